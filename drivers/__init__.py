@@ -1,0 +1,1 @@
+"""The VISA link, and one file for each instrument family."""

@@ -1,0 +1,69 @@
+"""The `emclab` command: gathers the sub-commands and turns errors into exit statuses."""
+
+import importlib
+import io
+import os
+import sys
+import traceback
+from typing import NoReturn
+
+import typer
+
+from emclab.cli.output import print_json, say
+from emclab.errors import EmclabError, InputError, Interrupted
+
+# Each is a module beside this one, with a function or a Typer group called `command`.
+COMMANDS = (
+    *("demo", "init", "check", "plan", "run", "resume", "show", "report", "compare", "trend"),
+    *("calibrate", "safe", "simulate", "limits", "requirements"),
+    *("inspect", "evaluate", "detect", "harmonics", "flicker", "verify"),
+)
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        help="Runs an EMC laboratory. Exit status: 0 pass or done, 1 the EUT fails, 2 bad input, "
+        "3 inconclusive, 4 bench error, 130 or 143 interrupted.",
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    app.callback()(lambda: None)
+    for name in COMMANDS:
+        try:
+            command = importlib.import_module(f"emclab.cli.{name}").command
+        except (ImportError, SyntaxError):  # not written yet
+            continue
+        if isinstance(command, typer.Typer):
+            app.add_typer(command, name=name)
+        else:
+            app.command(name)(command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> NoReturn:
+    arguments = sys.argv[1:] if arguments is None else arguments
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # CP949 has no µ
+    try:
+        build_app()(arguments, prog_name="emclab")
+    except (EmclabError, Interrupted) as error:
+        _fail(error, arguments)
+    except OSError as error:
+        remedy = "Check the path, its permissions and the free space."
+        _fail(InputError(error.strerror or str(error), file=error.filename, remedy=remedy), arguments)
+    except Exception as error:
+        # Python's own status for a crash is 1, which here would say that the EUT fails.
+        if os.environ.get("EMCLAB_DEBUG"):
+            traceback.print_exc()
+        _fail(EmclabError(f"internal error: {error!r}. Set EMCLAB_DEBUG=1 to see where."), arguments)
+    sys.exit(0)
+
+
+def _fail(error: EmclabError | Interrupted, arguments: list[str]) -> NoReturn:
+    say(f"emclab: {error}", "bold red")
+    if "--json" in arguments:
+        print_json({"error": str(error), "exit_status": error.exit_status})
+    sys.exit(error.exit_status)

@@ -1,0 +1,71 @@
+"""What every command shares: `--json`, and the two output streams."""
+
+import json
+import math
+import sys
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from emclab.verdict import Verdict
+
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document on standard output.")]
+
+_VERDICT_STYLES = {"pass": "bold green", "fail": "bold red", "inconclusive": "bold yellow"}
+_PIPED_WIDTH = 200
+
+
+def console(*, stderr: bool = False) -> "Console":
+    """Markup is off, so that brackets in a user's text stay text."""
+    from rich.console import Console
+
+    stream = sys.stderr if stderr else sys.stdout
+    width = None if stream.isatty() else _PIPED_WIDTH
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
+
+
+def say(message: str, style: str = "") -> None:
+    """Progress and messages, on standard error."""
+    console(stderr=True).print(message, style=style, soft_wrap=True)
+
+
+def print_line(text: str, style: str = "") -> None:
+    console().print(text, style=style, soft_wrap=True)
+
+
+def print_verdict(verdict: "Verdict", reason: str = "") -> None:
+    print_line(f"Verdict: {verdict}" + (f" ({reason})" if reason else ""), _VERDICT_STYLES.get(verdict, ""))
+
+
+def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    from rich import box
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(title=Text(title, "bold") if title else None, title_justify="left", box=box.SIMPLE_HEAD)
+    for heading in headings:
+        table.add_column(Text(heading), overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(cell, _VERDICT_STYLES.get(cell, "")) for cell in row))
+    console().print(table)
+
+
+def print_json(document: Any) -> None:
+    """ASCII only, so that it reads the same in every Windows code page. NaN becomes null."""
+    print(json.dumps(_plain(document), allow_nan=False, default=str), flush=True)
+
+
+def _plain(value: Any) -> Any:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return value

@@ -1,0 +1,1 @@
+"""Emission, immunity and calibration procedures, written against instrument roles."""

@@ -1,0 +1,1 @@
+"""Wire servers, instrument models, and the physical world that they share."""
