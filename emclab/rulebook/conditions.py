@@ -1,0 +1,177 @@
+"""When an entry applies: `when = { class = "B", rated_power = "<= 20 kVA", category = ["C1", "C2"] }`.
+
+Every test in a table must hold, and a list of tables means any of them. A condition holds, fails with a
+reason, or cannot be decided until some facts are given.
+"""
+
+import operator
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import product
+from typing import Annotated, Any
+
+from pydantic import PlainSerializer, PlainValidator
+
+from emclab.errors import InputError
+from emclab.rulebook.facts import Fact, Facts, Value, vocabulary
+from emclab.text import Text
+
+_COMPARE = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt, "=": operator.eq}
+_BOUND = re.compile(r"\s*(<=|>=|<|>|=|)(.*)", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Check:
+    """What one fact has to be: within `bounds` if it is a quantity, else among `values`."""
+
+    fact: Fact
+    values: tuple[Value, ...] = ()
+    bounds: tuple[tuple[str, float], ...] = ()
+    negated: bool = False
+
+    def holds(self, value: Value) -> bool:
+        if self.bounds:
+            return all(_COMPARE[sign](value, bound) for sign, bound in self.bounds) != self.negated
+        given = value if isinstance(value, tuple) else (value,)
+        return any(one in self.values for one in given) != self.negated
+
+    @property
+    def wanted(self) -> Text:
+        """`≤ 20 kVA`, `C1 or C2`"""
+        signs = {"<=": "≤ ", ">=": "≥ ", "<": "< ", ">": "> ", "=": ""}
+        bounds = ", ".join(f"{signs[sign]}{self.fact.show(bound)}" for sign, bound in self.bounds)
+        shown = [self.fact.show(value) for value in self.values]
+        en, ko = bounds or " or ".join(s.en for s in shown), bounds or " 또는 ".join(s.to("ko") for s in shown)
+        return Text(f"other than {en}", f"{ko} 이외") if self.negated else Text(en, ko)
+
+    def why_not(self, value: Value) -> Text:
+        name, given, wanted = self.fact.name, self.fact.show(value), self.wanted
+        return Text(
+            f"{name.en}: {given.en} (applies if {wanted.en})",
+            f"{name.to('ko')}: {given.to('ko')} (적용 조건: {wanted.to('ko')})",
+        )
+
+    def to_json(self) -> Any:
+        bounds = ", ".join(f"{sign} {bound:.12g} {self.fact.unit}".strip() for sign, bound in self.bounds)
+        wanted = bounds or (self.values[0] if len(self.values) == 1 else list(self.values))
+        return {"not": wanted} if self.negated else wanted
+
+
+@dataclass(frozen=True)
+class Outcome:
+    holds: bool | None
+    """None until the `missing` facts are given."""
+    reason: Text = Text("")  # noqa: RUF009 (Text is frozen)
+    missing: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        raise TypeError("an outcome has three states: look at .holds")
+
+
+@dataclass(frozen=True)
+class Condition:
+    cases: tuple[tuple[Check, ...], ...] = ((),)
+
+    @staticmethod
+    def parse(when: Any) -> "Condition":
+        if isinstance(when, Condition):
+            return when
+        tables = when if isinstance(when, list | tuple) else [when]
+        if not tables or not all(isinstance(table, Mapping) for table in tables):
+            raise InputError("this is no condition", remedy='Write it like { class = "B" }.')
+        return Condition(tuple(tuple(_check(key, table[key]) for key in table) for table in tables))
+
+    def evaluate(self, facts: Facts) -> Outcome:
+        open_cases = self.open_cases(facts)
+        if () in open_cases:
+            return Outcome(True)
+        if open_cases:
+            missing = dict.fromkeys(check.fact.key for case in open_cases for check in case)
+            return Outcome(None, missing=tuple(missing))
+        return Outcome(False, Text.join(check.why_not(facts[check.fact.key]) for check in self.failed(facts)))
+
+    def open_cases(self, facts: Facts) -> list[tuple[Check, ...]]:
+        """Of each case that the facts do not rule out, the checks that they leave open."""
+        return [
+            tuple(check for check in case if check.fact.key not in facts)
+            for case in self.cases
+            if not _failed(case, facts)
+        ]
+
+    def failed(self, facts: Facts) -> list[Check]:
+        """The failed checks of the cases that come nearest to holding."""
+        failures = [_failed(case, facts) for case in self.cases]
+        fewest = min(map(len, failures))
+        return [check for failure in failures if len(failure) == fewest for check in failure]
+
+    @property
+    def facts(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(check.fact.key for case in self.cases for check in case))
+
+    @property
+    def text(self) -> Text:
+        """Empty for a condition that always holds."""
+        cases = [
+            Text.join((Text.join([check.fact.name, check.wanted], ": ") for check in case), ", ")
+            for case in self.cases
+        ]
+        return Text(Text.join(cases, "; or ").en, Text.join(cases, "; 또는 ").ko)
+
+    def __and__(self, other: "Condition") -> "Condition":
+        both = product(self.cases, other.cases)
+        return Condition(tuple(tuple(dict.fromkeys(mine + theirs)) for mine, theirs in both))
+
+    def to_json(self) -> list[dict[str, Any]]:
+        """For display: of two checks on one fact, which only `&` makes, the table holds a list."""
+        tables = []
+        for case in self.cases:
+            wanted: dict[str, list[Any]] = {}
+            for check in case:
+                wanted.setdefault(check.fact.key, []).append(check.to_json())
+            tables.append({key: all_[0] if len(all_) == 1 else {"all": all_} for key, all_ in wanted.items()})
+        return tables
+
+
+ALWAYS = Condition()
+
+
+def _failed(case: tuple[Check, ...], facts: Facts) -> list[Check]:
+    return [check for check in case if check.fact.key in facts and not check.holds(facts[check.fact.key])]
+
+
+def _check(key: str, wanted: Any) -> Check:
+    fact = vocabulary().fact(key)
+    negated = isinstance(wanted, Mapping) and set(wanted) == {"not"}
+    if negated:
+        wanted = wanted["not"]
+    if fact.type == "quantity":
+        return Check(fact, bounds=_bounds(fact, wanted), negated=negated)
+    parsed = [fact.parse(one) for one in (wanted if isinstance(wanted, list | tuple) else [wanted])]
+    values = tuple(value for one in parsed for value in (one if isinstance(one, tuple) else (one,)))
+    if not values:
+        raise InputError(f"the list for {key} is empty", remedy=f"Write {fact.takes}.")
+    return Check(fact, values, negated=negated)
+
+
+def _bounds(fact: Fact, wanted: Any) -> tuple[tuple[str, float], ...]:
+    """`> 20 kVA, <= 75 kVA`"""
+    text = str(wanted).replace("≤", "<=").replace("≥", ">=")
+    bounds = []
+    for part in re.split(r"(?:,|\band\b)(?=\s*[<>])", text):
+        sign, amount = _BOUND.findall(part)[0]
+        value = fact.parse(amount.strip())
+        assert isinstance(value, float)
+        bounds.append((sign or "=", value))
+    return tuple(bounds)
+
+
+def _validate(when: Any) -> Condition:
+    try:
+        return Condition.parse(when)
+    except InputError as error:
+        raise ValueError(str(error)) from None
+
+
+When = Annotated[Condition, PlainValidator(_validate), PlainSerializer(Condition.to_json)]
+"""A model field that holds a condition."""

@@ -1,0 +1,69 @@
+"""What every rulebook entry has: its place in the regulation, when it applies, and what is doubtful."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, ConfigDict, Field
+
+from emclab.files.schema import Schema
+from emclab.rulebook.conditions import ALWAYS, When
+from emclab.rulebook.facts import Words
+from emclab.text import Text
+
+__all__ = ["ANNEXES", "Annex", "Doubt", "Entry", "Words", "annex_name", "cite", "text_json"]
+
+ANNEXES = ("1", "2", "3", "3-2", "3-3", "3-4", *(str(number) for number in range(4, 21)), "kosha")
+
+Annex = Annotated[str, BeforeValidator(lambda value: str(value).strip().lower().replace("의", "-"))]
+
+
+def annex_name(annex: str) -> Text:
+    if annex == "kosha":
+        return Text("KOSHA E-95-2011", "KOSHA E-95-2011")
+    if annex in ANNEXES:
+        return Text(f"annex {annex}", f"별표 {annex.replace('-', '의')}")
+    return Text(annex, annex)
+
+
+def cite(annex: str, clause: str) -> Text:
+    """`annex 12, 1.가.1)`"""
+    return Text.join([annex_name(annex), clause], ", ")
+
+
+def text_json(text: Text | None) -> dict[str, str] | None:
+    return None if text is None else {"en": text.en, "ko": text.to("ko")}
+
+
+class Doubt(Schema):
+    """A place where the printed text cannot be taken as it stands."""
+
+    printed: str
+    read_as: Words
+    why: Words
+
+    @property
+    def text(self) -> Text:
+        return Text(
+            f"printed '{self.printed}', read as {self.read_as.en}: {self.why.en}",
+            f"원문 '{self.printed}', 해석 {self.read_as.to('ko')}: {self.why.to('ko')}",
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        return {"printed": self.printed, "read_as": text_json(self.read_as), "why": text_json(self.why)}
+
+
+class Entry(Schema):
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
+    id: str = Field(min_length=1, max_length=200)
+    annex: Annex
+    clause: str = ""
+    name: Words
+    when: When = ALWAYS
+    notes: tuple[Words, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
+    references: tuple[str, ...] = ()
+    """The ids of the entries that this one takes its figures from."""
+
+    @property
+    def citation(self) -> Text:
+        return cite(self.annex, self.clause)
