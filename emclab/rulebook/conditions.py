@@ -4,11 +4,12 @@ Every test in a table must hold, and a list of tables means any of them. A condi
 reason, or cannot be decided until some facts are given.
 """
 
+import math
 import operator
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import combinations, product
 from typing import Annotated, Any
 
 from pydantic import PlainSerializer, PlainValidator
@@ -18,6 +19,7 @@ from emclab.rulebook.facts import Fact, Facts, Value, vocabulary
 from emclab.text import Text
 
 _COMPARE = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt, "=": operator.eq}
+_MOST_TRIALS = 4096
 _BOUND = re.compile(r"\s*(<=|>=|<|>|=|)(.*)", re.DOTALL)
 
 
@@ -86,9 +88,10 @@ class Condition:
         open_cases = self.open_cases(facts)
         if () in open_cases:
             return Outcome(True)
-        if open_cases:
-            missing = dict.fromkeys(check.fact.key for case in open_cases for check in case)
-            return Outcome(None, missing=tuple(missing))
+        if missing := _deciding(open_cases):
+            return Outcome(None, missing=missing)
+        if any(_can_hold(case) for case in open_cases):
+            return Outcome(True)
         return Outcome(False, Text.join(check.why_not(facts[check.fact.key]) for check in self.failed(facts)))
 
     def open_cases(self, facts: Facts) -> list[tuple[Check, ...]]:
@@ -138,6 +141,45 @@ ALWAYS = Condition()
 
 def _failed(case: tuple[Check, ...], facts: Facts) -> list[Check]:
     return [check for check in case if check.fact.key in facts and not check.holds(facts[check.fact.key])]
+
+
+def _trials(checks: Sequence[Check]) -> list[Value]:
+    """One value for each way in which these checks on one fact can come out."""
+    fact = checks[0].fact
+    values: list[Value] = [True, False] if fact.type == "bool" else list(fact.choices)
+    if fact.type == "choices":
+        values += [(), *combinations(fact.choices, 2)]
+    for _, bound in (bound for check in checks for bound in check.bounds):
+        values += [math.nextafter(bound, -math.inf), bound, math.nextafter(bound, math.inf)]
+    return list({tuple(check.holds(value) for check in checks): value for value in values}.values())
+
+
+def _trials_by_fact(cases: Sequence[tuple[Check, ...]]) -> dict[str, list[Value]]:
+    checks: dict[str, list[Check]] = {}
+    for check in (check for case in cases for check in case):
+        checks.setdefault(check.fact.key, []).append(check)
+    return {key: _trials(on_fact) for key, on_fact in checks.items()}
+
+
+def _can_hold(case: tuple[Check, ...]) -> bool:
+    trials = _trials_by_fact([case])
+    return all(any(not _failed(case, {key: value}) for value in values) for key, values in trials.items())
+
+
+def _deciding(cases: Sequence[tuple[Check, ...]]) -> tuple[str, ...]:
+    """The facts that can change whether any case holds. One that cannot is not worth asking for."""
+    trials = _trials_by_fact(cases)
+    if math.prod(map(len, trials.values())) > _MOST_TRIALS:
+        return tuple(trials)
+    holds = {
+        values: any(not _failed(case, dict(zip(trials, values, strict=True))) for case in cases)
+        for values in product(*trials.values())
+    }
+    return tuple(
+        key
+        for i, key in enumerate(trials)
+        if any(held != holds[(*values[:i], trials[key][0], *values[i + 1 :])] for values, held in holds.items())
+    )
 
 
 def _check(key: str, wanted: Any) -> Check:

@@ -55,7 +55,8 @@ class Fact(Schema):
 
     key: str
     type: Literal["bool", "choice", "choices", "quantity"]
-    scope: Literal["product", "port"] = "product"
+    scope: Literal["product", "port", "either"] = "product"
+    """With `either`, a port may give its own value in place of the product's."""
     name: Words
     question: Words
     choices: tuple[str, ...] = ()

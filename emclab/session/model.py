@@ -1,0 +1,188 @@
+"""A session: the product under test, its ports, and how the lab wants it tested."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, StringConstraints, field_validator
+
+from emclab.errors import InputError
+from emclab.files.schema import Decibels, Hertz, Percent, RelativePath, Schema, Volts, quantity
+from emclab.rulebook.facts import Facts, spelling, vocabulary
+from emclab.text import Text
+from emclab.units import parse_quantity
+
+MOST_PORTS = 200
+MOST_MODES = 50
+MOST_ITEMS = 200
+
+
+def _as_text(value: Any) -> Any:
+    """A serial number is often typed without quotes."""
+    return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str | dict) else value
+
+
+Line = Annotated[str, StringConstraints(strip_whitespace=True, max_length=500), BeforeValidator(_as_text)]
+Name = Annotated[
+    str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200), BeforeValidator(_as_text)
+]
+Paragraph = Annotated[str, StringConstraints(strip_whitespace=True, max_length=20_000)]
+Names = Annotated[tuple[Name, ...], Field(max_length=MOST_ITEMS), BeforeValidator(_as_list)]
+Paths = Annotated[tuple[RelativePath, ...], Field(max_length=MOST_ITEMS), BeforeValidator(_as_list)]
+
+
+class Eut(Schema):
+    name: Name
+    model: Line = ""
+    serial: Line = ""
+    manufacturer: Line = ""
+    applicant: Line = ""
+    version: Line = ""
+    description: Paragraph = ""
+    modes: Names = ("normal",)
+    photographs: Paths = ()
+
+    @field_validator("modes")
+    @classmethod
+    def _distinct(cls, modes: tuple[str, ...]) -> tuple[str, ...]:
+        if not 1 <= len(modes) <= MOST_MODES:
+            raise ValueError(f"list between 1 and {MOST_MODES} operating modes")
+        if len(set(map(spelling, modes))) < len(modes):
+            raise ValueError("two modes have the same name; give each its own")
+        return modes
+
+
+class Supply(Schema):
+    """The a.c. mains on which the product is tested."""
+
+    voltage_v: Volts = Field(alias="voltage", gt=0)
+    frequency_hz: Hertz = Field(alias="frequency", gt=0, le=1000)
+
+
+class Climate(Schema):
+    temperature_c: Annotated[float, quantity("degC")] | None = Field(None, alias="temperature", ge=-80, le=150)
+    humidity_percent: Percent | None = Field(None, alias="humidity", ge=0, le=100)
+    pressure_pa: float | None = Field(None, alias="pressure", ge=10e3, le=200e3)
+
+    @field_validator("pressure_pa", mode="before")
+    @classmethod
+    def _pascals(cls, value: Any) -> Any:
+        """Barometers read hPa or mbar, and `h` is no prefix anywhere else."""
+        text = str(value).strip().lower()
+        number = text.removesuffix("hpa").removesuffix("mbar").removesuffix("㍱")
+        if number != text:
+            return 100 * _parse(number + " Pa", "Pa")
+        return _parse(value, "Pa")
+
+
+def _parse(value: Any, unit: str) -> float:
+    try:
+        return parse_quantity(value, unit, unit_required=True)
+    except InputError as error:
+        raise ValueError(str(error)) from None
+
+
+class Simulation(Schema):
+    scene: RelativePath | None = None
+    seed: int = Field(0, ge=0)
+
+
+class LevelChange(Schema):
+    """Another test level for the requirements that `test` (and `requirement`, if given) select."""
+
+    test: Name
+    level: Name
+    requirement: Name | None = None
+    lower: bool = False
+    reason: Line = ""
+
+
+class Changes(Schema):
+    """The `[plan]` table: where the lab departs from the plan that the regulation gives."""
+
+    only: Names = ()
+    skip: Names = ()
+    margin_db: Decibels = Field(0.0, alias="margin", ge=0, le=60)
+    levels: Annotated[tuple[LevelChange, ...], Field(max_length=MOST_ITEMS), BeforeValidator(_as_list)] = ()
+    choose: Names = ()
+    lines: dict[str, RelativePath] = Field({}, max_length=MOST_ITEMS)
+    rulebooks: Paths = ()
+    reason: Line = ""
+
+
+@dataclass(frozen=True)
+class Port:
+    name: str
+    kind: str
+    facts: Facts = field(default_factory=dict, hash=False)
+    lines: tuple[str, ...] = ()
+    """The live conductors of a power port."""
+    description: str = ""
+
+    @property
+    def title(self) -> Text:
+        """`mains (a.c. mains input)`"""
+        kind = vocabulary().ports[self.kind].name
+        if self.name == self.kind:
+            return kind
+        return Text(f"{self.name} ({kind.en})", f"{self.name} ({kind.to('ko')})")
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "kind": self.kind,
+            "lines": list(self.lines),
+            "description": self.description,
+            "facts": facts_json(self.facts),
+        }
+
+
+def facts_json(facts: Facts) -> dict[str, Any]:
+    """JSON has no infinity, which is how an unknown quantity is held."""
+    return {
+        key: "unknown" if value == float("inf") else list(value) if isinstance(value, tuple) else value
+        for key, value in facts.items()
+    }
+
+
+@dataclass(frozen=True)
+class Session:
+    file: Path | None
+    eut: Eut
+    facts: Facts
+    ports: tuple[Port, ...]
+    """The enclosure comes first."""
+    supply: Supply | None = None
+    """Always there if the product has an a.c. mains port."""
+    changes: Changes = field(default_factory=Changes)
+    settings: dict[str, dict[str, Any]] = field(default_factory=dict)
+    monitors: list[dict[str, Any]] = field(default_factory=list)
+    wiring: dict[str, str] = field(default_factory=dict)
+    climate: Climate = field(default_factory=Climate)
+    report: dict[str, Any] = field(default_factory=dict)
+    simulation: Simulation = field(default_factory=Simulation)
+    files: tuple[Path, ...] = ()
+    """The session file and every file that it names, for the record to store."""
+
+    @property
+    def kinds(self) -> tuple[str, ...]:
+        kinds = self.facts["kinds"]
+        assert isinstance(kinds, tuple)
+        return kinds
+
+    def facts_of(self, port: Port) -> Facts:
+        """The product's facts, and over them the port's."""
+        return {**self.facts, **port.facts, "port": port.kind}
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "eut": self.eut.model_dump(mode="json"),
+            "facts": facts_json(self.facts),
+            "ports": [port.to_json() for port in self.ports],
+            "supply": self.supply and self.supply.model_dump(),
+            "climate": self.climate.model_dump(),
+        }
