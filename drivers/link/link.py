@@ -1,0 +1,381 @@
+"""One instrument's connection: exchanges with deadlines, one thread at a time, never out of step."""
+
+import re
+import time
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, suppress
+from typing import Self, TypeVar
+
+from emclab.clock import Clock
+from emclab.errors import InputError, LinkError
+
+from .errors import CHECK_FORMAT, ConnectionLost, WireFault, excerpt
+from .opening import is_address, open_transport
+from .replies import NoReply, Replies
+from .resync import Probe
+from .transport import SerialSettings
+from .turns import Turns
+from .values import parse_number
+
+T = TypeVar("T")
+Log = Callable[[str, str, bytes], None]
+"""Called with the instrument's name, then `write`, `read`, `discard` or `note`, then the bytes."""
+
+_OPEN_TIMEOUT_S = 2.0  # at least: a short reply timeout says nothing about loading a backend
+_SAFE_CLEAR_S = 0.25
+_NOT_TEXT = re.compile(rb"[^\t\r\n\x20-\x7e]")
+
+
+class Link:
+    """Sends each message once: after a fault it reconnects for the next, and repeats nothing."""
+
+    def __init__(
+        self,
+        address: str,
+        *,
+        name: str,
+        clock: Clock,
+        visa_library: str = "@py",
+        timeout_s: float = 5.0,
+        write_termination: str = "\n",
+        read_termination: str = "\n",
+        serial: SerialSettings | None = None,
+        probe: Probe | None = None,
+        unsolicited: bool = False,
+        max_reply_bytes: int = 256 << 20,
+        log: Log | None = None,
+    ) -> None:
+        self.address, self.name, self.clock = address.strip(), name, clock
+        self.timeout_s, self.probe, self.log = timeout_s, probe, log
+        self.times_opened = 0
+        self._library, self._serial = visa_library or "@py", serial or SerialSettings()
+        self._write_end, self._read_end = write_termination.encode(), read_termination.encode()
+        self._unsolicited, self._max_reply_bytes = unsolicited, max_reply_bytes
+        self._turns = Turns(clock)
+        self._replies: Replies | None = None
+        self._is_open = False
+        self._needs_clear = False
+        self._out_of_step = False  # a reply to an earlier query may still come
+        self._identity_probe: Probe | None = None
+        self._echo: Probe | None = None  # its reply may come once more
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.address})"
+
+    def __enter__(self) -> Self:
+        self.open()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    @property
+    def is_open(self) -> bool:
+        return self._is_open
+
+    def open(self) -> None:
+        """Connects afresh, also when already open. Sends nothing."""
+        if self._library == "@py" and not is_address(self.address):
+            raise InputError(
+                f"{excerpt(self.address)} is not a VISA address",
+                place=self.name,
+                remedy="Write it like TCPIP::host::5025::SOCKET, TCPIP::host::hislip0::INSTR, "
+                "GPIB0::20::INSTR or ASRL3::INSTR.",
+            )
+        with self._turns, self._turns.wire:
+            self._disconnect()
+            try:
+                replies = self._connect(time.monotonic() + self.timeout_s)
+                if self._out_of_step and not (self.probe or self._identity_probe):
+                    self._drain(replies)
+            except WireFault as fault:
+                raise self._link_error(fault, [], self.timeout_s) from fault
+            self._is_open = True
+            self.times_opened += 1
+
+    def close(self) -> None:
+        """Works after a stop, and while another thread waits for a reply."""
+        with self.clock.making_safe(), self._turns, self._turns.wire:
+            self._is_open = False
+            self._disconnect()
+
+    def exclusive(self) -> AbstractContextManager[None]:
+        """Keeps other threads off the link for several exchanges."""
+        return self._turns
+
+    def write(self, *commands: str, timeout_s: float | None = None) -> None:
+        self._exchange([self._encode(command) for command in commands], None, timeout_s)
+
+    def query(self, command: str, *, after: Sequence[str] = (), timeout_s: float | None = None) -> str:
+        """One line of text. `after` holds commands without replies, sent first in the same packet."""
+        messages = [self._encode(text) for text in (*after, command)]
+        with self._turns:
+            line = self._exchange(messages, self._text_line, timeout_s, probes=command.upper() == "*IDN?")
+            return line.decode("ascii").strip()
+
+    def query_number(self, command: str, *, timeout_s: float | None = None) -> float:
+        return self.query_as(parse_number, command, timeout_s=timeout_s)
+
+    def query_as(self, parse: Callable[[str], T], command: str, *, timeout_s: float | None = None) -> T:
+        """The reply through `parse`, whose ValueError or LookupError means that it was garbled."""
+        with self._turns:
+            reply = self.query(command, timeout_s=timeout_s)
+            try:
+                return parse(reply)
+            except (ValueError, LookupError) as error:
+                raise self.bad_reply(command, reply) from error
+
+    def query_block(self, command: str, *, terminated: bool = True, timeout_s: float | None = None) -> bytes:
+        """The payload of an IEEE 488.2 block. `terminated` is whether a terminator follows it."""
+        with self._turns:
+            before, payload, rest = self.query_around_block(
+                command, terminated=terminated, timeout_s=timeout_s
+            )
+            if payload is None or rest.strip() or _NOT_TEXT.search(before):
+                raise self.bad_reply(command, before + rest)
+            return payload
+
+    def query_around_block(
+        self,
+        command: str,
+        *,
+        after: Sequence[str] = (),
+        terminated: bool = True,
+        timeout_s: float | None = None,
+    ) -> tuple[bytes, bytes | None, bytes]:
+        """For chained queries: the text before the block, its payload or None, and the text after."""
+        parts: list[tuple[bytes, bytes | None, bytes]] = []
+
+        def take(replies: Replies) -> bytes:
+            parts.append(replies.block(terminated=terminated))
+            before, payload, rest = parts[0]
+            return before if payload is None or not self.log else b"%b#%b%b" % (before, _sized(payload), rest)
+
+        self._exchange([self._encode(text) for text in (*after, command)], take, timeout_s)
+        return parts[0]
+
+    def write_bytes(self, frame: bytes, *, timeout_s: float | None = None) -> None:
+        """Sends `frame` as it is, with no terminator added."""
+        self._exchange([frame], None, timeout_s)
+
+    def query_bytes(
+        self,
+        frame: bytes,
+        *,
+        count: int | None = None,
+        until: bytes | None = None,
+        timeout_s: float | None = None,
+    ) -> bytes:
+        """Sends `frame` as it is. The reply is `count` bytes, or ends at `until` or the terminator."""
+        return self._exchange([frame], self._taker(count, until), timeout_s)
+
+    def read(self, *, timeout_s: float | None = None) -> str:
+        """A further line of text."""
+        return self._exchange([], self._text_line, timeout_s).decode("ascii").strip()
+
+    def read_bytes(
+        self, *, count: int | None = None, until: bytes | None = None, timeout_s: float | None = None
+    ) -> bytes:
+        return self._exchange([], self._taker(count, until), timeout_s)
+
+    def poll(self, wait_s: float = 0.0) -> bytes | None:
+        """A line that the instrument sent by itself, or None if none begins within `wait_s` (real time)."""
+
+        def take(replies: Replies) -> bytes:
+            return replies.line() if replies.buffer.strip(b"\r\n") or replies.wait(wait_s) else b""
+
+        return self._exchange([], take, wait_s + self.timeout_s) or None
+
+    def bad_reply(self, command: str | bytes, reply: str | bytes) -> LinkError:
+        """The error to raise for a reply that makes no sense. The next query first gets back in step."""
+        with self._turns, self._turns.wire:
+            self._fall_out_of_step()
+        return LinkError(
+            f"{self} answered {excerpt(command)} with {excerpt(reply)}, which makes no sense. {CHECK_FORMAT}"
+        )
+
+    def _exchange(
+        self,
+        messages: list[bytes],
+        take: Callable[[Replies], bytes] | None,
+        timeout_s: float | None,
+        *,
+        probes: bool = False,
+    ) -> bytes:
+        timeout_s = self.timeout_s if timeout_s is None else timeout_s
+        with self._turns, self._turns.wire:
+            try:
+                self._turns.check()
+                replies = self._ready(time.monotonic() + timeout_s)
+                reply = self._converse(replies, messages, take, timeout_s)
+            except WireFault as fault:
+                if isinstance(fault, ConnectionLost):
+                    self._disconnect()
+                raise self._link_error(fault, messages, timeout_s) from fault
+            if probes:
+                self._identity_probe = Probe.from_identity(messages[-1], reply, self._read_end)
+            return reply
+
+    def _converse(
+        self,
+        replies: Replies,
+        messages: list[bytes],
+        take: Callable[[Replies], bytes] | None,
+        timeout_s: float,
+    ) -> bytes:
+        probe = self.probe or self._identity_probe
+        # An "off" command does not wait for the probe's answer: it follows on its heels.
+        hurried = self._out_of_step and take is not None and self.clock.is_making_safe
+        if self._out_of_step and take and not hurried:
+            self._get_in_step(replies, probe)
+        if hurried and not probe:
+            self._drain(replies)
+        if take and messages and replies.buffer and not self._unsolicited:
+            self._record("discard", replies.take(len(replies.buffer)))
+        if self._echo and messages and messages[-1].upper() == self._echo.message.upper():
+            echo = None
+        else:
+            echo = self._echo
+        self._turns.check()
+        replies.deadline = time.monotonic() + timeout_s
+        try:
+            self._send(replies, [probe.message, *messages] if hurried and probe else messages)
+            if take is None:
+                return b""
+            if hurried and probe:
+                self._skip_to(replies, probe)
+            reply = take(replies)
+            while echo and echo.pattern.fullmatch(reply.lstrip(b"\r\n") + self._read_end):
+                self._record("discard", reply)
+                reply = take(replies)
+        except BaseException:
+            self._fall_out_of_step()
+            raise
+        if echo and reply:
+            self._echo = None
+        self._record("read", reply)
+        return reply
+
+    def _send(self, replies: Replies, messages: list[bytes]) -> None:
+        if not messages:
+            return
+        try:
+            replies.transport.send(messages, replies.deadline, self._turns.check)
+        except BaseException:
+            self._disconnect()  # half a command must not be completed by the next
+            raise
+        finally:
+            for message in messages:
+                self._record("write", message)
+
+    def _ready(self, deadline: float) -> Replies:
+        making_safe = self.clock.is_making_safe
+        if not (self._is_open or making_safe):
+            raise WireFault("is not open", "Open the link first.")
+        if self._replies:
+            try:
+                self._replies.collect()
+                return self._replies
+            except WireFault:
+                # Anyone else has to hear of it: the instrument may have restarted.
+                self._disconnect()
+                if not making_safe:
+                    raise
+        return self._connect(deadline)
+
+    def _connect(self, deadline: float) -> Replies:
+        check = self._turns.check
+        check()
+        deadline = max(deadline, time.monotonic() + _OPEN_TIMEOUT_S)
+        transport = open_transport(self.address, self._library, self._read_end, self._serial, deadline, check)
+        try:
+            if self._needs_clear and self.clock.is_making_safe:
+                with suppress(WireFault):
+                    transport.clear(time.monotonic() + _SAFE_CLEAR_S, check)
+            elif self._needs_clear:
+                transport.clear(deadline, check)
+        except BaseException:
+            transport.close()
+            raise
+        self._needs_clear = False
+        # A probe given for a socket means a serial instrument behind a terminal server.
+        self._out_of_step &= transport.is_serial or (self.probe is not None and not transport.marks_end)
+        self._replies = Replies(transport, self._read_end, self._max_reply_bytes, check)
+        self._record("note", b"connected")
+        return self._replies
+
+    def _disconnect(self) -> None:
+        replies, self._replies = self._replies, None
+        if replies:
+            replies.transport.close()
+
+    def _fall_out_of_step(self) -> None:
+        self._out_of_step = self._needs_clear = True
+        if self._replies and not self._replies.transport.is_serial:
+            self._disconnect()
+
+    def _get_in_step(self, replies: Replies, probe: Probe | None) -> None:
+        replies.deadline = time.monotonic() + self.timeout_s
+        try:
+            if probe:
+                self._record("discard", replies.take(len(replies.buffer)))
+                self._turns.check()
+                self._send(replies, [probe.message])
+                self._skip_to(replies, probe)
+            else:
+                self._record("discard", replies.line())
+            self._drain(replies)
+        except NoReply as fault:
+            raise WireFault("still owes an earlier reply", "Check it, then open the link again.") from fault
+
+    def _skip_to(self, replies: Replies, probe: Probe) -> None:
+        self._record("discard", replies.through(probe.pattern))
+        self._out_of_step, self._echo = False, probe
+
+    def _drain(self, replies: Replies) -> None:
+        replies.deadline = time.monotonic() + self.timeout_s
+        replies.wait_for_quiet()
+        self._record("discard", replies.take(len(replies.buffer)))
+        self._out_of_step = False
+
+    def _encode(self, command: str) -> bytes:
+        if not (command.isascii() and command.isprintable()):
+            raise InputError(
+                f"{excerpt(command)} cannot be sent as one command",
+                place=self.name,
+                remedy="Use ASCII letters, digits and punctuation, on one line.",
+            )
+        return command.encode("ascii") + self._write_end
+
+    @staticmethod
+    def _text_line(replies: Replies) -> bytes:
+        line = replies.line()
+        if _NOT_TEXT.search(line):
+            raise WireFault(f"sent a garbled reply ({excerpt(line)})", CHECK_FORMAT)
+        return line
+
+    @staticmethod
+    def _taker(count: int | None, until: bytes | None) -> Callable[[Replies], bytes]:
+        if count is not None:
+            return lambda replies: replies.exactly(count)
+        return (lambda replies: replies.until(until)) if until else Replies.line
+
+    def _link_error(self, fault: WireFault, messages: list[bytes], timeout_s: float) -> LinkError:
+        self._record("note", str(fault).encode())
+        within = f" within {timeout_s:.3g} s" if isinstance(fault, NoReply) else ""
+        during = f", at {excerpt(b' '.join(message.strip() for message in messages))}" if messages else ""
+        return LinkError(f"{self} {fault}{within}{during}. {fault.remedy}")
+
+    def _record(self, kind: str, data: bytes) -> None:
+        if self.log is None or not data:
+            return
+        try:
+            self.log(self.name, kind, data)
+        except Exception:
+            if not self.clock.is_making_safe:  # a full disk must not keep an output on
+                raise
+
+
+def _sized(payload: bytes) -> bytes:
+    size = b"%d" % len(payload)
+    return b"%d%b%b" % (len(size), size, payload)
