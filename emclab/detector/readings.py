@@ -1,0 +1,102 @@
+"""What the receiver read, and every reason not to trust it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emclab.detector.bands import Band, SignalError
+from emclab.errors import suggest
+from emclab.text import Text
+from emclab.units import format_quantity
+from emclab.verdict import Detector
+
+DETECTORS: tuple[Detector, ...] = ("peak", "qp", "av", "rms_av")
+
+_FILTER_TIMES = 22  # in σ: two filter lengths, below which the two ends of a capture splatter unchecked
+_SEAM_TIMES = 200  # in σ: a jump in every such period takes 0.1 dB off a sine's average
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Levels in dBµV, one for each frequency. Band E has no quasi-peak detector, and `qp` is NaN there."""
+
+    band: Band
+    frequency_hz: NDArray[np.float64]
+    peak: NDArray[np.float64]
+    qp: NDArray[np.float64]
+    av: NDArray[np.float64]
+    rms_av: NDArray[np.float64]
+    duration_s: float
+    looped: bool = False
+    seam_jump: bool = False
+    clipped_samples: int = 0
+    invalid_samples: int = 0
+    flat_topped: bool = False
+    """The samples look clipped, though no full scale is known."""
+
+    def level(self, detector: Detector) -> NDArray[np.float64]:
+        if detector not in DETECTORS:
+            raise SignalError(f"there is no detector '{detector}'", remedy=suggest(str(detector), DETECTORS))
+        return np.asarray(getattr(self, detector))
+
+    @property
+    def settled(self) -> bool:
+        """Whether the meters had time to come to rest."""
+        return self.looped or self.duration_s >= self.band.settling_s * (1 - 1e-3)
+
+    @property
+    def distorted(self) -> bool:
+        """Whether a level may also be too high, so that it cannot even show a failure."""
+        unfiltered = not self.looped and self.duration_s < _FILTER_TIMES * self.band.sigma_s
+        return bool(self.clipped_samples or self.invalid_samples or unfiltered)
+
+    @property
+    def doubts(self) -> tuple[Text, ...]:
+        """Why a level may be too low. Any one of them forbids a pass."""
+        found = list(sample_doubts(self.clipped_samples, self.invalid_samples, self.flat_topped))
+        if not self.settled:
+            had, needed = format_quantity(self.duration_s, "s", 4), format_quantity(self.band.settling_s, "s")
+            found.append(
+                Text(
+                    f"the capture is too short: it lasts {had}, and the meters need {needed} to settle",
+                    f"캡처가 너무 짧음: 길이는 {had}이고 지시계가 안정되려면 {needed}가 필요함",
+                )
+            )
+        if self.seam_jump and self.duration_s < _SEAM_TIMES * self.band.sigma_s:
+            found.append(_SEAM)
+        return tuple(found)
+
+    @property
+    def warnings(self) -> tuple[Text, ...]:
+        """The doubts, and what else the user should know."""
+        return tuple(dict.fromkeys((*self.doubts, *([_SEAM] if self.seam_jump else []))))
+
+
+_SEAM = Text(
+    "the signal jumps at the seam of the loop, which adds a broadband pulse: the capture is not a whole period",
+    "반복 이음매에서 신호가 불연속이어서 광대역 펄스가 더해짐: 캡처가 온전한 주기가 아님",
+)
+
+
+def sample_doubts(clipped: int, invalid: int, flat_topped: bool) -> tuple[Text, ...]:
+    found = []
+    if clipped:
+        found.append(
+            Text(f"samples clipped at full scale: {clipped}", f"최대 입력 범위에서 잘린 샘플: {clipped}개")
+        )
+    elif flat_topped:
+        found.append(
+            Text(
+                "the samples look clipped: their crests are flat (state the full scale if they are not)",
+                "파형의 마루가 평탄하여 샘플이 잘린 것으로 보임 (아니라면 최대 입력 범위를 지정할 것)",
+            )
+        )
+    if invalid:
+        found.append(
+            Text(
+                f"samples that are NaN or infinite, and were taken as zero: {invalid}",
+                f"NaN 또는 무한대여서 0으로 처리한 샘플: {invalid}개",
+            )
+        )
+    return tuple(found)
