@@ -32,11 +32,13 @@ class Capture:
     full_scale: float | None = None  # a sample (or its I or Q) this large, after scaling, is clipped
     start_s: float = 0.0
     notes: tuple[Text, ...] = ()
+    uneven: str = ""  # why the time stamps give no sample rate
 
     def require_rate(self) -> float:
         if self.sample_rate_hz is None:
-            remedy = "Give it with --rate, such as --rate 3MHz."
-            raise InputError("the sample rate is not stated", file=self.file, remedy=remedy)
+            remedy = "Give the rate with --rate, such as --rate 3MHz"
+            remedy += ", only if the samples really are evenly spaced." if self.uneven else "."
+            raise InputError(self.uneven or "the sample rate is not stated", file=self.file, remedy=remedy)
         return self.sample_rate_hz
 
     def channel_index(self, channel: int | str) -> int:

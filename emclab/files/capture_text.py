@@ -1,0 +1,150 @@
+"""Samples written as text: an oscilloscope's CSV, a sheet, or bare columns."""
+
+import itertools
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from emclab.errors import InputError
+from emclab.files.capture import Capture, Samples
+from emclab.files.capture_binary import CUT_SHORT
+from emclab.files.dialect import AmbiguousNumber
+from emclab.files.scope_layout import ScopeLayout, find_layout
+from emclab.files.source import find_encoding, iter_lines, open_bytes, read_head
+from emclab.files.table import COMMENT, read_pages
+from emclab.files.time_stamps import TimeStamps, roundest_rate
+from emclab.files.trace import Floats
+from emclab.files.workbook import is_workbook
+
+_OPENING_LINES = 1500
+_BATCH_LINES = 20_000
+_NO_READING = 9e37  # SCPI's mark for a point off the screen
+_BASE_UNITS = {"mV": ("V", 1e-3), "uV": ("V", 1e-6), "kV": ("V", 1e3), "mA": ("A", 1e-3), "uA": ("A", 1e-6)}
+
+
+def _lines(file: Path) -> Iterator[str]:
+    head = read_head(file)
+    if is_workbook(head):
+        yield from max(read_pages(file).values(), key=len, default=[])
+        return
+    with open_bytes(file) as stream:
+        yield from iter_lines(file, stream, find_encoding(head))
+
+
+def layout_of(file: Path) -> ScopeLayout:
+    opening = list(itertools.islice(_lines(file), _OPENING_LINES))
+    return find_layout(file, opening, "\t" if is_workbook(read_head(file)) else None)
+
+
+def open_text(file: Path) -> Capture:
+    """Reads the file through once, to count the samples and to check every row."""
+    layout = layout_of(file)
+    if layout.against_frequency:
+        cause = "these values are against frequency, not time"
+        raise InputError(cause, file=file, remedy="Judge a trace with `emclab evaluate`.")
+    reader, stamps, samples = _Reader(file, layout), TimeStamps(), 0
+    with np.errstate(all="ignore"):
+        timing = () if layout.time_column is None else (layout.time_column,)
+        for batch in reader.batches((*timing, *layout.columns)):
+            samples += len(batch)
+            if timing:
+                stamps.add(batch[:, 0] * layout.time_scale)
+        rate_hz, uneven = stamps.rate(layout.interval_s)
+    if not timing and layout.interval_s:
+        rate_hz = roundest_rate(layout.interval_s)
+    if not samples or (layout.declared and samples < layout.declared):
+        cause = f"{layout.declared or 'some'} samples are announced, but there are {samples}"
+        raise InputError(cause, file=file, remedy=CUT_SHORT)
+    return Capture(
+        file,
+        "oscilloscope text" if layout.timed else "columns of samples",
+        layout.names,
+        samples,
+        reader.read,
+        sample_rate_hz=rate_hz,
+        units=tuple(_BASE_UNITS[unit][0] if unit in _BASE_UNITS else unit for unit in layout.units),
+        start_s=stamps.start_s if timing else layout.start_s,
+        uneven=uneven,
+    )
+
+
+@dataclass(frozen=True)
+class _Reader:
+    file: Path
+    layout: ScopeLayout
+
+    def read(self, channel: int, size: int) -> Iterator[Samples]:
+        scale = _BASE_UNITS.get(self.layout.units[channel] or "", ("", 1.0))[1]
+        for batch in self.batches((self.layout.columns[channel],)):
+            values = np.where(np.abs(batch[:, 0]) < _NO_READING, batch[:, 0], np.nan) * scale
+            for start in range(0, len(values), size):
+                yield values[start : start + size]
+
+    def batches(self, columns: tuple[int, ...]) -> Iterator[Floats]:
+        lines = itertools.islice(_lines(self.file), self.layout.skipped, None)
+        first_line = self.layout.skipped + 1
+        footer = _Footer()
+        while batch := list(itertools.islice(lines, _BATCH_LINES)):
+            numbers = None if footer.line else self._quickly(batch, columns)
+            if numbers is None:
+                numbers = self._cell_by_cell(batch, columns, first_line, footer)
+            first_line += len(batch)
+            if len(numbers):
+                yield numbers
+
+    def _quickly(self, batch: list[str], columns: tuple[int, ...]) -> Floats | None:
+        dialect = self.layout.dialect
+        if dialect.dot != "decimal":
+            return None
+        if dialect.comma == "decimal" and dialect.delimiter != ",":
+            batch = [line.replace(",", ".") for line in batch]
+        try:
+            with warnings.catch_warnings(action="ignore"):  # about a batch of empty lines
+                return np.loadtxt(
+                    batch, delimiter=dialect.delimiter or None, usecols=columns, ndmin=2, comments=None
+                )
+        except ValueError:
+            return None
+
+    def _cell_by_cell(
+        self, batch: list[str], columns: tuple[int, ...], first_line: int, footer: "_Footer"
+    ) -> Floats:
+        rows = []
+        for line, text in enumerate(batch, first_line):
+            cells = self.layout.dialect.split(text)
+            if not cells or (COMMENT.match(text) and not text.strip('" ').upper().startswith("#N/A")):
+                continue
+            values = [self._value(cells[column] if column < len(cells) else "", line) for column in columns]
+            if not any(character.isdigit() for character in text.lstrip(' \t,;"+-.')[:1]) and all(
+                value is None or (np.isnan(value) and len(cells) <= columns[0]) for value in values[:1]
+            ):
+                footer.line, footer.text = footer.line or line, footer.text or text
+                continue
+            if footer.line or None in values:
+                place, shown = (footer.line, footer.text) if footer.line else (line, text)
+                cause = f"'{shown.strip()[:60]}' is not a row of samples"
+                raise InputError(
+                    cause, file=self.file, place=f"line {place}", remedy="Correct or remove that row."
+                )
+            rows.append(values)
+        return np.array(rows, float).reshape(-1, len(columns))
+
+    def _value(self, cell: str, line: int) -> float | None:
+        try:
+            return self.layout.dialect.reading(cell)
+        except AmbiguousNumber:
+            cause = f"the comma in '{cell}' could mark thousands or decimals"
+            raise InputError(
+                cause, file=self.file, place=f"line {line}", remedy="Save it with decimal points."
+            ) from None
+
+
+@dataclass
+class _Footer:
+    """Words after the samples are a footer, unless more samples follow."""
+
+    line: int = 0
+    text: str = ""

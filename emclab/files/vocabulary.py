@@ -1,0 +1,132 @@
+"""The words for units, detectors and columns that instruments and people use."""
+
+import re
+import unicodedata
+from functools import lru_cache
+
+from emclab.errors import InputError, suggest
+from emclab.verdict import Detector
+
+FREQUENCY_UNITS = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9}
+TIME_UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
+DETECTORS: tuple[Detector, ...] = ("peak", "qp", "av", "rms_av")
+
+_DECIBEL_UNITS = (
+    *("dB", "dBm", "dBW", "dBpW", "dBV", "dBmV", "dBuV", "dBmA", "dBuA", "dBpT", "dBi", "dBc"),
+    *("dBV/m", "dBmV/m", "dBuV/m", "dBuA/m", "dB/m", "dBS", "dBS/m", "dBOhm", "dBpW/uV", "dBpT/uV"),
+)
+_LINEAR_UNITS = (
+    "V",
+    "mV",
+    "uV",
+    "kV",
+    "A",
+    "mA",
+    "uA",
+    "W",
+    "mW",
+    "V/m",
+    "mV/m",
+    "uV/m",
+    "A/m",
+    "Ohm",
+    "deg",
+)
+_UNITS = {unit.lower(): unit for unit in (*_DECIBEL_UNITS, *_LINEAR_UNITS, *FREQUENCY_UNITS, *TIME_UNITS)} | {
+    **{"dbuvm": "dBuV/m", "dbuam": "dBuA/m", "db1/m": "dB/m", "dbm-1": "dB/m", "dbohms": "dBOhm"},
+    **{"db/ohm": "dBS", "db1/ohm": "dBS", "dbua/uv": "dBS", "dbmw": "dBm", "ohms": "Ohm"},
+    **{"volt": "V", "volts": "V", "amps": "A", "ampere": "A", "watt": "W", "watts": "W"},
+    **{"°": "deg", "degree": "deg", "degrees": "deg", "sec": "s", "second": "s", "seconds": "s", "초": "s"},
+}
+_DETECTOR_WORDS: tuple[tuple[str, Detector | None], ...] = (
+    (r"\b(min|minimum|neg|negative|minus)(peak|pk|hold)?\b|- ?(peak|pk)\b(?<!\w-peak)(?<!\w-pk)", None),
+    (r"\brms[ /-]?av|\bc(ispr)? ?rms\b|실효 ?평균", "rms_av"),
+    (r"quasi|\b(cispr ?)?q[ .-]?p(k|d|eak)?\b|준 ?첨두|준 ?피크", "qp"),
+    (r"\brms\b|\bsample\b|\bnormal\b", None),
+    (r"\b(cispr|emi|c)? ?(av|avg|ave|aver|average)\b|평균", "av"),
+    (r"\b(cispr|auto|max|pos|plus)?(peak|pk)\b|\bpos(itive)?\b|첨두|피크", "peak"),
+)
+_FREQUENCY_WORD = re.compile(r"freq|fréq|frecuencia|주파수|周波数|频率|^(f|stimulus)$")
+_FREQUENCY_SETTING = re.compile(r"unit|interpol|offset|start|stop|cent(er|re)|span|range|단위|범위")
+_TIME_WORD = re.compile(r"^(times?|t|zeit|시간|x[ -]?axis|seconds?|time ?stamp|time tags.*)$")
+_LAST_WORD = re.compile(r"(.*?)(?:[(\[]([^()\[\]]*)[)\]]|(?:\bin |[ _/,])(\w+))[\s:]*")
+
+
+def tidy(text: str) -> str:
+    """Lower case, with one spelling for µ and Ω, also where an encoding has mangled them."""
+    text = unicodedata.normalize("NFKC", text[:300]).lower().replace("âμ", "u").replace("î1⁄4", "u")
+    text = re.sub(r"(?<=db)(\(?)[?\ufffd]+(?=[va])", r"\1u", text.replace("μ", "u").replace("ω", "ohm"))
+    return re.sub(r"[ _]?per[ _]?met(er|re)|[ _]per[ _]m\b", "/m", text).strip()
+
+
+@lru_cache(maxsize=1024)
+def known_unit(text: str) -> str | None:
+    """The usual spelling, if `text` is a unit and nothing else: `[dB(µV/m)]` is `dBuV/m`."""
+    plain = re.sub(r"^(level|freq)_|[()\[\]\s]", "", tidy(text))
+    return _UNITS.get(plain.replace("_", "/"))
+
+
+def unit_in(heading: str) -> str | None:
+    """The unit in a heading such as `Level (dBµV)`, `freq_hz`, `f/MHz` or `C1 in V`."""
+    text = tidy(heading)
+    if unit := known_unit(text):
+        return unit
+    if decibels := re.search(r"(?<![a-z])db.*", text):
+        ends = [match.end() for match in re.finditer(r"[a-z0-9]+", decibels[0])]
+        for end in reversed(ends):
+            if (unit := known_unit(decibels[0][:end])) and not re.match(r"\)? ?/", decibels[0][end:]):
+                return unit
+        return re.split(r"[)\]\s]", "dB" + decibels[0][2:])[0]  # such as dBm/Hz, which nothing here converts
+    if frequency := re.search(
+        r"(?<![a-z\d])(?<!\d )[kmg]?hz\b|(?<=freq)[kmg]?hz|(?<=frequency)[kmg]?hz", text
+    ):
+        return known_unit(frequency[0])
+    if last := _LAST_WORD.fullmatch(text):
+        bare_letter = last[3] and len(last[3]) == 1 and not re.search(r"(\bin |[_/])\w$", text)
+        return None if bare_letter else known_unit(last[2] or last[3] or "")  # "Trace A" is not in amperes
+    return None
+
+
+def without_unit(heading: str) -> str:
+    """`Maximum [dBm]` is `Maximum`."""
+    last = re.fullmatch(r"(.+?)\s*(?:[(\[](?:[^()\[\]]|\([^()]*\))*[)\]]|\bin \w+)\s*", heading[:300])
+    if last and unit_in(heading) and not unit_in(last[1]):
+        return last[1]
+    return heading.strip()
+
+
+def is_frequency_heading(heading: str) -> bool:
+    text = tidy(without_unit(heading)).strip("#!%. ")
+    if _FREQUENCY_SETTING.search(text) or re.search(r"bw|bandwidth|step|대역폭", text):
+        return False
+    return unit_in(heading) in FREQUENCY_UNITS or (len(text) < 25 and bool(_FREQUENCY_WORD.search(text)))
+
+
+def is_time_heading(heading: str) -> bool:
+    text = tidy(without_unit(heading)).strip("#!%. ")
+    return unit_in(heading) in TIME_UNITS or bool(_TIME_WORD.match(text))
+
+
+def detector_in(words: str) -> Detector | None:
+    """The CISPR detector that the words name. Sample, RMS and negative peak are none of them."""
+    text = tidy(words).replace("_", " ")
+    return next((detector for pattern, detector in _DETECTOR_WORDS if re.search(pattern, text)), None)
+
+
+def detectors_in(words: str) -> set[Detector]:
+    """Every detector in a list such as `Peak/Average`."""
+    parts = re.split(r"[,;+&]|(?<!rms)/|\band\b", tidy(words))
+    return {detector for part in parts if (detector := detector_in(part))}
+
+
+def parse_unit(typed: str, choices: tuple[str, ...] = (*_DECIBEL_UNITS, *_LINEAR_UNITS)) -> str:
+    unit = known_unit(typed)
+    if unit is None or unit not in choices:
+        raise InputError(f"'{typed}' is not a unit that fits here", remedy=suggest(typed, choices))
+    return unit
+
+
+def parse_detector(typed: str) -> Detector:
+    if detector := detector_in(typed):
+        return detector
+    raise InputError(f"'{typed}' is not a detector", remedy=f"Use one of: {', '.join(DETECTORS)}.")
