@@ -1,0 +1,1 @@
+"""Measurements made from sampled voltage and current: harmonics, flicker, ripple and pulses."""
