@@ -104,10 +104,9 @@ class Bank:
                 f"{format_quantity(self.input_rate_hz, 'S/s')} is too fast for band {self.band.name}",
                 remedy="Check the rate.",
             )
-        # Samples in the filter's whole length. More than 12 % over the least would space the frames too far.
-        self.overlap: int = scipy.fft.next_fast_len(least, real=True)
-        if self.overlap > 1.08 * least:
-            self.overlap = scipy.fft.next_fast_len(least)
+        # Samples in the filter's whole length: quick to transform, but not so many that the frames thin out.
+        quick = (scipy.fft.next_fast_len(least, real=True), scipy.fft.next_fast_len(least), least)
+        self.overlap: int = next(count for count in quick if count <= 1.06 * least)
         self.size = STRIDE * self.overlap
         self.advance = self.size * FRAMES // LINES
         self.step_hz = self.rate_hz / self.overlap

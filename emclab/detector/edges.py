@@ -11,7 +11,7 @@ import numpy as np
 import scipy.fft
 from numpy.typing import NDArray
 
-from emclab.detector.bank import Bank, Samples
+from emclab.detector.bank import Bank, Floats, Samples
 from emclab.detector.kernels import GUARD, LINES
 
 EDGE_FRAMES = 2 * GUARD
@@ -41,8 +41,9 @@ def splatter(bank: Bank, samples: Samples, *, at_end: bool) -> NDArray[np.float6
     inward = samples[::-1].conj() if at_end else samples  # the same spectrum, backwards in time
     half = bank.overlap // 2
     window = _gaussian(np.arange(half), bank.band.sigma_s * bank.rate_hz) * bank.rms_factor
-    levels = _highest(inward[half:], window, bank.offset_hz / bank.rate_hz, 2 * bank.overlap)
-    return (_CLEAR * levels) ** 2
+    levels = _trials(inward[half:], window, bank.offset_hz / bank.rate_hz, 2 * bank.overlap)
+    # Not the very highest trials: those may have caught a real pulse.
+    return np.asarray(_CLEAR * levels[len(levels) // 10], np.float64) ** 2
 
 
 def jumps_at_seam(bank: Bank, head: Samples, tail: Samples) -> bool:
@@ -55,10 +56,10 @@ def jumps_at_seam(bank: Bank, head: Samples, tail: Samples) -> bool:
     cycles, size = np.arange(2 * half) / (2 * half), 2 * half
     if half * 2 >= bank.overlap * bank.decimation - 1:
         cycles = bank.offset_hz / bank.input_rate_hz
-    seam = _highest(np.concatenate([tail[-half:], head[:half]]), window, cycles, size)
-    sides = (head[half : 14 * half], tail[-14 * half : -half])
-    usual = np.maximum(*(_highest(side, window, cycles, size) for side in sides))
-    cut = sum(_highest(side, window[half:], cycles, size) for side in sides)
+    seam = _trials(np.concatenate([tail[-half:], head[:half]]), window, cycles, size)[0]
+    sides = (head[half:-half][: 13 * half], tail[half:-half][-13 * half :])
+    usual = np.maximum(*(_trials(side, window, cycles, size)[0] for side in sides))
+    cut = sum(_trials(side, window[half:], cycles, size)[0] for side in sides)
     floor = _ROUNDING * max(float(np.abs(side).max()) for side in sides)
     return bool(np.any((seam > _SEAM_CLEAR * usual + floor) & (seam < _CLEAR * cut)))
 
@@ -67,19 +68,18 @@ def _gaussian(offsets: NDArray[Any], sigma: float) -> NDArray[np.float64]:
     return np.asarray(np.exp(-0.5 * (offsets / sigma) ** 2) / (sigma * math.sqrt(2 * math.pi)))
 
 
-def _highest(samples: Samples, window: NDArray[Any], cycles: NDArray[Any], size: int) -> NDArray[np.float64]:
-    """The highest level at each frequency (in cycles per sample) over many places of the window."""
+def _trials(samples: Samples, window: NDArray[Any], cycles: NDArray[Any], size: int) -> Floats:
+    """The levels at each frequency (in cycles per sample) for many places of the window, highest first."""
     # Golden-ratio spacing falls in step with no signal.
     places = np.unique((np.arange(_TRIALS) * _GOLDEN % 1 * (len(samples) - len(window))).astype(int))
     size = scipy.fft.next_fast_len(size, real=True)
     window, is_complex = window.astype(np.float32), np.iscomplexobj(samples)
     fft: Any = scipy.fft.fft if is_complex else scipy.fft.rfft
-    highest = np.zeros(size if is_complex else size // 2 + 1, np.float32)
-    for group in np.array_split(places, -(-len(places) // 4)):
-        cuts = np.array([samples[place : place + len(window)] for place in group]) * window
-        np.maximum(highest, np.abs(fft(cuts, size)).max(axis=0), out=highest)
-    lines = np.floor(cycles * size).astype(int)[:, None] + [0, 1]  # the lines on either side
-    lines %= size
+    lines = (np.floor(cycles * size).astype(int) + np.array([[0], [1]])) % size  # the lines on either side
     if not is_complex:
         lines = np.minimum(lines, size - lines)
-    return np.asarray(highest[lines].max(axis=1), np.float64)
+    levels = []
+    for group in np.array_split(places, -(-len(places) // 4)):
+        cuts = np.array([samples[place : place + len(window)] for place in group]) * window
+        levels.append(np.abs(fft(cuts, size)[:, lines]).max(axis=1))
+    return np.sort(np.concatenate(levels), axis=0)[::-1]

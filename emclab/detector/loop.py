@@ -3,7 +3,9 @@
 import math
 import tempfile
 import weakref
+from collections import deque
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,12 @@ from emclab.detector.bank import Bank, Floats, Samples
 from emclab.detector.blocks import Blocks
 from emclab.detector.detectors import Detectors, Levels, aligned, frames_per_tick, share_out
 from emclab.detector.lanes import LANES
+from emclab.detector.stream import Stream
 
+# The detectors forget the start of a longer period before its end. It is streamed like any capture, and
+# only its first seconds are played again, so that what lies across the seam is seen whole.
+_LONGEST_LOOP_S = 4.0
+_LONGEST_LOOP_WITHOUT_QP_S = 1.0
 _IN_MEMORY_BYTES = 48 << 20
 _PIECE = 1 << 18
 _TILE_LINES = kernels.STRIDE * LANES + kernels.LINES
@@ -48,25 +55,41 @@ class Loop:
     def __init__(self, bank: Bank, workers: int) -> None:
         self._bank, self._workers = bank, workers
         self._period = _Spool(bank.dtype)
+        longest_s = _LONGEST_LOOP_S if bank.band.has_quasi_peak else _LONGEST_LOOP_WITHOUT_QP_S
+        self._most = longest_s * bank.input_rate_hz
+        self._stream: Stream | None = None
+        self._recent: deque[Samples] = deque()
 
     def push(self, samples: Samples) -> None:
+        self._recent.append(samples.copy())
+        if (len(self._recent) - 1) * len(samples) > edges.SEAM_SAMPLES:
+            self._recent.popleft()
+        if self._stream:
+            self._stream.push(samples)
+            return
         self._period.append(samples)
-
-    def pieces(self) -> Iterator[Samples]:
-        """The period, once."""
-        for start in range(0, self._period.count, _PIECE):
-            yield self._period.read(start, _PIECE)
+        if self._period.count > self._most:
+            self._stream = Stream(self._bank, self._workers)
+            for piece in self._pieces(self._period.count):
+                self._stream.push(piece)
 
     def measure(self, rest: Samples) -> tuple[Levels, bool]:
         """The readings if the period ended after `rest`, and whether its seam jumps."""
         before = self._period.count
-        self._period.append(rest)
         try:
-            count = min(self._period.count, edges.SEAM_SAMPLES)
-            head, tail = self._period.read(0, count), self._period.read(self._period.count - count, count)
-            return self._levels(), edges.jumps_at_seam(self._bank, head, tail)
+            if self._stream:
+                levels = self._stream.levels(chain([rest], self._pieces(before // 2)))
+            else:
+                self._period.append(rest)
+                levels = self._levels()
+            head, tail = self._period.read(0, edges.SEAM_SAMPLES), np.concatenate([*self._recent, rest])
+            return levels, edges.jumps_at_seam(self._bank, head, tail)
         finally:
             self._period.count = before
+
+    def _pieces(self, count: int) -> Iterator[Samples]:
+        for start in range(0, count, _PIECE):
+            yield self._period.read(start, min(_PIECE, count - start))
 
     def _endless(self) -> Iterator[Samples]:
         if self._period.count < _PIECE:
@@ -74,7 +97,7 @@ class Loop:
             while True:
                 yield repeated
         while True:
-            yield from self.pieces()
+            yield from self._pieces(self._period.count)
 
     def _spectra(self, count: int, first: int, width: int) -> _Spool:
         """`width` lines of each of the first `count` blocks."""

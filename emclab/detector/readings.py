@@ -1,5 +1,6 @@
 """What the receiver read, and every reason not to trust it."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,6 +40,21 @@ class Readings:
         if detector not in DETECTORS:
             raise SignalError(f"there is no detector '{detector}'", remedy=suggest(str(detector), DETECTORS))
         return np.asarray(getattr(self, detector))
+
+    def shortfall_db(self, detector: Detector) -> NDArray[np.float64]:
+        """How much higher each level could be if the same signal had been measured for longer.
+
+        The meters of a settled capture are within 0.3 dB, but under slow pulses the quasi-peak capacitor
+        of bands A, C and D goes on charging for about 3 s. No detector can rise above the peak.
+        """
+        room_db = np.maximum(self.peak - self.level(detector), 0)
+        if self.looped or detector == "peak":
+            return np.zeros_like(room_db)
+        times = self.duration_s / self.band.meter_s
+        missing = 1.2 * (1 + times) * math.exp(-times)
+        if detector == "qp" and self.band.discharge_s:
+            missing += 1.4 * math.exp((self.band.meter_s - self.duration_s) / self.band.discharge_s)
+        return np.minimum(room_db, -20 * math.log10(1 - missing) if missing < 1 else math.inf)
 
     @property
     def settled(self) -> bool:

@@ -13,10 +13,6 @@ from emclab.detector.loop import Loop
 from emclab.detector.readings import Readings
 from emclab.detector.stream import Stream
 
-# The detectors forget the start of a longer period before its end, so it is measured once like any capture.
-_LONGEST_LOOP_S = 4.0
-_LONGEST_LOOP_WITHOUT_QP_S = 1.0
-
 
 class Receiver:
     """Feed it samples in chunks of any length, then ask for the readings.
@@ -58,7 +54,6 @@ class Receiver:
         with self._lock:
             for piece in self._intake.push(chunk):
                 self._sink.push(piece)
-                self._stop_looping_if_long()
 
     def readings(self) -> Readings:
         """The highest indications so far. More samples may be fed afterwards."""
@@ -69,7 +64,7 @@ class Receiver:
             if isinstance(self._sink, Loop):
                 levels, seam_jump = self._sink.measure(rest)
             else:
-                levels, seam_jump = self._sink.levels(rest), False
+                levels, seam_jump = self._sink.levels([rest]), False
             return Readings(
                 self.band,
                 self.frequency_hz,
@@ -81,14 +76,3 @@ class Receiver:
                 invalid_samples=condition.invalid,
                 flat_topped=condition.flat_topped,
             )
-
-    def _stop_looping_if_long(self) -> None:
-        longest_s = _LONGEST_LOOP_S if self.band.has_quasi_peak else _LONGEST_LOOP_WITHOUT_QP_S
-        if (
-            isinstance(self._sink, Loop)
-            and self._intake.condition.samples > longest_s * self._bank.input_rate_hz
-        ):
-            stream = Stream(self._bank, self._workers)
-            for piece in self._sink.pieces():
-                stream.push(piece)
-            self._sink = stream

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -28,10 +29,11 @@ class Stream:
         for batch in self._blocks.push(samples):
             self._scan(batch)
 
-    def levels(self, rest: Samples) -> Levels:
+    def levels(self, rest: Iterable[Samples]) -> Levels:
         """The readings if the capture ended after `rest`. The stream itself can go on."""
         ending = copy.deepcopy(self, {id(self._bank): self._bank})
-        ending.push(rest)
+        for samples in rest:
+            ending.push(samples)
         ending._finish()
         return ending._detectors.levels()
 

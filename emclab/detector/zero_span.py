@@ -88,7 +88,7 @@ class ZeroSpan:
         last = self._envelope(last_batch)
         edge = edges.first_frame_at_end(self._bank, self._blocks.samples) - before
         self._drop_splatter(last[max(edge, 0) :], self._blocks.tail, at_end=True)
-        return self._trace(first, [*parts, last[: edge + kernels.GUARD]])
+        return self._trace(first, [*parts, last[: edge + kernels.GUARD - 1]])
 
     def _require_open(self) -> None:
         if self._finished:
