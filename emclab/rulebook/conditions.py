@@ -44,7 +44,10 @@ class Check:
         signs = {"<=": "≤ ", ">=": "≥ ", "<": "< ", ">": "> ", "=": ""}
         bounds = ", ".join(f"{signs[sign]}{self.fact.show(bound)}" for sign, bound in self.bounds)
         shown = [self.fact.show(value) for value in self.values]
-        en, ko = bounds or " or ".join(s.en for s in shown), bounds or " 또는 ".join(s.to("ko") for s in shown)
+        en, ko = (
+            bounds or " or ".join(s.en for s in shown),
+            bounds or " 또는 ".join(s.to("ko") for s in shown),
+        )
         return Text(f"other than {en}", f"{ko} 이외") if self.negated else Text(en, ko)
 
     def why_not(self, value: Value) -> Text:
@@ -90,7 +93,7 @@ class Condition:
             return Outcome(True)
         if missing := _deciding(open_cases):
             return Outcome(None, missing=missing)
-        if any(_can_hold(case) for case in open_cases):
+        if any(example_of(case) is not None for case in open_cases):
             return Outcome(True)
         return Outcome(False, Text.join(check.why_not(facts[check.fact.key]) for check in self.failed(facts)))
 
@@ -161,9 +164,11 @@ def _trials_by_fact(cases: Sequence[tuple[Check, ...]]) -> dict[str, list[Value]
     return {key: _trials(on_fact) for key, on_fact in checks.items()}
 
 
-def _can_hold(case: tuple[Check, ...]) -> bool:
+def example_of(case: tuple[Check, ...]) -> dict[str, Value] | None:
+    """Facts for which every check holds, if there can be such."""
     trials = _trials_by_fact([case])
-    return all(any(not _failed(case, {key: value}) for value in values) for key, values in trials.items())
+    example = {key: value for key in trials for value in trials[key] if not _failed(case, {key: value})}
+    return example if len(example) == len(trials) else None
 
 
 def _deciding(cases: Sequence[tuple[Check, ...]]) -> tuple[str, ...]:
@@ -178,7 +183,9 @@ def _deciding(cases: Sequence[tuple[Check, ...]]) -> tuple[str, ...]:
     return tuple(
         key
         for i, key in enumerate(trials)
-        if any(held != holds[(*values[:i], trials[key][0], *values[i + 1 :])] for values, held in holds.items())
+        if any(
+            held != holds[(*values[:i], trials[key][0], *values[i + 1 :])] for values, held in holds.items()
+        )
     )
 
 

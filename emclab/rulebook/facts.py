@@ -122,12 +122,21 @@ class ProductKind(Schema):
     immunity: tuple[str, ...] = ()
     deemed: Words | None = None
     """Why the regulation takes it to comply without any test."""
+    notes: tuple[Words, ...] = ()
+
+
+class Contradiction(Schema):
+    """Facts that the regulation's definitions rule out together."""
+
+    when: Any
+    why: Words
 
 
 class Vocabulary(Schema):
     facts: dict[str, Fact]
     ports: dict[str, PortKind]
     kinds: dict[str, ProductKind]
+    contradictions: tuple[Contradiction, ...] = ()
 
     def fact(self, key: str) -> Fact:
         if key in self.facts:
@@ -139,11 +148,13 @@ class Vocabulary(Schema):
 def vocabulary() -> Vocabulary:
     """Every data/facts*.toml, merged. `kinds` and `port` are facts too, so that conditions can name them."""
     merged: dict[str, dict[str, Any]] = {"facts": {}, "ports": {}, "kinds": {}}
+    contradictions = []
     for file in sorted(DATA.glob("facts*.toml"), key=lambda path: path.stem):
         document = tomllib.loads(file.read_text("utf-8"))
+        contradictions += document.get("contradictions", [])
         for table, entries in merged.items():
             for key, entry in document.get(table, {}).items():
                 entries.setdefault(key, {"key": key, **entry} if table == "facts" else entry)
     merged["facts"]["kinds"]["choices"] = list(merged["kinds"])
     merged["facts"]["port"]["choices"] = list(merged["ports"])
-    return validate(Vocabulary, merged, file=DATA / "facts*.toml")
+    return validate(Vocabulary, merged | {"contradictions": contradictions}, file=DATA / "facts*.toml")

@@ -1,10 +1,11 @@
 """A session: the product under test, its ports, and how the lab wants it tested."""
 
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, StringConstraints, field_validator
+from pydantic import BeforeValidator, Field, StringConstraints, field_validator, model_validator
 
 from emclab.errors import InputError
 from emclab.files.schema import Decibels, Hertz, Percent, RelativePath, Schema, Volts, quantity
@@ -15,6 +16,11 @@ from emclab.units import parse_quantity
 MOST_PORTS = 200
 MOST_MODES = 50
 MOST_ITEMS = 200
+
+
+def id_word(name: str) -> str:
+    """A port's or a mode's name as it stands in a test's id."""
+    return re.sub(r"[^\w.+]+", "-", spelling(name)).strip("-.") or "-"
 
 
 def _as_text(value: Any) -> Any:
@@ -51,7 +57,7 @@ class Eut(Schema):
     def _distinct(cls, modes: tuple[str, ...]) -> tuple[str, ...]:
         if not 1 <= len(modes) <= MOST_MODES:
             raise ValueError(f"list between 1 and {MOST_MODES} operating modes")
-        if len(set(map(spelling, modes))) < len(modes):
+        if len(set(map(id_word, modes))) < len(modes):
             raise ValueError("two modes have the same name; give each its own")
         return modes
 
@@ -64,7 +70,9 @@ class Supply(Schema):
 
 
 class Climate(Schema):
-    temperature_c: Annotated[float, quantity("degC")] | None = Field(None, alias="temperature", ge=-80, le=150)
+    temperature_c: Annotated[float, quantity("degC")] | None = Field(
+        None, alias="temperature", ge=-80, le=150
+    )
     humidity_percent: Percent | None = Field(None, alias="humidity", ge=0, le=100)
     pressure_pa: float | None = Field(None, alias="pressure", ge=10e3, le=200e3)
 
@@ -92,13 +100,30 @@ class Simulation(Schema):
 
 
 class LevelChange(Schema):
-    """Another test level for the requirements that `test` (and `requirement`, if given) select."""
+    """A higher test level for the requirements that `test` (and `requirement`, if given) select."""
 
     test: Name
     level: Name
     requirement: Name | None = None
-    lower: bool = False
     reason: Line = ""
+
+
+class LineFile(Schema):
+    """A lab's limit file. The other keys say what a two-column table may leave unsaid."""
+
+    file: RelativePath
+    detector: Name | None = None
+    unit: Name | None = None
+    frequency_unit: Name | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_name(cls, value: Any) -> Any:
+        return {"file": value} if isinstance(value, str | Path) else value
+
+
+class OwnLimit(LineFile):
+    port: Name | None = None
 
 
 class Changes(Schema):
@@ -109,8 +134,9 @@ class Changes(Schema):
     margin_db: Decibels = Field(0.0, alias="margin", ge=0, le=60)
     levels: Annotated[tuple[LevelChange, ...], Field(max_length=MOST_ITEMS), BeforeValidator(_as_list)] = ()
     choose: Names = ()
-    lines: dict[str, RelativePath] = Field({}, max_length=MOST_ITEMS)
-    rulebooks: Paths = ()
+    lines: dict[str, LineFile] = Field({}, max_length=MOST_ITEMS)
+    limits: Annotated[tuple[OwnLimit, ...], Field(max_length=MOST_ITEMS), BeforeValidator(_as_list)] = ()
+    requirements: Paths = ()
     reason: Line = ""
 
 
@@ -176,7 +202,8 @@ class Session:
 
     def facts_of(self, port: Port) -> Facts:
         """The product's facts, and over them the port's."""
-        return {**self.facts, **port.facts, "port": port.kind}
+        inherited = {k: v for k, v in self.facts.items() if k != "phases" or port.kind != "ac-output"}
+        return {**inherited, **port.facts, "port": port.kind}
 
     def to_json(self) -> dict[str, Any]:
         return {

@@ -22,6 +22,7 @@ from emclab.session.model import (
     Session,
     Simulation,
     Supply,
+    id_word,
 )
 
 FORMAT = 1
@@ -55,7 +56,10 @@ class _SessionFile(Schema):
         names = [str(port.get("name", "")) if isinstance(port, dict) else "" for port in ports]
         if not all(names) or len(set(names)) < len(names):
             raise ValueError("each port needs a name of its own, as in [ports.mains]")
-        return {name: {k: v for k, v in port.items() if k != "name"} for name, port in zip(names, ports, strict=True)}
+        return {
+            name: {k: v for k, v in port.items() if k != "name"}
+            for name, port in zip(names, ports, strict=True)
+        }
 
 
 def load_session(file: Path | str) -> Session:
@@ -70,8 +74,12 @@ def session_from(document: Mapping[str, Any], *, file: Path | None = None) -> Se
     facts = _product_facts(tables.product, file)
     ports = _ports(tables.ports, facts, file)
     if tables.supply is None and any(port.kind == "ac-mains" for port in ports):
-        remedy = 'Add [supply] with the mains used in the test, such as voltage = "220 V" and frequency = "60 Hz".'
-        raise InputError("the product has an a.c. mains port, but no supply is given", file=file, remedy=remedy)
+        remedy = (
+            'Add [supply] with the mains used in the test, such as voltage = "220 V" and frequency = "60 Hz".'
+        )
+        raise InputError(
+            "the product has an a.c. mains port, but no supply is given", file=file, remedy=remedy
+        )
     return Session(
         file=file,
         eut=tables.eut,
@@ -97,7 +105,9 @@ def _refuse_other_files(document: Mapping[str, Any], file: Path | None) -> None:
         raise InputError(cause, file=file, place="format", remedy="Upgrade emclab.")
     if not tables.keys() & {"eut", "product", "ports"}:
         remedy = "`emclab init` writes one to start from; a bench file goes after --lab."
-        raise InputError("this is no session file: it has no [eut] and no [product]", file=file, remedy=remedy)
+        raise InputError(
+            "this is no session file: it has no [eut] and no [product]", file=file, remedy=remedy
+        )
 
 
 @contextmanager
@@ -154,7 +164,7 @@ def _ports(tables: Mapping[str, Any], product: Mapping[str, Value], file: Path |
     for name, table in tables.items():
         with at(file, port_table(name[:100])):
             port = _port(name.strip(), table, product, file)
-            key = _ENCLOSURE if port.kind == _ENCLOSURE else spelling(name)
+            key = _ENCLOSURE if port.kind == _ENCLOSURE else id_word(name)
             if key in ports or (key == _ENCLOSURE and port.kind != _ENCLOSURE):
                 remedy = "Give each port its own name; a product has one enclosure."
                 raise InputError(f"there is already a port '{key}'", remedy=remedy)
@@ -182,9 +192,11 @@ def _port(name: str, table: Mapping[str, Any], product: Mapping[str, Value], fil
 def _lines(kind: str, typed: Any, phases: Value | None, product_phases: Value | None) -> tuple[str, ...]:
     """A port's live conductors: as typed, or those that its number of phases means."""
     alternating = kind.startswith("ac-")
+    # A product's phases are those of its input: a drive may make three out of one.
+    stated = phases or (product_phases if kind == "ac-mains" else None)
     if typed is None:
         if alternating:
-            return _LINES_BY_PHASES.get(str(phases or product_phases), ())
+            return _LINES_BY_PHASES.get(str(stated), ())
         return _DC_LINES if kind.startswith("dc-") else ()
     if not vocabulary().ports[kind].power:
         raise InputError("only a power port has lines", remedy="Remove them, or correct the port's kind.")
@@ -194,8 +206,6 @@ def _lines(kind: str, typed: Any, phases: Value | None, product_phases: Value | 
     if len(lines) < 2 or ("L3" in lines and not {"L1", "L2"} <= set(lines)):
         remedy = 'List every live conductor, such as ["L", "N"] or ["L1", "L2", "L3"].'
         raise InputError("a line is missing", remedy=remedy)
-    # A product's phases are those of its input: a drive may make three out of one.
-    stated = phases or (product_phases if kind == "ac-mains" else None)
     if alternating and stated and (stated == "3") != ("L3" in lines):
         raise InputError(f"these lines do not fit phases = {stated}", remedy="Correct one or the other.")
     return lines
@@ -203,8 +213,9 @@ def _lines(kind: str, typed: Any, phases: Value | None, product_phases: Value | 
 
 def _files(tables: _SessionFile, file: Path | None) -> tuple[Path, ...]:
     named = {
-        "plan.rulebooks": tables.plan.rulebooks,
-        "plan.lines": tuple(tables.plan.lines.values()),
+        "plan.limits": tuple(own.file for own in tables.plan.limits),
+        "plan.requirements": tables.plan.requirements,
+        "plan.lines": tuple(line.file for line in tables.plan.lines.values()),
         "eut.photographs": tables.eut.photographs,
         "simulation.scene": (tables.simulation.scene,) if tables.simulation.scene else (),
     }

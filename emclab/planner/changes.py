@@ -1,0 +1,211 @@
+"""The lab's changes to a plan. Each is recorded as a deviation."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from emclab.errors import InputError, suggest
+from emclab.planner.exclusions import Exclusion
+from emclab.planner.plan import Deviation
+from emclab.planner.selectors import select_some
+from emclab.planner.sources import Source
+from emclab.rulebook.facts import spelling
+from emclab.rulebook.limit import Limit
+from emclab.rulebook.requirement import Requirement
+from emclab.session import PlannedTest, Session
+from emclab.session.model import LevelChange
+from emclab.session.reader import at
+from emclab.text import Text
+from emclab.units import format_quantity, parse_quantity
+
+Changed = tuple[list[PlannedTest], list[Deviation]]
+
+
+def narrow(tests: Sequence[PlannedTest], session: Session, only: Sequence[str]) -> Changed:
+    """The tests that stay. `only` comes from the command line, and narrows what the session leaves."""
+    kept, deviations = list(tests), []
+    steps = (("plan.only", session.changes.only), ("plan.skip", session.changes.skip), ("--only", only))
+    for place, selectors in steps:
+        with at(None if place == "--only" else session.file, place):
+            named = {test.id for selector in selectors for test in select_some(selector, tests)}
+            dropped = [test.id for test in kept if selectors and (test.id in named) == (place == "plan.skip")]
+            if dropped and len(dropped) == len(kept):
+                raise InputError("this leaves no test in the plan", remedy="Narrow it less.")
+        if dropped:
+            kept = [test for test in kept if test.id not in set(dropped)]
+            how, count = f"{place} {', '.join(selectors)}", len(dropped)
+            text = Text(
+                f"{count} of {len(tests)} tests left out ({how})",
+                f"시험 {len(tests)}개 중 {count}개 제외({how})",
+            )
+            deviations.append(
+                Deviation(
+                    "narrowed", text, tuple(dropped), "" if place == "--only" else session.changes.reason
+                )
+            )
+    return kept, deviations
+
+
+def choose_options(tests: Sequence[PlannedTest], session: Session, excluded: Sequence[Exclusion]) -> Changed:
+    """`3 m`, `current-probe`, or `lan/current-probe` for some tests only."""
+    by_id, deviations = {test.id: test for test in tests}, []
+    for choice in session.changes.choose:
+        selector, _, word = choice.rpartition("/")
+        with at(session.file, "plan.choose"):
+            among = select_some(selector, list(by_id.values())) if selector else list(by_id.values())
+            chosen = _chosen(word, among, excluded)
+        by_id |= {test.id: test for test in chosen}
+        text = Text(
+            f"of the regulation's alternatives, {word} is chosen", f"고시가 허용하는 대안 중 {word} 선택"
+        )
+        deviations.append(
+            Deviation("choice", text, tuple(test.id for test in chosen), session.changes.reason)
+        )
+    return list(by_id.values()), deviations
+
+
+def _chosen(word: str, tests: Sequence[PlannedTest], excluded: Sequence[Exclusion]) -> list[PlannedTest]:
+    wanted, chosen = spelling(word).replace("-", ""), []
+    for test in tests:
+        if options := tuple(option for option in test.options if wanted in _option_names(option)):
+            chosen += [replace(test, options=options)] if len(options) < len(test.options) else []
+            continue
+        for other in excluded:
+            if (
+                other.is_alternative_to(test)
+                and isinstance(other.entry, Limit)
+                and wanted in _option_names([other.entry])
+            ):
+                cause = f"{test.id} may not be measured by '{word}' ({other.reason})"
+                raise InputError(cause, remedy="Choose another alternative.")
+    names = {name for test in tests for option in test.options for name in _option_names(option)}
+    if wanted not in names:
+        offered = {option_name(option) for test in tests if len(test.options) > 1 for option in test.options}
+        remedy = suggest(word, offered) or "None of these tests has alternatives."
+        raise InputError(f"'{word[:100]}' is not an alternative in this plan", remedy=remedy)
+    return chosen
+
+
+def option_name(option: Sequence[Limit]) -> str:
+    """The shortest way to tell an alternative from its fellows: the end of its id."""
+    first = option[0]
+    own = [limit.id.removeprefix(f"{first.choice}/").split("/") for limit in option]
+    shared = [words[0] for words in zip(*own, strict=False) if len(set(words)) == 1]
+    telling = [word for word in shared or own[0] if not word.startswith(("class-", "group-"))]
+    return " ".join(telling or own[0])
+
+
+def _option_names(option: Sequence[Limit]) -> set[str]:
+    first = option[0]
+    names = {option_name(option), *option_name(option).split(), first.transducer}
+    if first.distance_m:
+        names.add(f"{first.distance_m:g}m")
+    return {spelling(name).replace("-", "") for name in names}
+
+
+def raise_levels(tests: Sequence[PlannedTest], session: Session) -> Changed:
+    by_id, deviations = {test.id: test for test in tests}, []
+    for number, change in enumerate(session.changes.levels, 1):
+        with at(session.file, f"plan.levels, entry {number}"):
+            named = select_some(change.test, list(by_id.values()))
+            raised = _raised(change, [test for test in named if not test.blocked])
+        by_id |= {test.id: test for test, _ in raised}
+        for test, steps in raised:
+            text = Text.join(
+                [Text(f"level raised in {test.id}", f"{test.id}의 시험 레벨 상향"), Text.join(steps)], ": "
+            )
+            deviations.append(Deviation("level", text, (test.id,), change.reason or session.changes.reason))
+    return list(by_id.values()), deviations
+
+
+def _raised(change: LevelChange, tests: Sequence[PlannedTest]) -> list[tuple[PlannedTest, list[Text]]]:
+    """Each test that the change alters, with what it does there."""
+    named = _named_requirements(change, tests)
+    levels = _levels(change.level, {one.unit for one in named})
+    raised = []
+    for test in tests:
+        pairs = [
+            (one, one.raised(**levels[one.unit]) if one in named and one.unit in levels else one)
+            for one in test.requirements
+        ]
+        if steps := [_step(old, new) for old, new in pairs if new != old]:
+            raised.append((replace(test, requirements=tuple(new for _, new in pairs)), steps))
+    if not raised:
+        asked = ", ".join(dict.fromkeys(_level(one) for one in named))
+        cause = f"{change.level} is no more severe than what the regulation asks ({asked})"
+        remedy = (
+            "A level is never lowered. To try a milder one, put it in a file of your own (plan.requirements)."
+        )
+        raise InputError(cause, remedy=remedy)
+    return raised
+
+
+def _named_requirements(change: LevelChange, tests: Sequence[PlannedTest]) -> list[Requirement]:
+    requirements = [one for test in tests for one in test.requirements if one.level is not None]
+    if not requirements:
+        remedy = "Name an immunity test. For emission, use plan.margin."
+        raise InputError(f"'{change.test}' names no test with a level", remedy=remedy)
+    if change.requirement is None:
+        return requirements
+    wanted = spelling(change.requirement)
+    if named := [one for one in requirements if wanted in (one.coupling, one.variant, one.id)]:
+        return named
+    known = [word for one in requirements for word in (one.coupling, one.variant) if word]
+    remedy = suggest(wanted, known or [one.id for one in requirements])
+    raise InputError(f"'{change.requirement}' names no requirement of {change.test}", remedy=remedy)
+
+
+def _levels(typed: str, units: set[str]) -> dict[str, dict[str, float]]:
+    """For each unit that the typed level can be read in, the arguments of `Requirement.raised`."""
+    if typed.lower().endswith("db"):
+        return {unit: {"by_db": parse_quantity(typed, "dB")} for unit in units}
+    levels = {}
+    for unit in sorted(units):
+        try:
+            levels[unit] = {"to": parse_quantity(typed.lstrip("±"), unit, unit_required=True)}
+        except InputError:
+            continue
+    if not levels:
+        remedy = f'Give it in {" or ".join(sorted(units))}, or as a step such as "+6 dB".'
+        raise InputError(f"'{typed}' is not a level of this test", remedy=remedy)
+    return levels
+
+
+def _level(requirement: Requirement) -> str:
+    ends = [level for band in requirement.bands for level in (band.level, band.stop_level)]
+    levels = [*ends, *requirement.spot_levels] or [requirement.level or 0.0]
+    return " to ".join(
+        format_quantity(one, requirement.unit, 4) for one in sorted({min(levels), max(levels)})
+    )
+
+
+def _step(old: Requirement, new: Requirement) -> Text:
+    levels = f"{_level(old)} → {_level(new)}"
+    return Text(f"{old.name.en} {levels}", f"{old.name.to('ko')} {levels.replace(' to ', ' ~ ')}")
+
+
+def other_deviations(
+    tests: Sequence[PlannedTest], session: Session, sources: Iterable[Source]
+) -> list[Deviation]:
+    """Those made while the entries were chosen: the margin, supplied lines and the lab's own files."""
+    changes, deviations = session.changes, []
+    if changes.margin_db:
+        margin = f"{changes.margin_db:g} dB"
+        text = Text(
+            f"every emission limit line is lowered by {margin}", f"모든 장해 허용기준 선을 {margin} 낮춤"
+        )
+        deviations.append(Deviation("margin", text, tuple(test.id for test in tests if test.limits)))
+    for limit_id, line in changes.lines.items():
+        name, lost = line.file.name, limit_id.strip().lower()
+        text = Text(
+            f"the lab's line in {name} stands for the lost figure {lost}",
+            f"유실된 그림 {lost} 대신 시험소의 {name} 사용",
+        )
+        ids = (test.id for test in tests if any(limit.id == lost for limit in test.limits))
+        deviations.append(Deviation("line", text, tuple(ids)))
+    for source in sources:
+        if source.file:
+            name = source.file.name
+            text = Text(f"the lab's own {name} is added", f"시험소 자체 기준 {name} 추가")
+            own = (test for test in tests if test.side == source.side and source.annex in dict(test.clauses))
+            deviations.append(Deviation("added", text, tuple(test.id for test in own)))
+    return [replace(deviation, reason=changes.reason) for deviation in deviations]

@@ -1,0 +1,218 @@
+"""Turns what the annexes demand of each port into tests: merged, named, in each mode and in order."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from emclab.planner.questions import Question
+from emclab.planner.sources import AnyEntry
+from emclab.rulebook.entry import ANNEXES
+from emclab.rulebook.facts import spelling
+from emclab.rulebook.limit import Limit
+from emclab.rulebook.limit_choice import Obligation
+from emclab.rulebook.requirement import Requirement
+from emclab.rulebook.requirement_terms import immunity_methods
+from emclab.session import PlannedTest, Port, Session
+from emclab.session.model import id_word
+from emclab.text import Text
+
+_STATES = {"running": Text("running", "동작 상태"), "charging": Text("charging", "충전 상태")}
+_CHARGING = ("charging", "충전")
+
+# What can harm the product comes last, and the likeliest to do so last of all.
+_HARSH = (
+    *("9610-4-4", "9610-4-18", "7637-2", "aircraft-spike", "9610-4-2", "9610-4-5"),
+    *("aircraft-lightning-induced", "aircraft-lightning-direct"),
+)
+_USUAL = ("9816-2-1", "9814-1", "9816-2-2", "9816-2-3", "9610-4-3", "9610-4-6", "9610-4-8")
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A test before it has a mode and an id."""
+
+    test: PlannedTest
+    words: tuple[str, ...] = ()
+    """What tells it from other tests of its method on its port, the most telling first."""
+    least_words: int = 0
+    questions: tuple[Question, ...] = ()
+    """The facts that it waits for. Until they are given it is only a placeholder."""
+
+
+def table_words(entry_id: str, annex: str) -> tuple[str, ...]:
+    """An id without its book and annex."""
+    return tuple(entry_id.removeprefix("rra2023/").removeprefix(f"{annex}/").split("/"))
+
+
+def method_name(method: str) -> Text:
+    known = immunity_methods().get(method)
+    return known.name if known else Text(method)
+
+
+def emission_drafts(obligations: Iterable[Obligation], port: Port, session: Session) -> list[Draft]:
+    same: dict[str, list[Obligation]] = {}
+    for obligation in obligations:
+        same.setdefault(_what_is_measured(obligation), []).append(obligation)
+    return [_emission_draft(identical, port, session) for identical in same.values()]
+
+
+def _what_is_measured(obligation: Obligation) -> str:
+    """Equal for obligations that one measurement and one judgement settle."""
+    options = sorted(repr(sorted(map(_limit_figures, option))) for option in obligation.options)
+    figures = obligation.table.figures() if obligation.table else {}
+    figures.pop("continuous", None)
+    return repr((obligation.method, obligation.state, options, figures, obligation.blocked))
+
+
+def _limit_figures(limit: Limit) -> str:
+    set_up = (
+        limit.transducer,
+        limit.site,
+        limit.antenna_height_m,
+        limit.loop_diameter_m,
+        limit.field_component,
+    )
+    lines = sorted(map(repr, limit.lines))
+    return repr(
+        (set_up, lines, limit.converts, limit.clamp_margin, limit.retest and _limit_figures(limit.retest))
+    )
+
+
+def _emission_draft(identical: list[Obligation], port: Port, session: Session) -> Draft:
+    first = identical[0]
+    test = PlannedTest(
+        id="",
+        side="emission",
+        method=first.method,
+        title=first.name,
+        clauses=_clauses(entry for one in identical for entry in one.entries),
+        port=port,
+        mode="",
+        facts=session.facts_of(port),
+        state=first.state,
+        options=first.options,
+        table=first.table,
+        notes=tuple(dict.fromkeys(note for one in identical for note in one.notes)),
+        doubts=tuple(dict.fromkeys(doubt for one in identical for doubt in one.doubts)),
+        blocked=first.blocked,
+    )
+    words = table_words(first.id, first.annex)
+    if first.annex not in ANNEXES:
+        return Draft(test, (first.annex, *words), 2)
+    words = tuple(word for word in words if word != port.kind)
+    return Draft(test, words, 0 if words != table_words(first.id, first.annex) else 1)
+
+
+def immunity_drafts(requirements: Iterable[Requirement], port: Port, session: Session) -> list[Draft]:
+    """One test for each method and prescribed state, whichever annexes its requirements come from."""
+    groups: dict[tuple[str, str, bool], list[Requirement]] = {}
+    for one in requirements:
+        on_supply = one.on_supply(session.supply.frequency_hz) if session.supply else one
+        groups.setdefault((one.method, one.mode, bool(one.unavailable)), []).append(on_supply)
+    return [_immunity_draft(group, port, session) for group in groups.values()]
+
+
+def _immunity_draft(group: list[Requirement], port: Port, session: Session) -> Draft:
+    first, distinct = group[0], dict[str, Requirement]()
+    for requirement in group:
+        distinct.setdefault(_what_is_applied(requirement), requirement)
+    test = PlannedTest(
+        id="",
+        side="immunity",
+        method=first.method,
+        title=method_name(first.method),
+        clauses=_clauses(group),
+        port=port,
+        mode="",
+        facts=session.facts_of(port),
+        state=_STATES.get(first.mode),
+        requirements=tuple(distinct.values()),
+        notes=tuple(dict.fromkeys(note for one in group for note in one.notes)),
+        doubts=tuple(dict.fromkeys(doubt for one in group for doubt in one.doubts)),
+        blocked=Text.join(one.unavailable for one in group if one.unavailable) or None,
+    )
+    words = tuple(word for word in (first.mode, "unavailable" if first.unavailable else "") if word)
+    return Draft(test, words, len(words))
+
+
+def _what_is_applied(requirement: Requirement) -> str:
+    """Equal for requirements that one exposure and one observation settle."""
+    parameters: dict[str, Any] = requirement.parameters()
+    for name in ("cites", "printed", "one_of", "replaces", "radio_exclusion"):
+        parameters.pop(name, None)
+    criterion = requirement.criterion
+    judged_by = criterion and criterion.model_dump(exclude={"id", "annex", "clause"})
+    return repr((requirement.level, requirement.unit, parameters, judged_by))
+
+
+def _clauses(entries: Iterable[AnyEntry]) -> tuple[tuple[str, str], ...]:
+    by_annex: dict[str, dict[str, None]] = {}
+    for entry in entries:
+        by_annex.setdefault(entry.annex, {})[entry.clause] = None
+    return tuple((annex, ", ".join(filter(None, clauses))) for annex, clauses in by_annex.items())
+
+
+def undecided_drafts(waiting: Iterable[tuple[AnyEntry, list[Question]]], port: Port) -> list[Draft]:
+    """Placeholders, so that a session that leaves a method out is not asked for that method's facts."""
+    by_method: dict[str, list[tuple[AnyEntry, list[Question]]]] = {}
+    for entry, questions in waiting:
+        by_method.setdefault(entry.method, []).append((entry, questions))
+    drafts = []
+    for method, group in by_method.items():
+        first, asked = group[0][0], tuple(question for _, questions in group for question in questions)
+        names = ", ".join(dict.fromkeys(question.key for question in asked))
+        test = PlannedTest(
+            id="",
+            side="immunity" if isinstance(first, Requirement) else "emission",
+            method=method,
+            title=method_name(method) if isinstance(first, Requirement) else first.name,
+            clauses=_clauses(entry for entry, _ in group),
+            port=port,
+            mode="",
+            blocked=Text(
+                f"whether and how it applies depends on {names}", f"적용 여부는 {names}에 따라 정해짐"
+            ),
+        )
+        drafts.append(Draft(test, ("undecided",), 1, asked))
+    return drafts
+
+
+def in_each_mode(drafts: Sequence[Draft], session: Session) -> list[Draft]:
+    """The drafts in the order of running, each once for every mode, with its id."""
+    ordered = sorted(drafts, key=lambda draft: _rank(draft.test))
+    return [
+        replace(draft, test=replace(draft.test, id=f"{stem}/{id_word(mode)}", mode=mode))
+        for draft, stem in zip(ordered, _stems(ordered), strict=True)
+        for mode in _modes(draft.test, session.eut.modes)
+    ]
+
+
+def _rank(test: PlannedTest) -> tuple[Any, ...]:
+    harshness = _HARSH.index(test.method) + 1 if test.method in _HARSH else 0
+    usual = _USUAL.index(test.method) if test.method in _USUAL else len(_USUAL)
+    return test.side, harshness, usual, test.method
+
+
+def _modes(test: PlannedTest, modes: tuple[str, ...]) -> tuple[str, ...]:
+    """A mode called `charging` takes the tests of the charging state, and none of another state."""
+    if test.state is None:
+        return modes
+    while_charging = "charging" in test.state.en.lower()
+    return tuple(mode for mode in modes if (spelling(mode) in _CHARGING) == while_charging) or modes
+
+
+def _stems(drafts: Sequence[Draft]) -> list[str]:
+    """Ids without the mode: as few words as keep them apart, then the annex, then a number."""
+
+    def candidates(draft: Draft) -> list[str]:
+        start = [draft.test.method, id_word(draft.test.port.name)]
+        lengths = range(draft.least_words, len(draft.words) + 1)
+        stems = ["/".join([*start, *draft.words[:length]]) for length in lengths]
+        return [*stems, f"{stems[0]}/annex-{draft.test.annex}", f"{stems[-1]}/annex-{draft.test.annex}"]
+
+    claims = Counter(stem for draft in drafts for stem in set(candidates(draft)))
+    return [
+        next((stem for stem in candidates(draft) if claims[stem] == 1), f"{candidates(draft)[-1]}/{number}")
+        for number, draft in enumerate(drafts, 1)
+    ]

@@ -1,0 +1,111 @@
+"""Makes the plan."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from emclab.planner import changes, review
+from emclab.planner.drafts import Draft, emission_drafts, immunity_drafts, in_each_mode, undecided_drafts
+from emclab.planner.exclusions import Exclusion, exclusions_of, sort_out
+from emclab.planner.plan import Deviation, Plan
+from emclab.planner.questions import MissingFacts, Question, questions_for
+from emclab.planner.selectors import select
+from emclab.planner.sources import AnyEntry, Demands, Source, sources_of
+from emclab.rulebook.book import annexes_for
+from emclab.session import PlannedTest, Port, Session
+from emclab.session.reader import at
+
+if TYPE_CHECKING:
+    from emclab.bench import BenchFile
+
+
+def make_plan(session: Session, bench: "BenchFile | None" = None, *, only: str | Sequence[str] = ()) -> Plan:
+    """The session's tests. `only` narrows them further, as `--only` does.
+
+    Raises `MissingFacts`, naming them all, if any test that stays depends on a fact that is not given.
+    """
+    review.refuse_contradictions(session)
+    uses = annexes_for(session.kinds, session.facts)
+    sources = sources_of(session, uses)
+    drafts, exclusions = list[Draft](), list[Exclusion]()
+    for port in session.ports:
+        own_drafts, own_exclusions = _for_port(port, sources, session)
+        drafts += own_drafts
+        exclusions += own_exclusions
+    drafts = in_each_mode(drafts, session)
+    kept_ids, narrowed = _narrow(drafts, session, [only] if isinstance(only, str) else only)
+    tests, chosen = changes.choose_options([draft.test for draft in drafts], session, exclusions)
+    tests, raised = changes.raise_levels(tests, session)
+    if session.settings:
+        from emclab.planner.workload import refuse_stray_settings
+
+        refuse_stray_settings(session, (entry.method for source in sources for entry in source.entries))
+    not_applicable, set_aside = sort_out(exclusions)
+    return Plan(
+        session=session,
+        bench=bench,
+        annexes=tuple(uses),
+        tests=tuple(test for test in tests if test.id in kept_ids),
+        left_out=tuple(test for test in tests if test.id not in kept_ids),
+        not_applicable=(
+            *review.deemed_to_comply(session),
+            *not_applicable,
+            *review.uncovered_ports(session, sources),
+        ),
+        set_aside=tuple(set_aside),
+        deviations=(*narrowed, *chosen, *raised, *changes.other_deviations(tests, session, sources)),
+        notes=tuple(review.notes_on(session, sources)),
+        warnings=tuple(review.warnings_on(session, sources, tests)),
+    )
+
+
+def _for_port(port: Port, sources: Sequence[Source], session: Session) -> tuple[list[Draft], list[Exclusion]]:
+    facts = session.facts_of(port)
+    with at(session.file, "product"):
+        found = [
+            (source, source.demands(facts)) for source in sources if source.only_port in (None, port.name)
+        ]
+    drafts = [
+        *emission_drafts((one for _, demands in found for one in demands.obligations), port, session),
+        *immunity_drafts((one for _, demands in found for one in demands.requirements), port, session),
+        *undecided_drafts((pair for one in found for pair in _waiting(*one, port, session)), port),
+    ]
+    if port.kind.startswith("ac-") and not port.lines:
+        # Whatever the limit, it takes the number of phases to know which lines to measure or couple to.
+        drafts = [replace(draft, questions=(*draft.questions, Question("phases", port))) for draft in drafts]
+    return drafts, [one for _, demands in found for one in exclusions_of(demands, port, facts)]
+
+
+def _waiting(
+    source: Source, demands: Demands, port: Port, session: Session
+) -> list[tuple[AnyEntry, list[Question]]]:
+    """The entries that wait for facts, each with its questions."""
+    facts, waiting = session.facts_of(port), dict[str, tuple[AnyEntry, list[Question]]]()
+    for key, entries in demands.missing.items():
+        for entry in entries:
+            if entry.id not in waiting:
+                waiting[entry.id] = entry, questions_for(entry, source, port, facts)
+            questions = waiting[entry.id][1]
+            if all(question.key != key for question in questions):
+                questions.append(Question(key, port))
+    return list(waiting.values())
+
+
+def _narrow(
+    drafts: Sequence[Draft], session: Session, only: Sequence[str]
+) -> tuple[set[str], list[Deviation]]:
+    """The ids that stay, once it is certain that no missing fact bears on them."""
+    tests = [draft.test for draft in drafts]
+    selectors = (*session.changes.only, *session.changes.skip, *only)
+    if any(draft.questions for draft in drafts) and not all(select(one, tests) for one in selectors):
+        _ask(drafts, tests, session)  # the selector may name a test that the answers will bring
+    kept, deviations = changes.narrow(tests, session, only)
+    _ask(drafts, kept, session)
+    return {test.id for test in kept}, deviations
+
+
+def _ask(drafts: Sequence[Draft], kept: Sequence[PlannedTest], session: Session) -> None:
+    at_stake = {(test.method, test.port.name) for test in kept}
+    open_drafts = [draft for draft in drafts if (draft.test.method, draft.test.port.name) in at_stake]
+    if questions := dict.fromkeys(question for draft in open_drafts for question in draft.questions):
+        raise MissingFacts(questions, session.file)

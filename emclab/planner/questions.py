@@ -1,0 +1,96 @@
+"""Gathers every fact that is still needed, so that they can be asked for at once."""
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from emclab.errors import InputError
+from emclab.planner.sources import AnyEntry, Source
+from emclab.rulebook.conditions import Check, Condition, example_of
+from emclab.rulebook.facts import Fact, Facts, Value, vocabulary
+from emclab.session import Port
+from emclab.session.reader import port_table
+
+_DEEPEST = 3
+
+
+@dataclass(frozen=True)
+class Question:
+    """A fact that decides something, provided that the checks in `given` hold."""
+
+    key: str
+    port: Port
+    given: tuple[Check, ...] = ()
+
+    @property
+    def table(self) -> str:
+        """Where the answer goes."""
+        scope = vocabulary().facts[self.key].scope
+        inherits = scope == "product" or (scope == "either" and not asked_of_port(self.key, self.port))
+        return "product" if inherits else port_table(self.port.name)
+
+
+def asked_of_port(key: str, port: Port) -> bool:
+    """The product's number of phases is that of its input, and says nothing of an output."""
+    return key == "phases" and port.kind == "ac-output"
+
+
+class MissingFacts(InputError):
+    """`missing` lists the names of the facts under the table of the session file that they belong in."""
+
+    def __init__(self, questions: Iterable[Question], file: Path | None) -> None:
+        asked: dict[str, dict[str, list[Question]]] = {"product": {}}
+        for question in questions:
+            asked.setdefault(question.table, {}).setdefault(question.key, []).append(question)
+        self.missing = {table: list(by_key) for table, by_key in asked.items() if by_key}
+        names = dict.fromkeys(key for keys in self.missing.values() for key in keys)
+        lines = ["Add to the session file:"]
+        for table in self.missing:
+            lines += ["", f"[{table}]", *(line for same in asked[table].values() for line in _lines(same))]
+        cause = f"the plan depends on facts that are not given: {', '.join(names)}"
+        super().__init__(cause, file=file, remedy="\n".join(lines))
+
+
+def _lines(same: list[Question]) -> list[str]:
+    fact = vocabulary().facts[same[0].key]
+    always_given = [check for check in same[0].given if all(check in other.given for other in same)]
+    only_if = " and ".join(f"{check.fact.key} is {check.wanted}" for check in dict.fromkeys(always_given))
+    remark = f" Needed only if {only_if}." if only_if else ""
+    return [f"# {fact.question.en}{remark}", f"{fact.key} = <{fact.takes}>"]
+
+
+def questions_for(entry: AnyEntry, source: Source, port: Port, facts: Facts) -> list[Question]:
+    """What `entry` waits for now, and what it would go on to ask after the answers."""
+    deciding, alone = entry.when.evaluate(facts).missing, source.of_entry(entry)
+    questions = []
+    for case in entry.when.open_cases(facts):
+        answers = example_of(case)
+        if answers is None:
+            continue
+        given = tuple(check for check in case if check.fact.key in deciding)
+        for key in Condition((given,)).facts:
+            questions.append(Question(key, port, tuple(check for check in given if check.fact.key != key)))
+        questions += _follow_up(alone, port, {**facts, **answers}, given, _DEEPEST)
+    return questions
+
+
+def _follow_up(
+    source: Source, port: Port, facts: Facts, given: tuple[Check, ...], depth: int
+) -> Iterator[Question]:
+    try:
+        missing = source.demands(facts).missing
+    except InputError:  # about an answer that was only supposed
+        return
+    for key in missing:
+        yield Question(key, port, given)
+        fact = vocabulary().facts[key]
+        for answer in _answers(fact) if depth else ():
+            supposed = given if fact.type == "quantity" else (*given, Check(fact, (answer,)))
+            yield from _follow_up(source, port, {**facts, key: answer}, supposed, depth - 1)
+
+
+def _answers(fact: Fact) -> list[Value]:
+    if fact.type == "quantity":
+        return [math.inf] if fact.may_be_unknown else []
+    return [True, False] if fact.type == "bool" else list(fact.choices)

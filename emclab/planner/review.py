@@ -1,0 +1,93 @@
+"""Looks over a session and its plan for what would otherwise slip through without a word."""
+
+from collections.abc import Sequence
+
+from emclab.errors import InputError
+from emclab.planner.plan import NotApplicable
+from emclab.planner.sources import Source
+from emclab.rulebook.book import SIDES, annex_names
+from emclab.rulebook.conditions import Condition
+from emclab.rulebook.facts import vocabulary
+from emclab.session import PlannedTest, Port, Session
+from emclab.text import Text
+
+_INPUTS = ("ac-mains", "dc-power")
+
+
+def refuse_contradictions(session: Session) -> None:
+    """Facts that the regulation's own definitions rule out together."""
+    for rule in vocabulary().contradictions:
+        when = Condition.parse(rule.when)
+        if when.evaluate(session.facts).holds:
+            names = " and ".join(key for key in when.facts if key in session.facts)
+            cause = f"{names} contradict each other: {rule.why.en}"
+            raise InputError(cause, file=session.file, place="product", remedy="Correct one of them.")
+
+
+def deemed_to_comply(session: Session) -> list[NotApplicable]:
+    kinds = (vocabulary().kinds[name] for name in session.kinds)
+    return [NotApplicable(kind.name, kind.deemed) for kind in kinds if kind.deemed]
+
+
+def notes_on(session: Session, sources: Sequence[Source]) -> list[Text]:
+    notes = [note for name in session.kinds for note in vocabulary().kinds[name].notes]
+    covered = {kind for source in sources for entry in source.entries for kind in entry.ports}
+    present = {port.kind for port in session.ports}
+    if absent := ", ".join(kind for kind in vocabulary().ports if kind in covered - present):
+        en = f"There are also tests for kinds of port that the session does not list: {absent}."
+        notes.append(Text(en, f"세션에 없는 종류의 포트에도 시험이 있다: {absent}."))
+    return list(dict.fromkeys(notes))
+
+
+def uncovered_ports(session: Session, sources: Sequence[Source]) -> list[NotApplicable]:
+    """Ports of a kind that one side of the annexes does not speak of at all."""
+    uncovered = []
+    for side, name in SIDES.items():
+        own = [source for source in sources if source.side == side]
+        covered = {kind for source in own for entry in source.entries for kind in entry.ports}
+        annexes = annex_names(source.annex for source in own)
+        reason = Text(
+            f"there is no {side} test for a port of this kind in {annexes.en}",
+            f"{annexes.ko}에는 이 종류의 포트에 대한 {name.ko} 시험이 없음",
+        )
+        title = Text(side.capitalize(), name.ko)
+        ports = [port for port in session.ports if own and port.kind not in covered]
+        uncovered += [NotApplicable(title, reason, own[0].annex, port=port.name) for port in ports]
+    return uncovered
+
+
+def warnings_on(session: Session, sources: Sequence[Source], tests: Sequence[PlannedTest]) -> list[Text]:
+    """`tests` are all that apply, left out or not."""
+    if not tests:
+        en = "No test applies to this product, so a run cannot pass. The reasons are listed."
+        return [Text(en, "이 기기에 적용되는 시험이 없어 적합 판정을 낼 수 없다. 사유는 목록에 있다.")]
+    tested = {test.port.name for test in tests}
+    warnings = [_untested(port) for port in session.ports if port.name not in tested]
+    for side, name in SIDES.items():
+        if all(test.side != side for test in tests):
+            warnings.append(
+                Text(f"No {side} test applies to this product.", f"이 기기에 적용되는 {name.ko} 시험이 없다.")
+            )
+    if not any(port.kind in _INPUTS for port in session.ports) and not session.facts.get("battery_powered"):
+        en = "No power input is listed. Add its port, or write battery_powered = true if it has none."
+        warnings.append(
+            Text(en, "전원 입력 포트가 없다. 포트를 추가하거나, 없으면 battery_powered = true를 적는다.")
+        )
+    for source in sources:
+        if source.file and not any(t.side == source.side and source.annex in dict(t.clauses) for t in tests):
+            file = source.file.name
+            warnings.append(
+                Text(
+                    f"Nothing in {file} applies to this product.",
+                    f"{file}에는 이 기기에 적용되는 항목이 없다.",
+                )
+            )
+    return warnings
+
+
+def _untested(port: Port) -> Text:
+    title = port.title
+    return Text(
+        f"No test applies to the port {title.en}. Check its kind and its facts.",
+        f"{title.to('ko')}에 적용되는 시험이 없다. 포트 종류와 조건을 확인한다.",
+    )

@@ -1,0 +1,147 @@
+"""The rulebook entries that bear on a session: its annexes', and the lab's own."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TypeAlias, TypeVar
+
+from emclab.errors import InputError, suggest
+from emclab.rulebook.book import AnnexUse, Side
+from emclab.rulebook.conditions import ALWAYS, Condition
+from emclab.rulebook.facts import Facts, choose
+from emclab.rulebook.limit import EmissionEntry, Limit
+from emclab.rulebook.limit_book import emission_entries, limit_from_table, load_limits
+from emclab.rulebook.limit_choice import Obligation, resolve_emission
+from emclab.rulebook.limit_tables import Clicks
+from emclab.rulebook.requirement import Requirement
+from emclab.rulebook.requirement_choice import select_requirements
+from emclab.rulebook.requirement_files import load_requirements, requirements_of
+from emclab.session import Session
+from emclab.session.model import LineFile, OwnLimit
+from emclab.session.reader import at
+from emclab.text import Text
+
+AnyEntry: TypeAlias = EmissionEntry | Requirement
+_Entry = TypeVar("_Entry", EmissionEntry, Requirement)
+
+
+@dataclass(frozen=True)
+class Demands:
+    """What one source asks of one port."""
+
+    obligations: tuple[Obligation, ...]
+    requirements: tuple[Requirement, ...]
+    not_applicable: tuple[tuple[AnyEntry, Text], ...]
+    missing: Mapping[str, Iterable[AnyEntry]]
+
+
+@dataclass(frozen=True)
+class Source:
+    """One side of one annex, or one of the lab's files."""
+
+    annex: str
+    side: Side
+    limits: tuple[EmissionEntry, ...] = ()
+    requirements: tuple[Requirement, ...] = ()
+    file: Path | None = None
+    only_port: str | None = None
+    margin_db: float = 0
+    supplied: Mapping[str, Limit] = field(default_factory=dict)
+    stand_ins: tuple[Requirement, ...] = ()
+
+    @property
+    def entries(self) -> tuple[AnyEntry, ...]:
+        return (*self.limits, *self.requirements)
+
+    def demands(self, facts: Facts) -> Demands:
+        if self.side == "immunity":
+            chosen = select_requirements(self.requirements, facts, {}, own=self.stand_ins)
+            return Demands((), chosen.applies, chosen.not_applicable, chosen.missing)
+        found = resolve_emission(self.limits, facts, margin_db=self.margin_db, supplied=self.supplied)
+        return Demands(tuple(found.obligations), (), tuple(found.not_applicable), found.missing)
+
+    def of_entry(self, entry: AnyEntry) -> "Source":
+        """The one entry, with the limits that amend it."""
+        if isinstance(entry, Requirement):
+            return replace(self, requirements=(entry,))
+        amendments = (one for one in self.limits if isinstance(one, Limit) and one.amends == entry.id)
+        return replace(self, limits=(entry, *amendments))
+
+    def continuous_limits(self, clicks: Clicks) -> list[EmissionEntry]:
+        return [one for one in self.limits if f"{one.id}/".startswith(f"{clicks.continuous}/")]
+
+
+def sources_of(session: Session, uses: Iterable[AnnexUse]) -> list[Source]:
+    sources = [*map(_annex_source, uses), *_own_sources(session)]
+    supplied = _supplied_lines(session, sources)
+    stand_ins = tuple(one for source in sources if source.file for one in source.requirements)
+    margin_db = session.changes.margin_db
+    return [replace(one, margin_db=margin_db, supplied=supplied, stand_ins=stand_ins) for one in sources]
+
+
+def _annex_source(use: AnnexUse) -> Source:
+    if use.side == "emission":
+        return Source(use.annex, use.side, limits=_only_when(emission_entries(use.annex), use.when))
+    return Source(use.annex, use.side, requirements=_only_when(requirements_of(use.annex), use.when))
+
+
+def _only_when(entries: tuple[_Entry, ...], when: Condition) -> tuple[_Entry, ...]:
+    if when == ALWAYS:
+        return entries
+    return tuple(entry.model_copy(update={"when": when & entry.when}) for entry in entries)
+
+
+def _own_sources(session: Session) -> list[Source]:
+    with at(session.file, "plan.limits"):
+        sources = [_own_limits(own, session) for own in session.changes.limits]
+    for file in session.changes.requirements:
+        requirements = load_requirements(file)
+        if not requirements:
+            raise InputError("it holds no requirement", file=file, remedy="Add one, or leave the file out.")
+        sources.append(Source(requirements[0].annex, "immunity", requirements=requirements, file=file))
+    return sources
+
+
+def _own_limits(own: OwnLimit, session: Session) -> Source:
+    ports = {port.name: port for port in session.ports}
+    port = ports[choose(own.port, ports, "a port of this product")] if own.port else None
+    if own.file.suffix.lower() == ".toml":
+        limits = load_limits(own.file)
+    elif port is None:
+        remedy = f'Write {{ file = "{own.file.name}", port = "{session.ports[-1].name}" }}.'
+        raise InputError(f"{own.file.name} does not say which port it is for", remedy=remedy)
+    else:
+        limits = (_table(own).changed(ports=(port.kind,)),)
+    return Source(limits[0].annex, "emission", limits=limits, file=own.file, only_port=port and port.name)
+
+
+def _table(line: LineFile, lost: Limit | None = None) -> Limit:
+    """What a table leaves unsaid about a lost figure is what the regulation says of it."""
+    detector = line.detector or (lost.detectors[0] if lost and len(lost.detectors) == 1 else None)
+    unit = line.unit or (lost and lost.unit)
+    return limit_from_table(line.file, detector=detector, unit=unit, frequency_unit=line.frequency_unit)
+
+
+def _supplied_lines(session: Session, sources: list[Source]) -> dict[str, Limit]:
+    limits = (entry for source in sources for entry in source.limits if isinstance(entry, Limit))
+    lost = {limit.id: limit for limit in limits if limit.lost_lines}
+    supplied = {}
+    for limit_id, line in session.changes.lines.items():
+        with at(session.file, f'plan.lines."{limit_id[:200]}"'):
+            if (limit := lost.get(limit_id.strip().lower())) is None:
+                remedy = suggest(limit_id, lost) or "This product's annexes have none; see plan.limits."
+                raise InputError("this is not the id of a lost figure", remedy=remedy)
+            supplied[limit.id] = _line_for(limit, line)
+    return supplied
+
+
+def _line_for(lost: Limit, line: LineFile) -> Limit:
+    if line.file.suffix.lower() != ".toml":
+        own = _table(line, lost)
+    else:
+        limits = [entry for entry in load_limits(line.file) if isinstance(entry, Limit)]
+        if len(limits) != 1:
+            raise InputError(f"{line.file.name} holds {len(limits)} limits", remedy="Keep one in each file.")
+        own = limits[0]
+    lost.supplied_by(own)  # so that a line that does not fit is refused here, where its place is known
+    return own
