@@ -25,6 +25,11 @@ def plain_unit(unit: str) -> str:
     return re.sub(r"[()\[\]\s]", "", unicodedata.normalize("NFKC", unit).replace("μ", "u"))
 
 
+def printed_unit(unit: str) -> str:
+    """`dBuV/m` as `dBµV/m`."""
+    return re.sub(r"u(?=[VAWsT])", "µ", {"deg": "°", "degC": "°C", "Ohm": "Ω"}.get(unit, unit))
+
+
 def parse_quantity(value: str | float, unit: str, *, unit_required: bool = False) -> float:
     """`value` in `unit`, which is an SI unit, a dB unit, `%`, `deg` or `degC`."""
     text = " ".join(unicodedata.normalize("NFKC", str(value)).replace("−", "-").split())

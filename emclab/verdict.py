@@ -4,6 +4,8 @@ from collections.abc import Iterable
 from enum import StrEnum
 from typing import Literal
 
+from emclab.text import Text
+
 Detector = Literal["peak", "qp", "av", "rms_av"]
 
 
@@ -16,6 +18,16 @@ class Verdict(StrEnum):
     @property
     def exit_status(self) -> int:
         return {Verdict.FAIL: 1, Verdict.INCONCLUSIVE: 3}.get(self, 0)
+
+    @property
+    def label(self) -> Text:
+        korean = {
+            "pass": "적합",
+            "fail": "부적합",
+            "inconclusive": "판정 불가",
+            "not_applicable": "해당 없음",
+        }
+        return Text(self.value.replace("_", " "), korean[self.value])
 
 
 def combine(verdicts: Iterable[Verdict]) -> Verdict:

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document on standard output.")]
 
-_VERDICT_STYLES = {"pass": "bold green", "fail": "bold red", "inconclusive": "bold yellow"}
+VERDICT_STYLES = {"pass": "bold green", "fail": "bold red", "inconclusive": "bold yellow"}
 _PIPED_WIDTH = 200
 
 
@@ -38,7 +38,7 @@ def print_line(text: str, style: str = "") -> None:
 
 
 def print_verdict(verdict: "Verdict", reason: str = "") -> None:
-    print_line(f"Verdict: {verdict}" + (f" ({reason})" if reason else ""), _VERDICT_STYLES.get(verdict, ""))
+    print_line(f"Verdict: {verdict}" + (f" ({reason})" if reason else ""), VERDICT_STYLES.get(verdict, ""))
 
 
 def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
@@ -50,7 +50,7 @@ def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str
     for heading in headings:
         table.add_column(Text(heading), overflow="fold")
     for row in rows:
-        table.add_row(*(Text(cell, _VERDICT_STYLES.get(cell, "")) for cell in row))
+        table.add_row(*(Text(cell, VERDICT_STYLES.get(cell, "")) for cell in row))
     console().print(table)
 
 

@@ -1,0 +1,111 @@
+"""The bases of drivers that have a connection of their own."""
+
+import re
+from contextlib import suppress
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Literal
+
+from pydantic import Field
+
+from emclab.errors import BenchError, InstrumentFault
+from emclab.files.schema import Schema, Seconds
+from emclab.roles.instrument import Instrument, InstrumentEntry, Surroundings
+
+from .link import Link, SerialSettings
+from .scpi import Scpi
+
+
+class LinkOptions(Schema):
+    """A driver with keys of its own subclasses this. Serial keys override the instrument's usual ones."""
+
+    timeout: Annotated[Seconds, Field(gt=0)] = 5.0
+    baud_rate: Annotated[int, Field(gt=0)] | None = None
+    data_bits: Literal[7, 8] | None = None
+    parity: Literal["none", "odd", "even"] | None = None
+    stop_bits: Literal[1, 2] | None = None
+    flow_control: Literal["none", "xon_xoff", "rts_cts", "dtr_dsr"] | None = None
+
+
+class LinkedDriver(Instrument):
+    """Subclasses give `identity_pattern`, and `identify` unless `*IDN?` does; `initialise` sets a known state."""
+
+    identity_pattern: ClassVar[str] = ""  # searched for in the identity, in any letter case
+    reports_serial: ClassVar[bool] = True
+    link_keywords: ClassVar[dict[str, Any]] = {}  # terminations, `serial`, `probe`: see Link
+
+    class Options(LinkOptions):
+        pass
+
+    def __init__(self, entry: InstrumentEntry, options: Any, surroundings: Surroundings) -> None:
+        super().__init__(entry, options, surroundings)
+        keywords = self.link_settings()
+        overrides = {
+            key: getattr(options, key) for key in vars(SerialSettings()) if getattr(options, key) is not None
+        }
+        keywords["serial"] = replace(keywords.get("serial") or SerialSettings(), **overrides)
+        self.link = Link(
+            entry.address, name=entry.name, clock=self.clock, visa_library=surroundings.visa_library,
+            timeout_s=options.timeout, log=surroundings.log, **keywords,
+        )  # fmt: skip
+
+    def link_settings(self) -> dict[str, Any]:
+        return dict(self.link_keywords)
+
+    def identify(self) -> str:
+        return self.link.query("*IDN?")
+
+    def initialise(self) -> None:
+        """Runs once the identity is known to be right."""
+
+    def open(self) -> None:
+        self.link.open()
+        identity = self.identify()
+        # Asking twice tells a reply that was damaged on the way from a wrong instrument.
+        if (problem := self._identity_problem(identity)) and self.identify() != identity:
+            raise self.link.bad_reply("the identity query", identity)
+        if problem:
+            raise BenchError(
+                f"{self.link} says that it is '{identity}', {problem}. Check the address and the bench file."
+            )
+        self.identity = identity
+        self.initialise()
+
+    def close(self) -> None:
+        with suppress(BenchError):
+            self.link.close()
+
+    def make_safe(self) -> None:
+        # The link never repeats a command, and the first try may only find out that it has dropped.
+        try:
+            self.turn_off()
+        except InstrumentFault:
+            self.turn_off()
+
+    def turn_off(self) -> None:
+        """For a driver with an output: turn it off and read back that it is. It may be called twice."""
+        raise NotImplementedError(f"the driver {self.driver} has an output but no turn_off")
+
+    def _identity_problem(self, identity: str) -> str:
+        serial = self.entry.serial.strip()
+        if not re.search(self.identity_pattern, identity, re.IGNORECASE):
+            return f"which the driver '{self.driver}' is not for"
+        if (
+            serial
+            and self.reports_serial
+            and not re.search(rf"(?<![a-z0-9]){re.escape(serial)}(?![a-z0-9])", identity, re.IGNORECASE)
+        ):
+            return f"but the serial number should be '{serial}'"
+        if self.identity and identity != self.identity:
+            return f"but earlier in this run it was '{self.identity}'"
+        return ""
+
+
+class ScpiDriver(LinkedDriver):
+    scpi_keywords: ClassVar[dict[str, Any]] = {}  # see Scpi
+
+    def __init__(self, entry: InstrumentEntry, options: Any, surroundings: Surroundings) -> None:
+        super().__init__(entry, options, surroundings)
+        self.scpi = Scpi(self.link, **self.scpi_keywords)
+
+    def initialise(self) -> None:
+        self.scpi.reset()

@@ -1,0 +1,20 @@
+"""A LISN whose line is switched by hand."""
+
+from emclab.roles.instrument import Instrument
+from emclab.text import Text
+
+
+class ManualLisn(Instrument):
+    driver = "manual-lisn"
+    roles = ("lisn",)
+    rests_on = "No commands: it prompts the operator."
+    has_address = False
+
+    def open(self) -> None:
+        self.identity = "switched by hand"
+
+    def select_line(self, line: str) -> None:
+        instruction = Text(
+            f"Switch {self.name} to line {line}.", f"{self.name}의 측정선을 {line}(으)로 바꾸십시오."
+        )
+        self.surroundings.operator.arrange(instruction, line=line)

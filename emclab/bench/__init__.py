@@ -1,0 +1,7 @@
+"""The bench file, and the bench that it describes."""
+
+from emclab.bench.bench import Bench, open_bench
+from emclab.bench.file import BenchFile, load_bench_file
+from emclab.bench.paths.base import SignalPath
+
+__all__ = ["Bench", "BenchFile", "SignalPath", "load_bench_file", "open_bench"]

@@ -1,0 +1,219 @@
+"""The bench file, `lab.toml`: which instruments a lab has, and the signal paths between them."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, datetime
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
+from emclab.bench.paths.base import SignalPath
+from emclab.errors import InputError, suggest
+from emclab.files.schema import RelativePath, Schema, Versioned
+from emclab.files.toml import read_toml, validate
+from emclab.plugins import find_plugins
+from emclab.roles.instrument import Instrument, InstrumentEntry
+
+DEFAULT_BENCH_FILE = Path("lab.toml")
+
+
+def _typed_date(value: Any) -> Any:
+    """Year first, with any separator: 2026-03-01, 2026. 3. 1. or 2026년 3월 1일."""
+    if isinstance(value, datetime):
+        return value.date()
+    if not isinstance(value, str):
+        return value
+    if not value.strip():
+        return None
+    if parts := re.fullmatch(r"\s*(\d{4})\D{1,3}(\d{1,2})\D{1,3}(\d{1,2})\D{0,2}", value):
+        return date(*map(int, parts.groups()))
+    raise ValueError(f"'{value}' is not a date with the year first. Write it like 2026-03-01.")
+
+
+_Date = Annotated[date | None, BeforeValidator(_typed_date)]
+
+
+class Lab(Schema):
+    name: str = ""
+    address: str = ""
+    site: str = ""  # the room or chamber
+    logo: RelativePath | None = None
+    report_template: RelativePath | None = None
+    visa_library: str = "@py"
+    calibrations: RelativePath | None = None  # the folder for `emclab calibrate`
+
+
+class _Nameplate(Schema):
+    serial: Annotated[str, BeforeValidator(str)] = ""
+    maker: str = ""
+    model: Annotated[str, BeforeValidator(str)] = ""
+    calibrated: _Date = None
+    calibration_due: _Date = None
+
+
+class _InstrumentKeys(_Nameplate):
+    role: str = ""
+    driver: str
+    address: str = ""
+
+
+class _Tables(Versioned):
+    lab: Lab = Lab()
+    instruments: dict[str, dict[str, Any]] = {}
+    paths: dict[str, dict[str, Any]] = {}
+
+
+@dataclass(frozen=True)
+class BenchFile:
+    file: Path
+    lab: Lab
+    instruments: dict[str, InstrumentEntry]
+    paths: dict[str, SignalPath]
+
+    def with_role(self, role: str) -> list[str]:
+        return [name for name, entry in self.instruments.items() if entry.role == role]
+
+    def instrument_for(self, role: str, path: SignalPath | None = None) -> str | None:
+        """The one that `path` names for the role, else the one called by the role's name, else the first."""
+        if path and role in path.instruments:
+            return path.instruments[role]
+        names = self.with_role(role)
+        return role if role in names else next(iter(names), None)
+
+    def paths_of(self, *kinds: str) -> list[SignalPath]:
+        return [path for path in self.paths.values() if path.kind in kinds]
+
+    @property
+    def calibration_folder(self) -> Path:
+        return self.lab.calibrations or self.file.absolute().parent / "calibrations"
+
+
+def load_bench_file(file: Path | str = DEFAULT_BENCH_FILE) -> BenchFile:
+    file = Path(file)
+    if not file.exists():
+        remedy = "Name one with --lab, or write a commented one with `emclab init`."
+        raise InputError("there is no such bench file", file=file, remedy=remedy)
+    tables = validate(_Tables, read_toml(file), file=file)
+    bench = BenchFile(
+        file,
+        tables.lab,
+        {name: _instrument(name, table, file) for name, table in tables.instruments.items()},
+        {name: _path(name, table, file) for name, table in tables.paths.items()},
+    )
+    _check_references(bench)
+    return bench
+
+
+def driver_of(entry: InstrumentEntry) -> type[Instrument]:
+    drivers = [found for found in find_plugins("emclab.drivers", Instrument) if vars(found).get("driver")]
+    for driver in drivers:
+        if driver.driver == entry.driver:
+            return driver
+    known = [driver.driver for driver in drivers if entry.role in driver.roles]
+    raise InputError(
+        f"there is no driver '{entry.driver}'",
+        file=entry.file,
+        place=f"instruments.{entry.name}.driver",
+        remedy=suggest(entry.driver, known or [driver.driver for driver in drivers]),
+    )
+
+
+def options_of(entry: InstrumentEntry) -> Any:
+    return validate(
+        driver_of(entry).Options, entry.options, file=entry.file, place=f"instruments.{entry.name}"
+    )
+
+
+def _split(table: Mapping[str, Any], model: type[Schema]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The keys that `model` knows, and the rest."""
+    known = {key.lower(): value for key, value in table.items() if key.lower() in model.model_fields}
+    return known, {key: value for key, value in table.items() if key.lower() not in known}
+
+
+def _refuse_misspelt(
+    rest: Mapping[str, Any], own: type[Schema], common: type[Schema], place: str, file: Path
+) -> None:
+    """Two models share one table, so neither alone can suggest the right key."""
+    names = [*own.model_fields, *common.model_fields]
+    for key in rest:
+        if key.lower().replace("-", "_") not in names:
+            raise InputError(
+                "this key is not known", file=file, place=f"{place}.{key}", remedy=suggest(key, names)
+            )
+
+
+def _instrument(name: str, table: Mapping[str, Any], file: Path) -> InstrumentEntry:
+    place = f"instruments.{name}"
+    common, options = _split(table, _InstrumentKeys)
+    keys = dict(validate(_InstrumentKeys, common, file=file, place=place))
+    keys |= {key: keys[key].strip().lower() for key in ("role", "driver")} | {
+        "address": keys["address"].strip()
+    }
+    driver = driver_of(InstrumentEntry(name, **keys, file=file))
+    keys["role"] = keys["role"] or (name if name in driver.roles else driver.roles[0])
+    if keys["role"] not in driver.roles:
+        raise InputError(
+            f"the driver '{driver.driver}' cannot be a '{keys['role']}'",
+            file=file,
+            place=f"{place}.role",
+            remedy=suggest(keys["role"], driver.roles),
+        )
+    _refuse_misspelt(options, driver.Options, _InstrumentKeys, place, file)
+    entry = InstrumentEntry(name, **keys, options=options, file=file)
+    options_of(entry)
+    return entry
+
+
+def _path(name: str, table: Mapping[str, Any], file: Path) -> SignalPath:
+    place = f"paths.{name}"
+    models = {
+        kind: model for model in reversed(find_plugins("emclab.paths", SignalPath)) for kind in model.kinds
+    }
+    nameplate, rest = _split(table, _Nameplate)
+    rest = {key.lower(): value for key, value in rest.items()}
+    kind = str(rest.get("kind", "")).strip().lower()
+    if kind not in models:
+        cause = f"there is no kind of path '{kind}'" if kind else "the kind is missing"
+        raise InputError(cause, file=file, place=f"{place}.kind", remedy=suggest(kind, models))
+    _refuse_misspelt(rest, models[kind], _Nameplate, place, file)
+    plate = validate(_Nameplate, nameplate, file=file, place=place)
+    path = validate(models[kind], rest | {"name": name, "kind": kind}, file=file, place=place)
+    if any(dict(plate).values()):
+        path = path.model_copy(
+            update={"transducer": InstrumentEntry(name, kind, "", **dict(plate), file=file)}
+        )
+    if path.range_hz[0] >= path.range_hz[1]:
+        remedy = "Check start, stop and the frequency unit of each correction."
+        raise InputError("the path covers no frequency", file=file, place=place, remedy=remedy)
+    return path
+
+
+def _check_references(bench: BenchFile) -> None:
+    for path in bench.paths.values():
+        for role, name in path.instruments.items():
+            if name not in bench.with_role(role):
+                raise InputError(
+                    f"there is no instrument '{name}' with the role '{role}'",
+                    file=bench.file,
+                    place=f"paths.{path.name}.instruments.{role}",
+                    remedy=suggest(name, bench.with_role(role)) or "Add it under [instruments].",
+                )
+    for name in bench.instruments:
+        reached_through(bench, name)
+
+
+def reached_through(bench: BenchFile, name: str, _chain: tuple[str, ...] = ()) -> list[str]:
+    """The instruments that `name` is worked through, innermost first, and then itself."""
+    entry, place = bench.instruments[name], f"instruments.{name}"
+    names: list[str] = []
+    for other in driver_of(entry).works_through(options_of(entry)):
+        if other not in bench.instruments:
+            remedy = suggest(other, bench.instruments)
+            raise InputError(f"there is no instrument '{other}'", file=bench.file, place=place, remedy=remedy)
+        if other in (*_chain, name):
+            remedy = "Name the instrument that has the connection."
+            raise InputError("it is worked through itself", file=bench.file, place=place, remedy=remedy)
+        names += reached_through(bench, other, (*_chain, name))
+    return [*names, name]

@@ -1,0 +1,44 @@
+"""Turns every output off. Each has its own thread and deadline, so that one hung instrument delays no other."""
+
+import threading
+import time
+from collections.abc import Iterable
+
+from emclab.clock import Clock
+from emclab.errors import UnsafeBench
+from emclab.roles.instrument import Instrument
+
+SAFE_DEADLINE_S = 1.5
+
+
+def make_safe(
+    instruments: Iterable[Instrument], clock: Clock, deadline_s: float = SAFE_DEADLINE_S
+) -> dict[str, str]:
+    """Returns the instruments that could not be confirmed off, each with the reason."""
+    outputs = [instrument for instrument in instruments if instrument.has_output]
+    unconfirmed = {instrument.name: f"no answer within {deadline_s:g} s" for instrument in outputs}
+
+    def turn_off(instrument: Instrument) -> None:
+        try:
+            with clock.making_safe():
+                instrument.make_safe()
+        except BaseException as error:
+            unconfirmed[instrument.name] = str(error) or repr(error)
+        else:
+            del unconfirmed[instrument.name]
+
+    threads = [threading.Thread(target=turn_off, args=(output,), daemon=True) for output in outputs]
+    for thread in threads:
+        thread.start()
+    end = time.monotonic() + deadline_s
+    for thread in threads:
+        thread.join(max(end - time.monotonic(), 0))
+    return dict(unconfirmed)
+
+
+def unsafe_error(unconfirmed: dict[str, str]) -> UnsafeBench:
+    details = "; ".join(f"{name} ({reason})" for name, reason in unconfirmed.items())
+    return UnsafeBench(
+        f"DANGER: NOT CONFIRMED OFF: {details}. RF, high voltage or motion may still be on. "
+        "Switch it off by hand before anyone goes near, then run `emclab safe`."
+    )

@@ -1,0 +1,48 @@
+"""Writes a copy of a bench file that points at running simulators."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from emclab.bench.file import BenchFile
+from emclab.errors import InputError
+from emclab.files.toml import read_toml
+
+_HEADING = "# Written by `emclab simulate`: a SIMULATED bench, whose addresses hold while it runs.\n"
+
+
+def check_replaceable(file: Path) -> None:
+    if file.exists() and file.stat().st_size and not file.read_bytes().startswith(_HEADING.strip().encode()):
+        raise InputError(
+            "it is there already, and is left alone", file=file, remedy="Give --write another name."
+        )
+
+
+def write_served_bench(bench: BenchFile, addresses: Mapping[str, str], file: Path) -> None:
+    tables = _lower_case_keys(_with_absolute_paths(read_toml(bench.file), bench.file.absolute().parent))
+    for name, address in addresses.items():
+        tables["instruments"][name] = _lower_case_keys(tables["instruments"][name]) | {"address": address}
+    tables["lab"] = _lower_case_keys(tables.get("lab", {})) | {"visa_library": "@py"}
+    file.parent.mkdir(parents=True, exist_ok=True)
+    # Whoever waits for the file to appear must never read half of it.
+    draft = file.with_name(f"{file.name}.draft")
+    draft.write_text(_HEADING + tomli_w.dumps(tables), "utf-8")
+    draft.replace(file)
+
+
+def _lower_case_keys(table: Mapping[str, Any]) -> dict[str, Any]:
+    return {key.lower(): value for key, value in table.items()}
+
+
+def _with_absolute_paths(value: Any, folder: Path) -> Any:
+    """The copy may be in another folder. Drivers have file options of their own, so files are found by trying."""
+    if isinstance(value, dict):
+        return {key: _with_absolute_paths(item, folder) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_with_absolute_paths(item, folder) for item in value]
+    if isinstance(value, str) and "." in value and len(value) < 200:
+        file = folder / value.replace("\\", "/")
+        return str(file) if file.is_file() else value
+    return value

@@ -1,0 +1,39 @@
+"""What the bench needs from a set of simulators. The simulators' package supplies it as a plug-in."""
+
+from abc import ABC, abstractmethod
+from pathlib import Path
+from typing import Any
+
+from emclab.bench.file import BenchFile
+from emclab.clock import Clock
+from emclab.errors import BenchError
+from emclab.plugins import find_plugins
+from emclab.roles.operator import Operator
+
+
+class Simulation(ABC):
+    """A listening simulator for each instrument of a bench file, and the world behind them."""
+
+    addresses: dict[str, str]  # VISA addresses, by instrument name
+    operator: Operator  # does in the world whatever a person is asked to do
+    world: Any  # the truth, for tests; sequences never see it
+
+    @abstractmethod
+    def __init__(
+        self,
+        bench: BenchFile,
+        clock: Clock,
+        *,
+        scene: Path | dict[str, Any] | None = None,
+        seed: int | None = None,
+        session: Any = None,
+    ) -> None: ...
+
+    @abstractmethod
+    def close(self) -> None: ...
+
+
+def find_simulation() -> type[Simulation]:
+    for simulation in find_plugins("emclab.simulators", Simulation):
+        return simulation
+    raise BenchError("no simulators are installed. Reinstall emclab.")

@@ -1,0 +1,34 @@
+"""`emclab init`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from emclab import templates
+from emclab.cli.output import JsonFlag, print_json, print_line
+from emclab.errors import InputError
+
+
+def command(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write them.")] = Path(),
+    as_json: JsonFlag = False,
+) -> None:
+    """Write a commented bench file and session file that run as they are."""
+    files = {
+        folder / "lab.toml": templates.bench_text(),
+        folder / "session.toml": (templates.FOLDER / "session.toml").read_text("utf-8"),
+    }
+    for file in files:
+        if file.exists():
+            raise InputError(
+                "it is there already, and is left alone", file=file, remedy="Name another folder."
+            )
+    folder.mkdir(parents=True, exist_ok=True)
+    for file, text in files.items():
+        file.write_text(text, "utf-8")
+    lab, session = files
+    if as_json:
+        print_json({"lab": str(lab), "session": str(session)})
+    else:
+        print_line(f"Wrote {lab} and {session}. Try them:\n  emclab run {session} --lab {lab} --simulate")

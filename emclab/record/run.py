@@ -1,0 +1,180 @@
+"""A run, as read from its record."""
+
+import hashlib
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+from emclab.errors import InputError, suggest
+from emclab.record import database
+from emclab.record.entries import Description, Equipment, Event, Input
+from emclab.record.packing import Value, unpack
+from emclab.results import Outcome
+from emclab.text import Text
+from emclab.verdict import Verdict, combine
+
+_NOT_FINISHED = Text("the run stopped before this test was finished", "이 시험이 끝나기 전에 실행이 중단됨")
+
+
+@dataclass(frozen=True, kw_only=True)
+class RecordedTest(Description):
+    verdict: Verdict
+    reason: Text
+    is_finished: bool
+    started: str | None
+    ended: str | None
+    bench_time_s: float
+    _run: "Run" = field(repr=False, compare=False)
+
+    @property
+    def outcome(self) -> Outcome:
+        """Findings, tables and plots. Read from the file each time, since plots can be large."""
+        found = self._run._unpacked(Outcome, "SELECT outcome FROM tests WHERE id = ?", self.id)
+        return found or Outcome(self.verdict, self.reason)
+
+    @property
+    def plan(self) -> dict[str, Any]:
+        """What the planner asked of this test, as `emclab plan --json` gives it."""
+        return self._run._unpacked(dict[str, Any], "SELECT plan FROM tests WHERE id = ?", self.id) or {}
+
+    def steps(self) -> Iterator[tuple[str, Any]]:
+        """Every raw reading: each finished step's key, and its result as plain data and arrays."""
+        for (key,) in self._run._rows("SELECT key FROM steps WHERE test_id = ? ORDER BY rowid", self.id):
+            query = "SELECT result FROM steps WHERE test_id = ? AND key = ?"
+            yield key, self._run._unpacked(object, query, self.id, key)
+
+
+class Run:
+    """Holds no file open, so there is nothing to close."""
+
+    def __init__(self, run: Path | str) -> None:
+        self.file = database.record_file(run)
+        self.folder = self.file.parent
+        self.facts: dict[str, Any] = {
+            key: json.loads(value) for key, value in self._rows("SELECT key, value FROM facts")
+        }
+
+    @cached_property
+    def tests(self) -> list[RecordedTest]:
+        query = """SELECT description, verdict, reason, is_finished, started, ended,
+            (SELECT total(bench_time_s) FROM steps WHERE test_id = id) FROM tests ORDER BY rowid"""
+        with self._open() as connection:
+            load = partial(database.load_array, connection)
+            return [
+                RecordedTest(
+                    **vars(unpack(Description, description, load)),
+                    verdict=Verdict(verdict or Verdict.INCONCLUSIVE),
+                    reason=unpack(Text, reason, load) if reason else _NOT_FINISHED,
+                    is_finished=bool(is_finished),
+                    started=started,
+                    ended=ended,
+                    bench_time_s=seconds,
+                    _run=self,
+                )
+                for description, verdict, reason, is_finished, started, ended, seconds in connection.execute(
+                    query
+                )
+            ]
+
+    def test(self, name: str) -> RecordedTest:
+        """By its id, or the first one of that method."""
+        for test in self.tests:
+            if name in (test.id, test.method):
+                return test
+        remedy = suggest(name, [test.id for test in self.tests])
+        raise InputError(f"the run has no test '{name}'", file=self.file, remedy=remedy)
+
+    @property
+    def verdict(self) -> Verdict:
+        return combine(test.verdict for test in self.tests)
+
+    @property
+    def simulated(self) -> bool:
+        return bool(self.facts["simulated"])
+
+    @property
+    def is_finished(self) -> bool:
+        return all(test.is_finished for test in self.tests)
+
+    @property
+    def bench_time_s(self) -> float:
+        return sum(test.bench_time_s for test in self.tests)
+
+    @property
+    def bench_error(self) -> str:
+        """What went wrong with the bench when the run was last worked on, or nothing."""
+        return str(self.facts.get("bench_error", ""))
+
+    @property
+    def exit_status(self) -> int:
+        return 4 if self.bench_error and self.verdict != Verdict.FAIL else self.verdict.exit_status
+
+    @property
+    def deviations(self) -> list[Text]:
+        return [Text(**text) for text in self.facts.get("deviations", [])]
+
+    @property
+    def equipment(self) -> list[Equipment]:
+        return [Equipment(**item) for item in self.facts.get("equipment", [])]
+
+    @property
+    def inputs(self) -> list[Input]:
+        return [Input(*row) for row in self._rows("SELECT * FROM inputs ORDER BY rowid")]
+
+    @property
+    def events(self) -> list[Event]:
+        return [Event(*row) for row in self._rows("SELECT * FROM events ORDER BY rowid")]
+
+    def checksum(self) -> str:
+        """SHA-256 of the record's rows, which stays the same however SQLite lays out the file."""
+        digest = hashlib.sha256()
+        with self._open() as connection:
+            for table in database.TABLES:
+                for row in connection.execute(f"SELECT * FROM {table} ORDER BY rowid"):
+                    for cell in row:
+                        data = cell if isinstance(cell, bytes) else json.dumps(cell).encode()
+                        digest.update(len(data).to_bytes(8) + data)
+        return digest.hexdigest()
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "verdict": self.verdict.value,
+            "simulated": self.simulated,
+            "bench_time_s": self.bench_time_s,
+            "finished": self.is_finished,
+            "bench_error": self.bench_error or None,
+            "folder": str(self.folder),
+            "deviations": [deviation.en for deviation in self.deviations],
+            "tests": [
+                {
+                    **{
+                        key: getattr(test, key) for key in ("id", "method", "annex", "clause", "port", "mode")
+                    },
+                    "title": test.title.en,
+                    "verdict": test.verdict.value,
+                    "reason": test.reason.en,
+                    "bench_time_s": test.bench_time_s,
+                    "findings": [vars(finding) for finding in test.outcome.findings],
+                }
+                for test in self.tests
+            ],
+        }
+
+    @contextmanager
+    def _open(self) -> Iterator[sqlite3.Connection]:
+        with closing(database.connect(self.file)) as connection, database.explained(self.file):
+            yield connection
+
+    def _rows(self, query: str, *parameters: str) -> list[Any]:
+        with self._open() as connection:
+            return connection.execute(query, parameters).fetchall()
+
+    def _unpacked(self, kind: type[Value], query: str, *parameters: str) -> Value | None:
+        with self._open() as connection:
+            (text,) = connection.execute(query, parameters).fetchone()
+            return unpack(kind, text, partial(database.load_array, connection)) if text else None

@@ -1,0 +1,19 @@
+"""An artificial mains network, which passes one line at a time to the receiver."""
+
+from typing import Protocol
+
+from emclab.errors import Inconclusive
+from emclab.roles.instrument import Role
+from emclab.text import Text
+
+
+class Lisn(Protocol):
+    def select_line(self, line: str) -> None:
+        """`L` or `L1`, `L2`, `L3` or `N`. Raises Inconclusive for a line that the network lacks."""
+
+
+LISN: Role[Lisn] = Role("lisn")
+
+
+def missing_line(name: str, line: str) -> Inconclusive:
+    return Inconclusive(Text(f"{name} has no line {line}", f"{name}에 {line} 선이 없음"))

@@ -1,0 +1,68 @@
+"""The person at the bench. The base class is the night shift: nobody is there."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from emclab.errors import InputError, NeedsOperator
+from emclab.text import Text
+from emclab.units import parse_quantity
+
+
+class Operator:
+    """Keeps track of how the bench is set up, so that nobody is asked for what is already so."""
+
+    is_present = False
+
+    def __init__(self) -> None:
+        self.setup: dict[str, str] = {}
+        self.before_hands_on: Callable[[], None] = lambda: None  # the bench turns its outputs off here
+        self.before_asking: Callable[[], None] = lambda: None  # a progress bar gets out of the way here
+        self.on_change: Callable[[Mapping[str, str]], None] = lambda setup: None
+
+    def arrange(self, instruction: Text, **wanted: str) -> None:
+        """Has the set-up changed to `wanted`, such as `lisn="AC input"`, unless it is so already."""
+        if all(self.setup.get(key, "").casefold() == value.casefold() for key, value in wanted.items()):
+            return
+        if not self.is_present:
+            wiring = ", ".join(f'{key} = "{value}"' for key, value in wanted.items())
+            raise _nobody_there(instruction, f" ([wiring] {wiring})")
+        # If the run stops half-way through the change, neither the old set-up nor the new one is certain.
+        self._note({key: value for key, value in self.setup.items() if key not in wanted})
+        self.do(instruction, topic="arrange", **wanted)
+        self._note(self.setup | wanted)
+
+    def do(self, instruction: Text, *, topic: str, **details: Any) -> None:
+        """Has something done by hand, with every output off."""
+        if self.is_present:
+            self.before_hands_on()
+        self.ask(instruction, (), topic=topic, **details)
+
+    def ask(self, question: Text, choices: Sequence[str], *, topic: str, **details: Any) -> str:
+        """One of `choices`, or with none any text. Outputs stay as they are.
+
+        `topic` and `details` say the same as the question, for an operator that is a program.
+        """
+        raise _nobody_there(question)
+
+    def ask_number(self, question: Text, unit: str, *, topic: str, **details: Any) -> float:
+        for _ in range(5):
+            try:
+                number = parse_quantity(self.ask(question, (), topic=topic, unit=unit, **details), unit)
+            except InputError:
+                continue
+            if math.isfinite(number):
+                return number
+        raise NeedsOperator(
+            Text(f"no number was entered for: {question}", f"숫자가 입력되지 않음: {question.to('ko')}")
+        )
+
+    def _note(self, setup: dict[str, str]) -> None:
+        self.setup = setup
+        self.on_change(setup)
+
+
+def _nobody_there(request: Text, hint: str = "") -> NeedsOperator:
+    return NeedsOperator(
+        Text(f"needs an operator: {request.en}{hint}", f"시험원이 필요함: {request.to('ko')}{hint}")
+    )

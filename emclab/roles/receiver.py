@@ -1,0 +1,49 @@
+"""A measuring receiver. Levels are dBµV at its input, before any correction; NaN is no reading."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from emclab.results import Array
+from emclab.roles.instrument import Role
+from emclab.verdict import Detector
+
+
+@dataclass(frozen=True)
+class ReceiverSettings:
+    bandwidth_hz: float
+    detectors: tuple[Detector, ...]
+    dwell_s: float  # how long each frequency is watched
+    attenuation_db: float = 10.0
+    preamplifier: bool = False
+
+
+@dataclass(frozen=True)
+class Scan:
+    frequency_hz: Array
+    levels: dict[Detector, Array]
+    overloaded: bool
+    attenuation_db: float
+
+
+@dataclass(frozen=True)
+class Reading:
+    frequency_hz: float
+    levels: dict[Detector, float]
+    overloaded: bool
+    attenuation_db: float
+
+
+class Receiver(Protocol):
+    max_attenuation_db: float
+
+    def scan(self, start_hz: float, stop_hz: float, settings: ReceiverSettings) -> Scan:
+        """Covers `start_hz` to `stop_hz`, both ends included, in steps of at most half the bandwidth."""
+
+    def scan_time_s(self, start_hz: float, stop_hz: float, settings: ReceiverSettings) -> float:
+        """How long that scan takes: one dwell for every step, or for many steps at once."""
+
+    def measure(self, frequency_hz: float, settings: ReceiverSettings) -> Reading:
+        """Watches one frequency for the dwell time."""
+
+
+RECEIVER: Role[Receiver] = Role("receiver")

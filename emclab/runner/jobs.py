@@ -1,0 +1,43 @@
+"""A plan's tests, each with its sequence and what it needs of the bench."""
+
+from dataclasses import dataclass
+
+from emclab.bench import BenchFile
+from emclab.planner import Plan
+from emclab.procedure import Needs, Sequence, find_sequence
+from emclab.record.entries import Description
+from emclab.session import PlannedTest, Session
+from emclab.text import Text
+
+
+@dataclass(frozen=True)
+class Job:
+    test: PlannedTest
+    sequence: Sequence | None
+    needs: Needs
+
+    @property
+    def obstacle(self) -> Text | None:
+        """Why the test cannot be started."""
+        if self.test.blocked:
+            return self.test.blocked
+        if self.sequence is None:
+            method = self.test.method
+            return Text(f"there is no sequence for the method {method}", f"시험방법 {method}의 절차가 없음")
+        return Text.join(self.needs.lacking) or None
+
+    @property
+    def description(self) -> Description:
+        test, paths = self.test, [path.name for path in self.needs.paths]
+        return Description(
+            test.id, test.method, test.title, test.annex, test.clause, test.port.name, test.mode,
+            self.needs.instruments, paths,
+        )  # fmt: skip
+
+
+def make_jobs(plan: Plan, session: Session, bench: BenchFile) -> list[Job]:
+    jobs = []
+    for test in plan.tests:
+        sequence = None if test.blocked else find_sequence(test, session)
+        jobs.append(Job(test, sequence, sequence.needs(bench) if sequence else Needs(bench)))
+    return jobs

@@ -1,0 +1,9 @@
+"""The files that `emclab init` and `emclab demo` start from."""
+
+from pathlib import Path
+
+FOLDER = Path(__file__).parent
+
+
+def bench_text() -> str:
+    return "\n".join(file.read_text("utf-8") for file in sorted((FOLDER / "bench").glob("*.toml")))

@@ -1,0 +1,62 @@
+"""A receiver that never hands back an overloaded reading: it raises the attenuation and looks again."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from emclab.errors import Inconclusive
+from emclab.roles.receiver import Reading, Receiver, ReceiverSettings, Scan
+from emclab.text import Text
+from emclab.verdict import Detector
+
+Result = TypeVar("Result", Scan, Reading)
+
+ATTENUATION_STEP_DB = 10.0
+
+
+class Meter:
+    def __init__(
+        self, receiver: Receiver, bandwidth_hz: float, attenuation_db: float, preamplifier: bool
+    ) -> None:
+        self.receiver = receiver
+        self.bandwidth_hz = bandwidth_hz
+        self.attenuation_db = attenuation_db
+        self.preamplifier = preamplifier
+
+    def scan(self, start_hz: float, stop_hz: float, detectors: tuple[Detector, ...], dwell_s: float) -> Scan:
+        return self._unloaded(
+            lambda: self.receiver.scan(start_hz, stop_hz, self._settings(detectors, dwell_s))
+        )
+
+    def measure(self, frequency_hz: float, detectors: tuple[Detector, ...], dwell_s: float) -> Reading:
+        return self._unloaded(lambda: self.receiver.measure(frequency_hz, self._settings(detectors, dwell_s)))
+
+    def scan_time_s(
+        self, start_hz: float, stop_hz: float, detectors: tuple[Detector, ...], dwell_s: float
+    ) -> float:
+        return self.receiver.scan_time_s(start_hz, stop_hz, self._settings(detectors, dwell_s))
+
+    def with_more_attenuation(self) -> "Meter | None":
+        attenuation_db = self.attenuation_db + ATTENUATION_STEP_DB
+        if attenuation_db > self.receiver.max_attenuation_db:
+            return None
+        return Meter(self.receiver, self.bandwidth_hz, attenuation_db, self.preamplifier)
+
+    def _settings(self, detectors: tuple[Detector, ...], dwell_s: float) -> ReceiverSettings:
+        return ReceiverSettings(self.bandwidth_hz, detectors, dwell_s, self.attenuation_db, self.preamplifier)
+
+    def _unloaded(self, look: Callable[[], Result]) -> Result:
+        while (result := look()).overloaded:
+            if self.preamplifier:
+                self.preamplifier = False
+            elif self.attenuation_db < self.receiver.max_attenuation_db:
+                self.attenuation_db = min(
+                    self.attenuation_db + ATTENUATION_STEP_DB, self.receiver.max_attenuation_db
+                )
+            else:
+                raise Inconclusive(
+                    Text(
+                        f"the receiver is overloaded even with {self.attenuation_db:g} dB of attenuation",
+                        f"감쇠 {self.attenuation_db:g} dB에서도 수신기 과부하",
+                    )
+                )
+        return result

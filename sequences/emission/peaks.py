@@ -1,0 +1,100 @@
+"""Picks the frequencies that get a final measurement. Their number has no cap."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emclab.results import Array
+from emclab.verdict import Detector
+
+from .prescan import STEP_LOSS_DB, Prescan
+from .settings import SearchSettings
+from .target import Target
+
+_PROMINENCE_DB = 1.0  # a lesser bump is part of its higher neighbour
+_CLEAR_OF_NOISE_DB = 6.0
+_FLOOR_PERCENTILE = 10
+
+
+@dataclass(frozen=True)
+class Suspect:
+    frequency_hz: float
+    margins_db: dict[Detector, float]  # at worst, for the limits that picked it
+    readings: dict[Detector, float]  # what the prescan read there, raw
+    room_hz: float = np.inf  # half the way to the next suspect
+
+    @property
+    def detector(self) -> Detector:
+        return min(self.margins_db, key=self.margins_db.__getitem__)
+
+
+def find_suspects(prescan: Prescan, target: Target, settings: SearchSettings) -> list[Suspect]:
+    picked = [
+        suspect
+        for detector in target.lines
+        for suspect in _for_one_limit(prescan, target, detector, settings)
+    ]
+    suspects: list[Suspect] = []
+    for suspect in sorted(picked, key=lambda suspect: suspect.frequency_hz):
+        last = suspects[-1] if suspects else None
+        if (
+            last
+            and suspect.frequency_hz - last.frequency_hz < target.bandwidth_hz / 2
+            and suspect.detector not in last.margins_db
+        ):
+            worse = min(last, suspect, key=lambda one: one.margins_db[one.detector])
+            suspects[-1] = replace(worse, margins_db=last.margins_db | suspect.margins_db)
+        else:
+            suspects.append(suspect)
+    gaps_hz = np.diff([-np.inf, *(suspect.frequency_hz for suspect in suspects), np.inf])
+    return [
+        replace(suspect, room_hz=float(min(gaps_hz[n : n + 2])) / 2) for n, suspect in enumerate(suspects)
+    ]
+
+
+def with_corners(frequency_hz: Array, target: Target) -> Array:
+    """The worst margin is often exactly on a step of the limit, between two points of the scan."""
+    low_hz, high_hz = max(frequency_hz[0], target.start_hz), min(frequency_hz[-1], target.stop_hz)
+    merged = np.union1d(frequency_hz, target.corners_hz)
+    return np.asarray(merged[(merged >= low_hz) & (merged <= high_hz)])
+
+
+def _for_one_limit(
+    prescan: Prescan, target: Target, detector: Detector, settings: SearchSettings
+) -> list[Suspect]:
+    from scipy.signal import find_peaks
+
+    frequency_hz = with_corners(prescan.frequency_hz, target)
+    ceiling = np.interp(frequency_hz, prescan.frequency_hz, prescan.ceiling(detector))
+    margin_db = target.margin_db(detector, frequency_hz, ceiling)
+    if not np.isfinite(margin_db).any():
+        return []
+    # The padding lets the ends of the range be peaks too.
+    excess_db = np.pad(np.where(np.isfinite(margin_db), -margin_db, -1e9), 1, constant_values=-1e9)
+    peaks = find_peaks(excess_db, prominence=_PROMINENCE_DB)[0] - 1
+    peaks = peaks[np.argsort(margin_db[peaks], kind="stable")]
+
+    subrange = np.digitize(
+        frequency_hz[peaks], np.geomspace(target.start_hz, target.stop_hz, settings.subranges + 1)[1:-1]
+    )
+    worst_of_subrange = peaks[np.unique(subrange, return_index=True)[1]]
+    stands_out = ceiling[peaks] > np.nanpercentile(ceiling, _FLOOR_PERCENTILE) + _CLEAR_OF_NOISE_DB
+    may_be_over = peaks[(margin_db[peaks] < STEP_LOSS_DB)]
+    chosen = {
+        peaks[0],
+        *may_be_over,
+        *worst_of_subrange[margin_db[worst_of_subrange] < settings.margin],
+        *peaks[stands_out][: settings.reported],
+    }
+    held = {own: prescan.held(own) for own in prescan.detectors}
+    return [
+        Suspect(
+            float(frequency_hz[index]),
+            {detector: float(margin_db[index])},
+            {
+                own: float(np.interp(frequency_hz[index], prescan.frequency_hz, trace))
+                for own, trace in held.items()
+            },
+        )
+        for index in sorted(chosen)
+    ]

@@ -1,0 +1,119 @@
+"""The prescan, and from it the most that each detector can read at each frequency."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from emclab.results import Array
+from emclab.roles.receiver import Scan
+from emclab.text import Text
+from emclab.verdict import Detector
+
+from .meter import Meter
+from .settings import SearchSettings
+from .target import Target
+
+# A sine midway between steps of half a bandwidth reads 1.5 dB low. Anything this near may be over.
+STEP_LOSS_DB = 2.0
+_WIDEST_STEP = 0.501  # of the bandwidth
+_SKIRT_BANDWIDTHS = 2
+
+
+@dataclass(frozen=True)
+class Prescan:
+    passes: list[Scan]
+    dwell_s: float
+    weighted: list[Scan]  # slow scans of the stretches that the peak could not clear
+
+    @property
+    def frequency_hz(self) -> Array:
+        return self.passes[0].frequency_hz
+
+    @property
+    def attenuation_db(self) -> float:
+        return max(scan.attenuation_db for scan in (*self.passes, *self.weighted))
+
+    @property
+    def detectors(self) -> tuple[Detector, ...]:
+        return tuple(self.passes[0].levels)
+
+    def held(self, detector: Detector) -> Array:
+        """The maximum of all passes. One invalid reading makes the point invalid."""
+        return np.asarray(np.max([scan.levels[detector] for scan in self.passes], axis=0))
+
+    def ceiling(self, detector: Detector) -> Array:
+        """The detector's own reading where there is one, and elsewhere the peak, which is never lower."""
+        if detector in self.detectors:
+            return self.held(detector)
+        peak = self.held("peak")
+        ceiling = peak.copy()
+        for scan in self.weighted:
+            inside = (self.frequency_hz >= scan.frequency_hz[0]) & (
+                self.frequency_hz <= scan.frequency_hz[-1]
+            )
+            own, own_peak = (
+                np.interp(self.frequency_hz[inside], scan.frequency_hz, scan.levels[d])
+                for d in (detector, "peak")
+            )
+            # Where the slow scan missed what the prescan saw, it clears nothing.
+            is_same = own_peak >= peak[inside] - STEP_LOSS_DB
+            ceiling[inside] = np.where(is_same & np.isfinite(own), own, peak[inside])
+        return ceiling
+
+
+def take_prescan(meter: Meter, target: Target, settings: SearchSettings) -> Prescan:
+    span = target.start_hz, target.stop_hz
+    if meter.scan_time_s(*span, target.detectors, settings.observation) <= settings.longest_scan:
+        return Prescan([meter.scan(*span, target.detectors, settings.observation)], settings.observation, [])
+
+    quick = tuple(detector for detector in target.detectors if detector in ("peak", "av"))
+    dwell_s = max(settings.prescan_dwell, 2 / target.bandwidth_hz)
+    passes = [meter.scan(*span, quick, dwell_s) for _ in range(settings.prescan_passes)]
+    prescan = Prescan(passes, dwell_s, [])
+    slow = [detector for detector in target.lines if detector not in quick]
+    margins = [target.margin_db(detector, prescan.frequency_hz, prescan.held("peak")) for detector in slow]
+    uncleared_hz = prescan.frequency_hz[np.min(margins, axis=0) < STEP_LOSS_DB] if slow else np.empty(0)
+    weighted = [
+        meter.scan(*stretch, ("peak", *slow), settings.final_dwell)
+        for stretch in _stretches(uncleared_hz, target)
+    ]
+    return Prescan(passes, dwell_s, weighted)
+
+
+def _stretches(frequency_hz: Array, target: Target) -> list[tuple[float, float]]:
+    skirt_hz = _SKIRT_BANDWIDTHS * target.bandwidth_hz
+    groups = np.split(frequency_hz, np.flatnonzero(np.diff(frequency_hz) > 2 * skirt_hz) + 1)
+    return [
+        (
+            max(float(group[0]) - skirt_hz / 2, target.start_hz),
+            min(float(group[-1]) + skirt_hz / 2, target.stop_hz),
+        )
+        for group in groups
+        if len(group)
+    ]
+
+
+def coverage_gaps(prescan: Prescan, target: Target) -> list[Text]:
+    """Why this scan cannot vouch for the whole of the target."""
+    frequency_hz, gaps = prescan.frequency_hz, []
+    edges_and_points = np.concatenate(
+        [
+            [target.start_hz - target.bandwidth_hz / 4],
+            frequency_hz,
+            [target.stop_hz + target.bandwidth_hz / 4],
+        ]
+    )
+    if np.diff(edges_and_points).max() > _WIDEST_STEP * target.bandwidth_hz:
+        gaps.append(Text(f"the scan has gaps in {target.name}", f"{target.name} 스캔에 빠진 구간이 있음"))
+    is_valid = np.all([np.isfinite(prescan.held(detector)) for detector in prescan.detectors], axis=0)
+    if invalid := int(np.count_nonzero(~is_valid)):
+        gaps.append(
+            Text(
+                f"{invalid} invalid readings in {target.name}",
+                f"{target.name}에 유효하지 않은 측정값 {invalid}개",
+            )
+        )
+    inside_hz = np.clip(frequency_hz, target.start_hz, target.stop_hz)
+    if not np.isfinite(target.path.correction_db(inside_hz)).all():
+        gaps.append(Text(f"corrections do not cover {target.name}", f"{target.name}의 보정값이 없음"))
+    return gaps

@@ -1,0 +1,162 @@
+"""An emission test's tables and plots."""
+
+import numpy as np
+
+from emclab.results import Cell, Column, Finding, Outcome, Plot, Series, Table
+from emclab.rulebook.limit import Limit
+from emclab.text import Text
+from emclab.units import format_quantity
+from emclab.verdict import Verdict
+
+from .judge import DETECTOR_NAMES, Emission, by_margin, decide, emissions_of, gaps_of, notes_of
+from .search import Search
+from .settings import SearchSettings
+from .target import DETECTOR_ORDER
+
+FREQUENCY_AXIS = Column(Text("Frequency", "주파수"), "Hz")
+_UNSTEADY = Text("unsteady", "변동")
+
+
+def outcome_of(searches: list[Search], limit: Limit, settings: SearchSettings, position: Text) -> Outcome:
+    """`position` heads the column that says where each emission was found."""
+    emissions = by_margin([emission for search in searches for emission in emissions_of(search)])
+    verdict, reason = decide(emissions, [gap for search in searches for gap in gaps_of(search)])
+    highest = highest_of(emissions, settings.reported)
+    positions = dict.fromkeys(search.position for search in searches if search.prescan)
+    return Outcome(
+        verdict,
+        reason,
+        findings=[finding_of(emission, limit.unit) for emission in emissions],
+        setup=_setup(searches, limit, settings),
+        tables=[
+            _table(Text("Highest emissions", "주요 방출"), highest, limit.unit, position),
+            _table(Text("All finals", "전체 최종 측정값"), emissions, limit.unit, position, is_detail=True),
+        ],
+        plots=[_spectrum(name, searches, highest, limit) for name in positions],
+        notes=list(
+            dict.fromkeys(
+                note for search in searches for note in (*notes_of(search), *_short_dwell(search, settings))
+            )
+        ),
+    )
+
+
+def highest_of(emissions: list[Emission], count: int) -> list[Emission]:
+    """For each detector the `count` with the least margin, and any other that did not pass."""
+    return [
+        emission
+        for detector in DETECTOR_ORDER
+        for rank, emission in enumerate(one for one in by_margin(emissions) if one.detector == detector)
+        if rank < count or emission.verdict != Verdict.PASS
+    ]
+
+
+def finding_of(emission: Emission, unit: str) -> Finding:
+    return Finding(
+        "emission", emission.position, emission.level, emission.limit, unit, emission.margin_db,
+        emission.frequency_hz, emission.detector,
+    )  # fmt: skip
+
+
+def limit_series(limit: Limit) -> list[Series]:
+    names = (DETECTOR_NAMES[line.detector] for line in limit.lines)
+    return [
+        Series(Text(f"{name.en} limit", f"{name.ko} 허용기준"), *line.outline(), style="limit")
+        for name, line in zip(names, limit.lines, strict=True)
+    ]
+
+
+def _table(
+    title: Text, emissions: list[Emission], unit: str, position: Text, *, is_detail: bool = False
+) -> Table:
+    columns = [
+        Column(FREQUENCY_AXIS.heading, "MHz", 5),
+        Column(position),
+        Column(Text("Detector", "검파기")),
+        Column(Text("Reading", "측정값"), "dBuV", 2),
+        Column(Text("Correction", "보정계수"), "dB", 2),
+        Column(Text("Level", "결과"), unit, 2),
+        Column(Text("Limit", "허용기준"), unit, 2),
+        Column(Text("Margin", "마진"), "dB", 2),
+        Column(Text("Verdict", "판정")),
+        Column(Text("Remark", "비고")),
+    ]
+    rows: list[list[Cell]] = [
+        [
+            *(one.frequency_hz / 1e6, one.position, DETECTOR_NAMES[one.detector], one.reading_dbuv),
+            *(one.correction_db, one.level, one.limit, one.margin_db, one.verdict.label),
+            one.doubt or ("" if one.is_steady else _UNSTEADY),
+        ]
+        for one in emissions
+    ]
+    return Table(title, columns, rows, is_detail)
+
+
+def _spectrum(position: str, searches: list[Search], highest: list[Emission], limit: Limit) -> Plot:
+    pieces: dict[Text, list[np.ndarray]] = {}
+    for search in searches:
+        if search.position != position or search.prescan is None:
+            continue
+        traces = [(DETECTOR_NAMES[own], search.prescan, own) for own in search.prescan.detectors]
+        traces += (
+            [(Text("ambient, peak", "주변 잡음 (첨두값)"), search.ambient, "peak")] if search.ambient else []
+        )
+        for name, scan, detector in traces:
+            level = scan.held(detector) + search.target.path.correction_db(scan.frequency_hz)
+            # The extra point keeps one stretch from being joined to the next.
+            pieces.setdefault(name, []).append(
+                np.array([[*scan.frequency_hz, scan.frequency_hz[-1]], [*level, np.nan]])
+            )
+    series = [Series(name, *np.hstack(parts)[:, :-1]) for name, parts in pieces.items()] + limit_series(limit)
+    for detector, name in DETECTOR_NAMES.items():
+        marks = [
+            (one.frequency_hz, one.level)
+            for one in highest
+            if (one.position, one.detector) == (position, detector)
+        ]
+        if marks:
+            series.append(
+                Series(Text(f"final {name.en}", f"최종 {name.ko}"), *np.array(marks).T, style="marks")
+            )
+    title = Text(f"Spectrum, {position}", f"스펙트럼, {position}")
+    return Plot(title, FREQUENCY_AXIS, Column(Text("Level", "레벨"), limit.unit), series)
+
+
+def _setup(searches: list[Search], limit: Limit, settings: SearchSettings) -> list[tuple[Text, Text | str]]:
+    targets = [search.target for search in searches]
+    scans = [search.prescan for search in searches if search.prescan]
+    corrections = {
+        target.path.name: [one.name for one in target.path.loaded_corrections] for target in targets
+    }
+    return [
+        (Text("Limit", "허용기준"), Text.join([limit.name, limit.id], ", ")),
+        (
+            Text("Range and bandwidth", "주파수 범위와 대역폭"),
+            Text.join(f"{one.name}, {format_quantity(one.bandwidth_hz, 'Hz')}" for one in targets),
+        ),
+        (
+            Text("Path and corrections", "경로와 보정"),
+            Text.join(f"{path}: {', '.join(names)}" for path, names in corrections.items()),
+        ),
+        (
+            Text("Prescan dwell", "사전 측정 체류시간"),
+            Text.join(f"{len(scan.passes)} × {format_quantity(scan.dwell_s, 's')}" for scan in scans),
+        ),
+        (
+            Text("Final dwell, steady / unsteady", "최종 측정 시간 (안정 / 변동)"),
+            f"{settings.final_dwell:g} s / {settings.observation:g} s",
+        ),
+        (Text("Attenuation", "감쇠"), Text.join(f"{scan.attenuation_db:g} dB" for scan in scans)),
+    ]
+
+
+def _short_dwell(search: Search, settings: SearchSettings) -> list[Text]:
+    if search.prescan is None or search.prescan.dwell_s >= settings.observation:
+        return []
+    dwell = format_quantity(search.prescan.dwell_s, "s")
+    return [
+        Text(
+            f"The prescan watched each frequency for {dwell} at a time: a narrow emission that comes less often can escape it.",
+            f"사전 측정은 주파수마다 {dwell}씩 관측함. 이보다 드물게 나타나는 협대역 방출은 놓칠 수 있음.",
+        )
+    ]

@@ -1,0 +1,71 @@
+"""One stretch of a limit that one path and one bandwidth can measure."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emclab.bench import SignalPath
+from emclab.results import Array
+from emclab.rulebook.limit import Limit, LimitLine
+from emclab.rulebook.limit_line import merge_bands
+from emclab.units import format_quantity
+from emclab.verdict import Detector
+
+DETECTOR_ORDER: tuple[Detector, ...] = ("peak", "qp", "rms_av", "av")
+
+
+@dataclass(frozen=True)
+class Target:
+    start_hz: float
+    stop_hz: float
+    bandwidth_hz: float
+    lines: dict[Detector, LimitLine]
+    path: SignalPath
+    added_db: float = 0.0  # the lab's uncertainty beyond U_cispr (CISPR 16-4-2)
+
+    @property
+    def name(self) -> str:
+        return f"{format_quantity(self.start_hz, 'Hz')} – {format_quantity(self.stop_hz, 'Hz')}"
+
+    @property
+    def detectors(self) -> tuple[Detector, ...]:
+        """The peak, which shows whether two looks saw the same thing, and those that have a limit."""
+        return tuple(detector for detector in DETECTOR_ORDER if detector == "peak" or detector in self.lines)
+
+    @property
+    def corners_hz(self) -> list[float]:
+        edges = {
+            edge
+            for line in self.lines.values()
+            for part in line.segments
+            for edge in (part.start_hz, part.stop_hz)
+        }
+        return sorted(edges)
+
+    def margin_db(self, detector: Detector, frequency_hz: ArrayLike, reading_dbuv: ArrayLike) -> Array:
+        """Of a raw reading against the detector's limit. Infinite where there is no limit."""
+        limit = self.lines[detector].levels(frequency_hz)
+        level = np.asarray(reading_dbuv) + self.path.correction_db(frequency_hz) + self.added_db
+        return np.where(np.isnan(limit), np.inf, limit - level)
+
+
+def targets_of(limit: Limit, path: SignalPath, added_db: float = 0.0) -> list[Target]:
+    ranges = [stretch for line in limit.lines for stretch in line.scan_ranges()]
+    targets = []
+    for bandwidth_hz in {stretch[2] for stretch in ranges}:
+        for start_hz, stop_hz in merge_bands(stretch[:2] for stretch in ranges if stretch[2] == bandwidth_hz):
+            lines = {}
+            for line in limit.lines:
+                parts = (
+                    part.within(start_hz, stop_hz)
+                    for part in line.segments
+                    if part.bandwidth_hz == bandwidth_hz
+                )
+                if segments := tuple(part for part in parts if part):
+                    earlier = lines[line.detector].segments if line.detector in lines else ()
+                    lines[line.detector] = LimitLine(
+                        line.detector, line.unit, line.distance_m, (*earlier, *segments)
+                    )
+            targets.append(Target(start_hz, stop_hz, bandwidth_hz, lines, path, added_db))
+    return sorted(targets, key=lambda target: target.start_hz)

@@ -1,0 +1,55 @@
+"""Starts a simulator for each instrument of a bench file."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from emclab.bench import BenchFile
+from emclab.bench.file import driver_of
+from emclab.bench.simulation import Simulation
+from emclab.clock import Clock
+from emclab.plugins import find_plugins
+from emclab.session import Session
+
+from .instrument import Simulator
+from .operator import SimulatedOperator
+from .wire import FaultHook, Server, serve_serial, serve_tcp
+from .world import World
+
+
+class SimulatedBench(Simulation):
+    def __init__(
+        self,
+        bench: BenchFile,
+        clock: Clock,
+        *,
+        scene: Path | dict[str, Any] | None = None,
+        seed: int | None = None,
+        session: Session | None = None,
+    ) -> None:
+        self.world = World(bench, clock, scene, seed, session)
+        self.operator = SimulatedOperator(self.world)
+        self.servers: dict[str, Server] = {}
+        kinds = {
+            name: kind
+            for kind in reversed(find_plugins("emclab.simulators", Simulator))
+            for name in kind.drivers
+        }
+        try:
+            for name, entry in bench.instruments.items():
+                if driver_of(entry).has_address and entry.driver in kinds:
+                    simulator = self.world.simulators[name] = kinds[entry.driver](entry, self.world)
+                    is_serial = entry.address.upper().startswith("ASRL") and os.name == "posix"
+                    self.servers[name] = (serve_serial if is_serial else serve_tcp)(simulator)
+        except BaseException:
+            self.close()
+            raise
+        self.addresses = {name: server.address for name, server in self.servers.items()}
+
+    def inject(self, faults: FaultHook | None) -> None:
+        for server in self.servers.values():
+            server.faults = faults
+
+    def close(self) -> None:
+        for server in self.servers.values():
+            server.close()

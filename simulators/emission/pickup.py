@@ -1,0 +1,110 @@
+"""How sources reach a receiver's input, and what its detectors make of them there."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from emclab.bench import SignalPath
+from emclab.results import Array
+from emclab.verdict import Detector
+
+from ..world import Part, World
+from .signals import Gain, Look, Signal
+from .weighting import NOISE_BANDWIDTH
+
+# Unrelated signals add in volts at the peak and in power for r.m.s.; the other detectors lie between.
+_ADDING_POWER: dict[Detector, float] = {"peak": 1.0, "qp": 1.2, "av": 1.6, "rms_av": 2.0}
+_THERMAL_NOISE_DBUV_PER_HZ = -67.0
+_NO_SIGNAL_VOLTS = 1e-10
+
+
+@dataclass(frozen=True)
+class Arrival:
+    signal: Signal
+    gain: Gain
+
+
+class Pickup(Part):
+    """The physics of some kinds of path."""
+
+    kinds: ClassVar[tuple[str, ...]] = ()
+
+    def arrivals(self, path: SignalPath) -> list[Arrival]:
+        """What comes out of the path's receiver end, as things now stand."""
+        raise NotImplementedError
+
+
+def path_gain_db(path: SignalPath, frequency_hz: Array) -> Array:
+    """The hardware is as the bench file's corrections say, and goes on flat beyond their ends."""
+    return -path.correction_db(np.clip(frequency_hz, *path.range_hz))
+
+
+def arrivals_at(world: World, receiver: str, frequency_hz: float) -> list[Arrival]:
+    """From the path that was connected to the receiver, or else from the first that suits the frequency."""
+    pickups = {kind: part for part in world.part_types(Pickup) for kind in part.kinds}
+    connected = world.setup.get(receiver, "").casefold()
+    for path in world.bench.paths_of(*pickups):
+        if path.name.casefold() == connected if connected else path.covers(frequency_hz, frequency_hz):
+            return world.part(pickups[path.kind]).arrivals(path)
+    return []
+
+
+def ideal_levels(
+    arrivals: list[Arrival], look: Look, detectors: tuple[Detector, ...]
+) -> dict[Detector, Array]:
+    """What a receiver with no noise and no overload reads."""
+    return {detector: 20 * np.log10(volts) for detector, volts in _volts(arrivals, look, detectors).items()}
+
+
+def _volts(arrivals: list[Arrival], look: Look, detectors: tuple[Detector, ...]) -> dict[Detector, Array]:
+    sums = {detector: np.zeros(look.frequency_hz.shape) for detector in detectors}
+    for arrival in arrivals:
+        for detector, volts in arrival.signal.volts(look, arrival.gain, detectors).items():
+            sums[detector] += volts ** _ADDING_POWER[detector]
+    return {detector: sums[detector] ** (1 / _ADDING_POWER[detector]) + _NO_SIGNAL_VOLTS for detector in sums}
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    """A receiver's noise and overload, which both move with its attenuator."""
+
+    attenuation_db: float
+    preamplifier: bool = False
+    noise_figure_db: float = 12.0
+    overload_dbuv: float = 97.0  # at the mixer
+
+    def overload_db(self, arrivals: list[Arrival], time_s: float) -> float:
+        """How far the input is over what the mixer bears; negative if it is under."""
+        crest = (
+            sum(arrival.signal.crest_volts(arrival.gain, time_s) for arrival in arrivals) + _NO_SIGNAL_VOLTS
+        )
+        return float(20 * np.log10(crest)) - self.attenuation_db + 20 * self.preamplifier - self.overload_dbuv
+
+    def read(
+        self,
+        arrivals: list[Arrival],
+        look: Look,
+        detectors: tuple[Detector, ...],
+        random: np.random.Generator,
+    ) -> tuple[dict[Detector, Array], bool]:
+        """The levels in dBµV, and whether they are overloaded. Overloaded ones read low."""
+        compression_db = max(self.overload_db(arrivals, float(look.start_s[0])), 0.0)
+        scatter = random.standard_normal(look.frequency_hz.shape)
+        levels = {}
+        for detector, volts in _volts(arrivals, look, detectors).items():
+            noise = 10 ** (self._noise_db(detector, look, scatter) / 20)
+            levels[detector] = 20 * np.log10(np.hypot(volts * 10 ** (-compression_db / 20), noise))
+        return levels, compression_db > 0
+
+    def _noise_db(self, detector: Detector, look: Look, scatter: Array) -> Array:
+        bandwidth_db = 10 * np.log10(NOISE_BANDWIDTH * look.bandwidth_hz)
+        figure_db = self.noise_figure_db + self.attenuation_db - 8 * self.preamplifier
+        # The longer noise is watched, the higher its highest crest and the steadier its mean.
+        crests = max(look.bandwidth_hz * look.dwell_s, 2.0)
+        peak_db = 10 * np.log10(np.log(crests) + 1)
+        over_rms_db = {"peak": peak_db, "qp": min(4.0, peak_db), "av": -1.05, "rms_av": 0.0}[detector]
+        spread_db = 4.3 / np.log(crests + 5) if detector == "peak" else 0.05 + 2 / np.sqrt(crests)
+        return np.asarray(
+            _THERMAL_NOISE_DBUV_PER_HZ + bandwidth_db + figure_db + over_rms_db + spread_db * scatter
+        )

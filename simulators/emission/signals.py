@@ -1,0 +1,154 @@
+"""The two shapes of emission, sines and pulse trains, and the volts that each puts through a receiver's filter.
+
+Levels are in the dB unit of whatever is measured (dBµV, dBµA, dBµV/m); a `Gain` takes them to dBµV at the
+receiver's input.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from emclab.results import Array
+from emclab.verdict import Detector
+
+from .weighting import burst_weight, pulse_weight
+
+Gain = Callable[[Array, Array], Array]  # dB, at these frequencies and times
+
+FOR_EVER_S = 1e6  # a dwell that sees all that a source ever does
+_FILTER_REACH = 2.5  # bandwidths; a Gaussian filter is 150 dB down there
+_METER_RISE_S = 0.5
+
+
+@dataclass(frozen=True)
+class Look:
+    """A receiver watches each frequency (ascending) from its own start time, for the dwell."""
+
+    frequency_hz: Array
+    start_s: Array
+    dwell_s: float
+    bandwidth_hz: float
+
+    @staticmethod
+    def at(
+        frequency_hz: Array | float, bandwidth_hz: float, start_s: float = 0.0, dwell_s: float = FOR_EVER_S
+    ) -> "Look":
+        frequencies = np.atleast_1d(np.asarray(frequency_hz, dtype=float))
+        return Look(frequencies, np.full(frequencies.shape, start_s), dwell_s, bandwidth_hz)
+
+
+@dataclass(frozen=True)
+class Bursts:
+    on_s: float
+    period_s: float
+    offset_s: float  # when one of them begins
+
+    def seen_s(self, start_s: Array, dwell_s: float) -> Array:
+        """The longest stretch of one burst inside each window."""
+        phase_s = (start_s - self.offset_s) % self.period_s
+        this_one = np.clip(self.on_s - phase_s, 0, dwell_s)
+        next_one = np.clip(phase_s + dwell_s - self.period_s, 0, self.on_s)
+        return np.asarray(np.maximum(this_one, next_one))
+
+    def weight(self, detector: Detector, start_s: Array, look: Look) -> Array:
+        seen_s = self.seen_s(start_s, look.dwell_s)
+        if detector == "peak":
+            return (seen_s > 0).astype(float)
+        share = np.minimum(seen_s / min(self.on_s, look.dwell_s, _METER_RISE_S), 1.0)
+        return share * burst_weight(detector, self.on_s, self.period_s, look.bandwidth_hz)
+
+
+@dataclass(frozen=True)
+class Drift:
+    """A slow wander of every frequency by ±`fraction`: slow enough for the meter to follow."""
+
+    fraction: float
+    period_s: float
+    offset_s: float
+
+    def span(self, start_s: Array, dwell_s: float) -> tuple[Array, Array]:
+        """The lowest and highest factor on the frequency within each window."""
+        first = (start_s - self.offset_s) / self.period_s % 1
+        last = first + dwell_s / self.period_s
+        ends = np.sin(2 * np.pi * first), np.sin(2 * np.pi * last)
+        highest = np.where(np.floor(last - 0.25) > np.floor(first - 0.25), 1.0, np.maximum(*ends))
+        lowest = np.where(np.floor(last - 0.75) > np.floor(first - 0.75), -1.0, np.minimum(*ends))
+        return 1 + self.fraction * lowest, 1 + self.fraction * highest
+
+
+@dataclass(frozen=True)
+class Sines:
+    frequency_hz: Array
+    level_db: Array  # r.m.s.
+    drift: Drift | None = None
+    bursts: Bursts | None = None
+
+    def volts(self, look: Look, gain: Gain, detectors: tuple[Detector, ...]) -> dict[Detector, Array]:
+        """Microvolts at each frequency of the look."""
+        sine, point = self._pairs_in_reach(look)
+        start_s, tuned_hz, own_hz = look.start_s[point], look.frequency_hz[point], self.frequency_hz[sine]
+        lowest, highest = self.drift.span(start_s, look.dwell_s) if self.drift else (1.0, 1.0)
+        offset_hz = tuned_hz - np.clip(tuned_hz, own_hz * lowest, own_hz * highest)
+        level_db = self.level_db[sine] + _highest_gain(gain, own_hz, start_s, look.dwell_s)
+        passed = 10 ** (level_db / 20) * 2 ** -((2 * offset_hz / look.bandwidth_hz) ** 2)
+        readings = {}
+        for detector in detectors:
+            weighted = passed * self.bursts.weight(detector, start_s, look) if self.bursts else passed
+            # Beating sines add in full at their crests, and by power on average.
+            power = 1 if detector in ("peak", "qp") else 2
+            readings[detector] = np.bincount(point, weighted**power, len(look.frequency_hz)) ** (1 / power)
+        return readings
+
+    def crest_volts(self, gain: Gain, time_s: float) -> float:
+        """What the receiver's front end has to bear."""
+        level_db = self.level_db + gain(self.frequency_hz, np.full(self.frequency_hz.shape, time_s))
+        return float(np.sqrt(np.sum(10 ** (level_db / 10))))
+
+    def _pairs_in_reach(self, look: Look) -> tuple["np.ndarray", "np.ndarray"]:
+        reach_hz = _FILTER_REACH * look.bandwidth_hz + self.frequency_hz * (
+            self.drift.fraction if self.drift else 0
+        )
+        first = np.searchsorted(look.frequency_hz, self.frequency_hz - reach_hz)
+        counts = np.searchsorted(look.frequency_hz, self.frequency_hz + reach_hz) - first
+        sine = np.repeat(np.arange(len(counts)), counts)
+        return sine, np.arange(len(sine)) + np.repeat(first - (np.cumsum(counts) - counts), counts)
+
+
+@dataclass(frozen=True)
+class Pulses:
+    """A train of impulses whose spectrum is one resonance."""
+
+    rate_hz: float
+    offset_s: float  # when one of them comes
+    centre_hz: float
+    quality: float  # the resonance's Q
+    level_db: float  # the peak reading at the centre, in `bandwidth_hz`
+    bandwidth_hz: float
+
+    def spectrum_db(self, frequency_hz: Array) -> Array:
+        ratio = np.maximum(frequency_hz, 1.0) / self.centre_hz
+        return np.asarray(self.level_db - 10 * np.log10(1 + (self.quality * (ratio - 1 / ratio)) ** 2))
+
+    def volts(self, look: Look, gain: Gain, detectors: tuple[Detector, ...]) -> dict[Detector, Array]:
+        level_db = self.spectrum_db(look.frequency_hz) + _highest_gain(
+            gain, look.frequency_hz, look.start_s, look.dwell_s
+        )
+        is_caught = (self.offset_s - look.start_s) % (1 / self.rate_hz) <= look.dwell_s
+        peak = 10 ** (level_db / 20) * look.bandwidth_hz / self.bandwidth_hz * is_caught
+        return {
+            detector: peak * pulse_weight(detector, self.rate_hz, look.bandwidth_hz) for detector in detectors
+        }
+
+    def crest_volts(self, gain: Gain, time_s: float) -> float:
+        # The preselector lets in some thirty bandwidths of a pulse's spectrum.
+        gain_db = gain(np.array([self.centre_hz]), np.array([time_s]))[0]
+        return 30 * float(10 ** ((self.level_db + gain_db) / 20))
+
+
+Signal = Sines | Pulses
+
+
+def _highest_gain(gain: Gain, frequency_hz: Array, start_s: Array, dwell_s: float) -> Array:
+    """The antenna may be moving, so the gain is taken at both ends of the dwell."""
+    return np.maximum(gain(frequency_hz, start_s), gain(frequency_hz, start_s + dwell_s))

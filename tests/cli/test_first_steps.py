@@ -1,0 +1,75 @@
+"""What a new user types first."""
+
+import json
+import subprocess
+import sys
+
+import pytest
+from simulated import write_bench, write_session
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch, cli):
+    monkeypatch.chdir(tmp_path)
+    assert cli("init").status == 0
+    return tmp_path
+
+
+def test_help_loads_nothing_heavy():
+    code = "import sys\nfrom emclab.cli.main import build_app\nbuild_app()\nprint(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert not {"numpy", "pydantic", "pyvisa", "matplotlib"} & set(loaded.split())
+
+
+def test_what_init_writes_runs_as_it_is_and_shows_the_same_again(folder, cli):
+    done = cli(
+        "run", "session.toml", "--simulate", "--unattended", "--log-traffic", "--out", "first", "--json"
+    )
+    assert (done.status, done.json["verdict"], done.json["simulated"]) == (0, "pass", True)
+    assert [test["method"] for test in done.json["tests"]] == ["9816-2-1"]
+    assert done.json["bench_time_s"] > 30
+    assert "INIT2" in (folder / "first" / "traffic.log").read_text()
+    assert cli("show", "first", "--json").json == done.json
+    assert all(words in cli("show", "first").out for words in ("Highest emissions", "SIMULATED", "Deviation"))
+
+    again = cli("run", "session.toml", "--simulate", "--out", "first")
+    assert (again.status, "already holds a run" in again.err) == (2, True)
+
+
+def test_init_overwrites_nothing(folder, cli):
+    (folder / "lab.toml").write_text("mine")
+    assert (cli("init").status, (folder / "lab.toml").read_text()) == (2, "mine")
+
+
+@pytest.mark.parametrize("arguments", [("run", "session.toml"), ("check",)])
+def test_without_addresses_the_error_says_what_to_fill_in(folder, cli, arguments):
+    done = cli(*arguments)
+    assert done.status == 2
+    assert all(words in done.err for words in ("lab.toml", "instruments.receiver.address", "--simulate"))
+    assert not (folder / "runs").exists()
+
+
+def test_check_passes_the_simulated_bench_until_a_calibration_runs_out(folder, cli):
+    assert cli("check", "--simulate", "--json").json["problems"] == []
+    write_bench(folder, {"instruments": {"receiver": {"calibration_due": "2020-01-31"}}})
+    done = cli("check", "--simulate")
+    assert (done.status, "ran out on 2020-01-31" in done.err) == (4, True)
+
+
+def test_a_failing_eut_gives_status_1(folder, cli):
+    write_session(folder, scene={"conducted": {"sources": [{"frequency": "1 MHz", "level": 50}]}})
+    done = cli("run", "session.toml", "--simulate", "--only", "9816-2-1")
+    assert (done.status, "4.00 dB over the limit at 1 MHz" in done.out) == (1, True)
+
+
+def test_simulate_serves_a_bench_that_is_marked_as_simulated(folder, cli):
+    command = [sys.executable, "-m", "emclab", "simulate", "--write", "elsewhere/served.toml"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
+        try:
+            addresses = json.loads(server.stdout.readline())
+            checked = cli("check", "--lab", "elsewhere/served.toml", "--json")
+        finally:
+            server.terminate()
+    assert addresses["receiver"].startswith("TCPIP")
+    assert (checked.status, checked.json["simulated"]) == (0, True)
+    assert cli("simulate", "--write", "session.toml").status == 2
