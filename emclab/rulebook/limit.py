@@ -30,6 +30,8 @@ Transducer = Literal[
 ]
 Site = Literal["test-site", "in-situ", "vehicle", "bench"]
 
+_LOOP_BELOW_HZ = 30e6
+
 
 class EmissionEntry(Entry):
     """What limit lines and the tables that are no curve have in common."""
@@ -130,6 +132,10 @@ class Limit(EmissionEntry):
             raise InputError(cause, remedy=self.unavailable.en if self.unavailable else "Look at its `lines`.")
         return found[0]
 
+    def transducer_at(self, frequency_hz: float) -> Transducer:
+        """Some dBµV/m columns start under 30 MHz, where the field is measured with a loop."""
+        return "loop" if self.transducer == "antenna" and frequency_hz < _LOOP_BELOW_HZ else self.transducer
+
     def bands(self) -> list[Band]:
         """The stretches where any line has a limit."""
         return merge_bands(band for line in self.lines for band in line.bands())
@@ -172,9 +178,8 @@ class Limit(EmissionEntry):
             remedy = "Only a limit that is unavailable takes your line. Add yours as a limit of its own."
             raise InputError(f"{own.id} cannot replace {self.id}", remedy=remedy)
         lines = tuple(self._fitted(lost, own) for lost in self.lost_lines)
-        note = Text(f"The line is the user's: {own.id}.", f"허용기준 선은 사용자가 제공했다: {own.id}.")
         supplied = self.changed(lines=lines, lost_lines=(), unavailable=None)
-        return supplied.changed(references=(*self.references, own.id)).noted(note)
+        return supplied.changed(references=(*self.references, own.id)).noted(users_line_note(own))
 
     def _fitted(self, lost: LimitLine, own: "Limit") -> LimitLine:
         for line in own.lines:
@@ -203,6 +208,10 @@ class Limit(EmissionEntry):
             "retest": self.retest and self.retest.to_json(),
             "lines": [line.to_json() for line in self.lines],
         }
+
+
+def users_line_note(own: Limit) -> Text:
+    return Text(f"The line is the user's: {own.id}.", f"허용기준 선은 사용자가 제공했다: {own.id}.")
 
 
 def find_limit(name: str) -> Limit:

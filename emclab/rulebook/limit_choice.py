@@ -12,7 +12,7 @@ from emclab.rulebook.limit_book import emission_entries
 from emclab.rulebook.limit_file import under
 from emclab.rulebook.limit_line import Band, LimitLine, merge_bands
 from emclab.rulebook.limit_rules import BandRule, band_text, number_of
-from emclab.rulebook.limit_tables import Clicks, HarmonicRatios, LimitTable
+from emclab.rulebook.limit_tables import Clicks, HarmonicRatios, LimitTable, Referral
 from emclab.text import Text
 from emclab.units import format_quantity
 
@@ -140,7 +140,10 @@ def resolve_emission(
     demands, limits, tables = EmissionDemands(), list[Limit](), list[LimitTable]()
     for entry in on_port:
         try:
-            if isinstance(entry, LimitTable):
+            if isinstance(entry, Referral) and supplied and entry.id in supplied:
+                _require(entry, facts)
+                limits.append(entry.supplied_by(supplied[entry.id]).with_margin(margin_db))
+            elif isinstance(entry, LimitTable):
                 _require(entry, facts)
                 tables.append(_fit_table(entry, facts))
             elif isinstance(entry, Limit) and not entry.amends:
@@ -232,7 +235,7 @@ def _amended(limit: Limit, amendment: Limit, facts: Facts) -> Limit:
     return limit.with_lines(map(relaxed, limit.lines)).changed(
         references=(*limit.references, amendment.id),
         notes=tuple(dict.fromkeys(limit.notes + amendment.notes)),
-        doubts=tuple(dict.fromkeys(limit.doubts + amendment.doubts)),
+        doubts=tuple(dict.fromkeys(limit.doubts + amendment.doubts + amendment.only_at.doubts)),
     )
 
 
@@ -260,7 +263,7 @@ def _without_exempt_bands(limit: Limit, facts: Facts) -> Limit:
                 f"{band_text(band).replace(' to ', ' ~ ')} 대역은 판정에서 제외한다: {rule.name.to('ko')}.",
             )
             limit = limit.with_lines(line.without([band]) for line in limit.lines).noted(reason)
-            limit = limit.changed(exempt_bands=(*limit.exempt_bands, band))
+            limit = limit.changed(exempt_bands=(*limit.exempt_bands, band), doubts=limit.doubts + rule.doubts)
             if not limit.lines:
                 raise _Inapplicable(reason)
     return limit

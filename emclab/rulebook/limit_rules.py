@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from emclab.errors import InputError
 from emclab.files.schema import Decibels, Hertz, Metres, Schema
 from emclab.rulebook.conditions import ALWAYS, When
+from emclab.rulebook.entry import Doubt
 from emclab.rulebook.facts import Facts, Words, vocabulary
 from emclab.rulebook.limit_line import Band, LimitLine, Segment, cispr_bandwidth_hz
 from emclab.rulebook.limit_rows import parse_band
@@ -63,6 +64,7 @@ class BandRule(Schema):
     """With a fact, the one of these bands that holds its frequency. With none, all of them."""
     harmonics: bool = False
     """The multiples from the second up, instead of the band itself."""
+    doubts: tuple[Doubt, ...] = ()
 
     @model_validator(mode="after")
     def _names_its_frequencies(self) -> "BandRule":

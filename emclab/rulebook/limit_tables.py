@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 from emclab.errors import InputError
 from emclab.files.schema import Amperes, Decibels, Degrees, Hertz, Metres, Percent, Schema, Seconds, Volts
 from emclab.rulebook.facts import Words
-from emclab.rulebook.limit import EmissionEntry
+from emclab.rulebook.limit import EmissionEntry, Limit, users_line_note
 
 
 class LimitTable(EmissionEntry):
@@ -195,6 +195,14 @@ class Referral(LimitTable):
 
     kind: Literal["referral"]
     document: Words
+
+    def supplied_by(self, own: Limit) -> Limit:
+        """The user's line in this clause's place."""
+        if own.method != self.method:
+            remedy = f"It needs a limit for method {self.method}, and that one is for {own.method}."
+            raise InputError(f"{own.id} cannot stand for {self.id}", remedy=remedy)
+        place = {key: getattr(self, key) for key in ("id", "annex", "clause", "name", "when", "ports")}
+        return own.changed(**place, choice="", references=(own.id,)).noted(users_line_note(own))
 
 
 AnyTable = Annotated[
