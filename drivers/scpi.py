@@ -8,6 +8,7 @@ rejects what follows; since the error query comes last, a reply that was cut sho
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -27,8 +28,9 @@ T = TypeVar("T")
 _COMPLETE, _ERROR_BITS, _POWER_ON = 0x01, 0x38, 0x80
 _INTERRUPTED_QUERY = (-410, -420)  # what giving up on a reply leaves behind
 _MAX_ERRORS = 50
-_ABORT_TIMEOUT_S = 0.5
-_FIELD = re.compile(r'(?:[^;"]+|"[^"]*")+')
+_ABORT_TIMEOUT_S = 0.3
+_ENDS_A_MESSAGE = ("*IDN?", "*OPT?")  # IEEE 488.2 lets no query follow these
+_FIELD = re.compile(r'(?:^|;)((?:[^;"]+|"[^"]*")*)')
 _ERROR = re.compile(r'([+-]?\d+)\s*(?:,.*|".*)?')
 _STATUS = re.compile(r"\+?\d{1,3}")
 
@@ -175,10 +177,13 @@ class Scpi:
         clock.check()
         try:
             with self.link.exclusive():
+                start = [f"{command};*OPC"]
                 if self._operation_open:
-                    self._checked((), (), None)  # reads away the bit that an aborted operation left
+                    # An aborted operation would report its end as ours. See any restart before clearing.
+                    self._checked((), (), None, about=[command])
+                    start.insert(0, "*CLS")
                 self._operation_open, self._complete = True, False
-                self._checked([f"{command};*OPC"], (), None)
+                self._checked(start, (), None, about=[command])
             started = clock.now()
             yield
             self._wait(started, expected_s, timeout_s or 2 * expected_s + 10.0, what or command)
@@ -222,7 +227,11 @@ class Scpi:
         if self._cleared_at == self.link.times_opened:
             return []
         self._cleared_at, self._rebooted = self.link.times_opened, False
-        return ["*CLS"] if self._event_status else []
+        if self._event_status:
+            return ["*CLS"]
+        if not self.link.clock.is_making_safe:
+            self.errors()
+        return []
 
     def _checked(
         self,
@@ -235,7 +244,8 @@ class Scpi:
     ) -> list[str]:
         about = about or commands or queries
         with self.link.exclusive():
-            exchange = self._in_one_message if self._chained else self._one_by_one
+            chained = self._chained and not (queries and queries[-1].upper() in _ENDS_A_MESSAGE)
+            exchange = self._in_one_message if chained else self._one_by_one
             status, replies, errors = exchange([*self._opening(), *commands], queries, timeout_s)
         if self._rebooted and not self.link.clock.is_making_safe:
             raise InstrumentRebooted(
@@ -245,8 +255,9 @@ class Scpi:
         if not self._error_query and status & _ERROR_BITS:
             errors = [(0, f"event status {status}")]
         if errors and not (lenient and replies is not None):
+            entries = "; ".join(text for _, text in errors[:5])
             raise InstrumentError(
-                f"{self.link} rejected {excerpt('; '.join(about))}: {'; '.join(text for _, text in errors[:5])}. "
+                f"{self.link} rejected {excerpt('; '.join(about))}: {entries}. "
                 "Check the value, and the instrument's model, options and mode.",
                 tuple(code for code, _ in errors),
             )
@@ -259,13 +270,14 @@ class Scpi:
     ) -> tuple[int, list[str] | None, list[tuple[int, str]]]:
         message = _chain(["*ESR?", *queries, *([self._error_query] if self._error_query else [])])
         reply = self.link.query(message, after=commands, timeout_s=timeout_s)
-        first, *fields = [field.strip() for field in _FIELD.findall(reply)] or [""]
+        first, *fields = _fields(reply)
+        expected = _count_queries(message) - (2 if self._error_query else 1)
         status = self._note_status(message, first)
         if not self._error_query:
-            if len(fields) < len(queries):
+            if len(fields) < expected:
                 return self._note_status("*ESR?", self.link.query("*ESR?")), None, []
             return status, fields, []
-        if len(fields) <= len(queries) or reply.count('"') % 2:
+        if len(fields) <= expected or reply.count('"') % 2:
             # A query was rejected. The error query either answered in its place or was dropped with it.
             last = _ERROR.fullmatch(fields[-1]) if fields and fields[-1].endswith('"') else None
             return status, None, ([(int(last[1]), last[0])] if last and int(last[1]) else []) + self.errors()
@@ -275,14 +287,13 @@ class Scpi:
     def _one_by_one(
         self, commands: Sequence[str], queries: Sequence[str], timeout_s: float | None
     ) -> tuple[int, list[str] | None, list[tuple[int, str]]]:
-        status, errors = 0, []
+        status = 0
         if commands:
             self.link.write(*commands, timeout_s=timeout_s)
         replies = [self.link.query(query, timeout_s=timeout_s) for query in queries]
         if self._event_status:
             status = self._note_status("*ESR?", self.link.query("*ESR?", timeout_s=timeout_s))
-        errors = self.errors()
-        return status, replies, errors
+        return status, replies, self.errors()
 
     def _note_status(self, message: str, field: str) -> int:
         """Reading the register clears it, so whoever reads it keeps the bits for the others."""
@@ -302,6 +313,15 @@ class Scpi:
 
 def _chain(queries: Sequence[str]) -> str:
     return ";".join(query if query.startswith(("*", ":")) else f":{query}" for query in queries)
+
+
+def _fields(message: str) -> list[str]:
+    return [field.strip() for field in _FIELD.findall(message)]
+
+
+@lru_cache(maxsize=1024)
+def _count_queries(message: str) -> int:
+    return sum(field.partition(" ")[0].endswith("?") for field in _fields(message))
 
 
 def _parse_error(reply: str) -> tuple[int, str] | None:

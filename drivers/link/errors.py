@@ -34,6 +34,10 @@ class WireFault(Exception):
         self.remedy = remedy
 
 
+class Garbled(WireFault):
+    """The reply came, but cannot be read."""
+
+
 class ConnectionLost(WireFault):
     """The transport is of no more use, and has to be opened again."""
 

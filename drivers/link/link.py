@@ -4,15 +4,16 @@ import re
 import time
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, suppress
+from functools import partial
 from typing import Self, TypeVar
 
 from emclab.clock import Clock
 from emclab.errors import InputError, LinkError
 
-from .errors import CHECK_FORMAT, ConnectionLost, WireFault, excerpt
+from .errors import CHECK_FORMAT, ConnectionLost, Garbled, WireFault, excerpt
 from .opening import is_address, open_transport
 from .replies import NoReply, Replies
-from .resync import Probe
+from .resync import Probe, Resync, Take
 from .transport import SerialSettings
 from .turns import Turns
 from .values import parse_number
@@ -21,7 +22,8 @@ T = TypeVar("T")
 Log = Callable[[str, str, bytes], None]
 """Called with the instrument's name, then `write`, `read`, `discard` or `note`, then the bytes."""
 
-_OPEN_TIMEOUT_S = 2.0  # at least: a short reply timeout says nothing about loading a backend
+_LEAST_OPEN_S = 2.0
+_LEAST_SAFE_OPEN_S = 0.3
 _SAFE_CLEAR_S = 0.25
 _NOT_TEXT = re.compile(rb"[^\t\r\n\x20-\x7e]")
 
@@ -46,7 +48,7 @@ class Link:
         log: Log | None = None,
     ) -> None:
         self.address, self.name, self.clock = address.strip(), name, clock
-        self.timeout_s, self.probe, self.log = timeout_s, probe, log
+        self.timeout_s, self.log = timeout_s, log
         self.times_opened = 0
         self._library, self._serial = visa_library or "@py", serial or SerialSettings()
         self._write_end, self._read_end = write_termination.encode(), read_termination.encode()
@@ -55,9 +57,9 @@ class Link:
         self._replies: Replies | None = None
         self._is_open = False
         self._needs_clear = False
-        self._out_of_step = False  # a reply to an earlier query may still come
-        self._identity_probe: Probe | None = None
-        self._echo: Probe | None = None  # its reply may come once more
+        self._resync = Resync(self._read_end, partial(self._record, "discard"))
+        self._resync.given_probe = probe
+        self._unlogged: list[tuple[str, bytes]] = []
 
     def __str__(self) -> str:
         return f"{self.name} ({self.address})"
@@ -73,6 +75,14 @@ class Link:
     def is_open(self) -> bool:
         return self._is_open
 
+    @property
+    def probe(self) -> Probe | None:
+        return self._resync.given_probe
+
+    @probe.setter
+    def probe(self, probe: Probe | None) -> None:
+        self._resync.given_probe = probe
+
     def open(self) -> None:
         """Connects afresh, also when already open. Sends nothing."""
         if self._library == "@py" and not is_address(self.address):
@@ -85,9 +95,10 @@ class Link:
         with self._turns, self._turns.wire:
             self._disconnect()
             try:
-                replies = self._connect(time.monotonic() + self.timeout_s)
-                if self._out_of_step and not (self.probe or self._identity_probe):
-                    self._drain(replies)
+                replies = self._connect(self.timeout_s)
+                if self._resync.needed and not self._resync.probe:
+                    replies.allow(self.timeout_s)
+                    self._resync.drain(replies)
             except WireFault as fault:
                 raise self._link_error(fault, [], self.timeout_s) from fault
             self._is_open = True
@@ -110,8 +121,10 @@ class Link:
         """One line of text. `after` holds commands without replies, sent first in the same packet."""
         messages = [self._encode(text) for text in (*after, command)]
         with self._turns:
-            line = self._exchange(messages, self._text_line, timeout_s, probes=command.upper() == "*IDN?")
-            return line.decode("ascii").strip()
+            line = self._exchange(messages, _text_line, timeout_s)
+            if command.upper() == "*IDN?":
+                self._resync.learn_identity(messages[-1], line)
+        return line.decode("ascii").strip()
 
     def query_number(self, command: str, *, timeout_s: float | None = None) -> float:
         return self.query_as(parse_number, command, timeout_s=timeout_s)
@@ -148,11 +161,11 @@ class Link:
 
         def take(replies: Replies) -> bytes:
             parts.append(replies.block(terminated=terminated))
-            before, payload, rest = parts[0]
+            before, payload, rest = parts[-1]
             return before if payload is None or not self.log else b"%b#%b%b" % (before, _sized(payload), rest)
 
         self._exchange([self._encode(text) for text in (*after, command)], take, timeout_s)
-        return parts[0]
+        return parts[-1]
 
     def write_bytes(self, frame: bytes, *, timeout_s: float | None = None) -> None:
         """Sends `frame` as it is, with no terminator added."""
@@ -167,92 +180,73 @@ class Link:
         timeout_s: float | None = None,
     ) -> bytes:
         """Sends `frame` as it is. The reply is `count` bytes, or ends at `until` or the terminator."""
-        return self._exchange([frame], self._taker(count, until), timeout_s)
+        return self._exchange([frame], _taker(count, until), timeout_s)
 
     def read(self, *, timeout_s: float | None = None) -> str:
         """A further line of text."""
-        return self._exchange([], self._text_line, timeout_s).decode("ascii").strip()
+        return self._exchange([], _text_line, timeout_s).decode("ascii").strip()
 
     def read_bytes(
         self, *, count: int | None = None, until: bytes | None = None, timeout_s: float | None = None
     ) -> bytes:
-        return self._exchange([], self._taker(count, until), timeout_s)
+        return self._exchange([], _taker(count, until), timeout_s)
 
     def poll(self, wait_s: float = 0.0) -> bytes | None:
         """A line that the instrument sent by itself, or None if none begins within `wait_s` (real time)."""
-
-        def take(replies: Replies) -> bytes:
-            return replies.line() if replies.buffer.strip(b"\r\n") or replies.wait(wait_s) else b""
-
-        return self._exchange([], take, wait_s + self.timeout_s) or None
+        return (
+            self._exchange([], lambda replies: replies.line_if_any(wait_s), wait_s + self.timeout_s) or None
+        )
 
     def bad_reply(self, command: str | bytes, reply: str | bytes) -> LinkError:
         """The error to raise for a reply that makes no sense. The next query first gets back in step."""
         with self._turns, self._turns.wire:
-            self._fall_out_of_step()
+            self._lose_step(reply_owed=False)
         return LinkError(
             f"{self} answered {excerpt(command)} with {excerpt(reply)}, which makes no sense. {CHECK_FORMAT}"
         )
 
-    def _exchange(
-        self,
-        messages: list[bytes],
-        take: Callable[[Replies], bytes] | None,
-        timeout_s: float | None,
-        *,
-        probes: bool = False,
-    ) -> bytes:
+    def _exchange(self, messages: list[bytes], take: Take | None, timeout_s: float | None) -> bytes:
         timeout_s = self.timeout_s if timeout_s is None else timeout_s
-        with self._turns, self._turns.wire:
+        with self._turns:
             try:
-                self._turns.check()
-                replies = self._ready(time.monotonic() + timeout_s)
-                reply = self._converse(replies, messages, take, timeout_s)
-            except WireFault as fault:
-                if isinstance(fault, ConnectionLost):
-                    self._disconnect()
-                raise self._link_error(fault, messages, timeout_s) from fault
-            if probes:
-                self._identity_probe = Probe.from_identity(messages[-1], reply, self._read_end)
-            return reply
+                with self._turns.wire:
+                    return self._try(messages, take, timeout_s)
+            finally:
+                if self._unlogged:  # only now, so that a slow log cannot hold up an "off" command
+                    self._write_log()
 
-    def _converse(
-        self,
-        replies: Replies,
-        messages: list[bytes],
-        take: Callable[[Replies], bytes] | None,
-        timeout_s: float,
-    ) -> bytes:
-        probe = self.probe or self._identity_probe
-        # An "off" command does not wait for the probe's answer: it follows on its heels.
-        hurried = self._out_of_step and take is not None and self.clock.is_making_safe
-        if self._out_of_step and take and not hurried:
-            self._get_in_step(replies, probe)
-        if hurried and not probe:
-            self._drain(replies)
-        if take and messages and replies.buffer and not self._unsolicited:
-            self._record("discard", replies.take(len(replies.buffer)))
-        if self._echo and messages and messages[-1].upper() == self._echo.message.upper():
-            echo = None
-        else:
-            echo = self._echo
-        self._turns.check()
-        replies.deadline = time.monotonic() + timeout_s
+    def _try(self, messages: list[bytes], take: Take | None, timeout_s: float) -> bytes:
         try:
-            self._send(replies, [probe.message, *messages] if hurried and probe else messages)
-            if take is None:
-                return b""
-            if hurried and probe:
-                self._skip_to(replies, probe)
-            reply = take(replies)
-            while echo and echo.pattern.fullmatch(reply.lstrip(b"\r\n") + self._read_end):
-                self._record("discard", reply)
-                reply = take(replies)
-        except BaseException:
-            self._fall_out_of_step()
+            self._turns.check()
+            replies = self._ready(timeout_s)
+            replies.allow(timeout_s)
+            if take:
+                return self._converse(replies, messages, take)
+            self._turns.check()
+            self._send(replies, messages)
+        except WireFault as fault:
+            if isinstance(fault, ConnectionLost):
+                self._disconnect()
+            raise self._link_error(fault, messages, timeout_s) from fault
+        return b""
+
+    def _converse(self, replies: Replies, messages: list[bytes], take: Take) -> bytes:
+        resync = self._resync
+        in_haste = resync.needed and self.clock.is_making_safe
+        if resync.needed and not in_haste:
+            self._turns.check()
+            self._send(replies, resync.probe_messages())
+            resync.catch_up(replies)
+            replies.allow_again()
+        if replies.buffer and messages and not (in_haste or self._unsolicited):
+            self._record("discard", replies.take_all())
+        self._turns.check()
+        try:
+            self._send(replies, [*resync.probe_messages(), *messages] if in_haste else messages)
+            reply = (resync.take_in_haste if in_haste else resync.take)(replies, take, messages)
+        except BaseException as error:
+            self._lose_step(reply_owed=not isinstance(error, Garbled))
             raise
-        if echo and reply:
-            self._echo = None
         self._record("read", reply)
         return reply
 
@@ -268,7 +262,7 @@ class Link:
             for message in messages:
                 self._record("write", message)
 
-    def _ready(self, deadline: float) -> Replies:
+    def _ready(self, timeout_s: float) -> Replies:
         making_safe = self.clock.is_making_safe
         if not (self._is_open or making_safe):
             raise WireFault("is not open", "Open the link first.")
@@ -281,25 +275,28 @@ class Link:
                 self._disconnect()
                 if not making_safe:
                     raise
-        return self._connect(deadline)
+        return self._connect(timeout_s)
 
-    def _connect(self, deadline: float) -> Replies:
-        check = self._turns.check
+    def _connect(self, timeout_s: float) -> Replies:
+        check, making_safe = self._turns.check, self.clock.is_making_safe
         check()
-        deadline = max(deadline, time.monotonic() + _OPEN_TIMEOUT_S)
-        transport = open_transport(self.address, self._library, self._read_end, self._serial, deadline, check)
+        timeout_s = max(timeout_s, _LEAST_SAFE_OPEN_S if making_safe else _LEAST_OPEN_S)
+        transport = open_transport(
+            self.address, self._library, self._read_end, self._serial, timeout_s, check
+        )
         try:
-            if self._needs_clear and self.clock.is_making_safe:
+            if self._needs_clear and making_safe:
                 with suppress(WireFault):
                     transport.clear(time.monotonic() + _SAFE_CLEAR_S, check)
             elif self._needs_clear:
-                transport.clear(deadline, check)
+                transport.clear(time.monotonic() + timeout_s, check)
         except BaseException:
             transport.close()
             raise
         self._needs_clear = False
         # A probe given for a socket means a serial instrument behind a terminal server.
-        self._out_of_step &= transport.is_serial or (self.probe is not None and not transport.marks_end)
+        if not transport.is_serial and (transport.marks_end or self.probe is None):
+            self._resync.settle()
         self._replies = Replies(transport, self._read_end, self._max_reply_bytes, check)
         self._record("note", b"connected")
         return self._replies
@@ -309,34 +306,11 @@ class Link:
         if replies:
             replies.transport.close()
 
-    def _fall_out_of_step(self) -> None:
-        self._out_of_step = self._needs_clear = True
+    def _lose_step(self, *, reply_owed: bool) -> None:
+        self._resync.lose_step(reply_owed=reply_owed)
+        self._needs_clear = True
         if self._replies and not self._replies.transport.is_serial:
             self._disconnect()
-
-    def _get_in_step(self, replies: Replies, probe: Probe | None) -> None:
-        replies.deadline = time.monotonic() + self.timeout_s
-        try:
-            if probe:
-                self._record("discard", replies.take(len(replies.buffer)))
-                self._turns.check()
-                self._send(replies, [probe.message])
-                self._skip_to(replies, probe)
-            else:
-                self._record("discard", replies.line())
-            self._drain(replies)
-        except NoReply as fault:
-            raise WireFault("still owes an earlier reply", "Check it, then open the link again.") from fault
-
-    def _skip_to(self, replies: Replies, probe: Probe) -> None:
-        self._record("discard", replies.through(probe.pattern))
-        self._out_of_step, self._echo = False, probe
-
-    def _drain(self, replies: Replies) -> None:
-        replies.deadline = time.monotonic() + self.timeout_s
-        replies.wait_for_quiet()
-        self._record("discard", replies.take(len(replies.buffer)))
-        self._out_of_step = False
 
     def _encode(self, command: str) -> bytes:
         if not (command.isascii() and command.isprintable()):
@@ -347,19 +321,6 @@ class Link:
             )
         return command.encode("ascii") + self._write_end
 
-    @staticmethod
-    def _text_line(replies: Replies) -> bytes:
-        line = replies.line()
-        if _NOT_TEXT.search(line):
-            raise WireFault(f"sent a garbled reply ({excerpt(line)})", CHECK_FORMAT)
-        return line
-
-    @staticmethod
-    def _taker(count: int | None, until: bytes | None) -> Callable[[Replies], bytes]:
-        if count is not None:
-            return lambda replies: replies.exactly(count)
-        return (lambda replies: replies.until(until)) if until else Replies.line
-
     def _link_error(self, fault: WireFault, messages: list[bytes], timeout_s: float) -> LinkError:
         self._record("note", str(fault).encode())
         within = f" within {timeout_s:.3g} s" if isinstance(fault, NoReply) else ""
@@ -367,13 +328,31 @@ class Link:
         return LinkError(f"{self} {fault}{within}{during}. {fault.remedy}")
 
     def _record(self, kind: str, data: bytes) -> None:
-        if self.log is None or not data:
-            return
+        if self.log and data:
+            self._unlogged.append((kind, data))
+
+    def _write_log(self) -> None:
+        entries, self._unlogged = self._unlogged, []
         try:
-            self.log(self.name, kind, data)
+            for kind, data in entries:
+                if self.log:
+                    self.log(self.name, kind, data)
         except Exception:
             if not self.clock.is_making_safe:  # a full disk must not keep an output on
                 raise
+
+
+def _text_line(replies: Replies) -> bytes:
+    line = replies.line()
+    if _NOT_TEXT.search(line):
+        raise Garbled(f"sent a garbled reply ({excerpt(line)})", CHECK_FORMAT)
+    return line
+
+
+def _taker(count: int | None, until: bytes | None) -> Take:
+    if count is not None:
+        return lambda replies: replies.exactly(count)
+    return (lambda replies: replies.until(until)) if until else Replies.line
 
 
 def _sized(payload: bytes) -> bytes:

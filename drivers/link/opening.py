@@ -9,6 +9,7 @@ from typing import Any
 import pyvisa
 from pyvisa import rname
 from pyvisa.constants import InterfaceType
+from pyvisa_py.protocols import hislip
 
 from .errors import CHECK_CONNECTION, ConnectionLost, WireFault, describe
 from .streams import SerialTransport, SocketTransport
@@ -19,14 +20,15 @@ _INSTALL_VISA = "Install that VISA library, or use '@py' for pyvisa-py."
 _INSTALL_BUS = "Install what it names, or a vendor's VISA, and name that library in the bench file."
 _loading = threading.Lock()
 
-# pyvisa-py logs tracebacks for faults that the link reports in its own words.
-logging.getLogger("pyvisa").addHandler(logging.NullHandler())
+# pyvisa-py prints a remark on meeting some HiSLIP instruments, which would spoil `--json` output.
+hislip.print = logging.getLogger("pyvisa").debug
 
 
 def open_transport(
-    address: str, library: str, terminator: bytes, settings: SerialSettings, deadline: float, check: Check
+    address: str, library: str, terminator: bytes, settings: SerialSettings, timeout_s: float, check: Check
 ) -> Transport:
     manager = _manager(library)
+    deadline = time.monotonic() + timeout_s
     opened: list[Transport] = []
     worker = Worker()
 

@@ -21,10 +21,16 @@ class Replies:
     def __init__(self, transport: Transport, terminator: bytes, max_bytes: int, check: Check) -> None:
         self.transport = transport
         self.buffer = bytearray()
-        self.deadline = 0.0
+        self.deadline = self._allowed_s = 0.0
         self._terminator, self._max_bytes, self._check = terminator, max_bytes, check
         # CR LF, LF CR and LF alone are all met from instruments that are documented as CR LF.
         self._line_end = b"\n" if terminator == b"\r\n" else terminator
+
+    def allow(self, seconds: float) -> None:
+        self._allowed_s, self.deadline = seconds, time.monotonic() + seconds
+
+    def allow_again(self) -> None:
+        self.allow(self._allowed_s)
 
     def collect(self) -> None:
         """Takes in what has arrived unasked, which also shows a closed connection."""
@@ -38,8 +44,17 @@ class Replies:
         del self.buffer[: count + drop]
         return data
 
-    def has_line(self) -> bool:
-        return bool(self._line_end) and self._line_end in self.buffer.lstrip(b"\r\n")
+    def take_all(self) -> bytes:
+        return self.take(len(self.buffer))
+
+    def line_if_any(self, wait_s: float) -> bytes:
+        """The next line if it begins within `wait_s`, else nothing."""
+        end = time.monotonic() + wait_s
+        while not self.buffer.strip(b"\r\n"):
+            self._check_time()
+            if not self.wait(end - time.monotonic()):
+                return b""
+        return self.line()
 
     def line(self) -> bytes:
         """The next line that is not empty: greetings and stray terminators are passed over."""
@@ -51,7 +66,7 @@ class Replies:
         searched = 0
         while not end or (found := self.buffer.find(end, searched)) < 0:
             if self.buffer and self.transport.ended:
-                return self.take(len(self.buffer))
+                return self.take_all()
             searched = max(0, len(self.buffer) - len(end) + 1)
             self._more(None, min(MAX_LINE_BYTES, self._max_bytes))
         return self.take(found, drop=len(end))
@@ -70,7 +85,7 @@ class Replies:
         while True:
             while not (start := _BLOCK_START.search(self.buffer)):
                 if self.buffer and self.transport.ended:
-                    return self.take(len(self.buffer)), None, b""
+                    return self.take_all(), None, b""
                 self._more(1, min(MAX_LINE_BYTES, self._max_bytes))
             is_block = start[0] == b"#"
             before = self.take(start.start(), drop=1).strip(b"\r")
@@ -112,7 +127,7 @@ class Replies:
                 self._check_time()
                 if not self.buffer.endswith(b"\n"):
                     self._more(None, self._max_bytes)
-        return self.take(len(self.buffer)).removesuffix(b"\n")
+        return self.take_all().removesuffix(b"\n")
 
     def _fill(self, count: int) -> None:
         if count > self._max_bytes:

@@ -1,6 +1,8 @@
 """VXI-11, HiSLIP, GPIB, USB, and everything on a vendor's VISA: through VISA's own read and write."""
 
+import selectors
 import socket
+import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -21,6 +23,7 @@ Bus = Literal["socket", "serial", "vxi11", "hislip", "gpib", "usb"]
 _LINE_BYTES = 1 << 16
 _BLOCK_BYTES = 1 << 20
 _FIRST_BYTE_S = 0.1  # GPIB rounds timeouts up to 0.1, 0.3, 1, 3 s and so on
+_RETRY_S = 0.002
 _OVERRUN_S = 0.25  # lets VISA report its own timeout before the call is given up
 
 
@@ -39,12 +42,14 @@ class VisaTransport(Transport):
         # Old GPIB instruments send no EOI. The other buses that mark the end always do so.
         self._stops_at_terminator = bool(terminator) and bus in ("socket", "gpib")
         self._attributes: dict[ResourceAttribute, int] = {}
-        self._in_reply = False
+        self._in_reply = self._in_call = False
         if self._stops_at_terminator:
             self._set(ResourceAttribute.termchar, terminator[-1])
         if bus == "socket":
             with suppress(VisaIOError):
                 self._set(ResourceAttribute.tcpip_nodelay, True)
+            with suppress(VisaIOError):
+                self._set(ResourceAttribute.suppress_end_enabled, False)  # hand over what has come
         if self.is_serial:
             _set_up_port(resource, settings)
         self._worker = Worker()
@@ -61,9 +66,12 @@ class VisaTransport(Transport):
             check()
             if time.monotonic() >= deadline:
                 break
+            threading.Event().wait(_RETRY_S)  # some backends return at once with nothing
         return data
 
     def waiting(self) -> bytes:
+        if self._sockets and _is_closed(self._sockets[0]):
+            raise ConnectionLost("closed the connection")
         if not self.is_serial:
             return b""
         deadline = time.monotonic() + _FIRST_BYTE_S
@@ -74,11 +82,17 @@ class VisaTransport(Transport):
             self._call(partial(self._clear, deadline), deadline, check, "did not take a device clear")
 
     def close(self) -> None:
-        for connection in self._sockets:
-            with suppress(OSError):
-                connection.shutdown(socket.SHUT_RDWR)  # wakes a call that is blocked on it
+        if self._in_call:
+            self._cut_sockets()
         self._worker.finish()
         close_in_background(self._resource.close)
+        self._cut_sockets()
+
+    def _cut_sockets(self) -> None:
+        """Wakes a call that is blocked on one."""
+        for connection in self._sockets:
+            with suppress(OSError):
+                connection.shutdown(socket.SHUT_RDWR)
 
     def _call(self, function: Callable[[], T], deadline: float, check: Check, late: str) -> T:
         def guarded() -> T:
@@ -87,7 +101,10 @@ class VisaTransport(Transport):
             except Exception as error:  # backends raise anything, down to RuntimeError and Exception
                 raise ConnectionLost.because(error) from error
 
-        return self._worker.call(guarded, deadline + _OVERRUN_S, check, late=late)
+        self._in_call = True
+        result = self._worker.call(guarded, deadline + _OVERRUN_S, check, late=late)
+        self._in_call = False
+        return result
 
     # The rest runs on the worker's thread.
 
@@ -105,10 +122,11 @@ class VisaTransport(Transport):
         # every "off" command out. A read of one byte can time out and be repeated with no loss.
         if not self._in_reply and self._bus in ("gpib", "vxi11", "socket"):
             return self._read_some(1, min(left_s, _FIRST_BYTE_S))
+        if not self._stops_at_terminator and self.marks_end:
+            # More than is due, so that the end of the message is seen with its last byte.
+            return self._read_some(min((wanted or 0) + _LINE_BYTES, _BLOCK_BYTES), left_s)
         self._set(ResourceAttribute.termchar_enabled, self._stops_at_terminator and wanted is None)
-        if wanted is None or (self._bus in ("usb", "hislip") and wanted < _LINE_BYTES):
-            return self._read_some(_LINE_BYTES, left_s)
-        return self._read_some(min(wanted, _BLOCK_BYTES), left_s)
+        return self._read_some(min(wanted or _LINE_BYTES, _BLOCK_BYTES), left_s)
 
     def _read_buffered(self) -> bytes:
         count = self._resource.bytes_in_buffer
@@ -145,9 +163,18 @@ class VisaTransport(Transport):
         self._set(ResourceAttribute.timeout_value, max(10, round(seconds * 1000)))
 
     def _set(self, attribute: ResourceAttribute, value: int) -> None:
-        if self._attributes.get(attribute, False) != value:
+        if self._attributes.get(attribute) != value:
             self._resource.set_visa_attribute(attribute, value)
             self._attributes[attribute] = value
+
+
+def _is_closed(connection: socket.socket) -> bool:
+    with selectors.DefaultSelector() as selector:
+        selector.register(connection, selectors.EVENT_READ)
+        try:
+            return bool(selector.select(0)) and not connection.recv(1, socket.MSG_PEEK)
+        except OSError:
+            return True
 
 
 def _set_up_port(resource: Any, settings: SerialSettings) -> None:

@@ -3,8 +3,7 @@
 import re
 import threading
 from collections.abc import Callable
-from functools import cache
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from emclab.clock import Clock, VirtualClock
 
@@ -108,11 +107,17 @@ def on(pattern: str) -> Callable[[F], F]:
 class LineDevice(WireDevice):
     """An instrument with a line protocol of its own, declared with `@on`."""
 
+    _line_handlers: ClassVar[list[tuple[re.Pattern[str], str]]] = []
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls._line_handlers = _line_patterns(cls)
+
     def handle(self, message: bytes) -> bytes | str | None:
         line = message.decode("latin-1").strip(" \t\r\n")
         if not line:
             return None
-        for pattern, name in _line_patterns(type(self)):
+        for pattern, name in self._line_handlers:
             if match := pattern.fullmatch(line):
                 reply: bytes | str | None = getattr(self, name)(*match.groups())
                 return reply
@@ -125,7 +130,6 @@ class LineDevice(WireDevice):
         return self.unknown(message.decode("latin-1"))
 
 
-@cache
 def _line_patterns(device: type) -> list[tuple[re.Pattern[str], str]]:
     return [
         (pattern, name)

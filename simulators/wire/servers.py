@@ -18,6 +18,7 @@ from .device import Abandoned, WireDevice
 from .faults import Fault, FaultHook, garbled, truncated
 
 MAX_CLIENTS = 32
+_CRASHES_KEPT = 10
 _CHUNK_BYTES = 1 << 16
 _UNSOLICITED_POLL_S = 0.005
 _log = logging.getLogger(__name__)
@@ -115,13 +116,17 @@ class Server:
         except Abandoned:
             raise
         except Exception as error:
-            _log.exception("The simulated %s crashed on %r", self.device.name, message[:200])
-            self.crashes = [*self.crashes[-9:], error]
+            self._note_crash(error, message)
             reply = b""
             client.drop()
         self._send(client, reply)
         if self.device.speaks_first:
             self._speak()
+
+    def _note_crash(self, error: Exception, message: bytes) -> None:
+        if len(self.crashes) < _CRASHES_KEPT:
+            self.crashes.append(error)
+            _log.error("The simulated %s crashed on %r", self.device.name, message[:200], exc_info=error)
 
     def _respond(self, client: Client, message: bytes) -> bytes:
         return self.device.respond(message, lambda: self._closed.is_set() or client.has_left())
@@ -148,11 +153,8 @@ class Server:
         if fault.kind == "late":
             self._closed.wait(min(fault.seconds, threading.TIMEOUT_MAX) if reply else 0)
             return reply
-        return (
-            (garbled if fault.kind == "garble" else truncated)(reply, device.reply_terminator)
-            if reply
-            else b""
-        )
+        spoil = garbled if fault.kind == "garble" else truncated
+        return spoil(reply, device.reply_terminator) if reply else b""
 
     def _send(self, client: Client, data: bytes) -> None:
         if data:
@@ -166,9 +168,13 @@ class Server:
 
     def _speak(self) -> None:
         with self._speaking:  # keeps the messages in order
-            with self.device.lock:
-                self.device.update()
-                data = b"".join(self.device.framed(message) for message in self.device.unsolicited())
+            try:
+                with self.device.lock:
+                    self.device.update()
+                    data = b"".join(map(self.device.framed, self.device.unsolicited()))
+            except Exception as error:
+                self._note_crash(error, b"")
+                return
             for client in list(self._clients):
                 with suppress(OSError):
                     self._send(client, data)
@@ -208,7 +214,7 @@ class _TcpServer(Server):
             self._listener = socket.create_server(("127.0.0.1", port))
         except OSError as error:
             raise BenchError(
-                f"The simulated {device.name} cannot listen on port {port} ({error.strerror}). Choose another."
+                f"The simulated {device.name} cannot use port {port} ({error.strerror}). Choose another."
             ) from error
         self.port = self._listener.getsockname()[1]
         super().__init__(device, faults, f"TCPIP::127.0.0.1::{self.port}::SOCKET")

@@ -14,6 +14,7 @@ _BLOCK = re.compile(r"#([0-9])")
 _FRAMING = re.compile(rb"""\n|"[^"\n]*"|'[^'\n]*'|#[1-9]""")
 _PATTERN_PART = re.compile(r"<(\d+)-(\d+)>|[A-Za-z*][A-Za-z0-9_]*|.")
 _CACHED_BYTES = 400
+_LONGEST_HEADER = 255
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,6 +58,8 @@ def _parse(message: bytes) -> tuple[Unit | ScpiError, ...]:
             if not header.startswith("*"):
                 header = header[1:] if header.startswith(":") else path + header
                 path = header[: header.rfind(":") + 1]
+            if len(header) > _LONGEST_HEADER:
+                raise ScpiError(-112)
             arguments, position = _arguments(text, match.end())
             units.append(Unit(header, arguments))
     except ScpiError as error:
@@ -114,6 +117,7 @@ class HeaderPattern:
 
     def __init__(self, pattern: str) -> None:
         self.ranges: list[range] = []
+        pattern = re.sub(r"^\[:?([^]:]+)\]:", r"[\1:]", pattern)  # [:SENSe]:FREQ is [SENSe:]FREQ
         # A node's synonyms are grouped first, so that `|` does not reach past the node.
         grouped = re.sub(r"\w+(?:\|\w+)+", r"(\g<0>)", pattern.lstrip(":"))
         self._regex = re.compile(_PATTERN_PART.sub(self._translate, grouped))
