@@ -54,6 +54,7 @@ class Scpi:
         self._rebooted = False
         self._complete = False
         self._operation_open = False
+        self._untold_errors: list[tuple[int, str]] = []  # met while making safe
 
     def identify(self) -> str:
         return self.link.query("*IDN?")
@@ -227,6 +228,7 @@ class Scpi:
         if self._cleared_at == self.link.times_opened:
             return []
         self._cleared_at, self._rebooted = self.link.times_opened, False
+        self._untold_errors = []
         if self._event_status:
             return ["*CLS"]
         if not self.link.clock.is_making_safe:
@@ -254,7 +256,12 @@ class Scpi:
         errors = [entry for entry in errors if entry[0] not in _INTERRUPTED_QUERY]
         if not self._error_query and status & _ERROR_BITS:
             errors = [(0, f"event status {status}")]
-        if errors and not (lenient and replies is not None):
+        if lenient and replies is not None:
+            self._untold_errors = [*self._untold_errors, *errors][:_MAX_ERRORS]
+            return replies
+        if self._untold_errors and not self.link.clock.is_making_safe:
+            errors, self._untold_errors = self._untold_errors + errors, []
+        if errors:
             entries = "; ".join(text for _, text in errors[:5])
             raise InstrumentError(
                 f"{self.link} rejected {excerpt('; '.join(about))}: {entries}. "

@@ -159,11 +159,14 @@ def test_a_restart_is_reported_until_the_link_is_opened_again(rig):
     assert rig.scpi.get(FREQUENCY) == 1e6
 
 
-def test_an_old_error_does_not_cast_doubt_on_off(rig):
+def test_an_old_error_casts_no_doubt_on_off_and_is_told_afterwards(rig):
     rig.scpi.set(OUTPUT, True)
     rig.device.status.add_error(ScpiError(-310))
     with rig.clock.making_safe():
         assert rig.scpi.set(OUTPUT, False) is False
+    with pytest.raises(InstrumentError, match="-310"):
+        rig.scpi.get(OUTPUT)
+    assert rig.scpi.get(OUTPUT) is False
 
 
 def test_an_off_that_was_rejected_is_not_confirmed(rig):
