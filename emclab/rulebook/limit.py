@@ -129,7 +129,9 @@ class Limit(EmissionEntry):
         found = [line for line in self.lines if line.detector == detector]
         if len(found) != 1:
             cause = f"{self.id} has {len(found) or 'no'} '{detector}' lines"
-            raise InputError(cause, remedy=self.unavailable.en if self.unavailable else "Look at its `lines`.")
+            raise InputError(
+                cause, remedy=self.unavailable.en if self.unavailable else "Look at its `lines`."
+            )
         return found[0]
 
     def transducer_at(self, frequency_hz: float) -> Transducer:
@@ -169,7 +171,10 @@ class Limit(EmissionEntry):
             for line in self.lines
             if line.distance_m
         )
-        en, ko = f"Converted to {distance_m:g} m at 20 dB a decade.", f"20 dB/decade로 {distance_m:g} m에 환산했다."
+        en, ko = (
+            f"Converted to {distance_m:g} m at 20 dB a decade.",
+            f"20 dB/decade로 {distance_m:g} m에 환산했다.",
+        )
         return moved.noted(Text(en, ko))
 
     def supplied_by(self, own: "Limit") -> "Limit":
@@ -185,7 +190,12 @@ class Limit(EmissionEntry):
         for line in own.lines:
             inside = line.within(lost.start_hz, lost.stop_hz)
             fits = (line.detector, line.unit) == (lost.detector, lost.unit)
-            if fits and line.distance_m in (None, lost.distance_m) and inside and inside.bands() == lost.bands():
+            if (
+                fits
+                and line.distance_m in (None, lost.distance_m)
+                and inside
+                and inside.bands() == lost.bands()
+            ):
                 return replace(inside, distance_m=lost.distance_m)
         wanted = f"{lost.detector} line in {lost.unit} at {lost.distance_m:g} m"
         raise InputError(

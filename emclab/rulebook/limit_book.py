@@ -23,7 +23,9 @@ def annex_of(word: str | int) -> str:
     """`3의2`, `별표 3-2` and `KOSHA` as the rulebook spells them."""
     plain = str(word).lower().replace("별표", "").replace("annex", "").replace("의", "-").strip()
     if spelling(plain) not in ANNEXES:
-        raise InputError(f"there is no annex '{str(word)[:100]}'", remedy=f"Use one of: {', '.join(ANNEXES)}.")
+        raise InputError(
+            f"there is no annex '{str(word)[:100]}'", remedy=f"Use one of: {', '.join(ANNEXES)}."
+        )
     return spelling(plain)
 
 
@@ -100,7 +102,10 @@ def _from_file(name: str) -> EmissionEntry | None:
         return None
     entries = load_own(path)
     if wanted:
-        return find_entry(wanted if "/" in wanted and under(wanted, entries[0].annex) else f"{entries[0].annex}/{wanted}", entries)
+        return find_entry(
+            wanted if "/" in wanted and under(wanted, entries[0].annex) else f"{entries[0].annex}/{wanted}",
+            entries,
+        )
     if len(entries) > 1:
         remedy = f"Name one, like {file.name}#{entries[0].id}."
         raise InputError(f"it holds {len(entries)} limits", file=file, remedy=remedy)
@@ -129,16 +134,22 @@ def limit_from_table(
     file, lines = Path(file), []
     for table in read_limit_table(file, unit=unit, detector=detector, frequency_unit=frequency_unit):
         if table.detector is None:
-            remedy = f"Name it in the column's heading, or write {file.name},detector=qp (or peak, av, rms_av)."
+            remedy = (
+                f"Name it in the column's heading, or write {file.name},detector=qp (or peak, av, rms_av)."
+            )
             raise InputError("it does not say which detector the limit is for", file=file, remedy=remedy)
         corners = [(float(f), float(level)) for f, level in zip(table.frequency_hz, table.level, strict=True)]
         segments = tuple(
-            Segment(start[0], stop[0], start[1], stop[1], "linear" if table.interpolation == "linear" else "log")
+            Segment(
+                start[0], stop[0], start[1], stop[1], "linear" if table.interpolation == "linear" else "log"
+            )
             for start, stop in pairwise(corners)
             if start[0] < stop[0]
         )
         if not segments or corners[0][0] <= 0:
-            raise InputError("it needs two frequencies above zero", file=file, remedy="Give both ends of the line.")
+            raise InputError(
+                "it needs two frequencies above zero", file=file, remedy="Give both ends of the line."
+            )
         lines.append(LimitLine(cast(Detector, table.detector), table.unit, None, segments))
     units = {line.unit for line in lines}
     if len(units) > 1 or len({line.detector for line in lines}) < len(lines):

@@ -272,7 +272,9 @@ def _without_exempt_bands(limit: Limit, facts: Facts) -> Limit:
 def _grouped(limits: Iterable[Limit]) -> list[Obligation]:
     choices: dict[str, dict[str, list[Limit]]] = {}
     for limit in limits:
-        choices.setdefault(limit.choice or limit.id, {}).setdefault(limit.option or limit.id, []).append(limit)
+        choices.setdefault(limit.choice or limit.id, {}).setdefault(limit.option or limit.id, []).append(
+            limit
+        )
     return [Obligation(choice, tuple(map(tuple, options.values()))) for choice, options in choices.items()]
 
 
@@ -288,5 +290,7 @@ def _add_table(table: LimitTable, limits: list[Limit], demands: EmissionDemands)
     if continuous:
         demands.obligations.append(Obligation(table.id, (continuous,), table))
     elif not demands.missing:
-        reason = Text("no continuous limit applies to this port", "이 포트에 적용되는 연속성 방해 허용기준이 없다")
+        reason = Text(
+            "no continuous limit applies to this port", "이 포트에 적용되는 연속성 방해 허용기준이 없다"
+        )
         demands.not_applicable.append((table, reason))

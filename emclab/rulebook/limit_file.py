@@ -46,11 +46,15 @@ def _one_of(choices: Callable[[], Sequence[str]], what: str) -> AfterValidator:
 
 Unit = Annotated[str, _one_of(lambda: list(USUAL_SETUP), "a limit's unit")]
 Port = Annotated[str, _one_of(lambda: list(vocabulary().ports), "a kind of port")]
-Ports = Annotated[tuple[Port, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v), Field(min_length=1)]
+Ports = Annotated[
+    tuple[Port, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v), Field(min_length=1)
+]
 Id = Annotated[str, Field(pattern=r"^[\w.+-]+(/[\w.+-]+)*$", max_length=100)]
 Columns = Annotated[
     dict[Detector, Annotated[int, Field(ge=1)]],
-    BeforeValidator(lambda v: {str(name).lower(): n for n, name in enumerate(v, 1)} if isinstance(v, list) else v),
+    BeforeValidator(
+        lambda v: {str(name).lower(): n for n, name in enumerate(v, 1)} if isinstance(v, list) else v
+    ),
 ]
 
 
@@ -207,7 +211,9 @@ def _merged(table: TableSpec, column: LimitSpec) -> LimitSpec:
 
 def _limit(spec: LimitSpec, limit_id: str, annex: str, name: Text) -> Limit:
     if not spec.unit or not spec.columns:
-        raise InputError("it needs a unit and columns", remedy='Add unit = "dBuV" and columns = ["qp", "av"].')
+        raise InputError(
+            "it needs a unit and columns", remedy='Add unit = "dBuV" and columns = ["qp", "av"].'
+        )
     method, port, transducer = USUAL_SETUP[spec.unit]
     lines = _lines(spec, spec.unit, spec.columns)
     lost = Text(
@@ -267,7 +273,11 @@ def _with_bandwidths(segments: list[Segment], spec: LimitSpec) -> tuple[Segment,
         parts = (
             (segment.within(*edges), own or segment.bandwidth_hz)
             for segment in segments
-            for edges, own in (((0, start_hz), 0), ((start_hz, stop_hz), bandwidth_hz), ((stop_hz, math.inf), 0))
+            for edges, own in (
+                ((0, start_hz), 0),
+                ((start_hz, stop_hz), bandwidth_hz),
+                ((stop_hz, math.inf), 0),
+            )
         )
         segments = [replace(part, bandwidth_hz=own) for part, own in parts if part]
     return tuple(segments)
@@ -279,7 +289,9 @@ def _peak_twin(limit: Limit, offset_db: float) -> Limit:
         for line in limit.lines
     )
     option = limit.option and f"{limit.option}/peak"
-    return limit.with_lines(lines).changed(id=f"{limit.id}/peak", name=_named(limit.name, "peak"), option=option)
+    return limit.with_lines(lines).changed(
+        id=f"{limit.id}/peak", name=_named(limit.name, "peak"), option=option
+    )
 
 
 def _rule(rule: dict[str, Any], annex: str, prefix: str, file: Path) -> EmissionEntry:

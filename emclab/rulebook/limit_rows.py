@@ -119,10 +119,14 @@ def _segment(row: Row, column: int, slope: Slope) -> Segment | None:
     if cell == "-":
         return None
     if len(cell) < 60 and (sloped := _SLOPED.fullmatch(cell)):
-        return replace(span, start_level=float(sloped[1]), stop_level=float(sloped[2] or sloped[1]), slope=slope)
+        return replace(
+            span, start_level=float(sloped[1]), stop_level=float(sloped[2] or sloped[1]), slope=slope
+        )
     if len(cell) < 60 and (formula := _FORMULA.fullmatch(cell)) and float(formula[3] or 1) > 0:
         level, per_decade, reference_hz = float(formula[1]), float(formula[2]), float(formula[3] or 1) * 1e6
-        start, stop = (level + per_decade * math.log10(f / reference_hz) for f in (span.start_hz, span.stop_hz))
+        start, stop = (
+            level + per_decade * math.log10(f / reference_hz) for f in (span.start_hz, span.stop_hz)
+        )
         return replace(span, start_level=start, stop_level=stop, slope="log")
     raise InputError(
         f"'{row.cells[column][:60]}' is not a level",

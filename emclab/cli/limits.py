@@ -1,0 +1,75 @@
+"""`emclab limits`: lists, searches and plots the emission limits."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from emclab.cli.output import JsonFlag, print_json, print_line, print_table, say
+
+_MOST_WITH_DETAILS = 12
+
+
+def command(
+    words: Annotated[
+        list[str] | None, typer.Argument(help="Keep the limits whose id, name or clause holds every word.")
+    ] = None,
+    annex: Annotated[str | None, typer.Option(metavar="N", help="1 to 20, 3-2, 3-3, 3-4 or kosha.")] = None,
+    at: Annotated[
+        list[str] | None,
+        typer.Option(metavar="FREQ", help="Give the level here, such as 150kHz. Repeatable."),
+    ] = None,
+    search: Annotated[list[str] | None, typer.Option(metavar="WORDS", help="The same as WORDS.")] = None,
+    file: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--file", metavar="FILE", help="List a lab's own TOML file or two-column table instead."
+        ),
+    ] = None,
+    tables: Annotated[
+        bool, typer.Option("--tables", help="List what is no curve: harmonics, flicker, clicks and so on.")
+    ] = False,
+    details: Annotated[
+        bool, typer.Option("--details", help="Print conditions, notes and doubts even in a long list.")
+    ] = False,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Draw the lines: .png, .svg or .pdf.")
+    ] = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """List the emission limits, one entry for each detector."""
+    from emclab.errors import InputError
+    from emclab.rulebook import limit_listing as listing
+    from emclab.rulebook.limit import Limit
+    from emclab.rulebook.limit_tables import LimitTable
+
+    if tables and (at or plot):
+        raise InputError("--tables lists what has no frequency axis", remedy="Leave out --at and --plot.")
+    frequencies_hz = [listing.parse_frequency(text) for text in at or ()]
+    entries = listing.select(annex, file or (), [*(words or ()), *(search or ())])
+    limits = [entry for entry in entries if isinstance(entry, Limit)]
+    others = [entry for entry in entries if isinstance(entry, LimitTable)]
+    shown = others if tables else limits
+    if plot:
+        from emclab.rulebook.limit_plot import plot_limits
+
+        plot_limits(limits, plot)
+        say(f"Wrote {plot}")
+    if as_json:
+        print_json(
+            [table.to_json() for table in others] if tables else listing.lines_json(limits, frequencies_hz)
+        )
+    elif shown:
+        print_table(
+            "", *(listing.table_rows(others) if tables else listing.line_rows(limits, frequencies_hz))
+        )
+        if details or len(shown) <= _MOST_WITH_DETAILS:
+            for entry in shown:
+                print_line(entry.id, "bold")
+                print_line("\n".join(f"  {line}" for line in listing.details(entry)))
+        else:
+            say("--details adds the conditions, notes and doubtful places.")
+    if not shown:
+        say(listing.why_empty(annex))
+    if others and not tables:
+        say(f"--tables lists {len(others)} more that are no curve, such as {others[0].id}.")
