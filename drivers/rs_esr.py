@@ -64,15 +64,15 @@ class RsEsr(ScpiDriver):
         super().initialise()
         model = re.search(self.identity_pattern, self.identity, re.IGNORECASE)
         self._top_hz = _TOP_FREQUENCY_HZ.get(model[1] if model else "", 3.6e9)
-        self.scpi.set(MODE, "RECeiver")
+        self.scpi.set(MODE, "REC")
         self.scpi.command("FORM REAL,32")
         self.scpi.apply({
             UNIT: "DBUV",
             Switch("INIT:CONT"): False,
             Switch("INIT2:CONT"): False,
             Switch("BAND:AUTO"): False,
-            FILTER: "PULSe",
-            SPACING: "LINear",
+            FILTER: "PULS",
+            SPACING: "LIN",
             Switch("INP:ATT:PROT"): not self.options.allow_0_db,
             Number("SCAN:RANG:COUN", 1, 10, ""): 1,
         })  # fmt: skip
@@ -131,7 +131,7 @@ class RsEsr(ScpiDriver):
             self._frequency("SCAN1:STOP"): stop_hz,
             self._frequency("FREQ:STAR"): start_hz,
             self._frequency("FREQ:STOP"): stop_hz,
-            SCAN_TYPE: "TDOMain" if self.options.time_domain else "SCAN",
+            SCAN_TYPE: "TDOM" if self.options.time_domain else "SCAN",
             **_input_settings("SCAN1:", settings),
             _dwell("SCAN1:TIME"): settings.dwell_s,
         }
@@ -141,7 +141,7 @@ class RsEsr(ScpiDriver):
             values[Number("SCAN1:STEP", 1, 1e9, "Hz", tolerance=0.51)] = _STEP * settings.bandwidth_hz
         for trace in range(1, _TRACES + 1):
             is_used = trace <= len(settings.detectors)
-            values[Choice(f"DISP:TRAC{trace}:MODE", ["WRITe", "BLANk"])] = "WRITe" if is_used else "BLANk"
+            values[Choice(f"DISP:TRAC{trace}:MODE", ["WRITe", "BLANk"])] = "WRIT" if is_used else "BLAN"
             if is_used:
                 values[Choice(f"DET{trace}", _KEYWORDS)] = settings.detectors[trace - 1]
         # The stop goes out of the way first, since a start above the old stop may be refused.

@@ -116,7 +116,7 @@ class Run:
 
     @property
     def deviations(self) -> list[Text]:
-        return [Text(**text) for text in self.facts.get("deviations", [])]
+        return [Text(**deviation["text"]) for deviation in self.facts["plan"]["deviations"]]
 
     @property
     def equipment(self) -> list[Equipment]:

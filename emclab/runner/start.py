@@ -84,7 +84,6 @@ def run(
             "session": work.session.to_json(),
             "report": work.session.report,
             "plan": work.plan.to_json(),
-            "deviations": [vars(deviation) for deviation in work.plan.deviations],
             "setup": bench.operator.setup,
         }
         tests = [(job.description, job.test.to_json()) for job in work.jobs]

@@ -2,9 +2,11 @@ import numpy as np
 import pytest
 from simulated import write_bench
 
-from emclab.bench import open_bench
+from emclab.bench import load_bench_file, open_bench
+from emclab.clock import Clock
 from emclab.errors import BenchError
 from emclab.roles.receiver import ReceiverSettings
+from emclab.simulators.bench import SimulatedBench
 
 NO_LOSS = {"paths": {"mains": {"corrections": []}}}
 ALL = ("peak", "qp", "av", "rms_av")
@@ -107,11 +109,13 @@ def test_each_model_of_the_family_is_taken(bench_with, model):
     assert bench["receiver"].identity == identity
 
 
-def test_the_vendors_own_client_works_against_the_simulator(bench_with):
+def test_the_vendors_own_client_works_against_the_simulator(tmp_path, request):
     from RsInstrument import BinFloatFormat, RsInstrument, StatusException
 
-    bench = bench_with({"frequency": 1.05e6, "level": 50})
-    client = RsInstrument(bench.simulation.addresses["receiver"], True, True, "SelectVisa=socket")
+    scene = {"conducted": {"sources": [{"frequency": 1.05e6, "level": 50}]}}
+    in_real_time = SimulatedBench(load_bench_file(write_bench(tmp_path)), Clock(), scene=scene)
+    request.addfinalizer(in_real_time.close)
+    client = RsInstrument(in_real_time.addresses["receiver"], True, True, "SelectVisa=socket")
     try:
         assert "SIMULATED" in client.idn_string
         client.write("INSTrument:SELect RECeiver;:SENSe:FREQuency:MODE TDOMain;STARt 150 kHz;STOP 3MHZ")
