@@ -26,8 +26,9 @@ def find_headings(table: Table, block: Block) -> tuple[list[Heading], int]:
     """One heading for each column, or none at all; and the line at which the headings begin."""
     width, start = block.width, block.lines[0]
     rows = [row for row in block.above[-12:] if not _RULE.fullmatch(row.text)]
-    if rows and name_of(rows[-1].text) in _DATA_FOLLOWS:
-        # Only the FieldFox names its columns above such a mark.
+    marked = bool(rows) and name_of(rows[-1].text) in _DATA_FOLLOWS
+    if marked:
+        # Only the FieldFox names its columns above such a mark, and it goes on with settings below them.
         rows = [row for row in rows if re.match(r"(?i)[\s\"]*! DATA (?!UNIT)", row.text)]
     units: list[str] = []
     if rows and _is_unit_row(cells := _cells(table, rows[-1], width)):
@@ -36,7 +37,7 @@ def find_headings(table: Table, block: Block) -> tuple[list[Heading], int]:
     for row in reversed(rows[-3:]):  # a remark may stand between the headings and the numbers
         cells = _cells(table, row, width)
         if _is_heading_row(cells, block, strict=row is not rows[-1], has_units=bool(units)):
-            names, start = cells, row.line
+            names, start = cells, start if marked else row.line
             break
     if not names and not units:
         return [], start

@@ -1,11 +1,20 @@
 """The base of every TOML file's model, and field types that take `150 kHz` and hold SI floats."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationInfo,
+    model_validator,
+)
 
 from emclab.errors import InputError
+from emclab.files.toml_errors import BACKSLASH_REMEDY
 from emclab.units import parse_quantity
 
 
@@ -13,6 +22,27 @@ class Schema(BaseModel):
     """An unknown key is an error, because a misspelt one would silently change a test."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+
+
+class Versioned(Schema):
+    """The top of a file. A newer format is refused first, as its new keys would only look misspelt."""
+
+    newest_format: ClassVar[int] = 1
+
+    format: int = Field(default=1, ge=1)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_newer(cls, data: Any) -> Any:
+        written = data.get("format") if isinstance(data, dict) else None
+        if isinstance(written, str) and written.strip().isdecimal():
+            written = int(written)
+        if isinstance(written, int | float) and written > cls.newest_format:
+            raise ValueError(
+                f"it is in format {written}, which is newer than this emclab reads "
+                f"(format {cls.newest_format}). Upgrade emclab."
+            )
+        return data
 
 
 def _source_file(info: ValidationInfo) -> Path | None:
@@ -33,6 +63,9 @@ def quantity(unit: str) -> BeforeValidator:
 
 def _beside_source_file(path: Path, info: ValidationInfo) -> Path:
     file = _source_file(info)
+    if any(character < " " for character in str(path)):
+        # "C:\temp\new.csv" is valid TOML, with a tab and a line break in it.
+        raise ValueError(f"a backslash in double quotes begins an escape. {BACKSLASH_REMEDY}")
     # A bench file written on Windows also has to open on the Linux CI runner.
     return file.absolute().parent / str(path).replace("\\", "/") if file else path
 

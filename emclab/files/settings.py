@@ -49,7 +49,7 @@ ALL_NAMES = frozenset(
 )
 
 _NAME_THEN_VALUE = re.compile(
-    r"([^:=]+)[:=](.*\S.*)|(\D+?) ([-+]?\d.*)|((?:FREQ|DATA) UNIT) (.*)", re.IGNORECASE
+    r"((?:FREQ|DATA) UNIT) (.*)|([^:=]+)[:=](.*\S.*)|(\D+?) ([-+]?\d.*)", re.IGNORECASE
 )
 _SCALES = FREQUENCY_UNITS | TIME_UNITS
 _NUMBERS = Dialect(comma="decimal")

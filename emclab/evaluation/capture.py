@@ -1,0 +1,62 @@
+"""Judges what the software detector read from a capture."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+from emclab.detector.readings import Readings
+from emclab.evaluation.judge import evaluate
+from emclab.evaluation.outcome import Evaluation
+from emclab.files.correction import Correction
+from emclab.files.trace import Trace
+from emclab.rulebook.limit import Limit
+from emclab.text import Text
+from emclab.verdict import Verdict
+
+__all__ = ["evaluate_readings"]
+
+_STILL_RISING = Text(
+    "a level is so near the limit that a longer capture could exceed it: capture 3 s or more",
+    "레벨이 허용기준에 가까워 더 길게 캡처하면 초과할 수 있음: 3초 이상 캡처할 것",
+)
+
+
+def evaluate_readings(
+    readings: Readings,
+    limit: Limit,
+    corrections: Iterable[Correction] = (),
+    *,
+    partial: bool = False,
+    distance_m: float | None = None,
+) -> Evaluation:
+    """With `partial`, only the part of the limit that the readings cover is judged.
+
+    A capture that is too short can fail but not pass. A clipped one, or one with NaN, can do neither.
+    """
+    corrections = list(corrections)
+    start_hz, stop_hz = map(float, readings.frequency_hz[[0, -1]]) if partial else (None, None)
+
+    def judge(doubts: tuple[Text, ...], *, at_most: bool = False) -> Evaluation:
+        traces = [
+            Trace(
+                "capture",
+                readings.frequency_hz,
+                readings.level(detector) + (readings.shortfall_db(detector) if at_most else 0.0),
+                "dBuV",
+                detector,
+                readings.band.bandwidth_hz,
+                reads_low=doubts,
+            )
+            for detector in readings.detectors
+        ]
+        return evaluate(traces, limit, corrections, start_hz=start_hz, stop_hz=stop_hz, distance_m=distance_m)
+
+    evaluation = judge(readings.doubts)
+    if evaluation.verdict == Verdict.PASS and judge((), at_most=True).verdict != Verdict.PASS:
+        return judge((_STILL_RISING,))
+    if readings.distorted:
+        lines = (
+            replace(line, verdict=Verdict.INCONCLUSIVE, reasons=(*readings.doubts, *line.reasons))
+            for line in evaluation.lines
+        )
+        return replace(evaluation, lines=tuple(lines))
+    return evaluation
