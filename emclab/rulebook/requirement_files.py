@@ -232,6 +232,8 @@ class _Reader:
             raise InputError(f"there is no requirement '{source[:200]}'", remedy=suggest(source, ids))
         for one in found:
             inherited = {key: value for key, value in one.written.items() if key != "clause"}
+            if "criterion" in own:  # the exceptions were to the criterion that is replaced
+                inherited["criterion_if"] = []
             row = _merge(inherited, own) | {"references": [one.requirement.id, *one.requirement.references]}
             if rest := one.requirement.id[len(source) + 1 :]:
                 row["id"] = f"{own['id']}/{rest}" if "id" in own else rest

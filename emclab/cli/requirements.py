@@ -1,0 +1,131 @@
+"""`emclab requirements`: lists and searches the immunity requirements."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from emclab.cli.output import JsonFlag, print_json, print_line, print_table, say
+from emclab.errors import InputError
+from emclab.text import Language, Text
+
+if TYPE_CHECKING:
+    from emclab.rulebook.requirement import Requirement
+
+_HEADINGS = (
+    Text("Id", "ID"),
+    Text("Method", "시험방법"),
+    Text("Test", "시험항목"),
+    Text("Level", "시험조건"),
+    Text("Criterion", "기준"),
+    Text("Applies to", "적용 대상"),
+)
+
+
+def command(
+    words: Annotated[list[str] | None, typer.Argument(help="Words to search for, in English or Korean.")] = None,
+    annex: Annotated[
+        list[str] | None, typer.Option(metavar="N", help="1 to 20, 3-2, 3-3, 3-4 or kosha.")
+    ] = None,
+    search: Annotated[list[str] | None, typer.Option(help="The same as giving the words alone.")] = None,
+    method: Annotated[str | None, typer.Option(help="Only this method, such as 9610-4-5.")] = None,
+    port: Annotated[str | None, typer.Option(help="Only this kind of port, such as ac-mains.")] = None,
+    file: Annotated[list[Path] | None, typer.Option(help="List a lab's own levels from this TOML file.")] = None,
+    notes: Annotated[bool, typer.Option("--notes", help="Also print the notes and the criteria.")] = False,
+    everything: Annotated[
+        bool, typer.Option("--all", help="With --json, also the entries that have no level.")
+    ] = False,
+    lang: Annotated[str, typer.Option(metavar="ko|en", help="The language of the table.")] = "en",
+    json: JsonFlag = False,
+) -> None:
+    """List and search the immunity requirements."""
+    from emclab.rulebook.facts import choose
+    from emclab.rulebook.requirement_listing import level_entries, matches
+
+    language: Language = "ko" if choose(lang, ("ko", "en"), "a language") == "ko" else "en"
+    found = _narrowed(_gathered(annex or [], file or []), method, port)
+    if wanted := [word for phrase in (*(words or ()), *(search or ())) for word in phrase.split()]:
+        found = [one for one in found if matches(one, wanted)]
+    if not found:
+        say(_why_none(annex or []))
+    if not json:
+        _print_tables(found, language, notes)
+        return
+    without_level = [] if everything else [one for one in found if one.waived or one.unavailable]
+    for one in without_level:
+        say(f"{one.id}: {one.waived or one.unavailable}")
+    left_out = {one.id for one in without_level}
+    print_json([entry for one in found if one.id not in left_out for entry in level_entries(one)])
+
+
+def _gathered(annexes: list[str], files: list[Path]) -> list["Requirement"]:
+    from emclab.rulebook.entry import ANNEXES
+    from emclab.rulebook.requirement_files import load_requirements, requirements_of
+
+    chosen = annexes if annexes or files else ANNEXES
+    lists = [*map(requirements_of, chosen), *map(load_requirements, files)]
+    return list({one.id: one for requirements in lists for one in requirements}.values())
+
+
+def _narrowed(found: list["Requirement"], method: str | None, port: str | None) -> list["Requirement"]:
+    from emclab.errors import suggest
+    from emclab.rulebook.facts import choose, vocabulary
+    from emclab.rulebook.requirement_rows import method_of
+    from emclab.rulebook.requirement_terms import immunity_methods
+
+    if method:
+        name, known = method_of({"method": method})[0], {*immunity_methods(), *(one.method for one in found)}
+        if name not in known:
+            raise InputError(f"'{method[:100]}' is not an immunity method", remedy=suggest(name, known))
+        found = [one for one in found if one.method == name]
+    if port:
+        kind = choose(port, vocabulary().ports, "a kind of port")
+        found = [one.model_copy(update={"ports": (kind,)}) for one in found if kind in one.ports]
+    return found
+
+
+def _why_none(annexes: list[str]) -> str:
+    if annexes == ["3"]:
+        return "Annex 3 is emission only. See annexes 3-2, 3-3 and 3-4; other equipment takes annex 1 or 2."
+    return "No requirement matches."
+
+
+def _print_tables(found: list["Requirement"], language: Language, notes: bool) -> None:
+    tables: dict[Text, list[Requirement]] = {}
+    for one in found:
+        tables.setdefault(Text.join([one.citation, one.table], ": "), []).append(one)
+    for title, requirements in tables.items():
+        rows = [[cell.to(language) for cell in _row(one)] for one in requirements]
+        print_table(title.to(language), [heading.to(language) for heading in _HEADINGS], rows)
+        for remark in _remarks(requirements, notes):
+            print_line(f"  {remark.to(language)}")
+
+
+def _row(requirement: "Requirement") -> list[Text]:
+    from emclab.rulebook.requirement_listing import describe
+
+    criteria = [Text(requirement.criterion.id if requirement.criterion else "")]
+    for other in (other for other in requirement.criterion_if if not other.optional):
+        name, when = other.criterion.id, other.when.text
+        criteria.append(Text(f"{name} if {when.en}", f"{when.to('ko')}이면 {name}"))
+    return [
+        Text(requirement.id.removeprefix("rra2023/").partition("/")[2]),
+        Text(requirement.method),
+        requirement.name,
+        describe(requirement),
+        Text.join(criteria),
+        Text.join([", ".join(requirement.ports), requirement.when.text], "\n"),
+    ]
+
+
+def _remarks(requirements: list["Requirement"], notes: bool) -> list[Text]:
+    """Doubts always; notes, criteria and sources on request. Each once for the table."""
+    remarks = []
+    for one in requirements:
+        remarks += [Text.join([Text("Doubtful", "의문"), doubt.text], ": ") for doubt in one.doubts]
+        if notes:
+            remarks += [Text.join([one.name, note], ": ") for note in one.notes]
+            remarks += [Text(f"Taken from {source}", f"출처 {source}") for source in one.references[:1]]
+            criteria = [one.criterion, *(other.criterion for other in one.criterion_if)]
+            remarks += [Text.join([c.id, c.wording], ": ") for c in criteria if c]
+    return list(dict.fromkeys(remarks))
