@@ -31,12 +31,18 @@ def deemed_to_comply(session: Session) -> list[NotApplicable]:
 
 def notes_on(session: Session, sources: Sequence[Source]) -> list[Text]:
     notes = [note for name in session.kinds for note in vocabulary().kinds[name].notes]
-    covered = {kind for source in sources for entry in source.entries for kind in entry.ports}
-    present = {port.kind for port in session.ports}
-    if absent := ", ".join(kind for kind in vocabulary().ports if kind in covered - present):
+    if absent := ", ".join(_absent_kinds(session, sources)):
         en = f"There are also tests for kinds of port that the session does not list: {absent}."
         notes.append(Text(en, f"세션에 없는 종류의 포트에도 시험이 있다: {absent}."))
     return list(dict.fromkeys(notes))
+
+
+def _absent_kinds(session: Session, sources: Sequence[Source]) -> list[str]:
+    """The kinds of port that the session does not list, and that could bring this product more tests."""
+    present = {port.kind for port in session.ports}
+    entries = [entry for source in sources for entry in source.entries]
+    possible = {kind for entry in entries if entry.when.open_cases(session.facts) for kind in entry.ports}
+    return [kind for kind in vocabulary().ports if kind in possible - present]
 
 
 def uncovered_ports(session: Session, sources: Sequence[Source]) -> list[NotApplicable]:
@@ -68,7 +74,8 @@ def warnings_on(session: Session, sources: Sequence[Source], tests: Sequence[Pla
             warnings.append(
                 Text(f"No {side} test applies to this product.", f"이 기기에 적용되는 {name.ko} 시험이 없다.")
             )
-    if not any(port.kind in _INPUTS for port in session.ports) and not session.facts.get("battery_powered"):
+    is_fed = any(port.kind in _INPUTS for port in session.ports) or session.facts.get("battery_powered")
+    if not is_fed and any(kind in _INPUTS for kind in _absent_kinds(session, sources)):
         en = "No power input is listed. Add its port, or write battery_powered = true if it has none."
         warnings.append(
             Text(en, "전원 입력 포트가 없다. 포트를 추가하거나, 없으면 battery_powered = true를 적는다.")

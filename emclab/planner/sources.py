@@ -12,7 +12,7 @@ from emclab.rulebook.facts import Facts, choose
 from emclab.rulebook.limit import EmissionEntry, Limit
 from emclab.rulebook.limit_book import emission_entries, limit_from_table, load_limits
 from emclab.rulebook.limit_choice import Obligation, resolve_emission
-from emclab.rulebook.limit_tables import Clicks
+from emclab.rulebook.limit_tables import Referral
 from emclab.rulebook.requirement import Requirement
 from emclab.rulebook.requirement_choice import select_requirements
 from emclab.rulebook.requirement_files import load_requirements, requirements_of
@@ -67,9 +67,6 @@ class Source:
         amendments = (one for one in self.limits if isinstance(one, Limit) and one.amends == entry.id)
         return replace(self, limits=(entry, *amendments))
 
-    def continuous_limits(self, clicks: Clicks) -> list[EmissionEntry]:
-        return [one for one in self.limits if f"{one.id}/".startswith(f"{clicks.continuous}/")]
-
 
 def sources_of(session: Session, uses: Iterable[AnnexUse]) -> list[Source]:
     sources = [*map(_annex_source, uses), *_own_sources(session)]
@@ -123,8 +120,8 @@ def _table(line: LineFile, lost: Limit | None = None) -> Limit:
 
 
 def _supplied_lines(session: Session, sources: list[Source]) -> dict[str, Limit]:
-    limits = (entry for source in sources for entry in source.limits if isinstance(entry, Limit))
-    lost = {limit.id: limit for limit in limits if limit.lost_lines}
+    entries = (entry for source in sources for entry in source.limits if isinstance(entry, Limit | Referral))
+    lost = {entry.id: entry for entry in entries if entry.unavailable}
     supplied = {}
     for limit_id, line in session.changes.lines.items():
         with at(session.file, f'plan.lines."{limit_id[:200]}"'):
@@ -135,9 +132,9 @@ def _supplied_lines(session: Session, sources: list[Source]) -> dict[str, Limit]
     return supplied
 
 
-def _line_for(lost: Limit, line: LineFile) -> Limit:
+def _line_for(lost: Limit | Referral, line: LineFile) -> Limit:
     if line.file.suffix.lower() != ".toml":
-        own = _table(line, lost)
+        own = _table(line, lost if isinstance(lost, Limit) else None)
     else:
         limits = [entry for entry in load_limits(line.file) if isinstance(entry, Limit)]
         if len(limits) != 1:
