@@ -8,6 +8,7 @@ import typer
 from emclab.cli.output import JsonFlag, print_json, print_line, print_table, say
 
 _MOST_WITH_DETAILS = 12
+_LOWEST_LIMIT_HZ = 9e3
 
 
 def command(
@@ -46,6 +47,9 @@ def command(
     if tables and (at or plot):
         raise InputError("--tables lists what has no frequency axis", remedy="Leave out --at and --plot.")
     frequencies_hz = [listing.parse_frequency(text) for text in at or ()]
+    for text, frequency_hz in zip(at or (), frequencies_hz, strict=True):
+        if frequency_hz < _LOWEST_LIMIT_HZ and text.strip()[-1].isdigit():
+            say(f"--at {text} is taken as {text} Hz. For megahertz write {text}MHz.", "yellow")
     entries = listing.select(annex, file or (), [*(words or ()), *(search or ())])
     limits = [entry for entry in entries if isinstance(entry, Limit)]
     others = [entry for entry in entries if isinstance(entry, LimitTable)]

@@ -101,7 +101,7 @@ class Limit(EmissionEntry):
     # Filled in once the product's facts are known.
     exempt_bands: tuple[Band, ...] = ()
     retest: "Limit | None" = None
-    """A frequency that exceeds `lines` is measured again, and passes if it meets this."""
+    """A frequency that exceeds `lines` is measured again, and passes if this has a level there and it is met."""
     margin_db: float = 0
     """How far `lines` have been lowered from the regulation's."""
 
@@ -197,7 +197,9 @@ class Limit(EmissionEntry):
                 and inside.bands() == lost.bands()
             ):
                 return replace(inside, distance_m=lost.distance_m)
-        wanted = f"{lost.detector} line in {lost.unit} at {lost.distance_m:g} m"
+        wanted = f"{lost.detector} line in {lost.unit}" + (
+            f" at {lost.distance_m:g} m" if lost.distance_m else ""
+        )
         raise InputError(
             f"{own.id} cannot stand for {self.id}",
             remedy=f"Give a {wanted} that covers {band_text((lost.start_hz, lost.stop_hz))} without a gap.",
@@ -213,6 +215,10 @@ class Limit(EmissionEntry):
             "converts": self.converts,
             "alternatives": self.choice or None,
             "amends": self.amends or None,
+            "only_at": text_json(self.only_at and self.only_at.name),
+            "exempt": [text_json(rule.name) for rule in self.exempt],
+            "top_frequency": [step.model_dump(mode="json") for step in self.top_frequency],
+            "clamp_margin": self.clamp_margin and self.clamp_margin.model_dump(mode="json"),
             "exempt_bands": [list(band) for band in self.exempt_bands],
             "margin_db": self.margin_db,
             "retest": self.retest and self.retest.to_json(),

@@ -10,12 +10,14 @@ from emclab.errors import InputError, suggest
 from emclab.rulebook.entry import ANNEXES
 from emclab.rulebook.facts import DATA, choose, spelling
 from emclab.rulebook.limit import EmissionEntry, Limit
-from emclab.rulebook.limit_file import USUAL_SETUP, read_entries, under
+from emclab.rulebook.limit_file import read_entries, under
+from emclab.rulebook.limit_format import USUAL_SETUP
 from emclab.rulebook.limit_line import Detector, LimitLine, Segment
 from emclab.text import Text
 
 __all__ = ["emission_entries", "find_entry", "find_limit", "limit_from_table", "load_limits"]
 
+_SUFFIXES = (".toml", ".csv", ".txt", ".xlsx")
 _TABLE_OPTIONS = ("detector", "unit", "frequency_unit")
 
 
@@ -114,7 +116,7 @@ def _from_file(name: str) -> EmissionEntry | None:
 
 def _file_and_options(name: str) -> tuple[Path, dict[str, Any]]:
     options: dict[str, Any] = {}
-    while "=" in name.rpartition(",")[2] and "," in name:
+    while "=" in name.rpartition(",")[2] and "," in name and not name.lower().endswith(_SUFFIXES):
         name, _, option = name.rpartition(",")
         key, _, value = option.partition("=")
         options[choose(key, _TABLE_OPTIONS, "an option of a limit table")] = value.strip()

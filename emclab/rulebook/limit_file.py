@@ -1,143 +1,40 @@
-"""The TOML format of emission limits, the regulation's and a lab's own alike (docs/limits.md)."""
+"""Builds limits and tables from a file in the format of limit_format.py."""
 
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
-from typing import Annotated, Any, Literal
-
-from pydantic import AfterValidator, BeforeValidator, Field
+from typing import Any
 
 from emclab.errors import InputError
-from emclab.files.schema import Decibels, Hertz, Metres, Schema
-from emclab.files.toml import read_toml, validate
-from emclab.rulebook.conditions import ALWAYS, Condition, When
-from emclab.rulebook.entry import Annex, Doubt
-from emclab.rulebook.facts import DATA, Words, choose, vocabulary
-from emclab.rulebook.limit import EmissionEntry, Limit, Site, Transducer
-from emclab.rulebook.limit_line import Detector, LimitLine, Segment, Slope
+from emclab.files.toml import load_toml, read_toml, validate
+from emclab.rulebook.conditions import Condition
+from emclab.rulebook.facts import DATA, choose, vocabulary
+from emclab.rulebook.limit import EmissionEntry, Limit
+from emclab.rulebook.limit_format import (
+    USUAL_SETUP,
+    Described,
+    FileSpec,
+    LimitSpec,
+    ReferenceSpec,
+    RuleSpec,
+    TableSpec,
+)
+from emclab.rulebook.limit_line import Detector, LimitLine, Segment
 from emclab.rulebook.limit_rows import Row, column_segments, parse_band, parse_rows
-from emclab.rulebook.limit_rules import BandField, BandRule, ClampMargin, SiteDistance, TopFrequency
-from emclab.rulebook.limit_tables import AnyTable, Clicks
+from emclab.rulebook.limit_rules import BandRule
+from emclab.rulebook.limit_tables import Clicks
 from emclab.text import Text
-from emclab.units import plain_unit
 
-FORMAT = 1
-# What a limit is measured with where its file does not say: unit -> method, port, transducer.
-USUAL_SETUP: dict[str, tuple[str, str, Transducer]] = {
-    "dBuV": ("9816-2-1", "ac-mains", "lisn"),
-    "dBuA": ("9816-2-1", "network", "current-probe"),
-    "dBuV/m": ("9816-2-3", "enclosure", "antenna"),
-    "dBuA/m": ("9816-2-3", "enclosure", "loop"),
-    "dBpW": ("9816-2-2", "ac-mains", "absorbing-clamp"),
-}
-
-
-def _one_of(choices: Callable[[], Sequence[str]], what: str) -> AfterValidator:
-    def check(word: str) -> str:
-        try:
-            return choose(plain_unit(word), choices(), what)
-        except InputError as error:
-            raise ValueError(str(error)) from None
-
-    return AfterValidator(check)
-
-
-Unit = Annotated[str, _one_of(lambda: list(USUAL_SETUP), "a limit's unit")]
-Port = Annotated[str, _one_of(lambda: list(vocabulary().ports), "a kind of port")]
-Ports = Annotated[
-    tuple[Port, ...], BeforeValidator(lambda v: [v] if isinstance(v, str) else v), Field(min_length=1)
-]
-Id = Annotated[str, Field(pattern=r"^[\w.+-]+(/[\w.+-]+)*$", max_length=100)]
-Columns = Annotated[
-    dict[Detector, Annotated[int, Field(ge=1)]],
-    BeforeValidator(
-        lambda v: {str(name).lower(): n for n, name in enumerate(v, 1)} if isinstance(v, list) else v
-    ),
-]
-
-
-class Described(Schema):
-    id: Id
-    clause: str = ""
-    name: Words | None = None
-    when: When = ALWAYS
-    port: Ports | None = None
-    state: Words | None = None
-    transducer: Transducer | None = None
-    notes: tuple[Words, ...] = ()
-    doubts: tuple[Doubt, ...] = ()
-
-
-class LimitSpec(Described):
-    """A column group. What it does not say, it takes from its table."""
-
-    method: str = ""
-    unit: Unit | None = None
-    columns: Columns | None = None
-    rows: str = ""
-    replacing_rows: str = ""
-    lost: BandField | None = None
-    slope: Slope = "log"
-    add: Decibels = 0
-    peak_instead_of_qp: Decibels | None = None
-    distance: Metres | None = Field(None, gt=0)
-    printed_for: Metres | None = Field(None, gt=0)
-    """The distance that the rows are for, where the text converts them at 20 dB a decade."""
-    bandwidths: dict[str, Annotated[Hertz, Field(gt=0)]] = Field(default_factory=dict)
-    video_bandwidth: Hertz | None = None
-    site: Site = "test-site"
-    antenna_height: Metres | None = None
-    loop_diameter: Metres | None = None
-    field_component: Literal["horizontal", "vertical"] | None = None
-    converts: Literal["farther", "any"] | None = None
-    alternatives: bool | Id = False
-    option: str = ""
-    amends: str = ""
-    only_at: str = ""
-    top_frequency: tuple[TopFrequency, ...] = ()
-    exempt: tuple[str, ...] = ()
-    site_distance: SiteDistance | None = None
-    clamp_margin: ClampMargin | None = None
-
-
-class TableSpec(LimitSpec):
-    limits: tuple[LimitSpec, ...] = ()
-
-
-class ReferenceSpec(Described):
-    """Entries that another clause holds, listed again under this one."""
-
-    takes: str
-    given: dict[str, Any] = Field(default_factory=dict)
-    """Facts that this clause fixes for the other, as in "the class B limits of annex 12"."""
-    add: Decibels = 0
-    continuous: str = ""
-
-
-class FileSpec(Schema):
-    format: int
-    annex: Annex = "lab"
-    table: tuple[TableSpec, ...] = ()
-    rule: tuple[dict[str, Any], ...] = ()
-    reference: tuple[ReferenceSpec, ...] = ()
-    bands: dict[str, BandRule] = Field(default_factory=dict)
-
-
-class _Rule(Schema):
-    rule: AnyTable
+MOST_ENTRIES = 2000
 
 
 def read_entries(
     file: Path, prefix_of: Callable[[str], str], lookup: Callable[[str], Sequence[EmissionEntry]]
 ) -> tuple[EmissionEntry, ...]:
     """`prefix_of` gives the start of the ids of an annex; `lookup` the entries that an id's annex has."""
-    document = read_toml(file)
-    if document.get("format") != FORMAT:
-        remedy = f"This version of emclab reads `format = {FORMAT}`: write that line, or update emclab."
-        raise InputError(f"the format is {document.get('format', 'not given')}", file=file, remedy=remedy)
-    spec = validate(FileSpec, document, file=file)
+    spec = load_toml(file, FileSpec)
     prefix = prefix_of(spec.annex)
     entries: list[EmissionEntry] = []
     place = ""
@@ -152,6 +49,8 @@ def read_entries(
             place = f"reference '{reference.id}'"
             sources = entries if f"{reference.takes}/".startswith(f"{prefix}/") else lookup(reference.takes)
             entries += _taken(reference, sources, spec.annex, prefix)
+            if len(entries) > MOST_ENTRIES:
+                raise InputError(f"it makes more than {MOST_ENTRIES} limits", remedy="Take fewer.")
         place = ""
         _check_ids(entries)
     except InputError as error:
@@ -178,6 +77,7 @@ def _limits(table: TableSpec, file: FileSpec, prefix: str) -> list[Limit]:
     def band(name: str) -> BandRule:
         return file.bands[choose(name, file.bands, "one of this file's [bands]")]
 
+    _check_columns(table)
     table_id, limits = f"{prefix}/{table.id}", []
     for column in table.limits or (None,):
         spec = _merged(table, column) if column else table
@@ -192,11 +92,32 @@ def _limits(table: TableSpec, file: FileSpec, prefix: str) -> list[Limit]:
             choice=f"{prefix}/{choice}" if choice else "",
             amends=f"{table_id}/{spec.amends}" if spec.amends else "",
         )
+        if limit.only_at:
+            limit = limit.noted(_only_at_note(limit.only_at))
         limits.append(limit)
         if spec.peak_instead_of_qp is not None:
             limits[-1] = limit = limit.changed(choice=limit.choice or limit.id)
             limits.append(_peak_twin(limit, spec.peak_instead_of_qp))
     return limits
+
+
+def _check_columns(table: TableSpec) -> None:
+    """A column that no limit reads is a limit that would silently go unjudged."""
+    readers: dict[str, set[int]] = {}
+    for spec in [_merged(table, column) for column in table.limits] or [table]:
+        if spec.columns:
+            readers.setdefault(spec.rows, set()).update(spec.columns.values())
+    for rows, read in readers.items():
+        if unread := {number for row in parse_rows(rows) for number in range(1, len(row.cells) + 1)} - read:
+            remedy = 'Give every column its detector, like columns = ["qp", "av"].'
+            raise InputError(f"no detector is named for column {min(unread)}", remedy=remedy)
+
+
+def _only_at_note(band: BandRule) -> Text:
+    return Text(
+        f"The relaxed limit holds only at the {band.name.en}.",
+        f"완화된 허용기준은 {band.name.to('ko')}에만 적용한다.",
+    )
 
 
 def _merged(table: TableSpec, column: LimitSpec) -> LimitSpec:
@@ -243,6 +164,8 @@ _COPIED = (
 
 
 def _lines(spec: LimitSpec, unit: str, columns: dict[Detector, int]) -> tuple[LimitLine, ...]:
+    if spec.printed_for and not spec.distance:
+        raise InputError("printed_for needs a distance to convert to", remedy='Add distance = "10 m".')
     if spec.lost:
         unknown = (Segment(*spec.lost, math.nan, math.nan),)
         return tuple(LimitLine(detector, unit, spec.distance, unknown) for detector in columns)
@@ -298,7 +221,7 @@ def _rule(rule: dict[str, Any], annex: str, prefix: str, file: Path) -> Emission
     described = validate(Described, {key: rule[key] for key in ("id", "port") if key in rule}, file=file)
     fields = {key: value for key, value in rule.items() if key != "port"}
     fields |= {"id": f"{prefix}/{described.id}", "annex": annex, "ports": described.port or ("ac-mains",)}
-    table = validate(_Rule, {"rule": fields}, file=file).rule
+    table = validate(RuleSpec, {"rule": fields}, file=file).rule
     return table.changed(continuous=f"{prefix}/{table.continuous}") if isinstance(table, Clicks) else table
 
 
@@ -344,13 +267,13 @@ def _taken(
 
 
 def _check_ids(entries: Sequence[EmissionEntry]) -> None:
-    limit_ids, seen = {entry.id for entry in entries if isinstance(entry, Limit)}, set()
+    limit_ids, seen = {one.id for one in entries if isinstance(one, Limit) and not one.amends}, set()
     for entry in entries:
         if entry.id in seen:
             raise InputError(f"two entries are called '{entry.id}'", remedy="Give each an id of its own.")
         seen.add(entry.id)
         if isinstance(entry, Limit) and entry.amends and entry.amends not in limit_ids:
-            remedy = "Name another limit of the same table."
+            remedy = "Name a limit of the same table that amends no other."
             raise InputError(f"'{entry.id}' amends '{entry.amends}', which is no limit", remedy=remedy)
         if isinstance(entry, Clicks) and not any(under(one, entry.continuous) for one in limit_ids):
             remedy = "Name the table that holds the continuous limit."

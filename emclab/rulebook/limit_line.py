@@ -16,6 +16,7 @@ Band = tuple[float, float]
 _SAME_FREQUENCY = 1e-12
 # The CISPR 16-1-1 bandwidths, for tables that print none: (up to, bandwidth).
 _CISPR_BANDWIDTHS_HZ = ((150e3, 200.0), (30e6, 9e3), (1e9, 120e3), (math.inf, 1e6))
+_WIDEST_QUASI_PEAK_HZ = 120e3
 
 
 @dataclass(frozen=True)
@@ -41,16 +42,19 @@ class Segment:
             share = (frequency_hz - self.start_hz) / (self.stop_hz - self.start_hz)
         return self.start_level + (self.stop_level - self.start_level) * share
 
-    def holds(self, frequency_hz: NDArray[np.float64]) -> NDArray[np.bool_]:
+    def positions_in(self, rising_hz: NDArray[np.float64]) -> slice:
+        """Which of some rising frequencies lie on the segment."""
         lowest = self.start_hz * (1 - _SAME_FREQUENCY if self.includes_start else 1 + _SAME_FREQUENCY)
         highest = self.stop_hz * (1 + _SAME_FREQUENCY if self.includes_stop else 1 - _SAME_FREQUENCY)
-        return (frequency_hz >= lowest) & (frequency_hz <= highest)
+        return slice(rising_hz.searchsorted(lowest), rising_hz.searchsorted(highest, "right"))
 
     def within(self, start_hz: float, stop_hz: float) -> "Segment | None":
         """The part inside a band, on the same straight line. None if that part has no width."""
         start_hz, stop_hz = max(start_hz, self.start_hz), min(stop_hz, self.stop_hz)
         if start_hz >= stop_hz:
             return None
+        if (start_hz, stop_hz) == (self.start_hz, self.stop_hz):
+            return self
         start_level, stop_level = self.levels(np.array([start_hz, stop_hz]))
         return replace(
             self,
@@ -73,12 +77,13 @@ def cispr_bandwidth_hz(frequency_hz: float) -> float:
     return next(bandwidth_hz for stop_hz, bandwidth_hz in _CISPR_BANDWIDTHS_HZ if frequency_hz <= stop_hz)
 
 
-def with_bandwidths(segment: Segment) -> list[Segment]:
+def with_bandwidths(segment: Segment, detector: Detector) -> list[Segment]:
     """A segment with no printed bandwidth, split at the edges of the CISPR bands."""
     if segment.bandwidth_hz:
         return [segment]
     parts, start_hz = [], 0.0
-    for stop_hz, bandwidth_hz in _CISPR_BANDWIDTHS_HZ:
+    for stop_hz, usual_hz in _CISPR_BANDWIDTHS_HZ:
+        bandwidth_hz = min(usual_hz, _WIDEST_QUASI_PEAK_HZ) if detector == "qp" else usual_hz
         if part := segment.within(start_hz, stop_hz):
             parts.append(replace(part, bandwidth_hz=bandwidth_hz))
         start_hz = stop_hz
@@ -96,7 +101,7 @@ class LimitLine:
     video_bandwidth_hz: float | None = None
 
     def __post_init__(self) -> None:
-        parts = (part for segment in self.segments for part in with_bandwidths(segment))
+        parts = (part for segment in self.segments for part in with_bandwidths(segment, self.detector))
         object.__setattr__(self, "segments", tuple(sorted(parts, key=lambda part: part.start_hz)))
 
     @property
@@ -126,9 +131,11 @@ class LimitLine:
     def _lowest(self, frequency_hz: ArrayLike) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         frequencies = np.asarray(frequency_hz, dtype=np.float64)
         flat = frequencies.ravel()
+        order = np.argsort(flat, kind="stable")
+        rising_hz = flat[order]
         levels, bandwidths = np.full(flat.shape, np.nan), np.full(flat.shape, np.nan)
         for segment in self.segments:
-            inside = np.flatnonzero(segment.holds(flat))
+            inside = order[segment.positions_in(rising_hz)]
             own = segment.levels(flat[inside])
             lower = ~(levels[inside] < own)  # also true where nothing is set yet
             levels[inside[lower]] = own[lower]

@@ -158,7 +158,10 @@ def _limit_details(limit: Limit) -> list[str]:
         lines.append(
             f"Top frequency: {step.when.text or 'otherwise'}: {top}{format_quantity(step.up_to_hz, 'Hz')}"
         )
-    lines += [f"Exempt: {rule.name}" for rule in limit.exempt]
+    for rule in limit.exempt:
+        lines.append(f"Exempt: {rule.name}" + (f" ({rule.when.text})" if rule.when.text else ""))
+    for rule in (*limit.exempt, *filter(None, [limit.only_at])):
+        lines += [f"Doubt: {doubt.text}" for doubt in rule.doubts]
     if margin := limit.clamp_margin:
         under = "{:g} to {:g} dB under the quasi-peak line".format(*margin.margin_db)
         lines.append(

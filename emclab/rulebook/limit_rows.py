@@ -5,12 +5,13 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from emclab.errors import InputError
 from emclab.rulebook.limit_line import Band, Segment, Slope, cut_out
 from emclab.units import format_quantity, parse_quantity
 
-MOST_ROWS = 10_000
+MOST_ROWS = 1000
 
 _NUMBER = r"[+-]?\d+(?:\.\d+)?"
 _SLOPED = re.compile(rf"({_NUMBER})(?:~({_NUMBER}))?")
@@ -51,11 +52,11 @@ def parse_band(text: str) -> Band:
 
 def _plain(text: str) -> str:
     text = unicodedata.normalize("NFKC", text)
-    return text.replace("≤", "<=").replace("−", "-").replace("∼", "~").replace("〜", "~")
+    return text.replace("≤", "<=").replace("−", "-").replace("–", "-").replace("∼", "~").replace("〜", "~")
 
 
 def _parse_row(line: str) -> Row:
-    head, *cells = (cell.strip() for cell in line.split("|"))
+    head, *cells = (cell.strip() for cell in line.strip("|").split("|"))
     frequencies, *remarks = (part.strip() for part in re.split(r", +", head))
     row = Row(_parse_span(frequencies), tuple(cells))
     for remark in remarks:
@@ -101,7 +102,7 @@ def column_segments(
     """One column as segments, laid over `base`. Rows may overlap only where one says `replaces`."""
     plain = [s for row in rows if not row.replaces and (s := _segment(row, column, slope))]
     segments = sorted([*base, *plain], key=lambda segment: segment.start_hz)
-    for lower, upper in zip(segments, segments[1:], strict=False):  # noqa: RUF007
+    for lower, upper in pairwise(segments):
         if upper.start_hz < lower.stop_hz:
             raise InputError(
                 f"two rows overlap from {format_quantity(upper.start_hz, 'Hz')}",
@@ -115,7 +116,7 @@ def column_segments(
 
 
 def _segment(row: Row, column: int, slope: Slope) -> Segment | None:
-    cell, span = row.cells[column].replace(" ", ""), row.span
+    cell, span = row.cells[column].replace(" ", "").replace(",", ".").removesuffix("dB"), row.span
     if cell == "-":
         return None
     if len(cell) < 60 and (sloped := _SLOPED.fullmatch(cell)):

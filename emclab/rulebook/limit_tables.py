@@ -139,7 +139,7 @@ class Clicks(LimitTable):
     observe_s: Seconds | None = Field(None, alias="observe")
     fails_from_rate: float | None = None
     short_clicks: ShortClicks | None = None
-    switching_factors: dict[str, float] = {}  # noqa: RUF012 (pydantic copies defaults)
+    switching_factors: dict[str, float] = Field(default_factory=dict)
     switching_factor: float | None = None
     """The product's, once its facts are known. With one, the rate comes from switching operations."""
 
