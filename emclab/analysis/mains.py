@@ -16,7 +16,7 @@ LOCK_RANGE = 0.06  # IEC 61000-4-7 asks for 5 % either side of nominal
 _SEARCH_HZ = np.arange(40, 72, 0.25)
 _SEARCH_S = 0.4
 _LEAST_FUNDAMENTAL_POWER = 0.03  # of the whole: even a current of narrow spikes has more
-_LOCKED_WITHIN = 2e-5
+_AIMED_AT, _LOCKED_WITHIN = 2e-5, 3e-4  # of the frequency; the standard allows the second
 _EDGE_SAMPLES = 16
 
 
@@ -146,7 +146,7 @@ class LockedWindows:
         return Window(self._rows, weights, cycles, cycles * self._rate_hz / length, self._rate_hz, True)
 
     def _fits(self, length: float) -> bool:
-        return self._start + length + _EDGE_SAMPLES + 2 <= self._rows.shape[1]
+        return self._start + length + _EDGE_SAMPLES + 2 <= len(self._rows[0])
 
     def _lock(self) -> bool:
         """Follows the mains frequency through the coming window. It keeps the last one if it cannot."""
@@ -158,10 +158,11 @@ class LockedWindows:
             frequency_hz += error_hz
             if not abs(frequency_hz / self.nominal_hz - 1) <= LOCK_RANGE:
                 return False
-            if abs(error_hz) < _LOCKED_WITHIN * frequency_hz:
-                self._frequency_hz = frequency_hz
-                return True
-        return False
+            if abs(error_hz) < _AIMED_AT * frequency_hz:
+                break
+        if is_locked := abs(error_hz) < _LOCKED_WITHIN * frequency_hz:
+            self._frequency_hz = frequency_hz
+        return is_locked
 
     def _frequency_error(self, samples: Floats, taper: Floats, frequency_hz: float) -> float:
         """From how far the fundamental's phase drifts between the two ends. NaN if there is none."""
@@ -179,7 +180,7 @@ class LockedWindows:
     def _cut(self, is_locked: bool) -> Window:
         length = self._cycles * self._rate_hz / self._frequency_hz
         end = self._start + length
-        index = np.arange(int(end) + _EDGE_SAMPLES + 2)
+        index = np.arange(int(end) + _EDGE_SAMPLES + 2, dtype=np.float64)
         weights = (_edge(index - self._start) - _edge(index - end)) / length
         window = Window(
             self._rows[:, : len(index)], weights, self._cycles, self._frequency_hz, self._rate_hz, is_locked

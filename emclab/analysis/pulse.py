@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import interpolate, ndimage, signal
 
-from emclab.analysis.samples import CLIPPED, Floats, has_flat_crest
+from emclab.analysis.samples import CLIPPED, Floats, has_flat_crest, is_clipped
 from emclab.errors import Inconclusive
 from emclab.text import Text
 
@@ -46,10 +46,7 @@ class Pulse:
         self._smooth = smooth
         self._front_s, self._front = self._refine_front(rise)
         self.peak = float(self._front[-1])
-        if full_scale is None:
-            clipped = has_flat_crest(self._raw)
-        else:
-            clipped = bool(np.abs(samples).max() >= 0.999 * full_scale)
+        clipped = has_flat_crest(self._raw) if full_scale is None else is_clipped(samples, full_scale)
         self.doubts = [CLIPPED] * clipped + [_NOISY] * (noise > _MOST_NOISE * self.peak)
 
     def _refine_front(self, rise: float) -> tuple[Floats, Floats]:

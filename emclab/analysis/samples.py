@@ -4,16 +4,17 @@ import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from emclab.errors import InputError
+from emclab.results import Array
 from emclab.text import Text
 
-Floats = NDArray[np.float64]
+Floats = Array
 
 CLIPPED = Text(
-    "the samples are clipped: record again on a higher range",
-    "표본이 클리핑됨: 더 높은 측정 범위로 다시 기록해야 함",
+    "the samples look clipped: record on a higher range, or if the crest is truly flat give the full scale",
+    "클리핑이 의심됨: 더 높은 범위로 다시 기록하거나, 원래 평탄한 파형이면 최대 측정 범위 지정 필요",
 )
 HIGHEST_MAINS_RATE_HZ = 10e6
 _NEAR_FULL_SCALE = 0.999

@@ -76,7 +76,8 @@ def harmonic_tables(harmonics: Harmonics, judgement: Judgement | None, unit: str
         heads: dict[str, list[Cell]] = {
             f"h{h}": [h, _number(phase.mean[h]), _number(phase.highest[h])] for h in ORDERS[1:].tolist()
         }
-        for key, row in (heads | {"thd": ["THD", None, None], "pwhd": ["PWHD", None, None]}).items():
+        totals: dict[str, list[Cell]] = {"thd": ["THD", None, None], "pwhd": ["PWHD", None, None]}
+        for key, row in (heads | totals).items():
             keys = [phase_key(f"{key}/{kind}", number, phases) for kind in ("mean", "max")]
             if judgement and (pair := [checks[one] for one in keys if one in checks]):
                 row += [_number(check.value) for check in pair if limit_unit != unit]

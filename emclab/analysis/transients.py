@@ -35,6 +35,7 @@ class Transient:
     supply_v: float
     highest_v: float
     lowest_v: float
+    bounds_v: tuple[float, float]  # the limits, as voltages against ground
     outline_s: Floats
     outline_v: Floats
 
@@ -63,6 +64,7 @@ def measure_transient(
     highest_v, lowest_v = float(outline.highest.max()), float(outline.lowest.min())
     positive_v = highest_v - (supply_v if origin == "supply" else 0)
     negative_v = lowest_v - (0 if origin == "zero" else supply_v)
+    bounds_v = table.negative_v + lowest_v - negative_v, table.positive_v + highest_v - positive_v
     checks = [
         Check("positive", Text("positive pulse", "양극 펄스"), positive_v, "V", high=table.positive_v),
         Check("negative", Text("negative pulse", "음극 펄스"), negative_v, "V", low=table.negative_v),
@@ -74,7 +76,7 @@ def measure_transient(
         incomplete.append(_CUT_SHORT)
     if sample_rate_hz < 0.999 * lowest_rate_hz:
         incomplete.append(too_slow(sample_rate_hz, lowest_rate_hz))
-    transient = Transient(supply_v, highest_v, lowest_v, *outline.points(sample_rate_hz))
+    transient = Transient(supply_v, highest_v, lowest_v, bounds_v, *outline.points(sample_rate_hz))
     return transient, judge(checks, invalid=invalid, incomplete=incomplete)
 
 

@@ -1,7 +1,7 @@
 """Verifies the waveform of an ESD, burst or surge generator from an oscilloscope record."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,7 +19,7 @@ Tolerances = Mapping[str, float | tuple[float, float]]  # per cent either way, o
 _SAMPLES_PER_RISE = 4
 _BLOCK_SAMPLES = 2**20
 _LONGEST_EXCERPT = 2**24
-_ENDS_EARLY = Text("the record ends too early", "기록이 너무 일찍 끝남")
+_ENDS_EARLY = Text("not measured, as the record ends too early", "기록이 일찍 끝나 측정하지 못함")
 
 
 @dataclass(frozen=True)
@@ -50,6 +50,13 @@ class Waveform:
     rise_s: float
     length_s: float
     first_peak: bool = False
+    left_out: tuple[Text, ...] = ()
+
+    def only(self, keys: Collection[str]) -> "Waveform":
+        """For a record that shows a part of the pulse, such as its front."""
+        check_tolerances(dict.fromkeys(keys, 1.0), self.figures)
+        left_out = tuple(figure.name for figure in self.figures if figure.key not in keys)
+        return replace(self, figures=tuple(one for one in self.figures if one.key in keys), left_out=left_out)
 
 
 _PEAK, _RISE = Text("peak", "첨두값"), Text("rise time", "상승 시간")
@@ -169,7 +176,12 @@ def verify_waveform(
     if polarity:
         checks.append(Check("polarity", Text("polarity", "극성"), pulse.polarity, "", polarity, polarity))
     found = Text("Positive pulse", "양극 펄스") if pulse.polarity > 0 else Text("Negative pulse", "음극 펄스")
-    return judge(checks, invalid=[*invalid, *pulse.doubts], notes=[found])
+    left_out = Text.join(waveform.left_out, ", ")
+    notes = [found] + [Text(f"Not verified: {left_out}", f"확인하지 않은 항목: {left_out.ko}")] * bool(
+        left_out
+    )
+    incomplete = [_ENDS_EARLY for check in checks if math.isnan(check.value)]
+    return judge(checks, invalid=[*invalid, *pulse.doubts], incomplete=incomplete, notes=notes)
 
 
 def find_extreme(record: Record) -> tuple[int, float, float]:

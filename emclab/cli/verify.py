@@ -29,6 +29,9 @@ Tolerance = Annotated[
     list[str] | None,
     typer.Option(metavar="KEY=VALUE", help="Replaces a default, as in peak=10% or rise=0.7ns..1ns."),
 ]
+Only = Annotated[
+    list[str] | None, typer.Option(metavar="KEY", help="Verify only these figures, as in peak,front.")
+]
 LimitId = Annotated[str, typer.Option(metavar="ID", help="The limit, as `emclab limits` lists it.")]
 
 
@@ -39,6 +42,7 @@ def esd(
     channel: Channel = None,
     scale: Scale = 1.0,
     tolerance: Tolerance = None,
+    only: Only = None,
     rate: sampled.Rate = None,
     dtype: sampled.Dtype = None,
     channels: sampled.Channels = None,
@@ -50,7 +54,7 @@ def esd(
 
     waveform = waveforms.esd(_level_v(level))
     recording = _open(file, channel, scale, rate, dtype, channels, full_scale)
-    _verify(file, recording, waveform, level, tolerance, as_json)
+    _verify(file, recording, waveform, level, tolerance, only, as_json)
 
 
 @command.command()
@@ -61,6 +65,7 @@ def burst(
     channel: Channel = None,
     scale: Scale = 1.0,
     tolerance: Tolerance = None,
+    only: Only = None,
     rate: sampled.Rate = None,
     dtype: sampled.Dtype = None,
     channels: sampled.Channels = None,
@@ -72,7 +77,7 @@ def burst(
 
     waveform = waveforms.burst(_level_v(level), parse_quantity(load, "Ohm"))
     recording = _open(file, channel, scale, rate, dtype, channels, full_scale)
-    _verify(file, recording, waveform, level, tolerance, as_json)
+    _verify(file, recording, waveform, level, tolerance, only, as_json)
 
 
 @command.command()
@@ -110,6 +115,7 @@ def surge(
     channel: Channel = None,
     scale: Scale = 1.0,
     tolerance: Tolerance = None,
+    only: Only = None,
     rate: sampled.Rate = None,
     dtype: sampled.Dtype = None,
     channels: sampled.Channels = None,
@@ -121,13 +127,16 @@ def surge(
 
     waveform = waveforms.surge(_level_v(level), wave, sampled.quantity(source, "Ohm"))
     recording = _open(file, channel, scale, rate, dtype, channels, full_scale)
-    _verify(file, recording, waveform, level, tolerance, as_json)
+    _verify(file, recording, waveform, level, tolerance, only, as_json)
 
 
 @command.command()
 def ripple(
     file: sampled.CaptureFile,
-    limit: LimitId = "RIPPLE_ID",
+    limit: Only = Annotated[
+    list[str] | None, typer.Option(metavar="KEY", help="Verify only these figures, as in peak,front.")
+]
+LimitId = "rra2023/3/welder-ripple",
     channel: Channel = None,
     scale: Scale = 1.0,
     rate: sampled.Rate = None,
@@ -173,7 +182,7 @@ def transient(
     from emclab.analysis.transients import ORIGINS, measure_transient
     from emclab.rulebook.limit_tables import Transients
 
-    table = sampled.find_table(limit, (Transients,), "TRANSIENT_ID")
+    table = sampled.find_table(limit, (Transients,), "rra2023/4/transients/12v")
     chosen, lowest_rate_hz = sampled.choose(origin, ORIGINS), parse_quantity(lowest_rate, "Hz")
     recording = _open(file, channel, scale, rate, dtype, channels, full_scale)
     with naming(file):
@@ -216,11 +225,14 @@ def _verify(
     waveform: "Waveform",
     level: str,
     typed: list[str] | None,
+    only: list[str] | None,
     as_json: bool,
 ) -> None:
     from emclab.analysis.recording import naming
     from emclab.analysis.waveforms import verify_waveform
 
+    if only:
+        waveform = waveform.only([key.lower() for key in sampled.names(only)])
     tolerances = _tolerances(typed, {figure.key: figure.unit for figure in waveform.figures})
     with naming(file):
         judgement = verify_waveform(

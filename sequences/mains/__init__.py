@@ -1,0 +1,1 @@
+"""Emission measured from samples of voltage and current."""

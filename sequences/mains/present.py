@@ -1,0 +1,69 @@
+"""A judgement of samples as a test's outcome."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+from emclab.results import Finding, Outcome, Plot, Table
+from emclab.text import Text
+from emclab.units import format_duration, format_quantity
+
+if TYPE_CHECKING:
+    from emclab.analysis.judgement import Judgement
+
+_FINDINGS = 6
+
+SetupLine = tuple[Text, Text | str]
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where a measurement's samples came from, as the report says it."""
+
+    name: str
+    sample_rate_hz: float
+
+
+def outcome_of(
+    judgement: "Judgement",
+    sources: list[Source],
+    setup: list[SetupLine],
+    tables: list[Table],
+    plots: list[Plot],
+) -> Outcome:
+    rates = dict.fromkeys(format_quantity(source.sample_rate_hz, "S/s", 4) for source in sources)
+    origin: list[SetupLine] = [
+        (Text("Samples from", "표본 출처"), ", ".join(dict.fromkeys(source.name for source in sources))),
+        (Text("Sample rate", "표본화율"), ", ".join(rates)),
+    ]
+    return Outcome(
+        judgement.verdict,
+        judgement.reason,
+        findings=_findings(judgement),
+        setup=origin + setup,
+        tables=[table for table in tables if table.rows],
+        plots=plots,
+        notes=list(judgement.notes),
+    )
+
+
+def _findings(judgement: "Judgement") -> list[Finding]:
+    """The few figures nearest their limits, by which two runs are compared."""
+    findings = []
+    for check in judgement.checks if judgement.is_valid else ():
+        limit = check.high if math.isfinite(check.high) else check.low
+        if check.unit.startswith("dB"):
+            findings.append(Finding("emission", check.key, check.value, limit, check.unit, check.margin))
+        elif check.value * limit > 0:
+            margin_db = 20 * math.log10(limit / check.value)
+            findings.append(Finding("emission", check.key, check.value, limit, check.unit, margin_db))
+    return sorted(findings, key=lambda finding: finding.margin_db or 0.0)[:_FINDINGS]
+
+
+def supply_line(voltage_v: float, frequency_hz: float) -> SetupLine:
+    volts = f"{voltage_v:.1f} V, " if math.isfinite(voltage_v) else ""
+    return Text("Supply, as measured", "전원 측정값"), f"{volts}{frequency_hz:.2f} Hz"
+
+
+def observation_line(duration_s: float) -> SetupLine:
+    return Text("Observation", "관측 시간"), format_duration(duration_s)
