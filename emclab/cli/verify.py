@@ -133,10 +133,7 @@ def surge(
 @command.command()
 def ripple(
     file: sampled.CaptureFile,
-    limit: Only = Annotated[
-    list[str] | None, typer.Option(metavar="KEY", help="Verify only these figures, as in peak,front.")
-]
-LimitId = "rra2023/3/welder-ripple",
+    limit: LimitId = "rra2023/3/welder-ripple",
     channel: Channel = None,
     scale: Scale = 1.0,
     rate: sampled.Rate = None,
