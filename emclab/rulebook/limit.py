@@ -215,7 +215,7 @@ class Limit(EmissionEntry):
             "converts": self.converts,
             "alternatives": self.choice or None,
             "amends": self.amends or None,
-            "only_at": text_json(self.only_at and self.only_at.name),
+            "only_at": text_json(self.only_at.name if self.only_at else None),
             "exempt": [text_json(rule.name) for rule in self.exempt],
             "top_frequency": [step.model_dump(mode="json") for step in self.top_frequency],
             "clamp_margin": self.clamp_margin and self.clamp_margin.model_dump(mode="json"),

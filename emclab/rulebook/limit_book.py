@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from emclab.errors import InputError, suggest
 from emclab.rulebook.entry import ANNEXES
@@ -12,7 +12,7 @@ from emclab.rulebook.facts import DATA, choose, spelling
 from emclab.rulebook.limit import EmissionEntry, Limit
 from emclab.rulebook.limit_file import read_entries, under
 from emclab.rulebook.limit_format import USUAL_SETUP
-from emclab.rulebook.limit_line import Detector, LimitLine, Segment
+from emclab.rulebook.limit_line import LimitLine, Segment
 from emclab.text import Text
 
 __all__ = ["emission_entries", "find_entry", "find_limit", "limit_from_table", "load_limits"]
@@ -152,7 +152,7 @@ def limit_from_table(
             raise InputError(
                 "it needs two frequencies above zero", file=file, remedy="Give both ends of the line."
             )
-        lines.append(LimitLine(cast(Detector, table.detector), table.unit, None, segments))
+        lines.append(LimitLine(table.detector, table.unit, None, segments))
     units = {line.unit for line in lines}
     if len(units) > 1 or len({line.detector for line in lines}) < len(lines):
         remedy = "Keep one unit, and one column for each detector, in a file."

@@ -199,7 +199,8 @@ class LimitLine:
     @staticmethod
     def from_json(document: dict[str, Any]) -> "LimitLine":
         segments = tuple(Segment(**segment) for segment in document["segments"])
-        return LimitLine(**(document | {"segments": segments}))
+        kind = document["detector"], document["unit"], document["distance_m"]
+        return LimitLine(*kind, segments, document.get("video_bandwidth_hz"))
 
 
 def merge_bands(bands: Iterable[Band]) -> list[Band]:
