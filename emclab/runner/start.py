@@ -13,6 +13,7 @@ from pathlib import Path
 from emclab.bench import Bench, BenchFile, load_bench_file, open_bench
 from emclab.bench.file import DEFAULT_BENCH_FILE
 from emclab.errors import BenchError, EmclabError, InputError, Interrupted
+from emclab.monitoring import MonitorLike, with_monitors
 from emclab.planner import Plan, make_plan
 from emclab.procedure import Listener
 from emclab.record import Run
@@ -34,8 +35,14 @@ class _Work:
     jobs: list[Job]
 
     @staticmethod
-    def load(session: Session | Path | str, lab: BenchFile | Path | str, only: Sequence[str]) -> "_Work":
+    def load(
+        session: Session | Path | str,
+        lab: BenchFile | Path | str,
+        only: Sequence[str],
+        monitors: Sequence[MonitorLike],
+    ) -> "_Work":
         session = session if isinstance(session, Session) else load_session(Path(session))
+        session = with_monitors(session, monitors)
         bench_file = lab if isinstance(lab, BenchFile) else load_bench_file(lab)
         plan = make_plan(session, bench_file, only=only)
         return _Work(session, bench_file, plan, make_jobs(plan, session, bench_file))
@@ -59,13 +66,14 @@ def run(
     unattended: bool = False,
     only: str | Sequence[str] = (),
     out: Path | str | None = None,
+    monitors: Sequence[MonitorLike] = (),
     operator: Operator | None = None,
     listener: Listener | None = None,
     log_traffic: bool = False,
 ) -> Run:
     """Runs a session's plan, as `emclab run` does. `out` becomes the run's folder."""
     only = [only] if isinstance(only, str) else list(only)
-    work = _Work.load(session, lab, only)
+    work = _Work.load(session, lab, only, monitors)
     with _bench(work, simulate, unattended, operator, _wiring(work.session)) as bench:
         folder = _new_folder(out, work.session.eut.name)
         facts = {
@@ -79,6 +87,7 @@ def run(
                 "simulate": simulate,
                 "unattended": unattended,
                 "only": only,
+                "monitors": len(work.session.monitors),
             },
             "lab": work.bench_file.lab.model_dump(mode="json"),
             "session": work.session.to_json(),
@@ -96,6 +105,7 @@ def resume(
     run: Run | Path | str,
     *,
     unattended: bool = False,
+    monitors: Sequence[MonitorLike] = (),
     operator: Operator | None = None,
     listener: Listener | None = None,
     log_traffic: bool = False,
@@ -112,7 +122,10 @@ def resume(
                 file=used.path,
                 remedy="Put it back, or start a new run.",
             )
-    work = _Work.load(request["session"], request["lab"], request["only"])
+    work = _Work.load(request["session"], request["lab"], request["only"], monitors)
+    if len(work.session.monitors) < request.get("monitors", 0):
+        remedy = "Resume it from Python, and hand in the same monitors."
+        raise InputError("a script gave this run some of its monitors", file=earlier.folder, remedy=remedy)
     # Somebody may have rewired the bench since, so whoever is there is asked about everything again.
     setup = earlier.facts["setup"] if unattended else {}
     finished = {test.id for test in earlier.tests if test.is_finished}

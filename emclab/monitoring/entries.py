@@ -1,0 +1,168 @@
+"""The session file's `[[monitors]]` tables."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Self
+
+from pydantic import BeforeValidator, Field, StringConstraints, field_validator, model_validator
+
+from emclab.errors import InputError, suggest
+from emclab.files.schema import Schema, Seconds
+from emclab.files.toml import validate
+from emclab.roles.eut import EUT_CONSOLE, EUT_METER
+from emclab.roles.instrument import Role
+from emclab.rulebook.criteria import Effect
+from emclab.session import Session
+from emclab.text import Text
+from emclab.units import parse_quantity
+
+MonitorLike = Callable[..., Any] | Mapping[str, Any]
+
+_Line = Annotated[str, StringConstraints(strip_whitespace=True, max_length=200, pattern=r"^[ -~]*$")]
+_FUNCTION = re.compile(r".+:[^\W\d]\w*")
+
+
+class MonitorEntry(Schema):
+    kind: str
+    name: str = ""
+    recovery: Annotated[Seconds, Field(gt=0, le=3600)] = 30.0  # how long the EUT is given to come back
+
+    @property
+    def title(self) -> Text:
+        raise NotImplementedError
+
+
+class OperatorEntry(MonitorEntry):
+    watch: str = ""  # what to look or listen for
+
+    @property
+    def title(self) -> Text:
+        what = f" ({self.watch})" if self.watch else ""
+        return Text(f"the operator{what}", f"시험원 관찰{what}")
+
+
+class AutomaticEntry(MonitorEntry):
+    interval: Annotated[Seconds, Field(ge=0.001, le=60)] = 0.2
+
+
+class CallableEntry(AutomaticEntry):
+    call: Any
+    reset: Any = None
+    timeout: Annotated[Seconds, Field(gt=0, le=600)] = 5.0
+    effects: tuple[Effect, ...] = ()
+
+    @field_validator("call", "reset")
+    @classmethod
+    def _names_a_function(cls, value: Any) -> Any:
+        if callable(value) or (isinstance(value, str) and _FUNCTION.fullmatch(value.strip())):
+            return value
+        raise ValueError('name a function like "watch.py:is_working" or "package.module:is_working"')
+
+    @property
+    def title(self) -> Text:
+        name = self.call if isinstance(self.call, str) else getattr(self.call, "__name__", "callable")
+        return Text(f"the function {name}", f"감시 함수 {name}")
+
+
+class InstrumentEntry(AutomaticEntry):
+    role: ClassVar[Role[Any]]
+
+    instrument: str = ""  # its name in the bench file, where there are several
+
+
+def _named_by_their_own_words(value: Any) -> Any:
+    return {word: f"*{word}*" for word in value} if isinstance(value, list | tuple) else value
+
+
+class HeartbeatEntry(InstrumentEntry):
+    role = EUT_CONSOLE
+
+    send: _Line = ""  # with none, the EUT speaks by itself
+    expect: Annotated[_Line, Field(min_length=1)]  # the whole of a healthy line; * stands for anything
+    changed: _Line = ""  # a line that means a change inside the specification
+    silence: Annotated[Seconds, Field(gt=0, le=600)] = 2.0
+    effects: Annotated[dict[Effect, _Line], BeforeValidator(_named_by_their_own_words)] = {}
+    reset: _Line = ""
+
+    @property
+    def title(self) -> Text:
+        return Text(f"heartbeat '{self.expect}'", f"하트비트 '{self.expect}'")
+
+
+class ReadingEntry(InstrumentEntry):
+    role = EUT_METER
+
+    query: Annotated[_Line, Field(min_length=1)] = "READ?"
+    unit: str = ""
+    low: float | None = None
+    high: float | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _in_its_unit(cls, table: Any) -> Any:
+        edges = {key: table[key] for key in ("low", "high") if isinstance(table.get(key), str)}
+        try:
+            return table | {
+                key: parse_quantity(edge, str(table.get("unit", ""))) for key, edge in edges.items()
+            }
+        except InputError as error:
+            raise ValueError(f'{error.cause}. Give the meter\'s unit too, like unit = "V".') from None
+
+    @model_validator(mode="after")
+    def _is_a_window(self) -> Self:
+        if self.low is None and self.high is None:
+            raise ValueError("give low, high or both, or no reading could ever be wrong")
+        if self.low is not None and self.high is not None and self.low >= self.high:
+            raise ValueError("low must be below high")
+        return self
+
+    @property
+    def title(self) -> Text:
+        low, high = ("" if edge is None else f"{edge:g}" for edge in (self.low, self.high))
+        window = f"{low} … {high} {self.unit}".strip()
+        return Text(f"reading within {window}", f"측정값 범위 {window}")
+
+
+_KINDS: dict[str, type[MonitorEntry]] = {
+    "callable": CallableEntry,
+    "heartbeat": HeartbeatEntry,
+    "reading": ReadingEntry,
+    "operator": OperatorEntry,
+}
+
+
+def monitor_entries(session: Session) -> list[MonitorEntry]:
+    """Checks the tables. No code of the user's is loaded until a test runs."""
+    entries = []
+    for number, table in enumerate(session.monitors, 1):
+        place = f"monitors[{number}]"
+        table = {key.lower(): value for key, value in table.items()}
+        kind = str(table.get("kind", "callable" if "call" in table else "")).strip().lower()
+        # A table from a script has no place in the session's file, and its numbers need no units.
+        file = None if callable(table.get("call")) else session.file
+        if kind not in _KINDS:
+            cause = f"there is no kind of monitor '{kind[:100]}'" if kind else "the kind is missing"
+            raise InputError(cause, file=file, place=f"{place}.kind", remedy=suggest(kind, _KINDS))
+        entry = validate(_KINDS[kind], table | {"kind": kind}, file=file, place=place)
+        entries.append(entry if entry.name else entry.model_copy(update={"name": kind}))
+    return entries
+
+
+def function_file(reference: Any, session: Session) -> Path | None:
+    """The file in `watch.py:is_working`. None for a module's function, or one handed in."""
+    source = reference.strip().rpartition(":")[0] if isinstance(reference, str) else ""
+    if not source.lower().endswith(".py"):
+        return None
+    file = (session.file.absolute().parent if session.file else Path.cwd()) / source.replace("\\", "/")
+    if not file.is_file():
+        remedy = "Its path is taken from the session file's folder."
+        raise InputError(f"there is no file '{source}'", file=session.file, place="monitors", remedy=remedy)
+    return file
+
+
+def with_monitors(session: Session, monitors: Iterable[MonitorLike]) -> Session:
+    """A copy that is also watched by these: functions, or tables like those of `[[monitors]]`."""
+    added = [dict(monitor) if isinstance(monitor, Mapping) else {"call": monitor} for monitor in monitors]
+    return replace(session, monitors=[*session.monitors, *added])

@@ -1,0 +1,102 @@
+"""A monitor that is a Python function of the user's."""
+
+import importlib
+import inspect
+import queue
+import runpy
+import threading
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from emclab.bench import Bench
+from emclab.monitoring.entries import CallableEntry, function_file
+from emclab.monitoring.monitor import NORMAL, Monitor, MonitorFailed, Sign
+from emclab.session import Session
+from emclab.text import Text
+
+_STOP_CHECK_S = 0.05
+
+
+class FunctionMonitor(Monitor):
+    """The user's code runs in a thread of its own, so that if it hangs the output still goes off."""
+
+    def __init__(self, entry: CallableEntry, session: Session, bench: Bench) -> None:
+        super().__init__(entry.name, entry.interval, entry.effects, can_reset=entry.reset is not None)
+        self._entry, self._session, self._bench = entry, session, bench
+        self._files: dict[str, dict[str, Any]] = {}
+        self._check: Callable[[], Any] | None = None
+        self._calls: queue.SimpleQueue[Callable[[], Any] | None] = queue.SimpleQueue()
+        self._answers: queue.SimpleQueue[tuple[Any, BaseException | None]] = queue.SimpleQueue()
+        threading.Thread(target=self._serve, name=f"monitor {self.name}", daemon=True).start()
+
+    def look(self) -> Sign:
+        if self._check is None:
+            self._check = self._call(partial(self._load, self._entry.call), self._longer_timeout_s)
+        answer = self._call(self._check, self._entry.timeout)
+        if isinstance(answer, Sign):
+            return answer
+        if isinstance(answer, bool | np.bool_):
+            return NORMAL if answer else Sign("degraded", "returned False")
+        shown = repr(answer)[:60]
+        raise MonitorFailed.because(
+            self.name,
+            Text(f"returned {shown}, not True, False or a Sign", f"True, False, Sign이 아닌 {shown} 반환"),
+        )
+
+    def reset_eut(self) -> None:
+        self._call(lambda: self._load(self._entry.reset)(), self._longer_timeout_s)
+
+    def close(self) -> None:
+        self._calls.put(None)
+
+    @property
+    def _longer_timeout_s(self) -> float:
+        return max(self._entry.timeout, self._entry.recovery)
+
+    def _load(self, reference: Any) -> Callable[[], Any]:
+        function = reference
+        if isinstance(reference, str):
+            source, _, name = reference.strip().rpartition(":")
+            if (file := function_file(reference, self._session)) and source not in self._files:
+                self._files[source] = runpy.run_path(str(file))
+            names = self._files[source] if file else vars(importlib.import_module(source))
+            if name not in names:
+                raise LookupError(f"{source} has no function '{name}'")
+            function = names[name]
+        return partial(function, bench=self._bench) if _takes_bench(function) else function
+
+    def _call(self, function: Callable[[], Any], timeout_s: float) -> Any:
+        self._calls.put(function)
+        deadline = time.monotonic() + timeout_s  # real time: the user's code is outside any simulation
+        while time.monotonic() < deadline:
+            try:
+                answer, error = self._answers.get(timeout=min(_STOP_CHECK_S, timeout_s))
+            except queue.Empty:
+                self._bench.clock.check()
+                continue
+            self._bench.clock.check()
+            if error is not None:
+                shown = f"{type(error).__name__}: {error}"[:300]
+                raise MonitorFailed.because(self.name, Text(f"crashed ({shown})", f"오류로 중단됨 ({shown})"))
+            return answer
+        raise MonitorFailed.because(
+            self.name, Text(f"hung for {timeout_s:g} s", f"{timeout_s:g} s 동안 응답 없음")
+        )
+
+    def _serve(self) -> None:
+        while (function := self._calls.get()) is not None:
+            try:
+                self._answers.put((function(), None))
+            except BaseException as error:  # also sys.exit and pytest.fail
+                self._answers.put((None, error))
+
+
+def _takes_bench(function: Callable[..., Any]) -> bool:
+    try:
+        return "bench" in inspect.signature(function).parameters
+    except ValueError:  # some built-in functions have no signature
+        return False

@@ -1,0 +1,99 @@
+"""Monitors that are instruments of the bench: the EUT's own port, and a meter."""
+
+import math
+from contextlib import suppress
+from fnmatch import fnmatchcase
+from typing import cast
+
+from emclab.bench import Bench
+from emclab.errors import LinkError
+from emclab.monitoring.entries import HeartbeatEntry, InstrumentEntry, ReadingEntry
+from emclab.monitoring.monitor import NORMAL, Monitor, MonitorFailed, Sign
+from emclab.roles.eut import EutConsole, EutMeter
+from emclab.text import Text
+
+_ON_ITS_WAY_S = 0.05  # a beat that was sent in time may still be in the operating system's hands
+
+
+def _instrument(entry: InstrumentEntry, bench: Bench) -> object:
+    return bench.instrument(entry.instrument) if entry.instrument else bench.get(entry.role)
+
+
+def _matches(line: str, pattern: str) -> bool:
+    """Only * is special, since a status line may well hold brackets and question marks."""
+    return bool(pattern) and fnmatchcase(line, pattern.replace("[", "[[]").replace("?", "[?]"))
+
+
+class Heartbeat(Monitor):
+    def __init__(self, entry: HeartbeatEntry, bench: Bench) -> None:
+        super().__init__(entry.name, entry.interval, tuple(entry.effects), can_reset=bool(entry.reset))
+        self._entry, self._bench = entry, bench
+        self._last_beat_s = -math.inf
+        self._latest = NORMAL
+
+    @property
+    def _console(self) -> EutConsole:
+        return cast(EutConsole, _instrument(self._entry, self._bench))
+
+    def start(self) -> None:
+        if not self._entry.send:
+            with suppress(LinkError):
+                self._console.heard()
+            self._last_beat_s = -math.inf
+
+    def look(self) -> Sign:
+        return self._ask() if self._entry.send else self._listen()
+
+    def reset_eut(self) -> None:
+        for _ in range(2):  # the first try may only find out that the link has dropped
+            with suppress(LinkError):
+                self._console.tell(self._entry.reset)
+                return
+
+    def _ask(self) -> Sign:
+        with suppress(LinkError):
+            return self._meaning(self._console.ask(self._entry.send))
+        try:
+            again = self._meaning(self._console.ask(self._entry.send))
+        except LinkError:
+            return Sign("degraded", "no answer")
+        return again if again.state == "degraded" else Sign("degraded", "one answer lost", is_doubtful=True)
+
+    def _listen(self) -> Sign:
+        now_s = self._bench.clock.now()
+        is_overdue = now_s - self._last_beat_s > self._entry.silence
+        try:
+            signs = [self._meaning(line) for line in self._console.heard(_ON_ITS_WAY_S * is_overdue)]
+        except LinkError:
+            return Sign("degraded", "connection lost", is_doubtful=not is_overdue)
+        if not signs:
+            return Sign("degraded", "no heartbeat") if is_overdue else self._latest
+        self._last_beat_s, self._latest = now_s, signs[-1]
+        worst = max(signs, key=lambda sign: (sign.state == "degraded", sign.state == "changed"))
+        return Sign(worst.state, worst.note, {effect for sign in signs for effect in sign.effects})
+
+    def _meaning(self, line: str) -> Sign:
+        entry = self._entry
+        effects = [effect for effect, pattern in entry.effects.items() if _matches(line, pattern)]
+        if not effects and _matches(line, entry.changed):
+            return Sign("changed", line[:80])
+        if not effects and _matches(line, entry.expect):
+            return NORMAL
+        return Sign("degraded", line[:80], effects)
+
+
+class Window(Monitor):
+    def __init__(self, entry: ReadingEntry, bench: Bench) -> None:
+        super().__init__(entry.name, entry.interval, (), can_reset=False)
+        self._entry, self._bench = entry, bench
+
+    def look(self) -> Sign:
+        entry = self._entry
+        value = cast(EutMeter, _instrument(entry, self._bench)).read(entry.query)
+        if math.isnan(value):
+            raise MonitorFailed.because(self.name, Text("has no valid reading", "유효한 측정값 없음"))
+        low = -math.inf if entry.low is None else entry.low
+        high = math.inf if entry.high is None else entry.high
+        if math.isfinite(value) and low <= value <= high:
+            return NORMAL
+        return Sign("degraded", f"{value:.4g} {entry.unit}".strip())

@@ -1,0 +1,57 @@
+"""What every automatic monitor has in common."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Literal, get_args
+
+from emclab.errors import Inconclusive
+from emclab.rulebook.criteria import Effect
+from emclab.text import Text
+
+State = Literal["normal", "changed", "degraded"]
+
+
+@dataclass(frozen=True)
+class Sign:
+    """What one look showed. `changed` is a change inside the maker's specification."""
+
+    state: State = "normal"
+    note: str = ""
+    effects: Collection[Effect | str] = ()
+    is_doubtful: bool = False  # the monitor's own cable may be to blame
+
+    def __post_init__(self) -> None:
+        if self.state not in get_args(State):
+            raise ValueError(f"'{self.state}' is not one of: {', '.join(get_args(State))}")
+        object.__setattr__(self, "effects", tuple(map(Effect, self.effects)))
+
+
+NORMAL = Sign()
+
+
+class MonitorFailed(Inconclusive):
+    """The EUT is not being watched, so no more stress is applied."""
+
+    @classmethod
+    def because(cls, name: str, cause: Text) -> "MonitorFailed":
+        return cls(Text(f"the monitor '{name}' {cause.en}", f"감시 수단 '{name}': {cause.to('ko')}"))
+
+
+class Monitor:
+    def __init__(self, name: str, interval_s: float, effects: Collection[Effect], *, can_reset: bool) -> None:
+        self.name = name
+        self.interval_s = interval_s
+        self.effects = effects  # those that it would report, and so rules out by not reporting
+        self.can_reset = can_reset
+
+    def start(self) -> None:
+        """Before a baseline: forgets what happened while nobody was looking."""
+
+    def look(self) -> Sign:
+        raise NotImplementedError
+
+    def reset_eut(self) -> None:
+        raise NotImplementedError
+
+    def close(self) -> None:
+        """Never raises."""

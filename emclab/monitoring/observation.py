@@ -1,0 +1,76 @@
+"""What the EUT did under one stress, and what that means for a criterion."""
+
+from dataclasses import dataclass, field
+
+from emclab.rulebook.criteria import Behaviour, Criterion, Effect, strictest_met
+from emclab.rulebook.requirement_files import criteria_of
+from emclab.text import Text
+
+_BEHAVIOURS = {
+    Behaviour.UNAFFECTED: Text("no effect", "이상 없음"),
+    Behaviour.WITHIN_TOLERANCE: Text("changed within its specification", "사양 이내의 변화"),
+    Behaviour.RECOVERED: Text("degraded, and recovered by itself", "성능 저하 후 스스로 복구"),
+    Behaviour.NEEDED_RESET: Text("degraded, and needed a reset", "성능 저하 후 재시동으로 복구"),
+    Behaviour.NOT_RECOVERED: Text("did not recover, even after a reset", "재시동 후에도 복구되지 않음"),
+}
+_NOT_RESET = Text(
+    "did not recover by itself, and nobody was there to reset it",
+    "스스로 복구되지 않았고 재시동할 시험원이 없음",
+)
+_DOUBTFUL = Text("may have been degraded", "성능 저하 여부 불확실")
+_EFFECTS = {
+    Effect.FUNCTION_STOPPED: Text("a function stopped", "기능 정지"),
+    Effect.DATA_LOST: Text("data were lost", "데이터 손실"),
+    Effect.STATE_CHANGED: Text("the operating state changed", "동작 상태 변경"),
+    Effect.HAZARD: Text("something unsafe happened", "위험한 동작"),
+}
+
+
+@dataclass(frozen=True)
+class Observation:
+    behaviour: Behaviour = Behaviour.UNAFFECTED
+    recovery_s: float | None = None  # from the end of the stress
+    effects: dict[Effect, bool] = field(default_factory=dict)  # True if seen, False if ruled out
+    notes: tuple[str, ...] = ()  # in the monitors' own words
+    is_doubtful: bool = False  # what was seen may not have been the EUT's doing
+    awaits_reset: bool = False  # so it may be worse than `behaviour`
+    by_hand: bool = False
+
+    @property
+    def is_degraded(self) -> bool:
+        return self.behaviour.rank > Behaviour.WITHIN_TOLERANCE.rank
+
+    @property
+    def eut_is_down(self) -> bool:
+        return self.awaits_reset or self.behaviour == Behaviour.NOT_RECOVERED
+
+    def meets(self, criterion: Criterion | None) -> bool | None:
+        """None if it cannot be told."""
+        if criterion is None:
+            return None
+        met = criterion.met_by(self.behaviour, recovery_s=self.recovery_s, effects=self.effects)
+        return None if (self.awaits_reset and met) or (self.is_doubtful and not met) else met
+
+    def best_criterion(self, required: Criterion) -> Criterion | None:
+        """The strictest that is met among those of the annex that defines `required`."""
+        lettered = [one for one in criteria_of(required.annex) if one.letter] if required.letter else []
+        met = [one for one in [required, *lettered] if self.meets(one)]
+        return strictest_met(met, self.behaviour, recovery_s=self.recovery_s, effects=self.effects)
+
+    def unsettled(self, criterion: Criterion) -> list[Text]:
+        """The effects that `criterion` forbids, and that nothing has either seen or ruled out."""
+        return [_EFFECTS[effect] for effect in criterion.forbids if effect not in self.effects]
+
+    @property
+    def text(self) -> Text:
+        what = (
+            _NOT_RESET
+            if self.awaits_reset
+            else _DOUBTFUL
+            if self.is_doubtful
+            else _BEHAVIOURS[self.behaviour]
+        )
+        if self.recovery_s and not self.is_doubtful:
+            what = Text.join([what, f"({self.recovery_s:.3g} s)"], " ")
+        effects = [_EFFECTS[effect] for effect, is_seen in self.effects.items() if is_seen]
+        return Text.join([what, *effects, *self.notes])

@@ -1,0 +1,253 @@
+"""All of a session's monitors at once: before, during and after a stress."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+from emclab.bench import Bench
+from emclab.monitoring.entries import CallableEntry, HeartbeatEntry, MonitorEntry, OperatorEntry, ReadingEntry
+from emclab.monitoring.function import FunctionMonitor
+from emclab.monitoring.instruments import Heartbeat, Window
+from emclab.monitoring.monitor import Monitor, MonitorFailed, Sign
+from emclab.monitoring.observation import Observation
+from emclab.monitoring.person import Person
+from emclab.rulebook.criteria import Behaviour, Criterion, Effect
+from emclab.session import Session
+from emclab.text import Text
+
+Result = TypeVar("Result")
+
+NO_MONITOR = Text(
+    "nothing watches the EUT: add a [[monitors]] table to the session",
+    "시험기자재 감시 수단이 없음: 세션에 [[monitors]] 표를 추가하십시오",
+)
+_MOST_NOTES = 3
+_RECOVERY_POLL_S = 0.1
+_RECOVERY_POLL_SHARE = 0.1  # of the time waited so far
+
+
+@dataclass
+class _Evidence:
+    looks: int = 0
+    is_changed: bool = False
+    is_degraded: bool = False
+    is_certain: bool = False
+    has_gap: bool = False
+    effects: set[Effect] = field(default_factory=set)
+    notes: dict[str, None] = field(default_factory=dict)
+
+    def add(self, name: str, sign: Sign) -> None:
+        if sign.state == "normal" and not sign.effects:
+            return
+        is_degraded = sign.state == "degraded" or bool(sign.effects)
+        self.is_changed = True
+        self.is_degraded |= is_degraded
+        self.is_certain |= is_degraded and not sign.is_doubtful
+        self.has_gap |= sign.is_doubtful
+        self.effects.update(map(Effect, sign.effects))
+        if sign.note and len(self.notes) < _MOST_NOTES:
+            self.notes[f"{name}: {sign.note}"] = None
+
+
+class Watch:
+    """Whoever applies a stress lets its time pass in `wait` or `during`, never on the bare clock."""
+
+    def __init__(self, entries: list[MonitorEntry], session: Session, bench: Bench, after_s: float) -> None:
+        if not entries:
+            raise MonitorFailed(NO_MONITOR)
+        people = [entry for entry in entries if isinstance(entry, OperatorEntry)]
+        self.has_person = bool(people)
+        self.only_person_saw = False  # in the last observation, which then has no exact moment
+        self._bench, self._clock, self._after_s = bench, bench.clock, after_s
+        self._person = Person(bench.operator, "; ".join(entry.watch for entry in people if entry.watch))
+        self._person_saw_it_working = False
+        self._monitors = [_monitor(entry, session, bench) for entry in entries if entry not in people]
+        self._due_s = [0.0] * len(self._monitors)
+        self._recovery_s = max(entry.recovery for entry in entries)
+        self._evidence = _Evidence()
+
+    def close(self) -> None:
+        for monitor in self._monitors:
+            monitor.close()
+
+    def baseline(self, after_hands: Callable[[], None]) -> bool:
+        """Makes sure that the EUT works before a stress. Returns whether that took a reset."""
+        self.begin()
+        for monitor in self._monitors:
+            monitor.start()
+        if self._comes_back(self._recovery_s, ask=not self._person_saw_it_working) is not None:
+            return False
+        if self._comes_back_after_reset(after_hands):
+            return True
+        seen = Text.join(self._evidence.notes)
+        detail = f" ({seen})" if seen else ""
+        raise MonitorFailed(
+            Text(
+                f"the EUT does not work even without stress{detail}",
+                f"인가 전에도 시험기자재가 정상 동작하지 않음{detail}",
+            )
+        )
+
+    def begin(self) -> None:
+        """What is seen from now on belongs to the next stress."""
+        self._evidence = _Evidence()
+
+    @property
+    def is_degraded(self) -> bool:
+        """At any time since the stress began."""
+        return self._evidence.is_degraded
+
+    @property
+    def has_looked(self) -> bool:
+        return self._evidence.looks > 0
+
+    def look(self) -> bool:
+        """Asks every automatic monitor now. True if none finds the EUT degraded."""
+        signs = [self._look_at(index) for index in range(len(self._monitors))]
+        return all(sign.state != "degraded" for sign in signs)
+
+    def wait(self, seconds: float) -> None:
+        """Lets time pass. Each monitor looks at its own interval, and all look at the end."""
+        end_s = self._clock.now() + seconds
+        while (due_s := min(self._due_s, default=end_s)) < end_s and self._clock.now() < end_s:
+            self._clock.sleep(due_s - self._clock.now())
+            self._look_at(self._due_s.index(due_s))
+        self._clock.sleep(end_s - self._clock.now())
+        self.look()
+
+    def during(self, action: Callable[[], Result]) -> Result:
+        """Keeps looking, from another thread, while `action` blocks: a prompt, or one long command."""
+        has_ended, errors = threading.Event(), list[BaseException]()
+        interval_s = min((monitor.interval_s for monitor in self._monitors), default=None)
+
+        def keep_looking() -> None:
+            try:
+                while not has_ended.wait(interval_s):
+                    self.look()
+            except BaseException as error:
+                errors.append(error)
+
+        thread = threading.Thread(target=keep_looking, name="monitors", daemon=True)
+        thread.start()
+        try:
+            result = action()
+        finally:
+            has_ended.set()
+        while thread.is_alive():
+            self._clock.check()
+            thread.join(0.05)
+        if errors:
+            raise errors[0]
+        self.look()
+        return result
+
+    def so_far(self) -> Observation:
+        """For a stress that degraded nothing and is followed at once by the next."""
+        evidence = self._evidence
+        behaviour = Behaviour.WITHIN_TOLERANCE if evidence.is_changed else Behaviour.UNAFFECTED
+        return Observation(behaviour, notes=tuple(evidence.notes), by_hand=self.has_person)
+
+    def conclude(self, criterion: Criterion | None, after_hands: Callable[[], None]) -> Observation:
+        """Once the stress is off: waits for the EUT to come back, resets it if need be, and says what it did."""
+        evidence, ended_s = self._evidence, self._clock.now()
+        if not evidence.is_degraded:
+            self.wait(self._after_s)
+        limit_s = criterion.recover_within_s if criterion else None
+        allowed_s = max(self._recovery_s, limit_s or 0)
+        recovery_s = self._monitors_come_back(ended_s, allowed_s) if evidence.is_degraded else 0.0
+        was_degraded = evidence.is_degraded
+        seen = self._person.saw() if self.has_person else Sign()
+        evidence.add("operator", seen)
+        self.only_person_saw = evidence.is_degraded and not was_degraded
+        if not evidence.is_degraded:
+            return self.so_far()
+        if recovery_s is not None and seen.state == "degraded":
+            if not self._person.sees_it_working(allowed_s):
+                recovery_s = None
+            else:
+                timed_s = self._person.timed_recovery_s() if limit_s else 0.0
+                recovery_s = max(recovery_s, timed_s)
+        return self._degraded(criterion, recovery_s, after_hands)
+
+    def _degraded(
+        self, criterion: Criterion | None, recovery_s: float | None, after_hands: Callable[[], None]
+    ) -> Observation:
+        evidence, is_present = self._evidence, self._bench.operator.is_present
+        behaviour, awaits_reset = Behaviour.RECOVERED, False
+        if recovery_s is None:
+            awaits_reset = not (is_present or any(monitor.can_reset for monitor in self._monitors))
+            is_back = awaits_reset or self._comes_back_after_reset(after_hands)
+            behaviour = Behaviour.NEEDED_RESET if is_back else Behaviour.NOT_RECOVERED
+        # An answer that was lost may have been the one that named an effect.
+        covered = [] if evidence.has_gap else [e for monitor in self._monitors for e in monitor.effects]
+        effects = dict.fromkeys(covered, False) | dict.fromkeys(sorted(evidence.effects), True)
+        by_hand = self.has_person
+        if criterion and is_present and behaviour.rank <= criterion.allows.rank:
+            for effect in [effect for effect in criterion.forbids if effect not in effects]:
+                effects[effect], by_hand = self._person.saw_effect(effect, criterion), True
+        notes = tuple(evidence.notes)
+        return Observation(
+            behaviour, recovery_s, effects, notes, not evidence.is_certain, awaits_reset, by_hand
+        )
+
+    def _look_at(self, index: int) -> Sign:
+        monitor = self._monitors[index]
+        sign = monitor.look()
+        self._due_s[index] = self._clock.now() + monitor.interval_s
+        self._evidence.looks += 1
+        self._evidence.add(monitor.name, sign)
+        return sign
+
+    def _monitors_come_back(
+        self, since_s: float, within_s: float, hold_s: float | None = None
+    ) -> float | None:
+        """When the EUT began to work for good, counted from `since_s`. None if it has not."""
+        hold_s = self._after_s if hold_s is None else hold_s
+        working_from_s = None
+        while True:
+            waited_s = self._clock.now() - since_s
+            if not self.look():
+                working_from_s = None
+                if waited_s >= within_s:
+                    return None
+            elif working_from_s is None:
+                working_from_s = waited_s
+            if working_from_s is not None and waited_s - working_from_s >= hold_s:
+                return working_from_s
+            pause_s = max(_RECOVERY_POLL_S, _RECOVERY_POLL_SHARE * waited_s)
+            self._clock.sleep(min(pause_s, within_s - waited_s) if waited_s < within_s - 1e-6 else pause_s)
+
+    def _comes_back(self, within_s: float, *, ask: bool) -> float | None:
+        waited_s = self._monitors_come_back(self._clock.now(), within_s, hold_s=0.0)
+        if waited_s is not None and ask and self.has_person:
+            self._person_saw_it_working = self._person.sees_it_working(within_s)
+            return waited_s if self._person_saw_it_working else None
+        return waited_s
+
+    def _comes_back_after_reset(self, after_hands: Callable[[], None]) -> bool:
+        """What the monitors say while the EUT restarts is no evidence against it."""
+        evidence, self._evidence = self._evidence, _Evidence()
+        try:
+            resets = [monitor.reset_eut for monitor in self._monitors if monitor.can_reset]
+            for reset in resets:
+                reset()
+                if self._comes_back(self._recovery_s, ask=True) is not None:
+                    return True
+            if not self._bench.operator.is_present:
+                return False
+            self._person.reset_eut()
+            after_hands()
+            return self._comes_back(self._recovery_s, ask=True) is not None
+        finally:
+            evidence.effects |= self._evidence.effects & {Effect.DATA_LOST}  # which shows only afterwards
+            self._evidence = evidence
+
+
+def _monitor(entry: MonitorEntry, session: Session, bench: Bench) -> Monitor:
+    if isinstance(entry, CallableEntry):
+        return FunctionMonitor(entry, session, bench)
+    if isinstance(entry, HeartbeatEntry):
+        return Heartbeat(entry, bench)
+    assert isinstance(entry, ReadingEntry)
+    return Window(entry, bench)

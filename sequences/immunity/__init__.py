@@ -1,0 +1,1 @@
+"""Immunity tests, and the few shapes that they share."""

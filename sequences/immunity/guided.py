@@ -1,0 +1,72 @@
+"""Stresses that no bench automates: the operator is shown the levels and the criterion, and applies them."""
+
+from emclab.bench import BenchFile
+from emclab.monitoring import Watch
+from emclab.monitoring.entries import OperatorEntry
+from emclab.monitoring.person import YES_NO
+from emclab.procedure import Context, Needs
+from emclab.rulebook.requirement import Requirement
+from emclab.rulebook.requirement_listing import describe
+from emclab.session import PlannedTest, Session
+from emclab.text import Text
+
+from .base import ImmunitySequence
+from .stress import Applied, Rig, Stress
+from .trial import Trial
+
+_STEP_S = 600.0  # a guess at the time that a person needs for one requirement
+
+
+class GuidedRig(Rig):
+    repeatable = False
+
+    def __init__(self, context: Context) -> None:
+        self._context = context
+
+    def apply(self, stress: Stress, watch: Watch) -> Applied:
+        requirement, test, operator = stress.requirement, self._context.test, self._context.operator
+        port = test.port.title
+        lines = [
+            Text(f"{requirement.name}, on {port}:", f"{port.to('ko')}에 {requirement.name.to('ko')}:"),
+            describe(requirement),
+            *requirement.notes,
+            requirement.criterion.wording if requirement.criterion else "",
+            Text(
+                "Apply it and watch the EUT. Then switch the rig off, and press Enter.",
+                "인가하면서 시험기자재를 관찰하십시오. 끝나면 장치를 끄고 Enter를 누르십시오.",
+            ),
+        ]
+        details = {
+            "method": test.method, "port": test.port.name, "position": requirement.variant, "level": stress.level,
+        }  # fmt: skip
+        watch.during(lambda: operator.do(Text.join(lines, "\n"), topic="guided-stress", **details))
+        question = Text("Was all of it applied, at the full level?", "규정된 레벨로 빠짐없이 인가했습니까?")
+        if operator.ask(question, YES_NO, topic="guided-complete") == "yes":
+            return Applied(by_hand=True)
+        return Applied(
+            Text("the operator did not apply all of it", "시험원이 전부 인가하지 못함"), by_hand=True
+        )
+
+
+def guided_stress(requirement: Requirement) -> Stress:
+    return Stress(requirement, requirement.name, requirement.level or 0.0, conditions=describe(requirement))
+
+
+class GuidedSequence(ImmunitySequence):
+    """A subclass names its `methods`. The operator is always among the monitors, and no threshold is sought."""
+
+    def __init__(self, test: PlannedTest, session: Session) -> None:
+        super().__init__(test, session)
+        self.settings = self.settings.model_copy(update={"threshold_search": False})
+        if not any(isinstance(entry, OperatorEntry) for entry in self.monitors):
+            self.monitors.append(OperatorEntry(kind="operator"))
+
+    def equip(self, needs: Needs) -> None:
+        needs.equipment.append(f"{self.test.method} rig, worked by hand")
+
+    def estimate_s(self, bench: BenchFile | None) -> float:
+        return _STEP_S * len(self.test.requirements)
+
+    def expose(self, trial: Trial) -> None:
+        for requirement in self.test.requirements:
+            trial.expose(requirement.id, guided_stress(requirement), GuidedRig(trial.context))

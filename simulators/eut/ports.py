@@ -1,0 +1,102 @@
+"""The EUT's console, and a meter on its output. Both behave as the session's monitors say that they do."""
+
+import math
+from typing import TypeVar
+
+from emclab.monitoring.entries import HeartbeatEntry, InstrumentEntry, ReadingEntry, monitor_entries
+from emclab.roles.instrument import SIMULATED_MARK
+from emclab.roles.instrument import InstrumentEntry as BenchEntry
+from emclab.rulebook.criteria import Effect
+
+from ..instrument import Simulator
+from ..world import World
+from .eut import Condition, SimulatedEut
+
+Entry = TypeVar("Entry", bound=InstrumentEntry)
+
+# What the console speaks where no session describes it. The example sessions use the same.
+_USUAL = {"kind": "heartbeat", "send": "STATUS?", "expect": "OK", "changed": "CHANGED", "reset": "RESET"}
+
+
+def _described(kind: type[Entry], name: str, world: World) -> list[Entry]:
+    entries = monitor_entries(world.session) if world.session else []
+    return [entry for entry in entries if isinstance(entry, kind) and entry.instrument in ("", name)]
+
+
+class ConsoleSimulator(Simulator):
+    """Its status tells of any upset since the last one, as firmware with a sticky error flag does."""
+
+    drivers = ("eut-console",)
+
+    def __init__(self, entry: BenchEntry, world: World) -> None:
+        super().__init__(entry, world)
+        ending = {"cr": b"\r", "crlf": b"\r\n"}.get(str(entry.options.get("line_end", "")).lower(), b"\n")
+        self.terminator = self.reply_terminator = ending
+        usual = HeartbeatEntry.model_validate(_USUAL | {"effects": [effect.value for effect in Effect]})
+        self._protocols = [*_described(HeartbeatEntry, entry.name, world), usual]
+        self._beat = next((protocol for protocol in self._protocols if not protocol.send), None)
+        self.speaks_first = self._beat is not None
+        self._last_beat_s = -math.inf
+        self._eut = world.part(SimulatedEut)
+        self._eut.report_to(self.name)
+
+    def handle(self, message: bytes) -> str | None:
+        line = message.decode("latin-1").strip()
+        for protocol in self._protocols if line else []:
+            if line == protocol.send:
+                return self._status(protocol)
+            if line == protocol.reset:
+                self._eut.reset()
+                return None
+        return None
+
+    def reject(self, message: bytes) -> str:
+        return "\xff"
+
+    def unsolicited(self) -> list[bytes]:
+        if self._beat is None or self.clock.now() - self._last_beat_s < self._beat.silence / 4:
+            return []
+        self._last_beat_s = self.clock.now()
+        status = self._status(self._beat)
+        return [status.encode()] if status else []
+
+    def _status(self, protocol: HeartbeatEntry) -> str | None:
+        if self._eut.scene.silent and not self._eut.is_working():
+            return None
+        return _line(self._eut.report_to(self.name), protocol).replace("*", " ").strip() or "."
+
+
+def _line(condition: Condition, protocol: HeartbeatEntry) -> str:
+    if condition.state != "degraded":
+        return (condition.state == "changed" and protocol.changed) or protocol.expect.replace("*", "1")
+    patterns = [pattern for effect, pattern in protocol.effects.items() if effect in condition.effects]
+    return "".join(patterns) or "FAULT"
+
+
+class MeterSimulator(Simulator):
+    """Reads inside the session's window while the EUT works, and outside it while it does not."""
+
+    drivers = ("eut-meter",)
+
+    def __init__(self, entry: BenchEntry, world: World) -> None:
+        super().__init__(entry, world)
+        self._windows = {
+            window.query.upper(): window for window in _described(ReadingEntry, entry.name, world)
+        }
+
+    def handle(self, message: bytes) -> str | None:
+        query = message.decode("latin-1").strip().upper()
+        if query == "*IDN?":
+            return f"emclab,Meter,{self.serial},{SIMULATED_MARK}"
+        if "?" not in query:
+            return None
+        is_working = self.world.part(SimulatedEut).is_working()
+        window = self._windows.get(query)
+        low, high = (window.low, window.high) if window else (4.5, 5.5)
+        if low is None:
+            return f"{(high or 0) + (-1 if is_working else 1):.9E}"
+        high = low + 2 if high is None else high
+        return f"{(low + high) / 2 if is_working else 2 * low - high:.9E}"
+
+    def reject(self, message: bytes) -> str | None:
+        return "ERROR" if b"?" in message else None
