@@ -1,7 +1,7 @@
 """The frequency bands of CISPR 16-1-1 and their constants. Cheap to import."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from emclab.errors import InputError, suggest
@@ -72,6 +72,8 @@ def find_band(band: Band | str) -> Band:
     if isinstance(band, Band):
         return band
     name = str(band).strip().upper()
+    if name in ("C/D", "CD"):  # they differ in their frequencies alone
+        return replace(BANDS["C"], name="C/D", stop_hz=BANDS["D"].stop_hz)
     if name not in BANDS:
         raise SignalError(f"there is no band '{band}'", remedy=suggest(name, BANDS))
     return BANDS[name]

@@ -7,7 +7,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from emclab.detector.bank import Bank, Samples
 
-_BATCH_SAMPLES = 1 << 21  # transformed at a time: enough to keep the cores busy, small enough for the cache
+_BATCH_SAMPLES = 1 << 22  # transformed at a time: enough to keep the cores busy, small enough for the cache
 _MOST_BLOCKS = 256
 
 

@@ -48,7 +48,7 @@ def splatter(bank: Bank, samples: Samples, *, at_end: bool) -> NDArray[np.float6
 
 def jumps_at_seam(bank: Bank, head: Samples, tail: Samples) -> bool:
     """Whether joining `tail` to `head` splatters. A pulse that happens to lie on the seam is no jump."""
-    half = min(bank.overlap * bank.decimation // 2, len(head) // 6)
+    half = min(bank.overlap * bank.decimation // 2, len(head) // 16)
     if half < 4:
         return False
     window = _gaussian(np.arange(-half, half) + 0.5, half / 4.8)
@@ -61,7 +61,10 @@ def jumps_at_seam(bank: Bank, head: Samples, tail: Samples) -> bool:
     usual = np.maximum(*(_trials(side, window, cycles, size)[0] for side in sides))
     cut = sum(_trials(side, window[half:], cycles, size)[0] for side in sides)
     floor = _ROUNDING * max(float(np.abs(side).max()) for side in sides)
-    return bool(np.any((seam > _SEAM_CLEAR * usual + floor) & (seam < _CLEAR * cut)))
+    raised = seam > _SEAM_CLEAR * usual + floor
+    # A jump splatters no more than cutting the signal off does. A pulse mostly stands far above that.
+    like_a_cut = np.count_nonzero(raised & (seam < _CLEAR * cut))
+    return bool(2 * like_a_cut > np.count_nonzero(raised))
 
 
 def _gaussian(offsets: NDArray[Any], sigma: float) -> NDArray[np.float64]:

@@ -36,6 +36,11 @@ class Readings:
     flat_topped: bool = False
     """The samples look clipped, though no full scale is known."""
 
+    @property
+    def detectors(self) -> tuple[Detector, ...]:
+        """Those that the band has."""
+        return tuple(name for name in DETECTORS if name != "qp" or self.band.has_quasi_peak)
+
     def level(self, detector: Detector) -> NDArray[np.float64]:
         if detector not in DETECTORS:
             raise SignalError(f"there is no detector '{detector}'", remedy=suggest(str(detector), DETECTORS))
@@ -44,16 +49,17 @@ class Readings:
     def shortfall_db(self, detector: Detector) -> NDArray[np.float64]:
         """How much higher each level could be if the same signal had been measured for longer.
 
-        The meters of a settled capture are within 0.3 dB, but under slow pulses the quasi-peak capacitor
+        The meters of a settled capture are within 0.6 dB, but under slow pulses the quasi-peak capacitor
         of bands A, C and D goes on charging for about 3 s. No detector can rise above the peak.
         """
         room_db = np.maximum(self.peak - self.level(detector), 0)
         if self.looped or detector == "peak":
             return np.zeros_like(room_db)
-        times = self.duration_s / self.band.meter_s
-        missing = 1.2 * (1 + times) * math.exp(-times)
+        # The last pulse of a slow train may come well before the end.
+        busy_s = max(self.duration_s - 1.6 * self.band.meter_s, 0.0)
+        missing = (1 + busy_s / self.band.meter_s) * math.exp(-busy_s / self.band.meter_s)
         if detector == "qp" and self.band.discharge_s:
-            missing += 1.4 * math.exp((self.band.meter_s - self.duration_s) / self.band.discharge_s)
+            missing += 1.2 * math.exp(-busy_s / self.band.discharge_s)
         return np.minimum(room_db, -20 * math.log10(1 - missing) if missing < 1 else math.inf)
 
     @property

@@ -22,6 +22,8 @@ _LONGEST_PERIOD = 1 << 24  # samples; the grid gets coarser instead
 _PASSED, _STOPPED = 0.42, 0.48  # of the sample rate
 _BURST_EDGE_S = 1e-3
 _RINGING_S = 2e-3
+_JITTER_S = 100e-6
+_GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 class Waveform:
@@ -96,7 +98,9 @@ class Waveform:
         origin = (pulses.offset_s - self._start_s) * self._rate_hz - len(shape) // 2
         earliest, latest = first - len(shape) - origin, first + len(samples) - origin
         for number in range(math.floor(earliest / spacing), math.ceil(latest / spacing) + 1):
-            begin = round(origin + number * spacing) - first
+            # Real pulses jitter; these would otherwise meet a sine on the grid always in the same phase.
+            jitter = number**2 * _GOLDEN % 1 * min(_JITTER_S * self._rate_hz, spacing / 50)
+            begin = round(origin + number * spacing + jitter) - first
             low, high = max(begin, 0), min(begin + len(shape), len(samples))
             if low < high:
                 samples[low:high] += shape[low - begin : high - begin]

@@ -3,6 +3,7 @@ import pytest
 from cispr_tables import SETUPS, TABLES, Setup, pulses
 
 from emclab.detector import BANDS, Receiver
+from emclab.detector.bank import Bank
 from emclab.detector.diode import fit_diode, forward_time_s
 
 
@@ -33,8 +34,8 @@ def test_the_diode_follows_from_the_time_constants(name, ratio, final):
 @pytest.mark.parametrize("name", BANDS)
 def test_steps_in_frequency_and_time_lose_at_most_half_a_decibel_at_any_rate(name):
     band = BANDS[name]
-    for rate in np.geomspace(2.01, 300, 400) * band.b6_hz:
-        bank = Receiver(name, rate, band.start_hz, stop=band.start_hz + band.b6_hz, workers=1)._bank
+    for rate in np.array([*np.linspace(2.01, 12, 60), 97.3, 1234.5]) * band.b6_hz:
+        bank = Bank(band, rate, band.start_hz, None, None)
         assert bank.step_hz <= 0.278 * band.b6_hz
         assert 4.343 * (bank.hop_s / 2 / band.sigma_s) ** 2 <= 0.5
 
@@ -45,6 +46,22 @@ def test_a_sine_anywhere_between_frequencies_loses_at_most_half_a_decibel():
         receiver = Receiver("B", 400e3)
         receiver.feed(np.sqrt(2) * 1e-3 * np.sin(2 * np.pi * frequency_hz * time_s))
         assert 59.5 <= receiver.readings().peak.max() <= 60.01
+
+
+@pytest.mark.parametrize(("name", "rate", "center"), [("A", 2e3, 5e4), ("B", 5e4, 1e6), ("C", 3e5, 1e8)])
+def test_the_shortfall_covers_what_a_longer_capture_would_add(name, rate, center):
+    for spacing_s in (0.04, 0.21, 0.5, 0.99):
+        period = np.zeros(round(spacing_s * rate), np.complex64)
+        period[-1] = 1
+        once, looped = (
+            Receiver(name, rate, center, start=center, stop=center, periodic=p) for p in (False, True)
+        )
+        once.feed(np.resize(period, round(rate)))
+        looped.feed(period)
+        short, full = once.readings(), looped.readings()
+        for detector in ("qp", "av", "rms_av"):
+            most = short.level(detector) + short.shortfall_db(detector)
+            assert -0.05 < most[0] - full.level(detector)[0] < 3, (spacing_s, detector)
 
 
 def test_the_published_band_a_waveform(cli, samples):

@@ -190,6 +190,14 @@ class TestLooping:
         assert not jumps(noise(count))
         assert not jumps(np.eye(1, count)[0])
 
+    @pytest.mark.parametrize("seconds", [1e-4, 1e-3, 4e-3])
+    def test_noise_and_a_pulse_near_the_seam_are_no_jump_among_many_frequencies(self, seconds):
+        samples = sum(sine(200e3 * order, seconds, 20e6) for order in (1, 3, 5))
+        samples += noise(len(samples)) / 10
+        assert not measure(samples, rate=20e6, periodic=True).seam_jump
+        samples[50] += 0.3
+        assert not measure(samples, rate=20e6, periodic=True).seam_jump
+
     def test_a_jump_forbids_a_pass_only_where_it_can_lower_a_reading(self):
         long, short = (measure(sine(200_333, seconds), periodic=True) for seconds in (0.1, 0.001))
         assert "seam" in long.warnings[0].en and not long.doubts

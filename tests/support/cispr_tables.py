@@ -200,5 +200,5 @@ SETUPS = (
     Setup("D", 500e3, 433.92e6, center=433.92e6, periodic=True),
     Setup("D", 768e3, 900.1e6, center=900e6, periodic=True),
     Setup("E", 2.4e6, 2.4001e9, center=2.4e9, seconds=1.0),
-    Setup("E", 3.3e6, 5.7996e9, center=5.8e9, periodic=True),
+    Setup("E", 2.7e6, 5.7996e9, center=5.8e9, periodic=True),
 )
