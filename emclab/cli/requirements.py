@@ -13,25 +13,28 @@ if TYPE_CHECKING:
     from emclab.rulebook.requirement import Requirement
 
 _HEADINGS = (
-    Text("Id", "ID"),
     Text("Method", "시험방법"),
     Text("Test", "시험항목"),
     Text("Level", "시험조건"),
     Text("Criterion", "기준"),
-    Text("Applies to", "적용 대상"),
+    Text("Only if", "적용 조건"),
 )
 
 
 def command(
-    words: Annotated[list[str] | None, typer.Argument(help="Words to search for, in English or Korean.")] = None,
+    words: Annotated[
+        list[str] | None, typer.Argument(help="Words to search for, in English or Korean.")
+    ] = None,
     annex: Annotated[
         list[str] | None, typer.Option(metavar="N", help="1 to 20, 3-2, 3-3, 3-4 or kosha.")
     ] = None,
     search: Annotated[list[str] | None, typer.Option(help="The same as giving the words alone.")] = None,
     method: Annotated[str | None, typer.Option(help="Only this method, such as 9610-4-5.")] = None,
     port: Annotated[str | None, typer.Option(help="Only this kind of port, such as ac-mains.")] = None,
-    file: Annotated[list[Path] | None, typer.Option(help="List a lab's own levels from this TOML file.")] = None,
-    notes: Annotated[bool, typer.Option("--notes", help="Also print the notes and the criteria.")] = False,
+    file: Annotated[
+        list[Path] | None, typer.Option(help="List a lab's own levels from this TOML file.")
+    ] = None,
+    notes: Annotated[bool, typer.Option("--notes", help="Also print ids, notes and criteria.")] = False,
     everything: Annotated[
         bool, typer.Option("--all", help="With --json, also the entries that have no level.")
     ] = False,
@@ -93,12 +96,32 @@ def _why_none(annexes: list[str]) -> str:
 def _print_tables(found: list["Requirement"], language: Language, notes: bool) -> None:
     tables: dict[Text, list[Requirement]] = {}
     for one in found:
-        tables.setdefault(Text.join([one.citation, one.table], ": "), []).append(one)
+        title = Text.join([one.citation, one.table], ": ")
+        tables.setdefault(Text.join([title, f"[{', '.join(one.ports)}]"], " "), []).append(one)
     for title, requirements in tables.items():
+        shared, requirements = _without_shared_condition(requirements)
         rows = [[cell.to(language) for cell in _row(one)] for one in requirements]
-        print_table(title.to(language), [heading.to(language) for heading in _HEADINGS], rows)
+        print_line(title.to(language), "bold")
+        if shared:
+            print_line(Text.join([_HEADINGS[-1], shared], " ").to(language))
+        print_table("", [heading.to(language) for heading in _HEADINGS], rows)
         for remark in _remarks(requirements, notes):
             print_line(f"  {remark.to(language)}")
+        print_line("")
+
+
+def _without_shared_condition(requirements: list["Requirement"]) -> tuple[Text, list["Requirement"]]:
+    """What all the rows of a table need is said once, above it."""
+    from emclab.rulebook.conditions import Condition
+
+    cases = [case for one in requirements for case in one.when.cases]
+    shared = tuple(check for check in cases[0] if all(check in case for case in cases))
+    rest = [
+        Condition(tuple(tuple(check for check in case if check not in shared) for case in one.when.cases))
+        for one in requirements
+    ]
+    rows = [one.model_copy(update={"when": when}) for one, when in zip(requirements, rest, strict=True)]
+    return Condition((shared,)).text, rows
 
 
 def _row(requirement: "Requirement") -> list[Text]:
@@ -107,25 +130,18 @@ def _row(requirement: "Requirement") -> list[Text]:
     criteria = [Text(requirement.criterion.id if requirement.criterion else "")]
     for other in (other for other in requirement.criterion_if if not other.optional):
         name, when = other.criterion.id, other.when.text
-        criteria.append(Text(f"{name} if {when.en}", f"{when.to('ko')}이면 {name}"))
-    return [
-        Text(requirement.id.removeprefix("rra2023/").partition("/")[2]),
-        Text(requirement.method),
-        requirement.name,
-        describe(requirement),
-        Text.join(criteria),
-        Text.join([", ".join(requirement.ports), requirement.when.text], "\n"),
-    ]
+        criteria.append(Text(f"{name} if {when.en}", f"{name} ({when.to('ko')})"))
+    level = describe(requirement)
+    return [Text(requirement.method), requirement.name, level, Text.join(criteria), requirement.when.text]
 
 
 def _remarks(requirements: list["Requirement"], notes: bool) -> list[Text]:
-    """Doubts always; notes, criteria and sources on request. Each once for the table."""
-    remarks = []
-    for one in requirements:
-        remarks += [Text.join([Text("Doubtful", "의문"), doubt.text], ": ") for doubt in one.doubts]
-        if notes:
-            remarks += [Text.join([one.name, note], ": ") for note in one.notes]
-            remarks += [Text(f"Taken from {source}", f"출처 {source}") for source in one.references[:1]]
-            criteria = [one.criterion, *(other.criterion for other in one.criterion_if)]
-            remarks += [Text.join([c.id, c.wording], ": ") for c in criteria if c]
-    return list(dict.fromkeys(remarks))
+    """Doubts always; ids, notes and criteria on request."""
+    remarks, criteria = [], []
+    for one in requirements if notes else ():
+        remarks.append(Text(" ← ".join((one.id, *one.references))))
+        remarks += [Text(f"  {note.en}", f"  {note.to('ko')}") for note in one.notes]
+        criteria += [one.criterion, *(other.criterion for other in one.criterion_if)]
+    once = [Text.join([criterion.id, criterion.wording], ": ") for criterion in criteria if criterion]
+    once += [Text.join([Text("Doubtful", "의문"), d.text], ": ") for one in requirements for d in one.doubts]
+    return remarks + list(dict.fromkeys(once))

@@ -5,14 +5,26 @@ from collections.abc import Mapping
 from dataclasses import asdict, replace
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import AfterValidator, Field
 
-from emclab.errors import InputError
-from emclab.files.schema import Amperes, Degrees, Hertz, Metres, Ohms, Percent, Schema, Seconds, Volts, quantity
+from emclab.errors import InputError, suggest
+from emclab.files.schema import (
+    Amperes,
+    Degrees,
+    Hertz,
+    Metres,
+    Ohms,
+    Percent,
+    Schema,
+    Seconds,
+    Volts,
+    quantity,
+)
 from emclab.rulebook.conditions import When
 from emclab.rulebook.criteria import Criterion
 from emclab.rulebook.entry import Entry, Words, text_json
-from emclab.rulebook.requirement_values import Band, Modulation
+from emclab.rulebook.facts import vocabulary
+from emclab.rulebook.requirement_values import DIP_METHODS, Band, Modulation
 from emclab.text import Text
 
 __all__ = ["Band", "Modulation", "Requirement"]
@@ -29,10 +41,16 @@ class OtherCriterion(Schema):
     """Its facts are used if they are given, but not asked for."""
 
 
+def _known_fact(name: str) -> str:
+    if name not in vocabulary().facts:
+        raise ValueError(f"'{name[:100]}' is not a known fact. {suggest(name, vocabulary().facts)}")
+    return name
+
+
 class Declared(Schema):
     """A length of dip that the maker chooses from a printed range."""
 
-    fact: str
+    fact: Annotated[str, AfterValidator(_known_fact)]
     field: Literal["cycles", "duration_s"]
     least: float
     most: float
@@ -181,9 +199,9 @@ class Requirement(Entry):
         """
         if not (0 <= by_db <= 100 and 0 <= (to or 0) < math.inf):
             raise InputError("a level can only be raised", remedy="Give a positive level, or 0 to 100 dB.")
-        if self.level is None or self.unit == "deg" or self.method in _VARIATIONS:
+        if self.level is None or self.method in _VARIATIONS:
             return self
-        if self.method in _DIPS:
+        if self.method in DIP_METHODS:
             deeper = to is not None and to < self.level
             return self.model_copy(update={"level": to, "printed": ""}) if deeper else self
         gain = 1.0 if self.unit == "%" else 10 ** (by_db / 20)
@@ -238,7 +256,6 @@ class Requirement(Entry):
         }
 
 
-_DIPS = ("9610-4-11", "9610-4-29")
 _VARIATIONS = ("supply-variation", "gradual-shutdown")
 _FOLLOW_THE_LEVEL = (
     *("minimum_level", "clamp_level_v", "supply_multiple"),

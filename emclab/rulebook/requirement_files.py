@@ -169,16 +169,17 @@ class _Reader:
             for written, suffix in _each(taken):
                 requirement = self._requirement(table, written, suffix)
                 if requirement.id in self.loaded:
-                    raise InputError(f"two rows are '{requirement.id}'", remedy='Give one its own id = "...".')
+                    raise InputError(
+                        f"two rows are '{requirement.id}'", remedy='Give one its own id = "...".'
+                    )
                 if len(self.loaded) >= MOST_REQUIREMENTS:
                     raise InputError(f"over {MOST_REQUIREMENTS} requirements", remedy="Split the file.")
                 self.loaded[requirement.id] = _Loaded(written, requirement)
 
     def _requirement(self, table: Table, written: Row, suffix: str) -> Requirement:
-        when = table.when & written["when"]
-        fields = read_row(written, when)
+        fields = read_row(written | {"when": table.when & written["when"]})
         row_id = str(fields.get("id") or default_id(fields)) + suffix
-        fields |= {"id": f"{self.prefix}/{table.id}/{row_id}", "annex": self.annex, "when": when}
+        fields |= {"id": f"{self.prefix}/{table.id}/{row_id}", "annex": self.annex}
         return validate(Requirement, {"clause": table.clause, "table": table.name} | fields, file=self.file)
 
     def _look_up(self, row: Row) -> Row:
@@ -256,7 +257,9 @@ def _each(row: Row) -> Iterator[tuple[Row, str]]:
         yield row, ""
         return
     if not isinstance(each, dict) or len(each) != 1 or not all(each.values()) or set(each) - _each_keys():
-        raise InputError("each takes one parameter and its values", remedy="Write each = { cycles = [1, 2] }.")
+        raise InputError(
+            "each takes one parameter and its values", remedy="Write each = { cycles = [1, 2] }."
+        )
     ((key, values),) = each.items()
     for value in as_list(values):
         suffix = "-" + spelling(str(value).replace(" ", "").replace("%", ""))

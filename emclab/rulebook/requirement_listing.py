@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from emclab.rulebook.requirement import Band, Requirement
+from emclab.rulebook.requirement_values import REMAINING_METHODS
 from emclab.text import Text
 from emclab.units import format_quantity
 
 __all__ = ["describe", "level_entries", "matches"]
 
 _SIGNED = ("9610-4-2", "9610-4-4", "9610-4-5", "aircraft-lightning-induced")
-_REMAINING = ("9610-4-11", "9610-4-29", "gradual-shutdown")
 
 # Field, unit, and its words in English and Korean.
 _PHRASES = (
@@ -120,11 +120,13 @@ def _levels(requirement: Requirement) -> Text:
         spots: dict[float, list[str]] = {}
         for spot, level in zip(requirement.spots_hz, requirement.spot_levels, strict=True):
             spots.setdefault(level, []).append(_show(spot, "Hz"))
-        return Text("; ".join(f"{', '.join(at)} {_level(float(f'{v:.3g}'), unit)}" for v, at in spots.items()))
+        return Text(
+            "; ".join(f"{', '.join(at)} {_level(float(f'{v:.3g}'), unit)}" for v, at in spots.items())
+        )
     if requirement.harmonics:
         return Text("; ".join(f"h{order} {level:g} %" for order, level in requirement.harmonics.items()))
     shown = _level(requirement.level or 0.0, unit)
-    if requirement.method in _REMAINING:
+    if requirement.method in REMAINING_METHODS:
         return _fill("{} remaining", "잔여 전압 {}", f"< {shown}" if requirement.below else shown)
     if requirement.method == "supply-variation":
         return _fill("voltage at {}", "전압 {}", shown)
@@ -158,7 +160,9 @@ def _options(requirement: Requirement) -> Iterator[Text]:
         yield _fill("at {}", "위상 {}", positive)
     if requirement.minimum_level and requirement.band_share_percent:
         share, least = requirement.band_share_percent, _level(requirement.minimum_level, requirement.unit)
-        yield Text(f"over {share:g} % of the band, never under {least}", f"대역의 {share:g} % 이상, 최소 {least}")
+        yield Text(
+            f"over {share:g} % of the band, never under {least}", f"대역의 {share:g} % 이상, 최소 {least}"
+        )
     for start, stop in requirement.excluded_hz:
         yield _fill("except {}", "{} 제외", f"{_show(start, 'Hz')}–{_show(stop, 'Hz')}")
     if declared := requirement.declared:

@@ -5,10 +5,12 @@ from collections.abc import Mapping
 from typing import Any
 
 from emclab.errors import InputError, suggest
-from emclab.rulebook.conditions import Condition
+from emclab.rulebook.conditions import ALWAYS, Condition
 from emclab.rulebook.facts import choose, spelling, vocabulary
 from emclab.rulebook.requirement_terms import Method, terms
 from emclab.rulebook.requirement_values import (
+    DIP_METHODS,
+    REMAINING_METHODS,
     parse_band,
     parse_cycles,
     parse_frequencies,
@@ -21,7 +23,6 @@ from emclab.units import parse_quantity
 Row = dict[str, Any]
 
 LEVEL_KEYS = ("level", "remaining", "reduction", "bands", "harmonics")
-_DIPS = ("9610-4-11", "9610-4-29")
 
 
 def as_list(value: Any) -> list[Any]:
@@ -39,14 +40,15 @@ def method_of(row: Mapping[str, Any]) -> tuple[str, Method]:
     return name, terms().methods.get(name) or Method(name=Text(name), short=name)
 
 
-def read_row(written: Row, when: Condition) -> Row:
+def read_row(written: Row) -> Row:
     """`written` with its printed values in SI units, its ports spelt out, and a name."""
     name, method = method_of(written)
-    row = written | {"method": name}
+    row: Row = written | {"method": name}
     if "waived" not in row and "unavailable" not in row:
-        row = method.defaults | row
+        row = {**method.defaults, **row}
         _check_complete(row, method)
-    row["ports"] = _ports(row.get("ports", ()), when)
+    row["ports"] = _ports(row.get("ports", ()), row["when"])
+    row["when"] = _on_ports(row["when"], row["ports"])
     if "coupling" in row and method.couplings:
         row["coupling"] = choose(row["coupling"], method.couplings, f"a coupling of {name}")
     _read_level(row)
@@ -63,7 +65,7 @@ def read_row(written: Row, when: Condition) -> Row:
 def default_id(row: Row) -> str:
     """`surge-line-earth`, `dip-70-30`"""
     parts = [method_of(row)[1].short, row.get("variant"), row.get("coupling")]
-    if row["method"] in _DIPS and "level" in row:
+    if row["method"] in DIP_METHODS and "level" in row:
         length = f"{row['cycles']:g}" if "cycles" in row else str(row["duration"]).replace(" ", "")
         parts = [row.get("variant") or "dip", f"{row['level']:g}", length]
     if "spots_hz" in row:
@@ -82,10 +84,20 @@ def _ports(written: Any, when: Condition) -> tuple[str, ...]:
     groups = terms().port_groups
     names = [choose(name, [*vocabulary().ports, *groups], "a kind of port") for name in as_list(written)]
     kinds = dict.fromkeys(kind for name in names for kind in groups.get(name, (name,)))
-    ports = tuple(kind for kind in kinds if when.evaluate({"port": kind}).holds is not False)
+    ports = tuple(kind for kind in kinds if when.open_cases({"port": kind}))
     if not ports:
         raise InputError("the row applies to no port", remedy='Name some, like ports = ["ac-mains"].')
     return ports
+
+
+def _on_ports(when: Condition, ports: tuple[str, ...]) -> Condition:
+    """`when` without the checks on the kind of port that `ports` settles, so that it reads plainly."""
+    cases = [
+        tuple(check for check in case if check.fact.key != "port" or not all(map(check.holds, ports)))
+        for case in when.cases
+        if any(Condition((case,)).open_cases({"port": kind}) for kind in ports)
+    ]
+    return ALWAYS if () in cases else Condition(tuple(dict.fromkeys(cases)))
 
 
 def _read_level(row: Row) -> None:
@@ -95,7 +107,7 @@ def _read_level(row: Row) -> None:
     if not given:
         return
     key = given[0]
-    if row["method"] in _DIPS and key not in ("remaining", "reduction"):
+    if row["method"] in DIP_METHODS and key not in ("remaining", "reduction"):
         raise InputError(
             "a dip's level could be the voltage that remains or the reduction",
             remedy='Write remaining = "70 %" or reduction = "30 %".',
@@ -122,12 +134,18 @@ def _read_level(row: Row) -> None:
 
 
 def _read_dip(row: Row, key: str) -> None:
+    if row["method"] not in REMAINING_METHODS:
+        raise InputError(f"{key} is for dips, not for {row['method']}", remedy="Write level instead.")
     text = str(row.pop(key)).strip()
     bound = "<" if key == "remaining" else ">"
     percent = parse_quantity(text.removeprefix(bound).removeprefix("="), "%")
     if not 0 <= percent <= 100:
         raise InputError(f"{key} is {text}", remedy="Give 0 to 100 %.")
-    row |= {"level": percent if key == "remaining" else 100 - percent, "unit": "%", "printed": f"{text} {key}"}
+    row |= {
+        "level": percent if key == "remaining" else 100 - percent,
+        "unit": "%",
+        "printed": f"{text} {key}",
+    }
     if text.startswith(bound) and "=" not in text:
         row["below"] = True
 
@@ -167,7 +185,7 @@ def _name(row: Row, method: Method) -> Text:
     words = terms().words
     variant = str(row.get("variant", ""))
     parts = [method.name, words.get(variant, variant)]
-    if row["method"] in _DIPS and "level" in row:
+    if row["method"] in DIP_METHODS and "level" in row:
         parts = [words.get(variant or "dip", variant)]
     keys = (row.get("coupling"), "spots_hz" in row and "spots", row.get("mode"))
     return Text.join(parts + [words.get(str(key), str(key)) for key in keys if key], ", ")

@@ -12,9 +12,12 @@ __all__ = ["Band", "Modulation"]
 
 KOREAN_MAINS_HZ = 60.0
 # Longest first, so that `V/m` is not taken for metres.
-UNITS = ("V/m", "A/m", "V·m", "A·m", "deg", "V", "A", "%")
+UNITS = ("V/m", "A/m", "V·m", "A·m", "V", "A", "%")
+DIP_METHODS = ("9610-4-11", "9610-4-29")
+REMAINING_METHODS = (*DIP_METHODS, "gradual-shutdown")
 SLOPES = ("log", "linear", "log-log")
 
+_TO = re.compile(r"[~～–]|(?<![eE])-| to ")
 _NUMBER_THEN_UNIT = re.compile(r"\s*([\d. ]+?)\s*([^\d. ].*)?")
 
 
@@ -76,7 +79,9 @@ def parse_modulation(value: Any) -> Modulation:
         depth, frequency = parse_quantity(match[1], "%"), _hertz(match[2])
         if 0 < depth <= 100 and frequency > 0:
             return Modulation("am", depth, frequency)
-    raise InputError(f"'{text}' is not a modulation", remedy='Write "80 % AM (1 kHz)", "CW", "SW/CW" or "PM".')
+    raise InputError(
+        f"'{text}' is not a modulation", remedy='Write "80 % AM (1 kHz)", "CW", "SW/CW" or "PM".'
+    )
 
 
 def unit_of(level: Any) -> str:
@@ -101,7 +106,7 @@ def parse_band(value: Any) -> tuple[Band, str]:
     text = str(value)[:200]
     span, colon, rest = text.partition(":")
     levels, _, slope = rest.rpartition(", ") if rest.endswith(SLOPES) else (rest, "", "log")
-    if not colon or not re.search("[~～]", span) or slope not in SLOPES:
+    if not colon or not _TO.search(span) or slope not in SLOPES:
         raise InputError(
             f"'{text}' is not a band",
             remedy='Write it like "80 ~ 1000 MHz: 3 V/m" or "10 ~ 30 MHz: 3 ~ 1 V".',
@@ -142,7 +147,7 @@ def _hertz(text: str) -> float:
 
 
 def _ends(text: str) -> list[str]:
-    parts = re.split("[~～]", text, maxsplit=1)
+    parts = _TO.split(text, maxsplit=1)
     return _share_unit([parts[0], parts[-1]])
 
 
