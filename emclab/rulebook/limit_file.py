@@ -70,7 +70,7 @@ def _headings() -> dict[str, Text]:
 
 def _named(name: Text, column_id: str) -> Text:
     """The table's name, then the heading of each word of the column's id."""
-    return Text.join([name, *(_headings().get(word, word) for word in column_id.split("/"))], ", ")
+    return Text.join([name, *(_headings().get(word, word) for word in column_id.split("/") if word)], ", ")
 
 
 def _limits(table: TableSpec, file: FileSpec, prefix: str) -> list[Limit]:

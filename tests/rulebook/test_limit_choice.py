@@ -63,6 +63,15 @@ def test_what_does_not_apply_says_why():
     assert all("3 m" in reason.en for _, reason in demands.not_applicable)
 
 
+@pytest.mark.parametrize(
+    ("category", "current", "level"), [("C1", "100 A", 70), ("C1", "101 A", 56), ("C3", "101 A", 139)]
+)
+def test_a_ups_output_over_100_a_keeps_its_allowance_only_in_c3(category, current, level):
+    facts = {"category": category, "output_current": current, "cable_length": "11 m"}
+    (output,) = obligations("10", "ac-output", facts).values()
+    assert output.limits[0].line("qp").level_at(1e6) == level
+
+
 def test_a_suspended_clause_is_not_applicable():
     demands = resolve("10", "ac-mains", {"category": "C1"})
     assert "유보" in {entry.id: why.ko for entry, why in demands.not_applicable}["rra2023/10/harmonics"]
