@@ -44,7 +44,11 @@ def corrected(trace: Trace, corrections: Sequence[Correction], limit_unit: str) 
     unit = corrected_unit(trace.unit or "", corrections)
     if unit != limit_unit:
         missing = _MISSING_FACTOR.get(limit_unit) if unit == "dBuV" else None
-        remedy = f"Add {missing}." if missing else "Choose a limit in that unit, or check the corrections."
+        remedy = (
+            f"Add {missing}."
+            if missing
+            else "Check the limit and the corrections; --trace leaves other traces out."
+        )
         raise InputError(
             f"trace '{trace.name}' is in {unit}, but the limit is in {limit_unit}", remedy=remedy
         )

@@ -86,18 +86,23 @@ class _Reader:
     def batches(self, columns: tuple[int, ...]) -> Iterator[Floats]:
         lines = itertools.islice(_lines(self.file), self.layout.skipped, None)
         first_line = self.layout.skipped + 1
-        footer = _Footer()
+        footer: list[
+            tuple[int, str]
+        ] = []  # words after the samples, which is an error if more samples follow
         while batch := list(itertools.islice(lines, _BATCH_LINES)):
-            numbers = None if footer.line else self._quickly(batch, columns)
+            numbers = None if footer else self._quickly(batch, columns)
             if numbers is None:
-                numbers = self._cell_by_cell(batch, columns, first_line, footer)
+                rows = (self._row(line, text, columns, footer) for line, text in enumerate(batch, first_line))
+                numbers = np.array([row for row in rows if row], float)
             first_line += len(batch)
             if len(numbers):
                 yield numbers
 
     def _quickly(self, batch: list[str], columns: tuple[int, ...]) -> Floats | None:
-        dialect = self.layout.dialect
-        if dialect.dot != "decimal":
+        dialect, width = self.layout.dialect, self.layout.width
+        if dialect.dot != "decimal" or (
+            width and any(line.rstrip(", ").count(",") >= width for line in batch)
+        ):
             return None
         if dialect.comma == "decimal" and dialect.delimiter != ",":
             batch = [line.replace(",", ".") for line in batch]
@@ -109,42 +114,33 @@ class _Reader:
         except ValueError:
             return None
 
-    def _cell_by_cell(
-        self, batch: list[str], columns: tuple[int, ...], first_line: int, footer: "_Footer"
-    ) -> Floats:
-        rows = []
-        for line, text in enumerate(batch, first_line):
-            cells = self.layout.dialect.split(text)
-            if not cells or (COMMENT.match(text) and not text.strip('" ').upper().startswith("#N/A")):
-                continue
-            values = [self._value(cells[column] if column < len(cells) else "", line) for column in columns]
-            if not any(character.isdigit() for character in text.lstrip(' \t,;"+-.')[:1]) and all(
-                value is None or (np.isnan(value) and len(cells) <= columns[0]) for value in values[:1]
-            ):
-                footer.line, footer.text = footer.line or line, footer.text or text
-                continue
-            if footer.line or None in values:
-                place, shown = (footer.line, footer.text) if footer.line else (line, text)
-                cause = f"'{shown.strip()[:60]}' is not a row of samples"
-                raise InputError(
-                    cause, file=self.file, place=f"line {place}", remedy="Correct or remove that row."
-                )
-            rows.append(values)
-        return np.array(rows, float).reshape(-1, len(columns))
-
-    def _value(self, cell: str, line: int) -> float | None:
+    def _row(
+        self, line: int, text: str, columns: tuple[int, ...], footer: list[tuple[int, str]]
+    ) -> list[float]:
+        """The row's samples, or none for a blank line, a comment or the footer."""
+        dialect = self.layout.dialect
+        cells = dialect.split(text)
+        first = next((cell for cell in cells[self.layout.first_column :] if cell), "")
+        if not first or (COMMENT.match(text) and first.upper() != "#N/A"):
+            return []
         try:
-            return self.layout.dialect.reading(cell)
-        except AmbiguousNumber:
-            cause = f"the comma in '{cell}' could mark thousands or decimals"
-            raise InputError(
-                cause, file=self.file, place=f"line {line}", remedy="Save it with decimal points."
-            ) from None
+            if dialect.reading(first) is None and not first.lstrip("+-")[:1].isdigit():
+                footer += [] if footer else [(line, text)]
+                return []
+            values = [dialect.reading(cells[column] if column < len(cells) else "") for column in columns]
+        except AmbiguousNumber as number:
+            cause = f"the comma in '{number}' could mark thousands or decimals"
+            raise self._error(line, cause, "Save it with decimal points.") from None
+        if len(cells) > (self.layout.width or len(cells)):
+            cause = "this row has more numbers than the table has columns"
+            raise self._error(
+                line, cause, "Write numbers without commas, or part the columns with semicolons."
+            )
+        present = text.count(dialect.delimiter) + 1 if dialect.delimiter else len(cells)
+        if footer or None in values or present <= max(columns):
+            line, text = footer[0] if footer else (line, text)
+            raise self._error(line, f"'{text.strip()[:60]}' is not a row of samples", "Correct or remove it.")
+        return [value for value in values if value is not None]
 
-
-@dataclass
-class _Footer:
-    """Words after the samples are a footer, unless more samples follow."""
-
-    line: int = 0
-    text: str = ""
+    def _error(self, line: int, cause: str, remedy: str) -> InputError:
+        return InputError(cause, file=self.file, place=f"line {line}", remedy=remedy)

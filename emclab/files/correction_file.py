@@ -24,6 +24,7 @@ _KIND_WORDS: tuple[tuple[Kind, str], ...] = (
     ("gain", r"\bgain\b|이득"),
 )
 _FACTOR_WORDS = re.compile(r"\bcorr|factor|\bvdf\b|보정|계수|인자")
+_LINEAR_WORDS = re.compile(r"[(\[](u|%|lin\w*|ratio|real|imag\w*)[)\]]|^(re|im):")
 # An instrument names the unit of the corrected level; the factor's own unit follows from it.
 _FACTOR_UNITS = {"dBuV/m": "dB/m", "dBuA/m": "dBS/m", "dBuA": "dBS", "dBpW": "dBpW/uV", "dBpT": "dBpT/uV"}
 _ADDED_AS_WRITTEN = (formats.KEYSIGHT_CORRECTION, formats.RS_TRANSDUCER)
@@ -112,16 +113,19 @@ def stated_kind(contents: Contents, series: Series, unit: str | None) -> Kind | 
         return kind
     if contents.format == formats.MPYLAB and unit == "dB":
         return "transmission"
-    for words in (series.heading, *([" ".join(contents.words[:40])] if _is_hand_made(contents) else [])):
-        text = " ".join(tidy(words[start : start + 300]) for start in range(0, len(words), 250)).replace(
-            "_", " "
-        )
-        kinds = [kind for kind, pattern in _KIND_WORDS if re.search(pattern, text)]
-        if kinds in (["transmission", "loss"], ["transmission", "gain"]):
-            return kinds[1]
-        if kinds:
-            return kinds[0] if len(kinds) == 1 else None
-    return "factor" if _FACTOR_WORDS.search(tidy(series.heading)) else None
+    in_heading = _kinds_in(series.heading)
+    named = in_heading or (_kinds_in(*contents.words[:40]) if _is_hand_made(contents) else [])
+    is_factor = bool(_FACTOR_WORDS.search(tidy(series.heading)))
+    # Under the title "Preamplifier gain", a column headed "Correction" has its sign already.
+    if len(named) == 1 and (in_heading or not is_factor or named[0] != "gain"):
+        return named[0]
+    return "factor" if is_factor else None
+
+
+def _kinds_in(*lines: str) -> list[Kind]:
+    text = " ".join(map(tidy, lines)).replace("_", " ")
+    kinds = [kind for kind, pattern in _KIND_WORDS if re.search(pattern, text)]
+    return kinds[1:] if kinds in (["transmission", "loss"], ["transmission", "gain"]) else kinds
 
 
 def _is_hand_made(contents: Contents) -> bool:
@@ -154,6 +158,8 @@ def _choose_column(contents: Contents, column: str | None) -> Series:
 
 def _table_unit(contents: Contents, series: Series, given: str | None) -> str | None:
     stated = stated_unit(contents, series)
+    if stated is None and (contents.format == formats.MPYLAB or _LINEAR_WORDS.search(tidy(series.heading))):
+        raise InputError("the values are not in decibels", file=contents.file, remedy="Export them in dB.")
     if stated is not None and stated not in (*UNITS, "dBOhm"):
         remedy = "A correction is in dB, dB/m, dBS, dBS/m or dBΩ. Check that it is the right file."
         raise InputError(f"values in {stated} are not a correction", file=contents.file, remedy=remedy)
@@ -203,4 +209,9 @@ def _to_added(
         remedy = f"Say {how_to_give('kind=factor')} to add them, or kind=transmission to subtract them."
         raise InputError(f"the {kind} has both signs ({low:g} to {high:g} dB)", file=where, remedy=remedy)
     size = values if high >= -low else -values
-    return np.asarray(size if kind == "loss" else -size), "dB", []
+    how = {
+        "loss": Text("a loss, added", "손실로 보고 더함"),
+        "gain": Text("a gain, taken off", "이득으로 보고 뺌"),
+    }[kind]
+    note = Text(f"the negative values are read as {how.en}", f"음수 값을 {how.ko}")
+    return np.asarray(size if kind == "loss" else -size), "dB", [note] if high < -low else []

@@ -51,7 +51,12 @@ class ScopeLayout:
     declared: int | None
     timed: bool  # the file itself says that it is against time
     against_frequency: bool
+    width: int | None = None  # a row with more cells has commas in its numbers
     bare: bool = False  # it does not say so, but its numbers could not be frequencies
+
+    @property
+    def first_column(self) -> int:
+        return min(self.columns[0], self.columns[0] if self.time_column is None else self.time_column)
 
 
 def find_layout(file: Path, lines: list[str], delimiter: str | None = None) -> ScopeLayout:
@@ -63,6 +68,10 @@ def find_layout(file: Path, lines: list[str], delimiter: str | None = None) -> S
     beside = beside and all(map(is_number, rows[0].cells[3:5]))
     first = 0 if beside else _first_sample(file, rows)
     above, data = rows[:first], rows[first : first + 50]
+    unfilled = 0  # Keysight begins with time stamps that have no samples yet
+    while above and len(above[-1].cells) == 1 and _is_sample_row(above[-1]):
+        above, unfilled = above[:-1], unfilled + 1
+    _refuse_damaged_first_row(file, above, data)
     settings = Settings(data[:25] if beside else above, dialect)
     numeric = _numeric_columns(data)
     if beside:
@@ -102,9 +111,10 @@ def find_layout(file: Path, lines: list[str], delimiter: str | None = None) -> S
         TIME_UNITS.get(time_unit or "s", 1.0),
         interval_s,
         start_s,
-        _declared(settings),
+        _declared(settings, unfilled),
         timed,
         is_frequency_heading(names[numeric[0]]) or is_frequency_heading(units[numeric[0]]),
+        width=_width(above, data) if dialect.delimiter == "," else None,
         bare=len(numeric) == 1 or names[:2] == ["I", "Q"] or _below_any_frequency(dialect, data, numeric[0]),
     )
 
@@ -142,6 +152,16 @@ def _first_sample(file: Path, rows: list[Row]) -> int:
                 return index
     remedy = "Export the waveform as CSV with one sample on each line."
     raise InputError("no column of samples was found", file=file, remedy=remedy)
+
+
+def _refuse_damaged_first_row(file: Path, above: list[Row], data: list[Row]) -> None:
+    """It must not pass for one more line of the header."""
+    if len(above) < 2 or not is_time_heading(above[-2].cells[0]):
+        return
+    rest = above[-1].cells[1:]
+    if len(rest) == len(data[0].cells) - 1 and any("." in cell and is_number(cell) for cell in rest):
+        cause, place = f"'{above[-1].text[:60]}' is not a row of samples", f"line {above[-1].line}"
+        raise InputError(cause, file=file, place=place, remedy="Correct or remove it.")
 
 
 def _numeric_columns(data: list[Row]) -> list[int]:
@@ -182,9 +202,9 @@ def _stated_timing(settings: Settings, names: list[str], units: list[str]) -> tu
     return (interval_s if interval_s and 1e-18 < interval_s < 1e9 else None), start_s
 
 
-def _declared(settings: Settings) -> int | None:
+def _declared(settings: Settings, unfilled: int = 0) -> int | None:
     count = settings.number(*_LENGTH)
-    return round(count) if count is not None and 0 < count < 1e15 else None
+    return round(count) - unfilled if count is not None and 0 < count < 1e15 else None
 
 
 def _counts(data: list[Row], column: int, heading: str, columns: int) -> bool:
@@ -201,6 +221,12 @@ def _rises(dialect: Dialect, data: list[Row], column: int) -> bool:
     values = np.array([lenient.number(row.cells[column]) for row in data if column < len(row.cells)], float)
     steps = np.diff(values[np.isfinite(values) & (np.abs(values) < 1e30)])
     return bool(len(steps) and steps.min() >= 0 and 0 < steps.max() <= 20 * steps.mean())
+
+
+def _width(above: list[Row], data: list[Row]) -> int:
+    if above and len(above[-1].cells) > 1 and is_time_heading(above[-1].cells[0]):
+        return len(above[-1].cells)
+    return sorted(len(row.cells) for row in data)[len(data) // 2]
 
 
 def _below_any_frequency(dialect: Dialect, data: list[Row], column: int) -> bool:

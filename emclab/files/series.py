@@ -26,9 +26,11 @@ from emclab.files.vocabulary import (
 from emclab.text import Text
 
 _SIDE_TABLE = re.compile(r"marker|peak ?(list|table)|\bfinal\b|\bspot\b|signal list|마커")
-_NOT_A_VALUE = re.compile(
-    r"^(no|nr|#|n|index|idx|id|point|row|번호|순번|연번)\.?$|phase|angle|azimuth|height|uncert|\bswr|vswr|\bpol"
-    r"|margin|delta|bandwidth|\br?bw\b|time|date|comment|remark|^notes?$|위상|각도|높이|불확도|마진|여유|비고"
+_ROW_NUMBER = re.compile(r"(no|nr|#|n|index|idx|id|point|row|range|번호|순번|연번)\.?")
+_DISTANCE_TO_LIMIT = re.compile(r"margin|delta|마진|여유")
+_NOT_A_LEVEL = re.compile(
+    r"^phase$|angle|azimuth|height|uncert|\bv?swr|^pol(ari\w+|\.)?$|bandwidth|^r?bw$|time$|^date$|comment|remark"
+    r"|^notes?$|위상|각도|높이|불확도|대역폭|시간|비고"
 )
 # A table of bare numbers that reaches this far is in hertz: as megahertz it would pass 100 GHz.
 _SURELY_HERTZ = 1e5
@@ -85,7 +87,9 @@ def find_series(table: Table, frequency_unit: str | None) -> list[Series]:
             continue  # a date, or a setting that happens to be two numbers
         found += _BlockReader(table, block, settings, after, frequency_unit).series()
         after = block.lines[-1]
-    promised = settings.last(*names.POINTS[:1], "numberpoints", after=after)
+    promised = settings.last(
+        *names.POINTS[:1], "numberpoints", after=table.blocks[-1].lines[-1] if found else 0
+    )
     if found and promised and promised.number():
         cause = f"{promised.text()} points are announced, but the file ends before them"
         raise table.error(promised.line, cause, "It was cut short: export it again.")
@@ -128,7 +132,15 @@ class _BlockReader:
         columns = [index for index in self.numeric if index not in axes and self._is_value(index, axes)]
         if self.settings.text("finaldetector", after=self.after, before=self.before):
             columns = columns[:1]  # then the distance to the limit
+        unused = [self.headings[index].text for index in self.numeric if index not in (*axes, *columns)]
         frequencies = {axis: self._frequencies(axis) for axis in axes}
+        for axis in axes:
+            if axis + 1 in axes and not np.allclose(
+                frequencies[axis][0], frequencies[axis + 1][0], rtol=1e-3
+            ):
+                cause = "two different columns of frequencies stand side by side"
+                remedy = "Give one frequency on each row; write a range as two rows, one for each end."
+                raise self.table.error(self.block.lines[0], cause, remedy)
         for position, index in enumerate(columns):
             axis = max((axis for axis in axes if axis < index), default=axes[0])
             frequency_hz, frequency_unit, notes = frequencies[axis]
@@ -149,7 +161,7 @@ class _BlockReader:
                 unit=self._unit(index, cell_units, origin),
                 heading=heading,
                 frequency_unit=frequency_unit,
-                notes=list(notes),
+                notes=[*notes, *not_read(unused)],
                 origin=origin,
             )
 
@@ -165,7 +177,12 @@ class _BlockReader:
         heading = self.headings[index]
         if not self.has_headings:
             return index > axes[0] or len(self.numeric) == 2
-        return heading.unit != "deg" and not _NOT_A_VALUE.search(tidy(without_unit(heading.text)))
+        name = tidy(without_unit(heading.text))
+        if _DISTANCE_TO_LIMIT.search(name) or heading.unit in ("deg", *TIME_UNITS, *FREQUENCY_UNITS):
+            return False
+        if heading.unit and heading.unit != "dB" and heading.unit.startswith("dB"):
+            return True  # whatever it is called: to drop a trace could pass an EUT that fails
+        return not (_NOT_A_LEVEL.search(name) or (index < axes[0] and _ROW_NUMBER.fullmatch(name)))
 
     def _refuse_time_axis(self) -> None:
         unit = known_unit(self.settings.text(*names.FREQUENCY_UNIT, before=self.before))
@@ -302,6 +319,11 @@ class _BlockReader:
         stated = origin.own("tracedata", *names.LEVEL_UNIT) or origin.general(*names.LEVEL_UNIT)
         unit = unit_in(stated) or unit_in(origin.general(*names.LEVEL_UNIT_IN_GENERAL))
         return None if unit in FREQUENCY_UNITS else unit
+
+
+def not_read(headings: list[str]) -> list[Text]:
+    listed = ", ".join(f"'{heading}'" for heading in headings if heading)
+    return [Text(f"columns not read as levels: {listed}", f"레벨로 읽지 않은 열: {listed}")] if listed else []
 
 
 def require_frequency_unit(file: Path, series: Series, option: str) -> None:

@@ -90,6 +90,8 @@ class Settings:
             for column, cell in enumerate(cells):
                 if re.search(r"[^\W\d]", cell):
                     self._add(row.line, column, cell.strip('#!%/" '), cells[column + 1 :])
+            if not dialect.delimiter and len(row.cells) == 4 and row.cells[3].isdigit():
+                self._add(row.line, 2, row.cells[2], row.cells[3:])  # LeCroy: Segments 1 SegmentSize 25002
 
     def _add(self, line: int, column: int, label: str, following: list[str]) -> None:
         values = [cell.strip() for cell in following if cell.strip()]

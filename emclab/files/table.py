@@ -21,6 +21,7 @@ MOST_BLOCKS = 500
 MOST_COLUMNS = 256
 
 COMMENT = re.compile(r'\s*"?(#|!|//|%)')
+_SPOILT_NUMBER = re.compile(r"(?i)\W?\d|#[a-z/0]+[!?]|##|#?n/a$|nan$|-?inf(inity)?$")
 _PLAIN_PAIR = re.compile(r"\s*[-+]?\d[\d.eE+-]{0,40}\s*[,;\t ]\s*[-+]?\d[\d.eE+-]{0,40}\s*(?:[,;\t ]|$)")
 
 
@@ -99,7 +100,7 @@ def cut_into_blocks(file: Path, sheet: str, lines: list[str]) -> Table:
     table = Table(file, sheet, find_dialect(lines, delimiter="\t" if sheet else None))
     above: list[Row] = []
     block: Block | None = None
-    frequency_column = 0
+    frequency_column: int | None = None
     for number, text in enumerate(lines, 1):
         if not (cells := table.dialect.split(text)):
             continue
@@ -125,36 +126,39 @@ def cut_into_blocks(file: Path, sheet: str, lines: list[str]) -> Table:
     return table
 
 
-def _is_data(text: str, cells: list[str], frequency_column: int, *, continuing: bool) -> bool:
+def _is_data(text: str, cells: list[str], frequency_column: int | None, *, continuing: bool) -> bool:
     if continuing and _PLAIN_PAIR.match(text):
         return True
     filled = [cell for cell in cells[:MOST_COLUMNS] if cell]
-    in_frequency_column = 0 < frequency_column < len(cells) and is_number(cells[frequency_column])
-    if COMMENT.match(text) or not (is_number(filled[0]) or in_frequency_column):
+    placed = frequency_column is not None and is_number("".join(cells[frequency_column:][:1]))
+    if COMMENT.match(text) or not (is_number(filled[0]) or placed):
         return False
-    if continuing or sum(map(is_number, filled)) >= 2:
+    if continuing or sum(map(is_number, filled)) >= 2 or (placed and not frequency_column):
         return True
-    return len(filled) > 1 and filled[1].lower().strip("-+") in ("", "nan", "inf", "n/a")
+    return len(filled) > 1 and filled[1].lower().strip("-+") in ("", "nan", "inf", "n/a", "#n/a")
 
 
-def _frequency_column(cells: list[str], before: int) -> int:
-    """Where a heading puts the frequency, so that rows may begin with a label."""
-    if all(known_unit(cell) for cell in cells[:MOST_COLUMNS] if cell):
+def _frequency_column(cells: list[str], before: int | None) -> int | None:
+    """Where a heading puts the frequency, so that rows may begin with a label or lack their level."""
+    if before is not None and all(known_unit(cell) for cell in cells[:MOST_COLUMNS] if cell):
         return before
-    if len(cells) < 3 or any(map(is_number, cells[:MOST_COLUMNS])):
-        return 0
-    return next((index for index, cell in enumerate(cells[:20]) if is_frequency_heading(cell)), 0)
+    if len(cells) < 2 or any(map(is_number, cells[:MOST_COLUMNS])):
+        return None
+    return next((index for index, cell in enumerate(cells[:20]) if is_frequency_heading(cell)), None)
 
 
 def _refuse_damaged_rows(table: Table) -> None:
     """A mistyped frequency must not pass for a title or a footer."""
     by_line = {row.line: row for row in table.words}
     for block in table.blocks:
-        for line, model in ((block.lines[0] - 1, block.rows[0]), (block.lines[-1] + 1, block.rows[-1])):
+        heading = by_line.get(block.lines[0] - 2)
+        headed = heading is not None and _frequency_column(heading.cells, None) == 0
+        ends = ((block.lines[0] - 1, block.rows[0], headed), (block.lines[-1] + 1, block.rows[-1], False))
+        for line, model, is_a_row in ends:
             row = by_line.get(line)
             if not row or len(row.cells) != len(model) or len(model) < 2 or not is_number(row.cells[1]):
                 continue
-            if re.match(r"[-+]?\d|#[A-Z/0]+[!?]|##", row.cells[0]):
+            if _SPOILT_NUMBER.match(row.cells[0]) or (is_a_row and not COMMENT.match(row.text)):
                 raise table.error(
                     line, f"'{row.cells[0][:40]}' is not a number", "Correct or remove that row."
                 )

@@ -21,6 +21,7 @@ DEEPEST = 32
 _LONG_DOTTED_KEY = re.compile(
     rf"""^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{DEEPEST}}}""", re.MULTILINE
 )
+_HANGUL, _HANJA = re.compile("[가-힣]"), re.compile("[\u4e00-\u9fff]")
 _ODD_SPACES = str.maketrans({"\xa0": " ", "\u3000": " ", "\u202f": " ", "\u200b": None})
 
 
@@ -72,6 +73,9 @@ def _read_text(file: Path) -> str:
         line = content.count(b"\n", 0, error.start) + 1
         cause = "the text is not in UTF-8, UTF-16, CP949 or Windows-1252"
         raise InputError(cause, file=file, place=f"line {line}", remedy="Save it as UTF-8.") from None
+    if find_encoding(content) == "cp949" and len(_HANJA.findall(text)) > len(_HANGUL.findall(text)):
+        cause = "the text is in a code page other than CP949 or Windows-1252"
+        raise InputError(cause, file=file, remedy="Save it as UTF-8.")
     return re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "").rstrip("\0\x1a"))
 
 

@@ -65,4 +65,6 @@ def _ports(file: Path, lines: list[str]) -> int:
     following = next((index for index, count in enumerate(counts) if index and count % 2), len(counts))
     ports = ((sum(counts[:following]) - 1) / 2) ** 0.5 if counts else 0.5
     suffix = _SUFFIX.search(file.name)
-    return int(ports) if ports.is_integer() else int(suffix[1]) if suffix else 0
+    return (
+        int(ports) if ports.is_integer() else int(suffix[1]) if suffix else 2
+    )  # damaged: the reader says so

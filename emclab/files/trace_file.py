@@ -11,15 +11,16 @@ from emclab.errors import InputError
 from emclab.files import formats
 from emclab.files import settings as names
 from emclab.files.formats import Contents, read_contents
-from emclab.files.series import Origin, Series, require_frequency_unit
+from emclab.files.series import Origin, Series, not_read, require_frequency_unit
 from emclab.files.trace import Floats, Trace
 from emclab.files.vocabulary import detector_in, detectors_in, parse_detector, parse_unit, tidy
 from emclab.text import Text
 from emclab.units import format_quantity
 
-# Instruments fill unused points with -893, -2147, 9.91e37 and the like. No real level is near these.
-_LOWEST_DB, _HIGHEST = -400.0, 1e30
-_NOT_MEASURED = re.compile(r"limit|^corr|factor|transd|\bloss\b|허용|기준|한계|보정")
+# Instruments fill unused points with -200, -893, -2147, 9.91e37 and the like. No real level is near these.
+_LOWEST_DB, _HIGHEST = -199.0, 1e30
+_NOT_MEASURED = re.compile(r"\blimit\b(?!er)|허용|기준|한계")
+_CORRECTION_COLUMN = re.compile(r"corr|factor|transd|\bloss\b|\bgain\b|보정|손실|이득|인자")
 _UNSET = re.compile(r"[- ]*|off|none", re.IGNORECASE)
 
 
@@ -43,16 +44,24 @@ def read_traces(
 
 def traces_in(contents: Contents) -> tuple[list[Trace], list[str]]:
     """The traces, and the names of those that hold no reading."""
-    measured = [series for series in contents.series if not _NOT_MEASURED.search(tidy(series.heading))]
+    measured = [series for series in contents.series if _is_measured(series)]
+    others = [series.heading for series in contents.series if measured and not _is_measured(series)]
     traces, blank = [], []
     for series in measured or contents.series:
-        trace = _trace(contents, series)
+        trace = _trace(contents, replace(series, notes=[*series.notes, *not_read(others)]))
         hidden = series.origin and series.origin.own(*names.TRACE_MODE).lower() == "blank"
         if hidden or np.isnan(trace.level).all():
             blank.append(trace.name)
         else:
             traces.append(trace)
     return traces, blank
+
+
+def _is_measured(series: Series) -> bool:
+    """A result table also lists the limit and the correction."""
+    heading = tidy(series.heading).replace("_", " ")
+    is_correction = series.unit in (None, "dB", "dB/m") and "corrected" not in heading
+    return not (_NOT_MEASURED.search(heading) or (is_correction and _CORRECTION_COLUMN.search(heading)))
 
 
 def supply(
@@ -76,7 +85,7 @@ def supply(
             raise InputError(
                 cause, file=file, remedy=f"Leave out {option}: it supplies only what is not stated."
             )
-        changes: dict[str, "str | float"] = {attribute: given}
+        changes: dict[str, str | float] = {attribute: given}
         traces = [
             replace(trace, **changes) if value is None else trace  # type: ignore[arg-type]
             for trace, value in zip(traces, stated, strict=True)

@@ -39,8 +39,11 @@ _UNITS = {unit.lower(): unit for unit in (*_DECIBEL_UNITS, *_LINEAR_UNITS, *FREQ
     **{"°": "deg", "degree": "deg", "degrees": "deg", "sec": "s", "second": "s", "seconds": "s", "초": "s"},
 }
 _DETECTOR_WORDS: tuple[tuple[str, Detector | None], ...] = (
-    (r"\b(min|minimum|neg|negative|minus)(peak|pk|hold)?\b|- ?(peak|pk)\b(?<!\w-peak)(?<!\w-pk)", None),
-    (r"\brms[ /-]?av|\bc(ispr)? ?rms\b|실효 ?평균", "rms_av"),
+    (
+        r"\b(min|minimum|neg|negative|minus)(peak|pk|hold)?\b|- ?(peak|pk)\b(?<!\w-peak)(?<!\w-pk)|\bpk-$",
+        None,
+    ),
+    (r"\brms[ /-]?av|\bc(ispr)?[ -]?rms\b|실효 ?평균", "rms_av"),
     (r"quasi|\b(cispr ?)?q[ .-]?p(k|d|eak)?\b|준 ?첨두|준 ?피크", "qp"),
     (r"\brms\b|\bsample\b|\bnormal\b", None),
     (r"\b(cispr|emi|c)? ?(av|avg|ave|aver|average)\b|평균", "av"),
