@@ -18,12 +18,21 @@ def main():
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--stepped", action="store_true", help="a receiver with no time-domain scan")
     parser.add_argument("--steady", action="store_true", help="leave out the intermittent source")
+    parser.add_argument(
+        "--observation", type=float, default=300, help="seconds; the slowest source's cycle is 300"
+    )
     options = parser.parse_args()
 
     trials = []
     for seed in range(options.first, options.first + options.count):
         with tempfile.TemporaryDirectory() as folder:
-            one = trial(Path(folder), seed, time_domain=not options.stepped, intermittent=not options.steady)
+            one = trial(
+                Path(folder),
+                seed,
+                time_domain=not options.stepped,
+                intermittent=not options.steady,
+                observation_s=options.observation,
+            )
         trials.append(one)
         worst_db = max(one.errors_db, key=abs)
         if one.is_wrong or one.verdict == "inconclusive" or abs(worst_db) > 0.5:

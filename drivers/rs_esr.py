@@ -18,6 +18,7 @@ from .base import LinkOptions, ScpiDriver
 from .scpi import Choice, Number, Setting, Switch
 
 _KEYWORDS: dict[Detector, str] = {"peak": "POS", "qp": "QPE", "av": "CAV", "rms_av": "CRMS"}
+_LONG_KEYWORDS = ["POSitive", "QPEak", "CAVerage", "CRMS"]
 _TOP_FREQUENCY_HZ = {"3": 3.6e9, "7": 7e9, "8": 8e9, "26": 26.5e9, "44": 44e9}
 _OVERLOAD_BITS = 0b1101  # RF, IF, and the input disconnected for its own protection
 _TRACES = 6
@@ -98,7 +99,10 @@ class RsEsr(ScpiDriver):
         return Scan(frequency_hz, levels, overloaded, settings.attenuation_db)
 
     def measure(self, frequency_hz: float, settings: ReceiverSettings) -> Reading:
-        tuning = {self._frequency("FREQ:CENT"): frequency_hz, _dwell("SWE:TIME"): settings.dwell_s}
+        tuning: dict[Setting[Any], Any] = {
+            self._frequency("FREQ:CENT"): frequency_hz,
+            _dwell("SWE:TIME"): settings.dwell_s,
+        }
         tuned_hz = self.scpi.apply({**tuning, **_input_settings("", settings)})[0]
         # The manuals leave the place of the CISPR averages in a reply open. Peak, quasi-peak and average
         # can only fall in that order, so they are told apart by size; RMS-average is measured alone.
@@ -143,7 +147,7 @@ class RsEsr(ScpiDriver):
             is_used = trace <= len(settings.detectors)
             values[Choice(f"DISP:TRAC{trace}:MODE", ["WRITe", "BLANk"])] = "WRIT" if is_used else "BLAN"
             if is_used:
-                values[Choice(f"DET{trace}", _KEYWORDS)] = settings.detectors[trace - 1]
+                values[Choice(f"DET{trace}", _LONG_KEYWORDS)] = _KEYWORDS[settings.detectors[trace - 1]]
         # The stop goes out of the way first, since a start above the old stop may be refused.
         self.scpi.apply(
             {self._frequency("SCAN1:STOP"): self._top_hz, self._frequency("FREQ:STOP"): self._top_hz}

@@ -34,6 +34,6 @@ class Simulation(ABC):
 
 
 def find_simulation() -> type[Simulation]:
-    for simulation in find_plugins("emclab.simulators", Simulation):
+    for simulation in find_plugins("emclab.simulators", Simulation):  # type: ignore[type-abstract]
         return simulation
     raise BenchError("no simulators are installed. Reinstall emclab.")

@@ -45,7 +45,7 @@ def command(
     scene = scene or (loaded.simulation.scene if loaded else None)
     clock = Clock()
     simulation = find_simulation()(
-        bench, clock, scene=scene, seed=loaded and loaded.simulation.seed, session=loaded
+        bench, clock, scene=scene, seed=loaded.simulation.seed if loaded else None, session=loaded
     )
     with stopping_on_signals(clock), closing(simulation):
         simulation.world.setup.update(loaded.wiring if loaded else {})

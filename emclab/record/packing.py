@@ -14,9 +14,7 @@ Value = TypeVar("Value")
 _ARRAY_KEY = "$array"
 
 
-@cache
-def _adapter(kind: Any) -> TypeAdapter[Any]:
-    return TypeAdapter(kind)
+_adapter: Callable[[Any], TypeAdapter[Any]] = cache(TypeAdapter)
 
 
 def pack(kind: type[Value], value: Value, store_array: Callable[[NDArray[Any]], int]) -> str:

@@ -27,6 +27,7 @@ class Final:
     noise_check: Reading | None = None  # over the limit only: the same with 10 dB more attenuation
     scans: list[Scan] = field(default_factory=list)
     readings: list[Reading] = field(default_factory=list)
+    is_from_prescan: bool = False  # the highest value is kept, though seen once it cannot fail the EUT
 
 
 def take_final(meter: Meter, target: Target, suspect: Suspect, settings: SearchSettings) -> Final:
@@ -50,9 +51,11 @@ def take_final(meter: Meter, target: Target, suspect: Suspect, settings: SearchS
         is_steady = len(scans) == 1 and is_found_again and _agree(readings[0], in_scans[0])
         if is_steady or (is_found_again and len(scans) > 1):
             break
+    if not is_found_again and suspect.is_weighted and not _is_over(worst, target):
+        seen = Reading(suspect.frequency_hz, suspect.readings, False, scans[0].attenuation_db)
+        return Final(seen, False, False, None, scans, readings, is_from_prescan=True)
     noise_check = None
-    is_over = any(_margin_db(worst, target, detector) < 0 for detector in target.lines)
-    if is_over and (attenuated := meter.with_more_attenuation()):
+    if _is_over(worst, target) and (attenuated := meter.with_more_attenuation()):
         noise_check = attenuated.measure(worst.frequency_hz, target.detectors, dwell_s)
     return Final(worst, is_steady, is_found_again, noise_check, scans, readings)
 
@@ -96,6 +99,10 @@ def _worst_point(scan: Scan, target: Target, detector: Detector) -> Reading:
 def _margin_db(reading: Reading, target: Target, detector: Detector) -> float:
     margin_db = float(target.margin_db(detector, reading.frequency_hz, reading.levels[detector]))
     return math.inf if math.isnan(margin_db) else margin_db
+
+
+def _is_over(reading: Reading, target: Target) -> bool:
+    return any(_margin_db(reading, target, detector) < 0 for detector in target.lines)
 
 
 def _tolerance_db(detector: Detector) -> float:

@@ -121,6 +121,8 @@ def _doubt(
         return _INVALID
     if margin_db >= 0:
         return _LOST if not final.is_found_again and suspect.margins_db.get(detector, 0) < 0 else None
+    if final.is_from_prescan:
+        return _LOST
     reading = final.reading.levels[detector]
     if search.ambient:
         is_near = (

@@ -1,7 +1,12 @@
 """A receiver that never hands back an overloaded reading: it raises the attenuation and looks again."""
 
+import math
 from collections.abc import Callable
-from typing import TypeVar
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
 
 from emclab.errors import Inconclusive
 from emclab.roles.receiver import Reading, Receiver, ReceiverSettings, Scan
@@ -11,6 +16,7 @@ from emclab.verdict import Detector
 Result = TypeVar("Result", Scan, Reading)
 
 ATTENUATION_STEP_DB = 10.0
+_LONGEST_DWELL_S = 100.0
 
 
 class Meter:
@@ -23,12 +29,10 @@ class Meter:
         self.preamplifier = preamplifier
 
     def scan(self, start_hz: float, stop_hz: float, detectors: tuple[Detector, ...], dwell_s: float) -> Scan:
-        return self._unloaded(
-            lambda: self.receiver.scan(start_hz, stop_hz, self._settings(detectors, dwell_s))
-        )
+        return self._held(partial(self.receiver.scan, start_hz, stop_hz), detectors, dwell_s)
 
     def measure(self, frequency_hz: float, detectors: tuple[Detector, ...], dwell_s: float) -> Reading:
-        return self._unloaded(lambda: self.receiver.measure(frequency_hz, self._settings(detectors, dwell_s)))
+        return self._held(partial(self.receiver.measure, frequency_hz), detectors, dwell_s)
 
     def scan_time_s(
         self, start_hz: float, stop_hz: float, detectors: tuple[Detector, ...], dwell_s: float
@@ -43,6 +47,17 @@ class Meter:
 
     def _settings(self, detectors: tuple[Detector, ...], dwell_s: float) -> ReceiverSettings:
         return ReceiverSettings(self.bandwidth_hz, detectors, dwell_s, self.attenuation_db, self.preamplifier)
+
+    def _held(
+        self, look: Callable[[ReceiverSettings], Result], detectors: tuple[Detector, ...], dwell_s: float
+    ) -> Result:
+        """A dwell longer than receivers offer is made of several, keeping the maximum."""
+        count = math.ceil(dwell_s / _LONGEST_DWELL_S)
+        results = [
+            self._unloaded(lambda: look(self._settings(detectors, dwell_s / count))) for _ in range(count)
+        ]
+        levels: Any = {one: np.max([result.levels[one] for result in results], axis=0) for one in detectors}
+        return replace(results[-1], levels=levels)
 
     def _unloaded(self, look: Callable[[], Result]) -> Result:
         while (result := look()).overloaded:

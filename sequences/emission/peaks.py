@@ -12,7 +12,7 @@ from .settings import SearchSettings
 from .target import Target
 
 _PROMINENCE_DB = 1.0  # a lesser bump is part of its higher neighbour
-_CLEAR_OF_NOISE_DB = 6.0
+_CLEAR_OF_NOISE_DB = 12.0  # so that the floor adds under 0.3 dB to a reading
 _FLOOR_PERCENTILE = 10
 
 
@@ -21,7 +21,8 @@ class Suspect:
     frequency_hz: float
     margins_db: dict[Detector, float]  # at worst, for the limits that picked it
     readings: dict[Detector, float]  # what the prescan read there, raw
-    room_hz: float = np.inf  # half the way to the next suspect
+    room_hz: float  # half the way to the next peak
+    is_weighted: bool  # the prescan had every detector and time to settle, so its reading can stand
 
     @property
     def detector(self) -> Detector:
@@ -43,13 +44,11 @@ def find_suspects(prescan: Prescan, target: Target, settings: SearchSettings) ->
             and suspect.detector not in last.margins_db
         ):
             worse = min(last, suspect, key=lambda one: one.margins_db[one.detector])
-            suspects[-1] = replace(worse, margins_db=last.margins_db | suspect.margins_db)
+            room_hz = min(last.room_hz, suspect.room_hz)
+            suspects[-1] = replace(worse, margins_db=last.margins_db | suspect.margins_db, room_hz=room_hz)
         else:
             suspects.append(suspect)
-    gaps_hz = np.diff([-np.inf, *(suspect.frequency_hz for suspect in suspects), np.inf])
-    return [
-        replace(suspect, room_hz=float(min(gaps_hz[n : n + 2])) / 2) for n, suspect in enumerate(suspects)
-    ]
+    return suspects
 
 
 def with_corners(frequency_hz: Array, target: Target) -> Array:
@@ -87,6 +86,8 @@ def _for_one_limit(
         *peaks[stands_out][: settings.reported],
     }
     held = {own: prescan.held(own) for own in prescan.detectors}
+    is_weighted = prescan.detectors == target.detectors and prescan.dwell_s >= settings.final_dwell
+    gaps_hz = np.diff([-np.inf, *frequency_hz[sorted(chosen)], np.inf])
     return [
         Suspect(
             float(frequency_hz[index]),
@@ -95,6 +96,8 @@ def _for_one_limit(
                 own: float(np.interp(frequency_hz[index], prescan.frequency_hz, trace))
                 for own, trace in held.items()
             },
+            float(min(gaps_hz[place : place + 2])) / 2,
+            is_weighted,
         )
-        for index in sorted(chosen)
+        for place, index in enumerate(sorted(chosen))
     ]

@@ -116,7 +116,12 @@ def _spectrum(position: str, searches: list[Search], highest: list[Emission], li
         ]
         if marks:
             series.append(
-                Series(Text(f"final {name.en}", f"최종 {name.ko}"), *np.array(marks).T, style="marks")
+                Series(
+                    Text(f"final {name.en}", f"최종 {name.ko}"),
+                    np.array(marks)[:, 0],
+                    np.array(marks)[:, 1],
+                    "marks",
+                )
             )
     title = Text(f"Spectrum, {position}", f"스펙트럼, {position}")
     return Plot(title, FREQUENCY_AXIS, Column(Text("Level", "레벨"), limit.unit), series)

@@ -55,7 +55,7 @@ def targets_of(limit: Limit, path: SignalPath, added_db: float = 0.0) -> list[Ta
     targets = []
     for bandwidth_hz in {stretch[2] for stretch in ranges}:
         for start_hz, stop_hz in merge_bands(stretch[:2] for stretch in ranges if stretch[2] == bandwidth_hz):
-            lines = {}
+            lines: dict[Detector, LimitLine] = {}
             for line in limit.lines:
                 parts = (
                     part.within(start_hz, stop_hz)

@@ -92,12 +92,13 @@ class Sines:
         offset_hz = tuned_hz - np.clip(tuned_hz, own_hz * lowest, own_hz * highest)
         level_db = self.level_db[sine] + _highest_gain(gain, own_hz, start_s, look.dwell_s)
         passed = 10 ** (level_db / 20) * 2 ** -((2 * offset_hz / look.bandwidth_hz) ** 2)
-        readings = {}
+        readings: dict[Detector, Array] = {}
         for detector in detectors:
             weighted = passed * self.bursts.weight(detector, start_s, look) if self.bursts else passed
             # Beating sines add in full at their crests, and by power on average.
             power = 1 if detector in ("peak", "qp") else 2
-            readings[detector] = np.bincount(point, weighted**power, len(look.frequency_hz)) ** (1 / power)
+            total = np.bincount(point, weighted**power, len(look.frequency_hz))
+            readings[detector] = np.asarray(total ** (1 / power))
         return readings
 
     def crest_volts(self, gain: Gain, time_s: float) -> float:

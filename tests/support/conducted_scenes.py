@@ -75,7 +75,7 @@ class Trial:
         return (is_over and self.verdict == "pass") or (is_under and self.verdict == "fail")
 
 
-def trial(folder, seed, *, time_domain=True, intermittent=True):
+def trial(folder, seed, *, time_domain=True, intermittent=True, observation_s=15):
     """Every source is moved by the same dB, to put the truth 0.5 to 3 dB to one side of the limit."""
     random = np.random.default_rng(seed)
     sources = random_sources(random, intermittent=intermittent)
@@ -89,7 +89,8 @@ def trial(folder, seed, *, time_domain=True, intermittent=True):
         source["level"] = float(source["level"] + shift_db)
 
     bench = {"instruments": {"receiver": {"time_domain": time_domain}}}
-    done = simulate(folder, only="9816-2-1", scene=scene, bench=bench)
+    session = {"settings": {"9816-2-1": {"observation": f"{observation_s} s"}}}
+    done = simulate(folder, only="9816-2-1", scene=scene, bench=bench, session=session)
     truth = done.world.part(Conducted)
     errors_db = [
         finding.level - float(truth.true_levels(finding.position, finding.detector, finding.frequency_hz)[0])
