@@ -1,1 +1,35 @@
 """Measurements made from sampled voltage and current: harmonics, flicker, ripple and pulses."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from emclab.analysis.flicker import Flickermeter, judge_flicker
+    from emclab.analysis.harmonic_rules import judge_currents, judge_ratios
+    from emclab.analysis.harmonics import HarmonicAnalyser
+    from emclab.analysis.waveforms import verify_waveform
+
+__all__ = [
+    "Flickermeter",
+    "HarmonicAnalyser",
+    "judge_currents",
+    "judge_flicker",
+    "judge_ratios",
+    "verify_waveform",
+]
+
+# Loaded on first use, as scipy.signal takes a second and harmonics do without it.
+_MODULES = {
+    "Flickermeter": "flicker",
+    "HarmonicAnalyser": "harmonics",
+    "judge_currents": "harmonic_rules",
+    "judge_flicker": "flicker",
+    "judge_ratios": "harmonic_rules",
+    "verify_waveform": "waveforms",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)

@@ -115,7 +115,7 @@ class Flickermeter:
             raise InputError("there are no samples", remedy="Check the capture, and any time skipped.")
         self._periods.finish()
         has_changes = self._half_cycle_count > 0
-        changes = self._changes
+        changes, cycles = self._changes, self._half_cycle_count / 2
         return FlickerReading(
             pst=tuple(self._periods.pst),
             highest_sensation=self._periods.highest,
@@ -124,7 +124,7 @@ class Flickermeter:
             time_above_s=changes.time_above_s if has_changes else math.nan,
             threshold_percent=self._threshold_percent,
             voltage_v=self._voltage_sum / self._half_cycle_count if has_changes else self._first_v,
-            frequency_hz=self._frequency_hz,
+            frequency_hz=cycles * self._rate_hz / self._half_cycles.samples if cycles else self._frequency_hz,
             lamp_v=self._lamp,
             duration_s=max(0.0, self._samples / self._rate_hz - self._settle_s),
             was_steady=changes.has_been_steady,

@@ -90,7 +90,7 @@ class Window:
         return self.cycles / self.frequency_hz
 
     def mean(self, values: Floats) -> Floats:
-        return np.asarray(values @ self.weights)
+        return np.asarray((values * self.weights).sum(axis=-1))
 
     def squared_spectrum(self, rows: Floats, lines: int) -> Floats:
         """Squared r.m.s. values, at multiples of 1 / duration.

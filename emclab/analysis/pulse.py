@@ -11,7 +11,7 @@ from emclab.text import Text
 
 _FEWEST_BASELINE_SAMPLES = 5
 _FINE_POINTS_PER_RISE = 50
-_MOST_NOISE = 0.02  # of the crest, after smoothing: more would use up the tolerance
+_MOST_NOISE = 0.015  # of the crest, after smoothing: more would use up the tolerance
 _NO_PULSE = Text("no pulse stands out of the noise", "잡음과 구별되는 펄스가 없음")
 _NO_BASELINE = Text(
     "the record has no quiet stretch before the pulse: move the trigger point to the right",
@@ -45,9 +45,16 @@ class Pulse:
             self._crest = int(crests[0]) if len(crests) else self._crest
         self._smooth = smooth
         self._front_s, self._front = self._refine_front(rise)
-        self.peak = float(self._front[-1])
+        self.peak = min(float(self._front[-1]), self._crest_without(noise))
         clipped = has_flat_crest(self._raw) if full_scale is None else is_clipped(samples, full_scale)
         self.doubts = [CLIPPED] * clipped + [_NOISY] * (noise > _MOST_NOISE * self.peak)
+
+    def _crest_without(self, noise: float) -> float:
+        """On a broad crest the highest sample is mostly the highest noise, so the crest is averaged."""
+        lower = np.flatnonzero(self._smooth < self._smooth[self._crest] - 5 * noise)
+        start = lower[lower < self._crest].max(initial=-1) + 1
+        stop = lower[lower > self._crest].min(initial=len(self._smooth))
+        return float(self._smooth[start:stop].mean()) + noise / 2 if stop - start > 3 else math.inf
 
     def _refine_front(self, rise: float) -> tuple[Floats, Floats]:
         """The way up to the crest, interpolated: a front of four samples is far from straight."""

@@ -87,7 +87,7 @@ def has_flat_crest(samples: Floats) -> bool:
     """A rounded crest spends at most half as long on its top code as on its top four codes."""
     top = samples.max()
     on_top = samples == top
-    if not (on_top[2:] & on_top[1:-1] & on_top[:-2]).any():
+    if not (on_top[3:] & on_top[2:-1] & on_top[1:-2] & on_top[:-3]).any():
         return False
     codes = np.unique(samples[samples > top - (top - samples.min()) / 2])
     step = np.diff(codes).min() if len(codes) > 1 else 0.0

@@ -29,6 +29,7 @@ class HalfCycles:
         self._typical_length, self._typical_offset = _RunningMedian(), _RunningMedian()
         self._last_sum: float | None = None
         self.irregular = 0
+        self.samples = 0.0  # in all the half-cycles so far
 
     def __call__(self, block: Floats) -> Floats:
         lengths, sums, squares = self._integrate(block)
@@ -37,6 +38,7 @@ class HalfCycles:
         if len(lengths) < (2 if self._last_sum is None else 1):
             return np.zeros(0)
         self.irregular += int(np.count_nonzero(abs(lengths / self._nominal_length - 1) > _REGULAR_WITHIN))
+        self.samples += float(lengths.sum())
         # The square is nearly zero at a crossing, so jitter there changes the length but not the sum.
         length = self._typical_length(lengths)
         before = np.append(sums[1] if self._last_sum is None else self._last_sum, sums[:-1])

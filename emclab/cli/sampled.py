@@ -69,6 +69,7 @@ def find_table(name: str, kinds: tuple[type[Entry], ...], example: str) -> Entry
 def figure(value: float, unit: str = "") -> str:
     if not math.isfinite(value):
         return "-"
+    value = round(value, 3) if unit == "%" else value
     return format_quantity(value, unit, 4) if unit in ("s", "Hz", "V", "A") else f"{value:.4g} {unit}".strip()
 
 

@@ -38,9 +38,11 @@ def test_every_row_of_the_pst_table(row):
 
 
 @pytest.mark.parametrize("supply", tables.SUPPLIES, ids=str)
-def test_every_row_of_the_sensation_table(supply):
+def test_the_sensation_table(supply):
+    """Every row for Korean mains, and a third of the others. benchmarks/flicker.py runs them all."""
     rows = [row for row in tables.PINST_ROWS if row[:2] == supply]
     assert len(rows) > 75
+    rows = rows if supply == (230, 60) else rows[::3]
     readings = {row: tables.pinst_of(row, RATE_HZ) for row in rows}
     assert readings == pytest.approx(dict.fromkeys(rows, 1), abs=tables.PINST_TOLERANCE)
 
@@ -53,6 +55,7 @@ def test_a_steady_distorted_supply_off_nominal_does_not_flicker():
     angle = 2 * np.pi * 59.5 * np.arange(50_000) / 10_000 + 1
     reading = read(311 * (np.sin(angle) + 0.05 * np.sin(5 * angle)) + 8, 10_000)
     assert reading.highest_sensation < 0.01
+    assert reading.frequency_hz == pytest.approx(59.5, abs=1e-3)
     assert (reading.dc_percent, reading.dmax_percent) == pytest.approx((0, 0), abs=0.01)
     assert reading.voltage_v == pytest.approx(311 / math.sqrt(2) * math.hypot(1, 0.05), rel=2e-4)
 
