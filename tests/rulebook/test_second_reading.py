@@ -4,10 +4,11 @@ import math
 from dataclasses import replace
 
 import pytest
-from .second_reading.binding import SIDE_CHECKS, bound_entries, compare, entries_of
-from .second_reading.printed import level_at, read_checks, read_rows
 
 from emclab.rulebook.entry import ANNEXES
+
+from .second_reading.binding import SIDE_CHECKS, bound_entries, compare, entries_of
+from .second_reading.printed import level_at, read_checks, read_rows
 
 CHECKS = read_checks()
 
