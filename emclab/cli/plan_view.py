@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 
 from emclab.cli.output import print_line, print_table
 from emclab.planner import NotApplicable, Plan
-from emclab.planner.changes import option_name
+from emclab.planner.alternatives import option_names
+from emclab.planner.drafts import method_name
 from emclab.rulebook.entry import annex_name
 from emclab.rulebook.limit import Limit
 from emclab.rulebook.limit_rules import band_text
@@ -43,33 +44,44 @@ def print_plan(plan: Plan, *, everything: bool = False) -> None:
 
 
 def _to_meet(test: PlannedTest, with_notes: bool) -> str:
-    lines = [_heading(test)]
-    lines += [
-        f"  {'or ' if index else ''}{_option(option, len(test.options) > 1)}"
-        for index, option in enumerate(test.options)
-    ]
-    lines += [f"  {test.table.id}"] if test.table else []
-    lines += [f"  {_stress(requirement)}" for requirement in test.requirements if not test.blocked]
-    lines += [f"  Cannot be judged: {test.blocked}"] if test.blocked else []
-    lines += [f"  Note: {note}" for note in test.notes if with_notes]
-    return "\n".join(lines)
+    if test.blocked:
+        details = [f"Cannot be judged: {test.blocked}", _how_to_unblock(test)]
+    elif test.table:
+        details = [test.table.id, *(f"relaxing {limit.id}" for limit in test.limits)]
+    else:
+        details = [*_options(test), *map(_stress, test.requirements)]
+    details += [f"Note: {note}" for note in test.notes if with_notes]
+    heading = f"{test.title} ({test.state})" if test.state else test.title.en
+    return "\n  ".join([heading, *details])
 
 
-def _heading(test: PlannedTest) -> str:
-    return f"{test.title} ({test.state})" if test.state else test.title.en
+def _how_to_unblock(test: PlannedTest) -> str:
+    if test.side == "emission":
+        return "Give your line under [plan.lines]."
+    ids = ", ".join(requirement.id for requirement in test.requirements)
+    return f"Give your levels in a file under plan.requirements, replacing {ids}."
 
 
-def _option(option: Sequence[Limit], is_one_of_several: bool) -> str:
-    names = option_name(option) if is_one_of_several else ", ".join(limit.id for limit in option)
-    span = min(limit.start_hz for limit in option), max(limit.stop_hz for limit in option)
-    detectors = ", ".join(dict.fromkeys(detector for limit in option for detector in limit.detectors))
-    units = " and ".join(dict.fromkeys(limit.unit for limit in option))
-    return f"{names}: {band_text(span)}, {detectors} in {units}"
+def _options(test: PlannedTest) -> list[str]:
+    if len(test.options) == 1:
+        return [f"{limit.id}: {_range([limit])}" for limit in test.limits]
+    named = enumerate(zip(option_names(test), test.options, strict=True))
+    return [f"{'or ' if index else ''}{name}: {_range(option)}" for index, (name, option) in named]
+
+
+def _range(limits: Sequence[Limit]) -> str:
+    span = min(limit.start_hz for limit in limits), max(limit.stop_hz for limit in limits)
+    detectors = ", ".join(dict.fromkeys(detector for limit in limits for detector in limit.detectors))
+    units = " and ".join(dict.fromkeys(limit.unit for limit in limits))
+    exempt = dict.fromkeys(band_text(band) for limit in limits for band in limit.exempt_bands)
+    return f"{band_text(span)}{''.join(f', not {band}' for band in exempt)}, {detectors} in {units}"
 
 
 def _stress(requirement: Requirement) -> str:
+    """The requirement's name starts with its method's, which heads the test already."""
+    which = requirement.name.en.removeprefix(method_name(requirement.method).en).strip(",: ")
     criterion = f"; criterion {requirement.criterion.label}" if requirement.criterion else ""
-    return f"{describe(requirement)}{criterion}"
+    return f"{which}{': ' if which else ''}{describe(requirement)}{criterion}"
 
 
 def _time(test: PlannedTest, plan: Plan) -> str:

@@ -4,12 +4,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from emclab.errors import InputError, suggest
-from emclab.planner.exclusions import Exclusion
 from emclab.planner.plan import Deviation
 from emclab.planner.selectors import select_some
 from emclab.planner.sources import Source
 from emclab.rulebook.facts import spelling
-from emclab.rulebook.limit import Limit
 from emclab.rulebook.requirement import Requirement
 from emclab.session import PlannedTest, Session
 from emclab.session.model import LevelChange
@@ -43,63 +41,6 @@ def narrow(tests: Sequence[PlannedTest], session: Session, only: Sequence[str]) 
                 )
             )
     return kept, deviations
-
-
-def choose_options(tests: Sequence[PlannedTest], session: Session, excluded: Sequence[Exclusion]) -> Changed:
-    """`3 m`, `current-probe`, or `lan/current-probe` for some tests only."""
-    by_id, deviations = {test.id: test for test in tests}, []
-    for choice in session.changes.choose:
-        selector, _, word = choice.rpartition("/")
-        with at(session.file, "plan.choose"):
-            among = select_some(selector, list(by_id.values())) if selector else list(by_id.values())
-            chosen = _chosen(word, among, excluded)
-        by_id |= {test.id: test for test in chosen}
-        text = Text(
-            f"of the regulation's alternatives, {word} is chosen", f"고시가 허용하는 대안 중 {word} 선택"
-        )
-        deviations.append(
-            Deviation("choice", text, tuple(test.id for test in chosen), session.changes.reason)
-        )
-    return list(by_id.values()), deviations
-
-
-def _chosen(word: str, tests: Sequence[PlannedTest], excluded: Sequence[Exclusion]) -> list[PlannedTest]:
-    wanted, chosen = spelling(word).replace("-", ""), []
-    for test in tests:
-        if options := tuple(option for option in test.options if wanted in _option_names(option)):
-            chosen += [replace(test, options=options)] if len(options) < len(test.options) else []
-            continue
-        for other in excluded:
-            if (
-                other.is_alternative_to(test)
-                and isinstance(other.entry, Limit)
-                and wanted in _option_names([other.entry])
-            ):
-                cause = f"{test.id} may not be measured by '{word}' ({other.reason})"
-                raise InputError(cause, remedy="Choose another alternative.")
-    names = {name for test in tests for option in test.options for name in _option_names(option)}
-    if wanted not in names:
-        offered = {option_name(option) for test in tests if len(test.options) > 1 for option in test.options}
-        remedy = suggest(word, offered) or "None of these tests has alternatives."
-        raise InputError(f"'{word[:100]}' is not an alternative in this plan", remedy=remedy)
-    return chosen
-
-
-def option_name(option: Sequence[Limit]) -> str:
-    """The shortest way to tell an alternative from its fellows: the end of its id."""
-    first = option[0]
-    own = [limit.id.removeprefix(f"{first.choice}/").split("/") for limit in option]
-    shared = [words[0] for words in zip(*own, strict=False) if len(set(words)) == 1]
-    telling = [word for word in shared or own[0] if not word.startswith(("class-", "group-"))]
-    return " ".join(telling or own[0])
-
-
-def _option_names(option: Sequence[Limit]) -> set[str]:
-    first = option[0]
-    names = {option_name(option), *option_name(option).split(), first.transducer}
-    if first.distance_m:
-        names.add(f"{first.distance_m:g}m")
-    return {spelling(name).replace("-", "") for name in names}
 
 
 def raise_levels(tests: Sequence[PlannedTest], session: Session) -> Changed:

@@ -100,8 +100,10 @@ def _emission_draft(identical: list[Obligation], port: Port, session: Session) -
     words = table_words(first.id, first.annex)
     if first.annex not in ANNEXES:
         return Draft(test, (first.annex, *words), 2)
-    words = tuple(word for word in words if word != port.kind)
-    return Draft(test, words, 0 if words != table_words(first.id, first.annex) else 1)
+    # Class and group are the product's, so they never tell two of its tests apart.
+    telling = [word for word in words if not word.startswith(("class-", "group-"))]
+    own = tuple(word for word in telling if word not in (port.kind, port.name, first.method))
+    return Draft(test, own, 1 if len(own) == len(telling) and own else 0)
 
 
 def immunity_drafts(requirements: Iterable[Requirement], port: Port, session: Session) -> list[Draft]:
@@ -181,10 +183,20 @@ def undecided_drafts(waiting: Iterable[tuple[AnyEntry, list[Question]]], port: P
 def in_each_mode(drafts: Sequence[Draft], session: Session) -> list[Draft]:
     """The drafts in the order of running, each once for every mode, with its id."""
     ordered = sorted(drafts, key=lambda draft: _rank(draft.test))
-    return [
-        replace(draft, test=replace(draft.test, id=f"{stem}/{id_word(mode)}", mode=mode))
+    runs = [
+        (draft, mode, f"{stem}/{id_word(mode)}")
         for draft, stem in zip(ordered, _stems(ordered), strict=True)
         for mode in _modes(draft.test, session.eut.modes)
+    ]
+    taken = {test_id for *_, test_id in runs}
+
+    def said_once(test_id: str) -> str:
+        short = test_id.replace("/charging/charging", "/charging")
+        return test_id if short in taken else short
+
+    return [
+        replace(draft, test=replace(draft.test, id=said_once(test_id), mode=mode))
+        for draft, mode, test_id in runs
     ]
 
 
@@ -205,14 +217,17 @@ def _modes(test: PlannedTest, modes: tuple[str, ...]) -> tuple[str, ...]:
 def _stems(drafts: Sequence[Draft]) -> list[str]:
     """Ids without the mode: as few words as keep them apart, then the annex, then a number."""
 
-    def candidates(draft: Draft) -> list[str]:
-        start = [draft.test.method, id_word(draft.test.port.name)]
-        lengths = range(draft.least_words, len(draft.words) + 1)
-        stems = ["/".join([*start, *draft.words[:length]]) for length in lengths]
-        return [*stems, f"{stems[0]}/annex-{draft.test.annex}", f"{stems[-1]}/annex-{draft.test.annex}"]
+    def stem(draft: Draft, length: int) -> str:
+        return "/".join([draft.test.method, id_word(draft.test.port.name), *draft.words[:length]])
 
-    claims = Counter(stem for draft in drafts for stem in set(candidates(draft)))
-    return [
-        next((stem for stem in candidates(draft) if claims[stem] == 1), f"{candidates(draft)[-1]}/{number}")
-        for number, draft in enumerate(drafts, 1)
-    ]
+    def shorter(draft: Draft) -> list[str]:
+        return [stem(draft, length) for length in range(draft.least_words, len(draft.words))]
+
+    whole = [stem(draft, len(draft.words)) for draft in drafts]
+    claims = Counter([*whole, *(one for draft in drafts for one in shorter(draft))])
+    stems: list[str] = []
+    for draft, own in zip(drafts, whole, strict=True):
+        name = next((one for one in shorter(draft) if claims[one] == 1), own)
+        name += f"/annex-{draft.test.annex}" if name == own and whole.count(own) > 1 else ""
+        stems.append(f"{name}/{len(stems)}" if name in stems else name)
+    return stems

@@ -6,48 +6,71 @@ from dataclasses import dataclass
 from emclab.planner.drafts import method_name
 from emclab.planner.plan import NotApplicable
 from emclab.planner.sources import AnyEntry, Demands
+from emclab.rulebook.conditions import why_not
 from emclab.rulebook.facts import Facts
 from emclab.rulebook.limit import Limit
 from emclab.rulebook.requirement import Requirement
-from emclab.session import PlannedTest, Port
+from emclab.session import Port
 from emclab.text import Text
+
+_HARMONICS = {"9610-3-2", "9610-3-12"}
 
 
 @dataclass(frozen=True)
 class Exclusion:
+    """A rulebook entry that does not apply to a port."""
+
     entry: AnyEntry
     reason: Text
     port: Port
-    misses: tuple[str, ...]
-    """The facts that rule the entry out. None do if it is waived, or lies above the top frequency."""
+    facts: Facts
     has_twin: bool
-    """Another column of its table, or another row for the same stress, does apply."""
+    """Another column of its table, or another row for the same method, does apply."""
+    port_is_tested: bool
 
-    def is_alternative_to(self, test: PlannedTest) -> bool:
-        choices = {limit.choice for limit in test.limits if limit.choice}
-        same_table = isinstance(self.entry, Limit) and self.entry.choice in choices
-        return same_table and self.port == test.port and len(self.misses) == 1 and "class" not in self.misses
+    @property
+    def misses(self) -> set[str]:
+        """The facts that rule the entry out. None do if it is waived, or lies above the top frequency."""
+        return {check.fact.key for check in self.entry.when.failed(self.facts)}
+
+    @property
+    def distance(self) -> tuple[bool, int]:
+        """How far the entry is from applying. Those for another kind of product are farthest."""
+        return "kinds" in self.misses, len(self.misses)
+
+    @property
+    def goes_without_saying(self) -> bool:
+        if isinstance(self.entry, Requirement) and self.entry.waived:
+            return bool(self.misses)  # a waiver is news only to the products that have it
+        is_for_others = "kinds" in self.misses or bool(self.entry.unavailable and self.misses)
+        return self.has_twin or (is_for_others and self.port_is_tested)
 
 
 def exclusions_of(demands: Demands, port: Port, facts: Facts) -> list[Exclusion]:
     applying: list[AnyEntry] = [entry for one in demands.obligations for entry in one.entries]
-    applying += [*demands.requirements, *(entry for entries in demands.missing.values() for entry in entries)]
-    covered = {_subject(entry) for entry in applying}
+    applying += demands.requirements
+    applying += [entry for entries in demands.missing.values() for entry in entries]
     return [
-        Exclusion(entry, reason, port, _misses(entry, facts), _subject(entry) in covered)
+        Exclusion(entry, reason, port, facts, any(_same_test(entry, one) for one in applying), bool(applying))
         for entry, reason in demands.not_applicable
     ]
 
 
-def _misses(entry: AnyEntry, facts: Facts) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(check.fact.key for check in entry.when.failed(facts)))
+def _same_test(entry: AnyEntry, other: AnyEntry) -> bool:
+    """Whether two entries are the same test, for different products."""
+    if isinstance(entry, Requirement) and isinstance(other, Requirement):
+        return (entry.method, entry.mode) == (other.method, other.mode)
+    if isinstance(entry, Limit) and isinstance(other, Limit) and entry.method == other.method:
+        overlap = entry.start_hz < other.stop_hz and other.start_hz < entry.stop_hz
+        return overlap and (entry.state == other.state or None in (entry.state, other.state))
+    return entry.method == other.method or {entry.method, other.method} == _HARMONICS
 
 
 def _subject(entry: AnyEntry) -> tuple[object, ...]:
-    """Entries with the same subject are the same test, for different products."""
+    """Entries with one subject share a line of the list."""
     if isinstance(entry, Requirement):
         return entry.method, entry.mode
-    if isinstance(entry, Limit):
+    if isinstance(entry, Limit) and entry.method == "9816-2-3":
         return entry.method, entry.state, entry.start_hz >= 1e9, entry.stop_hz <= 30e6
     return (entry.method,)
 
@@ -57,24 +80,24 @@ def sort_out(exclusions: Iterable[Exclusion]) -> tuple[list[NotApplicable], list
     by_test: dict[tuple[object, ...], list[Exclusion]] = {}
     set_aside = []
     for one in exclusions:
-        if one.has_twin:
+        if one.goes_without_saying:
             set_aside.append(one)
         else:
             by_test.setdefault((one.entry.annex, one.port.name, *_subject(one.entry)), []).append(one)
     not_applicable = []
     for group in by_test.values():
-        fewest = min(len(one.misses) for one in group)
-        not_applicable.append(_summary([one for one in group if len(one.misses) == fewest]))
-        set_aside += [one for one in group if len(one.misses) > fewest]
+        nearest = min(one.distance for one in group)
+        not_applicable.append(_summary([one for one in group if one.distance == nearest]))
+        set_aside += [one for one in group if one.distance > nearest]
     return not_applicable, [_summary([one]) for one in set_aside]
 
 
 def _summary(group: Sequence[Exclusion]) -> NotApplicable:
-    first = group[0].entry
-    whole_method = isinstance(first, Requirement) and not group[0].has_twin
+    first, facts = group[0].entry, group[0].facts
+    failed = [check for one in group for check in one.entry.when.failed(facts)]
     return NotApplicable(
-        title=method_name(first.method) if whole_method else first.name,
-        reason=Text.join(one.reason for one in group),
+        title=_title(group),
+        reason=why_not(failed, facts) if failed else Text.join(one.reason for one in group),
         annex=first.annex,
         clause=", ".join(dict.fromkeys(one.entry.clause for one in group)),
         method=first.method,
@@ -82,3 +105,13 @@ def _summary(group: Sequence[Exclusion]) -> NotApplicable:
         ids=tuple(one.entry.id for one in group),
         doubts=tuple(dict.fromkeys(doubt for one in group for doubt in one.entry.doubts)),
     )
+
+
+def _title(group: Sequence[Exclusion]) -> Text:
+    first = group[0].entry
+    if len(group) == 1 and (group[0].has_twin or not isinstance(first, Requirement) or first.waived):
+        return first.name
+    if isinstance(first, Requirement):
+        return method_name(first.method)
+    # A limit's name goes on, after a comma, to its column.
+    return Text(first.name.en.split(", ")[0], first.name.to("ko").split(", ")[0])

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from emclab.planner import changes, review
+from emclab.planner.alternatives import choose_options
 from emclab.planner.drafts import Draft, emission_drafts, immunity_drafts, in_each_mode, undecided_drafts
 from emclab.planner.exclusions import Exclusion, exclusions_of, sort_out
 from emclab.planner.plan import Deviation, Plan
@@ -34,7 +35,7 @@ def make_plan(session: Session, bench: "BenchFile | None" = None, *, only: str |
         exclusions += own_exclusions
     drafts = in_each_mode(drafts, session)
     kept_ids, narrowed = _narrow(drafts, session, [only] if isinstance(only, str) else only)
-    tests, chosen = changes.choose_options([draft.test for draft in drafts], session, exclusions)
+    tests, chosen = choose_options([draft.test for draft in drafts], session, exclusions)
     tests, raised = changes.raise_levels(tests, session)
     if session.settings:
         from emclab.planner.workload import refuse_stray_settings

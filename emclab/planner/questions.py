@@ -1,8 +1,7 @@
 """Gathers every fact that is still needed, so that they can be asked for at once."""
 
-import math
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from emclab.errors import InputError
@@ -12,7 +11,7 @@ from emclab.rulebook.facts import Fact, Facts, Value, vocabulary
 from emclab.session import Port
 from emclab.session.reader import port_table
 
-_DEEPEST = 3
+_DEEPEST = 6
 
 
 @dataclass(frozen=True)
@@ -79,18 +78,24 @@ def _follow_up(
     source: Source, port: Port, facts: Facts, given: tuple[Check, ...], depth: int
 ) -> Iterator[Question]:
     try:
-        missing = source.demands(facts).missing
+        missing = list(source.demands(facts).missing)
     except InputError:  # about an answer that was only supposed
         return
-    for key in missing:
-        yield Question(key, port, given)
-        fact = vocabulary().facts[key]
-        for answer in _answers(fact) if depth else ():
-            supposed = given if fact.type == "quantity" else (*given, Check(fact, (answer,)))
-            yield from _follow_up(source, port, {**facts, key: answer}, supposed, depth - 1)
+    yield from (Question(key, port, given) for key in missing)
+    if missing and depth:
+        key = missing[0]
+        for answer, supposed in _answers(vocabulary().facts[key], source):
+            yield from _follow_up(source, port, {**facts, key: answer}, given + supposed, depth - 1)
 
 
-def _answers(fact: Fact) -> list[Value]:
-    if fact.type == "quantity":
-        return [math.inf] if fact.may_be_unknown else []
-    return [True, False] if fact.type == "bool" else list(fact.choices)
+def _answers(fact: Fact, source: Source) -> list[tuple[Value, tuple[Check, ...]]]:
+    """An answer for each way that the entry's notes can go, with what it supposes."""
+    if fact.type != "quantity":
+        values: list[Value] = [True, False] if fact.type == "bool" else list(fact.choices)
+        return [(value, (Check(fact, (value,)),)) for value in values]
+    checks = [
+        check for when in source.conditions for case in when.cases for check in case if check.fact == fact
+    ]
+    either_way = [replace(check, negated=negated) for check in checks for negated in (False, True)]
+    examples = [(example_of((check,)), check) for check in either_way]
+    return [(example[fact.key], (check,)) for example, check in examples if example] or [(1.0, ())]

@@ -19,7 +19,7 @@ def refuse_contradictions(session: Session) -> None:
     for rule in vocabulary().contradictions:
         when = Condition.parse(rule.when)
         if when.evaluate(session.facts).holds:
-            names = " and ".join(key for key in when.facts if key in session.facts)
+            names = " and ".join(key for key in when.facts if key != "kinds")
             cause = f"{names} contradict each other: {rule.why.en}"
             raise InputError(cause, file=session.file, place="product", remedy="Correct one of them.")
 
@@ -30,7 +30,9 @@ def deemed_to_comply(session: Session) -> list[NotApplicable]:
 
 
 def notes_on(session: Session, sources: Sequence[Source]) -> list[Text]:
-    notes = [note for name in session.kinds for note in vocabulary().kinds[name].notes]
+    notes = [
+        note.why for note in vocabulary().notes if Condition.parse(note.when).evaluate(session.facts).holds
+    ]
     if absent := ", ".join(_absent_kinds(session, sources)):
         en = f"There are also tests for kinds of port that the session does not list: {absent}."
         notes.append(Text(en, f"세션에 없는 종류의 포트에도 시험이 있다: {absent}."))

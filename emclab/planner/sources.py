@@ -53,6 +53,15 @@ class Source:
     def entries(self) -> tuple[AnyEntry, ...]:
         return (*self.limits, *self.requirements)
 
+    @property
+    def conditions(self) -> list[Condition]:
+        """Those of the notes and amendments, which are looked at once an entry is known to apply."""
+        conditions = [other.when for one in self.requirements for other in one.criterion_if]
+        for limit in (entry for entry in self.limits if isinstance(entry, Limit)):
+            rules = (*limit.top_frequency, *limit.exempt, limit.only_at, limit.clamp_margin)
+            conditions += [rule.when for rule in rules if rule] + ([limit.when] if limit.amends else [])
+        return conditions
+
     def demands(self, facts: Facts) -> Demands:
         if self.side == "immunity":
             chosen = select_requirements(self.requirements, facts, {}, own=self.stand_ins)

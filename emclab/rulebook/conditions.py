@@ -7,7 +7,7 @@ reason, or cannot be decided until some facts are given.
 import math
 import operator
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, product
 from typing import Annotated, Any
@@ -50,13 +50,6 @@ class Check:
         )
         return Text(f"other than {en}", f"{ko} 이외") if self.negated else Text(en, ko)
 
-    def why_not(self, value: Value) -> Text:
-        name, given, wanted = self.fact.name, self.fact.show(value), self.wanted
-        return Text(
-            f"{name.en}: {given.en} (applies if {wanted.en})",
-            f"{name.to('ko')}: {given.to('ko')} (적용 조건: {wanted.to('ko')})",
-        )
-
     def to_json(self) -> Any:
         bounds = ", ".join(f"{sign} {bound:.12g} {self.fact.unit}".strip() for sign, bound in self.bounds)
         wanted = bounds or (self.values[0] if len(self.values) == 1 else list(self.values))
@@ -95,7 +88,7 @@ class Condition:
             return Outcome(None, missing=missing)
         if any(example_of(case) is not None for case in open_cases):
             return Outcome(True)
-        return Outcome(False, Text.join(check.why_not(facts[check.fact.key]) for check in self.failed(facts)))
+        return Outcome(False, why_not(self.failed(facts), facts))
 
     def open_cases(self, facts: Facts) -> list[tuple[Check, ...]]:
         """Of each case that the facts do not rule out, the checks that they leave open."""
@@ -142,6 +135,26 @@ class Condition:
 ALWAYS = Condition()
 
 
+def why_not(failed: Iterable[Check], facts: Facts) -> Text:
+    """`appliance family: 2 (applies if 3 or 4)`, for each fact that fails a check."""
+    wanted: dict[str, list[Text]] = {}
+    for check in failed:
+        singly = [] if check.negated else [check.fact.show(value) for value in check.values]
+        wanted.setdefault(check.fact.key, []).extend(singly or [check.wanted])
+    reasons = []
+    for key, values in wanted.items():
+        fact = vocabulary().facts[key]
+        name, given = fact.name, fact.show(facts[key])
+        en, ko = Text.join(values, " or ").en, Text.join(values, " 또는 ").ko
+        reasons.append(
+            Text(
+                f"{name.en}: {given.en} (applies if {en})",
+                f"{name.to('ko')}: {given.to('ko')} (적용 조건: {ko})",
+            )
+        )
+    return Text.join(reasons)
+
+
 def _failed(case: tuple[Check, ...], facts: Facts) -> list[Check]:
     return [check for check in case if check.fact.key in facts and not check.holds(facts[check.fact.key])]
 
@@ -151,7 +164,8 @@ def _trials(checks: Sequence[Check]) -> list[Value]:
     fact = checks[0].fact
     values: list[Value] = [True, False] if fact.type == "bool" else list(fact.choices)
     if fact.type == "choices":
-        values += [(), *combinations(fact.choices, 2)]
+        named = dict.fromkeys(str(value) for check in checks for value in check.values)
+        values += combinations(named, 2) if len(checks) > 1 else ()
     for _, bound in (bound for check in checks for bound in check.bounds):
         values += [math.nextafter(bound, -math.inf), bound, math.nextafter(bound, math.inf)]
     return list({tuple(check.holds(value) for check in checks): value for value in values}.values())

@@ -22,6 +22,7 @@ DATA = Path(__file__).parent / "data"
 Value: TypeAlias = bool | float | str | tuple[str, ...]
 Facts: TypeAlias = Mapping[str, Value]
 
+_EXAMPLES = {"Hz": "48 MHz", "VA": "2 kVA", "W": "750 W", "V": "220 V", "s": "50 ms"}
 _YES, _NO = ("true", "yes", "예"), ("false", "no", "아니오", "아니요")
 
 
@@ -75,6 +76,8 @@ class Fact(Schema):
         if self.type == "choice":
             return choose(value, self.choices, f"a value of {self.key}")
         words = value if isinstance(value, list | tuple) else [value]
+        if not words:
+            raise InputError("the list is empty", remedy=f"Write {self.takes}.")
         return tuple(dict.fromkeys(choose(word, self.choices, f"a value of {self.key}") for word in words))
 
     def _quantity(self, value: Any) -> float:
@@ -102,7 +105,8 @@ class Fact(Schema):
         if self.type == "bool":
             return "true or false"
         if self.type == "quantity":
-            takes = f'a quantity such as "10 {self.unit}"' if self.unit else "a number"
+            example = _EXAMPLES.get(self.unit, f"10 {self.unit}")
+            takes = f'a quantity such as "{example}"' if self.unit else "a number"
             return takes + (', or "unknown"' if self.may_be_unknown else "")
         quoted = ", ".join(f'"{choice}"' for choice in self.choices)
         return f"one of {quoted}" if self.type == "choice" else f"a list from {quoted}"
@@ -122,11 +126,10 @@ class ProductKind(Schema):
     immunity: tuple[str, ...] = ()
     deemed: Words | None = None
     """Why the regulation takes it to comply without any test."""
-    notes: tuple[Words, ...] = ()
 
 
-class Contradiction(Schema):
-    """Facts that the regulation's definitions rule out together."""
+class Remark(Schema):
+    """What is to be said of a product whose facts meet the condition `when`."""
 
     when: Any
     why: Words
@@ -136,7 +139,9 @@ class Vocabulary(Schema):
     facts: dict[str, Fact]
     ports: dict[str, PortKind]
     kinds: dict[str, ProductKind]
-    contradictions: tuple[Contradiction, ...] = ()
+    contradictions: tuple[Remark, ...] = ()
+    """Facts that the regulation's definitions rule out together."""
+    notes: tuple[Remark, ...] = ()
 
     def fact(self, key: str) -> Fact:
         if key in self.facts:
@@ -148,13 +153,14 @@ class Vocabulary(Schema):
 def vocabulary() -> Vocabulary:
     """Every data/facts*.toml, merged. `kinds` and `port` are facts too, so that conditions can name them."""
     merged: dict[str, dict[str, Any]] = {"facts": {}, "ports": {}, "kinds": {}}
-    contradictions = []
+    remarks: dict[str, list[Any]] = {"contradictions": [], "notes": []}
     for file in sorted(DATA.glob("facts*.toml"), key=lambda path: path.stem):
         document = tomllib.loads(file.read_text("utf-8"))
-        contradictions += document.get("contradictions", [])
+        for table, items in remarks.items():
+            items += document.get(table, [])
         for table, entries in merged.items():
             for key, entry in document.get(table, {}).items():
                 entries.setdefault(key, {"key": key, **entry} if table == "facts" else entry)
     merged["facts"]["kinds"]["choices"] = list(merged["kinds"])
     merged["facts"]["port"]["choices"] = list(merged["ports"])
-    return validate(Vocabulary, merged | {"contradictions": contradictions}, file=DATA / "facts*.toml")
+    return validate(Vocabulary, {**merged, **remarks}, file=DATA / "facts*.toml")

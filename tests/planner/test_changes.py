@@ -106,7 +106,9 @@ def test_a_labs_own_table_is_a_test_on_the_port_named(tmp_path):
     (tmp_path / "acme.csv").write_text("Frequency (MHz),QP (dBuV)\n0.15,50\n30,50\n", "utf-8")
     plan = plan_of("multimedia", folder=tmp_path, plan={"limits": [{"file": "acme.csv", "port": "Mains"}]})
     assert limits_at(plan, "mains", 1e6) == [50, 56]
-    assert [(one.kind, one.tests) for one in plan.deviations] == [("added", ("9816-2-1/mains/lab/acme/streaming",))]
+    assert [(one.kind, one.tests) for one in plan.deviations] == [
+        ("added", ("9816-2-1/mains/lab/acme/streaming",))
+    ]
     with pytest.raises(InputError, match="which port"):
         plan_of("multimedia", folder=tmp_path, plan={"limits": "acme.csv"})
 

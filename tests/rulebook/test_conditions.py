@@ -66,7 +66,9 @@ def test_an_undecided_outcome_cannot_be_mistaken_for_false():
         bool(Condition.parse({"class": "A"}).evaluate({}))
 
 
-@pytest.mark.parametrize("when", [{"clas": "A"}, {"class": "C"}, {"class": []}, {"rated_power": "<= 20"}, [], "A"])
+@pytest.mark.parametrize(
+    "when", [{"clas": "A"}, {"class": "C"}, {"class": []}, {"rated_power": "<= 20"}, [], "A"]
+)
 def test_a_condition_that_could_never_be_checked_is_refused(when):
     with pytest.raises(InputError):
         Condition.parse(when)

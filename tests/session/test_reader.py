@@ -20,7 +20,9 @@ def load(tmp_path):
 
 
 def test_facts_are_read_in_any_letter_case_and_held_in_si_units(load):
-    session = load(HEAD + 'Class = "b"\nrated-power = "1.5 kVA"\nenvironment = "Industrial"\ngroup = 2\nsmall = "Yes"\n')
+    session = load(
+        HEAD + 'Class = "b"\nrated-power = "1.5 kVA"\nenvironment = "Industrial"\ngroup = 2\nsmall = "Yes"\n'
+    )
     assert session.facts == {
         "kinds": ("multimedia",),
         "class": "B",
@@ -34,7 +36,9 @@ def test_facts_are_read_in_any_letter_case_and_held_in_si_units(load):
 def test_an_unknown_highest_frequency_is_infinite_and_stays_json(load):
     session = load(HEAD + 'highest_frequency = "Unknown"\n')
     assert session.facts["highest_frequency"] == math.inf
-    assert json.loads(json.dumps(session.to_json(), allow_nan=False))["facts"]["highest_frequency"] == "unknown"
+    assert (
+        json.loads(json.dumps(session.to_json(), allow_nan=False))["facts"]["highest_frequency"] == "unknown"
+    )
 
 
 def test_every_product_has_an_enclosure_and_ports_keep_their_order(load):
@@ -74,7 +78,9 @@ def test_a_port_may_have_its_own_rating(load):
 
 @pytest.mark.parametrize("pressure", ["101.3 kPa", "1013 hPa", "1013 mbar"])
 def test_climate(load, pressure):
-    climate = load(HEAD + f'[climate]\ntemperature = "23 ℃"\nhumidity = "45 %"\npressure = "{pressure}"\n').climate
+    climate = load(
+        HEAD + f'[climate]\ntemperature = "23 ℃"\nhumidity = "45 %"\npressure = "{pressure}"\n'
+    ).climate
     assert (climate.temperature_c, climate.humidity_percent, climate.pressure_pa) == (23, 45, 101_300)
 
 
@@ -112,13 +118,16 @@ def test_it_lists_every_file_that_it_names(load, tmp_path):
         (HEAD + '[ports."a b"]\nkind = "signal"\n[ports.A-B]\nkind = "signal"\n', ["already a port"]),
         (HEAD + '[ports.enclosure]\nkind = "signal"\n', ["already a port"]),
         (HEAD + "[ports.ac-mains]\n", ["[supply]"]),
-        (HEAD + "phases = 3\n" + SUPPLY + '[ports.ac-mains]\nlines = ["L", "N"]\n', ["do not fit phases = 3"]),
+        (
+            HEAD + "phases = 3\n" + SUPPLY + '[ports.ac-mains]\nlines = ["L", "N"]\n',
+            ["do not fit phases = 3"],
+        ),
         (HEAD + SUPPLY + '[ports.ac-mains]\nlines = ["L"]\n', ["a line is missing"]),
         (HEAD + '[plan]\nmargin = "-3 dB"\n', ["margin"]),
         (HEAD + '[plan]\nlimits = ["gone.toml"]\n', ["plan.limits", "there is no file"]),
         (HEAD + '[climat]\nhumidity = "4 %"\n', ["climate"]),
         (HEAD.replace("multimedia", "multimeda"), ["Did you mean 'multimedia'?"]),
-        (HEAD.replace('["multimedia"]', "[]"), ["kind of product", "household"]),
+        (HEAD.replace('["multimedia"]', "[]"), ["product.kinds", "empty", "household"]),
         (HEAD.replace("[product]", 'modes = ["Idle", "idle"]\n[product]'), ["same name"]),
         (HEAD.replace("[product]", "modes = []\n[product]"), ["operating modes"]),
         (HEAD.replace("format = 1", "format = 2") + "[novelty]\n", ["format 2"]),
