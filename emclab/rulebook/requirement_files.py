@@ -119,7 +119,7 @@ def _annex(annex: str) -> tuple[_Loaded, ...]:
 
 
 def _document(data: Row, file: Path) -> ImmunityFile:
-    if data.get("format", FORMAT) != FORMAT:
+    if str(data.get("format", FORMAT)) != str(FORMAT):
         raise InputError(
             f"it is in format {data['format']!r}, and this emclab reads format {FORMAT}",
             file=file,
@@ -138,10 +138,13 @@ def _criteria(written: dict[str, Row], annex: str, file: Path | None) -> dict[st
     """`B-drive-off` has the letter B."""
     criteria = {}
     for name, row in written.items():
+        if not (row.get("en") or row.get("ko")):
+            remedy = 'Say what it asks, in en = "..." or ko = "...".'
+            raise InputError("it has no wording", file=file, place=f"criteria.{name}", remedy=remedy)
         letter = name.split("-")[0]
         fields = {key: value for key, value in row.items() if key not in ("en", "ko")}
         fields |= {"id": name, "annex": annex, "letter": letter if len(letter) == 1 else None}
-        fields.setdefault("wording", {key: row[key] for key in ("en", "ko") if key in row})
+        fields["wording"] = {key: row[key] for key in ("en", "ko") if key in row}
         criteria[name] = validate(Criterion, fields, file=file, place=f"criteria.{name}")
     return criteria
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from emclab.errors import InputError, suggest
@@ -91,12 +92,15 @@ def _ports(written: Any, when: Condition) -> tuple[str, ...]:
 
 
 def _on_ports(when: Condition, ports: tuple[str, ...]) -> Condition:
-    """`when` without the checks on the kind of port that `ports` settles, so that it reads plainly."""
+    """`when` without impossible cases and the checks that `ports` settles, so that it reads plainly."""
     cases = [
         tuple(check for check in case if check.fact.key != "port" or not all(map(check.holds, ports)))
         for case in when.cases
         if any(Condition((case,)).open_cases({"port": kind}) for kind in ports)
+        and not any(replace(check, negated=not check.negated) in case for check in case)
     ]
+    if not cases:
+        raise InputError("its conditions contradict each other", remedy="Remove one of them.")
     return ALWAYS if () in cases else Condition(tuple(dict.fromkeys(cases)))
 
 

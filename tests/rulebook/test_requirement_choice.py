@@ -155,3 +155,12 @@ def test_a_lab_can_stand_in_for_an_unavailable_level_but_for_no_other(tmp_path):
     assert [bool(one.unavailable) for one in select(10, "enclosure", category="C4").applies] == [True]
     assert select(10, "enclosure", own, category="C4").applies == ()
     assert "rra2023/10/c1/esd-air" in [one.id for one in select(10, "enclosure", own, category="C1").applies]
+
+
+def test_a_lift_with_a_safety_circuit_keeps_the_general_dip_that_no_safety_dip_covers():
+    dips = applying(14, "ac-mains", "9610-4-11", safety_circuit=True, port_current="15 A")
+    assert [(one.level, one.cycles) for one in dips if one.criterion.letter != "D"] == [(0, 1)]
+
+
+def test_a_lifts_motor_port_is_an_ac_output():
+    assert [one.level for one in applying(14, "load", BURST, **LIFT, rated_current="15 A")] == [1000]
