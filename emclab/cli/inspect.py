@@ -64,13 +64,13 @@ def command(
 def _print(document: dict[str, Any]) -> None:
     print_line(f"{document['file']}: {document['content']} ({document['format']})", "bold")
     if "channels" in document:
-        headings = ("Channel", "Samples", "Rate", "Min", "Max", "Unit", "Invalid")
+        headings = ["Channel", "Samples", "Rate", "Min", "Max", "Unit", "Invalid"]
         print_table("", headings, map(_channel_row, document["channels"]))
     else:
         detail = (
             ("Kind", "Interpolation") if document["content"] == "correction" else ("Detector", "Bandwidth")
         )
-        headings = ("Trace", "Unit", *detail, "Points", "Range", "Min", "Max")
+        headings = ["Trace", "Unit", *detail, "Points", "Range", "Min", "Max"]
         print_table("", headings, map(_trace_row, document["traces"]))
     if document.get("blank"):
         print_line(f"Blank: {', '.join(document['blank'])}")

@@ -3,13 +3,10 @@
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from emclab.files.trace import Floats
+from emclab.files.trace import Floats, Mask
 from emclab.rulebook.limit_line import Band
 from emclab.units import format_quantity
-
-Mask = NDArray[np.bool_]
 
 # The step may be half the bandwidth, and band B's may be 10 kHz, so a reading speaks for 0.28 of 9 kHz
 # on either side. That admits the usual 5 kHz step; a sine between two readings loses under 2 dB.

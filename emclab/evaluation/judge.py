@@ -8,11 +8,11 @@ import numpy as np
 
 from emclab.errors import InputError
 from emclab.evaluation import coverage, reasons
-from emclab.evaluation.coverage import NARROWEST, REACH, WIDEST, Mask
+from emclab.evaluation.coverage import NARROWEST, REACH, WIDEST
 from emclab.evaluation.levels import corrected
 from emclab.evaluation.outcome import Evaluation, JudgedLine, Point
 from emclab.files.correction import Correction, total_correction_db
-from emclab.files.trace import Floats, Trace
+from emclab.files.trace import Floats, Mask, Trace
 from emclab.rulebook.limit import Limit, LimitLine
 from emclab.rulebook.limit_line import Band
 from emclab.text import Text

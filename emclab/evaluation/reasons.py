@@ -54,7 +54,7 @@ def wrong_bandwidth(used_hz: float, needed_hz: float) -> Text:
 def coarse_step(step_hz: float, bandwidth_hz: float) -> Text:
     step, most = hertz(round(step_hz, 1)), hertz(bandwidth_hz / 2)
     return Text(
-        f"a step of {step} is too coarse: at most {most}, half the bandwidth, misses nothing",
+        f"a step of {step} is too coarse: it should be at most {most}, half the bandwidth",
         f"주파수 간격({step})이 대역폭의 절반({most})보다 큼",
     )
 

@@ -102,12 +102,12 @@ class Layout:
             return np.frombuffer(content, self.sample_type.number)
         widened = np.zeros((len(content) // 3, 4), np.uint8)
         widened[:, 1:] = np.frombuffer(content, np.uint8).reshape(-1, 3)
-        return widened.view("<i4") >> 8
+        return np.asarray(widened.view("<i4") >> 8)
 
     def _floats(self, numbers: Samples) -> Samples:
         number = self.sample_type.number
         single = number.itemsize <= (4 if number.kind == "f" else 2)
-        floats = numbers.astype(np.float32 if single else np.float64, order="C")
+        floats: Samples = numbers.astype(np.float32 if single else np.float64, order="C")
         if number.kind == "u":
             floats -= self.sample_type.half_range
         return (

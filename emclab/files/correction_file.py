@@ -27,6 +27,11 @@ _FACTOR_WORDS = re.compile(r"\bcorr|factor|\bvdf\b|보정|계수|인자")
 _LINEAR_WORDS = re.compile(r"[(\[](u|%|lin\w*|ratio|real|imag\w*)[)\]]|^(re|im):")
 # An instrument names the unit of the corrected level; the factor's own unit follows from it.
 _FACTOR_UNITS = {"dBuV/m": "dB/m", "dBuA/m": "dBS/m", "dBuA": "dBS", "dBpW": "dBpW/uV", "dBpT": "dBpT/uV"}
+_KINDS_BY_UNIT = {
+    "dB": (None, *get_args(Kind)),
+    "dBOhm": ("transfer-impedance",),
+    **dict.fromkeys(("dB/m", "dBS/m", "dBpT/uV"), ("antenna", "factor")),
+}
 _ADDED_AS_WRITTEN = (formats.KEYSIGHT_CORRECTION, formats.RS_TRANSDUCER)
 _RIPPLE_DB = 0.5  # a short cable's measured loss can stray this far to the wrong side of zero
 _LARGEST_DB = 300.0
@@ -178,12 +183,8 @@ def _to_added(
     if max(high, -low) > _LARGEST_DB:
         cause = f"{high if high > -low else low:g} is too large for a correction in dB"
         raise InputError(cause, file=where, remedy="Check the columns and the decimal marks.")
-    unit_kind = _kind_of_unit(unit)
-    if unit_kind and kind not in (unit_kind, "factor" if unit != "dBOhm" else None):
-        if not (kind == "antenna" and unit in ("dBS/m", "dBpT/uV")):
-            raise InputError(
-                f"a {kind} is not in {unit}", file=where, remedy="Leave out the kind or the unit."
-            )
+    if kind not in _KINDS_BY_UNIT.get(unit or "dB", ("factor",)):
+        raise InputError(f"a {kind} is not in {unit}", file=where, remedy="Leave out the kind or the unit.")
     if kind == "transfer-impedance":
         return -values, "dBS", []
     if kind == "antenna":

@@ -73,7 +73,8 @@ class Folder:
     def _renamed(
         self, table: Mapping[Any, Any], known: dict[str, Any], otherwise: Any, key: Key
     ) -> dict[Any, Any]:
-        folded, typed = {}, {}
+        folded: dict[Any, Any] = {}
+        typed: dict[Any, str] = {}
         for name, value in table.items():
             own = respell(name, known)
             if own in typed:
@@ -112,7 +113,7 @@ def _is_model(annotation: Any) -> bool:
 @cache
 def _fields(model: type[BaseModel]) -> dict[str, Any]:
     """Annotations by the names that a file uses."""
-    fields = {}
+    fields: dict[str, Any] = {}
     for name, field in model.model_fields.items():
         alias = field.validation_alias or field.alias or name
         aliases = alias.choices if isinstance(alias, AliasChoices) else [alias]

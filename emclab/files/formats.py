@@ -6,7 +6,8 @@ from pathlib import Path
 
 from emclab.errors import InputError
 from emclab.files import touchstone
-from emclab.files.series import Series, find_series
+from emclab.files.columns import find_series
+from emclab.files.series import Series
 from emclab.files.table import Table, cut_into_blocks, read_pages
 from emclab.files.vocabulary import FREQUENCY_UNITS, parse_unit, unit_in
 

@@ -39,7 +39,10 @@ def read_limit_table(
     contents = read_contents(path, frequency_unit)
     given_unit = parse_unit(unit) if unit else None
     given_detector = parse_detector(detector) if detector else None
-    return [_line(contents.file, series, given_unit, given_detector) for series in contents.series]
+    first, *others = contents.series
+    # Keysight adds a column of 0 and 1, for whether a point joins the one before.
+    lines = [first, *(series for series in others if series.heading or not set(series.values) <= {0, 1})]
+    return [_line(contents.file, series, given_unit, given_detector) for series in lines]
 
 
 def _line(file: Path, series: Series, unit: str | None, detector: Detector | None) -> LimitTable:

@@ -10,6 +10,7 @@ from emclab.errors import InputError
 from emclab.files.dialect import Dialect, find_dialect, is_number
 from emclab.files.settings import Settings, name_of
 from emclab.files.table import COMMENT, MOST_COLUMNS, Row
+from emclab.files.trace import Floats
 from emclab.files.vocabulary import (
     TIME_UNITS,
     is_frequency_heading,
@@ -63,19 +64,21 @@ def find_layout(file: Path, lines: list[str], delimiter: str | None = None) -> S
     dialect = _dialect(lines, delimiter)
     rows = [Row(number, text.strip(), dialect.split(text)) for number, text in enumerate(lines, 1)]
     rows = [row for row in rows if row.cells]
-    # Older Tektronix models put their settings beside the first samples.
+    # Older Tektronix and Siglent models put their settings in three columns beside the first samples.
     beside = bool(rows) and name_of(rows[0].cells[0]) == "recordlength" and len(rows[0].cells) >= 5
-    beside = beside and all(map(is_number, rows[0].cells[3:5]))
-    first = 0 if beside else _first_sample(file, rows)
+    if beside and all(map(is_number, rows[0].cells[3:5])):
+        return _beside_layout(dialect, rows[:50])
+    aside = [replace(row, cells=row.cells[:2]) for row in rows[:25]] if beside else []
+    if beside:
+        rows = [replace(row, cells=["", "", "", *row.cells[3:]]) for row in rows if row.cells[3:]]
+    first = _first_sample(file, rows)
     above, data = rows[:first], rows[first : first + 50]
     unfilled = 0  # Keysight begins with time stamps that have no samples yet
     while above and len(above[-1].cells) == 1 and _is_sample_row(above[-1]):
         above, unfilled = above[:-1], unfilled + 1
     _refuse_damaged_first_row(file, above, data)
-    settings = Settings(data[:25] if beside else above, dialect)
+    settings = Settings([*aside, *above], dialect)
     numeric = _numeric_columns(data)
-    if beside:
-        return _beside_layout(dialect, rows[0].line - 1, [c for c in numeric if c % 6 in (3, 4)], settings)
     names, units = _headings(above, numeric[-1] + 1, dialect)
     interval_s, start_s = _stated_timing(settings, names, units)
     labels = [f"{name} {unit}".strip() for name, unit in zip(names, units, strict=True)]
@@ -85,10 +88,11 @@ def find_layout(file: Path, lines: list[str], delimiter: str | None = None) -> S
     ]
     counters = counters if len(numeric) > 1 and (interval_s or numeric[0] not in times) else []
     times = [column for column in times if column not in counters]
-    timed = bool(times or interval_s)
+    timed = bool(times or interval_s or any(re.fullmatch(r"(?i)CH ?\d", name) for name in names))
     if not times and not counters and len(numeric) > 1 and _rises(dialect, data, numeric[0]):
         times = numeric[:1] if not unit_in(labels[numeric[0]]) else []
-    columns = [column for column in numeric if column not in times + counters]
+    twins = [c for c in numeric if times and not names[c] and _cells(data, c) == _cells(data, times[0])]
+    columns = [column for column in numeric if column not in times + counters + twins]
     if not columns:
         raise InputError(
             "it has time stamps but no samples", file=file, remedy="Export it with a channel on."
@@ -115,28 +119,24 @@ def find_layout(file: Path, lines: list[str], delimiter: str | None = None) -> S
         timed,
         is_frequency_heading(names[numeric[0]]) or is_frequency_heading(units[numeric[0]]),
         width=_width(above, data) if dialect.delimiter == "," else None,
-        bare=len(numeric) == 1 or names[:2] == ["I", "Q"] or _below_any_frequency(dialect, data, numeric[0]),
+        bare=len(numeric) == 1 or names[:2] == ["I", "Q"] or _cannot_be_frequency(dialect, data, numeric),
     )
 
 
 def _dialect(lines: list[str], delimiter: str | None) -> Dialect:
     dialect = find_dialect(lines, delimiter=delimiter)
     body = [line.strip().strip('"') for line in lines[len(lines) // 2 :][:500] if line.strip()]
-    if dialect.delimiter in (",", "") and all(
-        re.fullmatch(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?", t) for t in body
-    ):
-        # One column with decimal commas: no second column would be written "0015" or "5e-03".
-        if any(re.search(r",0\d|^-0,|,\d+[eE]|,\d{6}", text) for text in body):
-            return Dialect(";", comma="decimal")
-    return (
-        dialect
-        if dialect.delimiter or not any(t.endswith(",") for t in body)
-        else replace(dialect, delimiter=",")
-    )
+    # One column with decimal commas: no second column would be written "0015" or "5e-03".
+    one_number = all(re.fullmatch(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?", text) for text in body)
+    if one_number and any(re.search(r",0\d|^-0,|,\d+[eE]|,\d{6}", text) for text in body):
+        return Dialect(";", comma="decimal")
+    if not dialect.delimiter and any(text.endswith(",") for text in body):
+        return replace(dialect, delimiter=",")
+    return dialect
 
 
 def _is_sample_row(row: Row) -> bool:
-    filled = [cell for cell in row.cells[:MOST_COLUMNS] if cell]
+    filled = [cell for cell in row.cells if cell]
     return not COMMENT.match(row.text) and all(_is_reading(cell) for cell in filled[:2])
 
 
@@ -147,9 +147,9 @@ def _is_reading(cell: str) -> bool:
 def _first_sample(file: Path, rows: list[Row]) -> int:
     for index, row in enumerate(rows[:_SEARCHED_LINES]):
         following = rows[index : index + 2]
-        if all(map(_is_sample_row, following)) and len(row.cells) >= min(2, len(following[-1].cells)):
-            if len(row.cells) <= MOST_COLUMNS:
-                return index
+        filled = min(2, len(following[-1].cells)) <= len(row.cells) <= MOST_COLUMNS
+        if filled and all(map(_is_sample_row, following)):
+            return index
     remedy = "Export the waveform as CSV with one sample on each line."
     raise InputError("no column of samples was found", file=file, remedy=remedy)
 
@@ -177,9 +177,11 @@ def _headings(above: list[Row], width: int, dialect: Dialect) -> tuple[list[str]
         rows = [re.split(r"\s+(?![\s(\[])", row.text.lstrip("#%! ")) for row in above[-2:]]
     rows = [[cells[0].lstrip("#%! "), *cells[1:]] for cells in rows]
     units: list[str] = []
-    if rows and len(rows[-1]) >= width:
-        if all(known_unit(cell) or name_of(cell) in ("", "sequence", "value") for cell in rows[-1][:width]):
-            units = rows.pop()
+    last = rows[-1][:width] if rows else []
+    if len(last) == width and all(
+        known_unit(cell) or name_of(cell) in ("", "sequence", "value") for cell in last
+    ):
+        units = rows.pop()
     fits = rows and len(rows[-1]) >= width - 1 and (len(rows[-1]) <= width + 4 or units)
     names = rows[-1] if fits and not (width == 1 and len(rows[-1]) == 2) else []
     if units and names and (":" in "".join(names) or any(is_number(cell) and "." in cell for cell in names)):
@@ -207,9 +209,20 @@ def _declared(settings: Settings, unfilled: int = 0) -> int | None:
     return round(count) - unfilled if count is not None and 0 < count < 1e15 else None
 
 
+def _cells(data: list[Row], column: int) -> list[str]:
+    return [row.cells[column] for row in data if column < len(row.cells)]
+
+
+def _values(dialect: Dialect, data: list[Row], column: int) -> Floats:
+    values = np.array(
+        [replace(dialect, comma="decimal").number(cell) for cell in _cells(data, column)], float
+    )
+    return values[np.abs(values) < 1e30]
+
+
 def _counts(data: list[Row], column: int, heading: str, columns: int) -> bool:
     """A row number, which says nothing of time."""
-    cells = [row.cells[column] for row in data[:3] if column < len(row.cells)]
+    cells = _cells(data[:3], column)
     return columns > 1 and (
         bool(_COUNTER.fullmatch(name_of(heading))) or cells in (["0", "1", "2"], ["1", "2", "3"])
     )
@@ -217,9 +230,7 @@ def _counts(data: list[Row], column: int, heading: str, columns: int) -> bool:
 
 def _rises(dialect: Dialect, data: list[Row], column: int) -> bool:
     """Evenly, as time does and a signal does not."""
-    lenient = replace(dialect, comma="decimal")
-    values = np.array([lenient.number(row.cells[column]) for row in data if column < len(row.cells)], float)
-    steps = np.diff(values[np.isfinite(values) & (np.abs(values) < 1e30)])
+    steps = np.diff(_values(dialect, data, column))
     return bool(len(steps) and steps.min() >= 0 and 0 < steps.max() <= 20 * steps.mean())
 
 
@@ -229,10 +240,17 @@ def _width(above: list[Row], data: list[Row]) -> int:
     return sorted(len(row.cells) for row in data)[len(data) // 2]
 
 
-def _below_any_frequency(dialect: Dialect, data: list[Row], column: int) -> bool:
-    lenient = replace(dialect, comma="decimal")
-    values = [lenient.number(row.cells[column]) or 0.0 for row in data if column < len(row.cells)]
-    return len(values) > 10 and (-10 < min(values) < 0 or max(map(abs, values)) < 0.005)
+def _cannot_be_frequency(dialect: Dialect, data: list[Row], numeric: list[int]) -> bool:
+    """Neither of the first two columns could be a frequency axis, in any unit."""
+    for column in numeric[:2]:
+        values = _values(dialect, data, column)
+        if len(values) < 10:
+            return False
+        steps = np.diff(values)
+        runs_one_way = max((steps > 0).mean(), (steps < 0).mean()) > 0.9
+        if runs_one_way and values.min() >= 0 and (values.min() >= 0.005 or np.abs(steps).max() > 0.0011):
+            return False
+    return True
 
 
 def _channel_name(heading: str, source: str, index: int) -> str:
@@ -241,7 +259,7 @@ def _channel_name(heading: str, source: str, index: int) -> str:
         return f"CH{name}"
     if match := re.fullmatch(r"(?i)(CH ?\d)m?[VA]", name):
         return match[1]
-    unnamed = not name or name.lower() == "value" or (len(name) > 1 and known_unit(name))
+    unnamed = not name or name.lower() in ("value", "data:") or (len(name) > 1 and known_unit(name))
     return (source or f"CH{index + 1}") if unnamed else name
 
 
@@ -250,8 +268,10 @@ def _unit_of(heading: str) -> str | None:
     return known_unit(match[1]) if match else unit_in(heading)
 
 
-def _beside_layout(dialect: Dialect, skipped: int, numeric: list[int], settings: Settings) -> ScopeLayout:
-    columns = [column for column in numeric if column % 6 == 4] or [4]
+def _beside_layout(dialect: Dialect, rows: list[Row]) -> ScopeLayout:
+    """Six columns for each channel: a setting, its value, a gap, time, the sample, a gap."""
+    settings = Settings(rows, dialect)
+    columns = [column for column in _numeric_columns(rows) if column % 6 == 4] or [4]
 
     def beside(key: str, column: int) -> str:
         setting = settings.last(key, column=column)
@@ -260,7 +280,7 @@ def _beside_layout(dialect: Dialect, skipped: int, numeric: list[int], settings:
     names = [beside("source", column) or f"CH{number}" for number, column in enumerate(columns, 1)]
     return ScopeLayout(
         dialect,
-        skipped,
+        rows[0].line - 1,
         tuple(columns),
         tuple(names),
         tuple(known_unit(beside("verticalunits", column)) for column in columns),

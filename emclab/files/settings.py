@@ -29,13 +29,14 @@ VIDEO_BANDWIDTH = ("vbw", "videobandwidth", "videobw")
 DETECTOR = (
     "detector",
     "tracedetector",
-    "finaldetector",
+    "scandetector",
     "detectortype",
     "detection",
     "검파기",
     "검파",
     "검파방식",
 )
+FINAL_DETECTOR = "finaldetector"
 TRACE_MODE = ("tracemode", "tracetype")
 START = ("start", "startfreq", "startfrequency", "xstart")
 STOP = ("stop", "stopfreq", "stopfrequency", "xstop")
@@ -44,7 +45,7 @@ ALL_NAMES = frozenset(
     (
         *(*LEVEL_UNIT, *LEVEL_UNIT_IN_GENERAL, *FREQUENCY_UNIT, *POINTS, *BANDWIDTH, *BANDWIDTH_IN_GENERAL),
         *(*VIDEO_BANDWIDTH, *DETECTOR, *TRACE_MODE, *START, *STOP, *INTERPOLATION),
-        *("tracename", "antennaunit", "name", "comment", "type", "date", "model", "title"),
+        *(FINAL_DETECTOR, "tracename", "antennaunit", "name", "comment", "type", "date", "model", "title"),
     )
 )
 

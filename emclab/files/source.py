@@ -113,17 +113,17 @@ def require_text(file: Path, head: bytes, remedy: str) -> None:
 
 def iter_lines(file: Path, stream: IO[bytes], encoding: str) -> Iterator[str]:
     """Lines without their ends, NUL bytes, byte-order marks or an instrument's block header."""
-    text = io.TextIOWrapper(stream, encoding, errors="replace")
-    rest, first = "", True
-    while piece := _read_piece(file, text):
-        piece = rest + piece.replace("\0", "").replace("\ufeff", "").replace("\x1a", "")
-        if first:
-            piece, first = _without_block_header(piece), False
-        *lines, rest = piece.split("\n")
-        if max(len(rest), max(map(len, lines), default=0)) > LONGEST_LINE:
-            remedy = "Export it with one point on each line."
-            raise InputError(f"a line is over {LONGEST_LINE} characters long", file=file, remedy=remedy)
-        yield from lines
+    with io.TextIOWrapper(stream, encoding, errors="replace") as text:
+        rest, first = "", True
+        while piece := _read_piece(file, text):
+            piece = rest + piece.replace("\0", "").replace("\ufeff", "").replace("\x1a", "")
+            if first:
+                piece, first = _without_block_header(piece), False
+            *lines, rest = piece.split("\n")
+            if max(map(len, [rest, *lines])) > LONGEST_LINE:
+                remedy = "Export it with one point on each line."
+                raise InputError(f"a line is over {LONGEST_LINE} characters long", file=file, remedy=remedy)
+            yield from lines
     if rest:
         yield rest
 

@@ -129,7 +129,7 @@ def cut_into_blocks(file: Path, sheet: str, lines: list[str]) -> Table:
 def _is_data(text: str, cells: list[str], frequency_column: int | None, *, continuing: bool) -> bool:
     if continuing and _PLAIN_PAIR.match(text):
         return True
-    filled = [cell for cell in cells[:MOST_COLUMNS] if cell]
+    filled = [cell for cell in cells if cell][:MOST_COLUMNS]
     placed = frequency_column is not None and is_number("".join(cells[frequency_column:][:1]))
     if COMMENT.match(text) or not (is_number(filled[0]) or placed):
         return False
@@ -173,10 +173,11 @@ def _join_pages(table: Table) -> list[Block]:
             continue
         heading = {row.text for row in joined[-1].above}
         new = [row for row in block.above if row.text not in heading]
-        if len(new) == 1 and len(new[0].cells) == len(block.rows[0]) and is_number(new[0].cells[-1]):
-            if not COMMENT.match(new[0].text):
-                cause = f"'{new[0].cells[0][:40]}' is not a number"
-                raise table.error(new[0].line, cause, "Correct or remove that row.")
+        lone = new[0] if len(new) == 1 and not COMMENT.match(new[0].text) else None
+        if lone and len(lone.cells) == len(block.rows[0]) and is_number(lone.cells[-1]):
+            raise table.error(
+                lone.line, f"'{lone.cells[0][:40]}' is not a number", "Correct or remove that row."
+            )
         if all(map(_is_remark, new)):
             joined[-1].lines += block.lines
             joined[-1].rows += block.rows

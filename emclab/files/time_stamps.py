@@ -69,5 +69,5 @@ def roundest_rate(interval_s: float, doubt: float = _SINGLE_PRECISION) -> float:
     for digits in range(12):
         for rate in (float(f"{1 / interval_s:.{digits}e}"), 1 / float(f"{interval_s:.{digits}e}")):
             if abs(rate * interval_s - 1) <= doubt:
-                return rate
+                return float(f"{rate:.14e}")
     return 1 / interval_s

@@ -19,21 +19,71 @@ BACKSLASH_REMEDY = r"Write a Windows path in single quotes, like 'C:\lab\cable.c
 
 # (in the parser's message, in the line, cause, remedy); the first that fits is given.
 _SYNTAX = (
-    ("", r"(^|[=\[,{])\s*[“”‘’„＂]|^[^\"]*\"[^\"]*[“”][^\"]*$", "curly quotes, as a word processor types them", 'Retype them as straight ones: "…".'),
-    ("Unescaped|hex value|scalar value", r"\\", "a backslash in double quotes begins an escape", BACKSLASH_REMEDY),
-    ("overwrite|twice|Duplicate|redefine|immutable", "", "this key or table is given twice", "Keep one of them."),
+    (
+        "",
+        r"(^|[=\[,{])\s*[“”‘’„＂]|^[^\"]*\"[^\"]*[“”][^\"]*$",
+        "curly quotes, as a word processor types them",
+        'Retype them as straight ones: "…".',
+    ),
+    (
+        "Unescaped|hex value|scalar value",
+        r"\\",
+        "a backslash in double quotes begins an escape",
+        BACKSLASH_REMEDY,
+    ),
+    (
+        "overwrite|twice|Duplicate|redefine|immutable",
+        "",
+        "this key or table is given twice",
+        "Keep one of them.",
+    ),
     ("", r"^[^\"'#]*[＝［］，]", "a full-width sign", "Retype it with the keyboard set to English."),
     ("", r"^\s*(;|//)", "this is not a TOML comment", "Begin a comment with #."),
     ("", r"^\s*[\w-]+\s*:", "a colon stands where = belongs", "Write key = value."),
-    ("", r"^[^\"'#=]*[^\x00-\x7f]", "a name in Korean, or with other signs, needs quotes", 'Write it like [ports."전원"].'),
-    ("", r"^\s*\[*[\w.-]+ +[\w-]+[^=\"]*[=\]]", "a name has a space in it", "Join the words with _, or put it in quotes."),
-    ("", r"=\s*(True|False|TRUE|FALSE)\b", "true and false are written in lower case", "Change the letter case."),
+    (
+        "",
+        r"^[^\"'#=]*[^\x00-\x7f]",
+        "a name in Korean, or with other signs, needs quotes",
+        'Write it like [ports."전원"].',
+    ),
+    (
+        "",
+        r"^\s*\[*[\w.-]+ +[\w-]+[^=\"]*[=\]]",
+        "a name has a space in it",
+        "Join the words with _, or put it in quotes.",
+    ),
+    (
+        "",
+        r"=\s*(True|False|TRUE|FALSE)\b",
+        "true and false are written in lower case",
+        "Change the letter case.",
+    ),
     ("", r"=\s*(#.*)?$", "the value is missing", "Fill it in, or put # before the line."),
-    ("", r"=\s*-?\d+,\d+\s*(#.*)?$", "a number has a comma in it", "Use a decimal point, and no thousands separator."),
-    ("Illegal character|Unterminated|Expected \"'", "", "a quotation is not closed", "End it on the same line."),
-    ("Invalid value|Expected newline|Invalid date", r"=\s*[^\s\"'\[{]", "text, or a value with a unit, needs quotes", 'Write it like start = "150 kHz".'),
-    ("Unclosed|Expected ']", "", "a bracket is not closed, or a comma is missing", "Check this line and those above."),
-)  # fmt: skip
+    (
+        "",
+        r"=\s*-?\d+,\d+\s*(#.*)?$",
+        "a number has a comma in it",
+        "Use a decimal point, and no thousands separator.",
+    ),
+    (
+        "Illegal character|Unterminated|Expected \"'",
+        "",
+        "a quotation is not closed",
+        "End it on the same line.",
+    ),
+    (
+        "Invalid value|Expected newline|Invalid date",
+        r"=\s*[^\s\"'\[{]",
+        "text, or a value with a unit, needs quotes",
+        'Write it like start = "150 kHz".',
+    ),
+    (
+        "Unclosed|Expected ']",
+        "",
+        "a bracket is not closed, or a comma is missing",
+        "Check this line and those above.",
+    ),
+)
 _WANTED = {
     "string": "text in quotes",
     "path": "a file name in quotes",

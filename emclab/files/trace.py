@@ -10,6 +10,7 @@ from emclab.text import Text
 from emclab.verdict import Detector
 
 Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ class Trace:
         order = np.argsort(frequency_hz, kind="stable")
         object.__setattr__(self, "frequency_hz", frequency_hz[order])
         object.__setattr__(self, "level", level[order])
-        if np.ndim(self.bandwidth_hz):
+        if self.bandwidth_hz is not None and np.ndim(self.bandwidth_hz):
             object.__setattr__(self, "bandwidth_hz", np.asarray(self.bandwidth_hz, float)[order])
 
     @property

@@ -49,7 +49,7 @@ def traces_in(contents: Contents) -> tuple[list[Trace], list[str]]:
     traces, blank = [], []
     for series in measured or contents.series:
         trace = _trace(contents, replace(series, notes=[*series.notes, *not_read(others)]))
-        hidden = series.origin and series.origin.own(*names.TRACE_MODE).lower() == "blank"
+        hidden = _mode(contents.format, series).lower() == "blank"
         if hidden or np.isnan(trace.level).all():
             blank.append(trace.name)
         else:
@@ -80,7 +80,11 @@ def supply(
             continue
         stated = [_stated(trace, attribute) for trace in traces]
         if not any(value is None or np.all(value == given) for value in stated):
-            said = stated[0] if isinstance(stated[0], str) else format_quantity(np.max(stated[0]), "Hz")
+            said = (
+                stated[0]
+                if isinstance(stated[0], str)
+                else format_quantity(np.nanmax(np.array(stated[0], float)), "Hz")
+            )
             cause = f"{option} contradicts the file, which says {said}"
             raise InputError(
                 cause, file=file, remedy=f"Leave out {option}: it supplies only what is not stated."
@@ -122,20 +126,21 @@ def _trace(contents: Contents, series: Series) -> Trace:
 def _detector_words(format_name: str, series: Series, origin: Origin) -> str:
     if format_name == formats.TEKTRONIX_RSA:
         return _tektronix_detector(series.name, origin)
-    stated = origin.own(*names.DETECTOR)
+    is_final = "final" in series.name.lower()
+    stated = (is_final and origin.own(names.FINAL_DETECTOR)) or origin.own(*names.DETECTOR) or origin.label
     stated = "" if _UNSET.fullmatch(stated) else stated
     if re.fullmatch(r"auto ?peak", stated.lower()):
         second = origin.siblings == 2 and origin.position == 1 and not series.heading
         return "Auto Peak minimum" if second or "min" in series.heading.lower() else stated
-    if detector_in(stated) == "av" and re.search(
-        r"(?i)rms|power|pwr|log", kind := origin.general("averagetype")
-    ):
-        if stated.lower() in ("average", "aver", "avg"):
-            return "RMS" if "log" not in kind.lower() else "Sample, log-averaged"
+    if stated.lower() in ("average", "aver", "avg"):
+        # Keysight's Average detector averages whatever "Average Type" says; CISPR's averages voltage.
+        scale = origin.general("averagetype").lower()
+        if re.search(r"rms|power|pwr|log", scale):
+            return "Sample, log-averaged" if "log" in scale else "RMS"
     # The FieldFox heads its columns with trace modes, so its "Average" is no detector.
-    if format_name != formats.FIELDFOX and detector_in(series.heading):
-        if not stated or origin.siblings > 1 or len(detectors_in(stated)) > 1:
-            return series.name if detector_in(series.name) else series.heading
+    heading_counts = not stated or origin.siblings > 1 or len(detectors_in(stated)) > 1
+    if heading_counts and format_name != formats.FIELDFOX and detector_in(series.heading):
+        return series.name if detector_in(series.name) else series.heading
     return stated if len(detectors_in(stated)) < 2 else ""
 
 
@@ -143,12 +148,17 @@ def _tektronix_detector(name: str, origin: Origin) -> str:
     if scan := re.fullmatch(r"(?i)scan ?(\d)", name):
         start = origin.settings.last(f"scandetector{scan[1]}enabled")
         return origin.settings.text("detectortype", after=start.line, before=start.line + 3) if start else ""
+    return _tektronix_setting(name, origin, "detection")
+
+
+def _tektronix_setting(name: str, origin: Origin, *keys: str) -> str:
+    """From the [Trace Parameters] section that opens with the trace's name."""
     rows = origin.table.words
     sections = [row.line for row in rows if row.cells[0].startswith("[")]
     for row in rows:
         if row.cells == [name]:
             end = next((line for line in sections if line > row.line), origin.before)
-            return origin.settings.text("detection", after=row.line, before=end)
+            return origin.settings.text(*keys, after=row.line, before=end)
     return ""
 
 
@@ -190,14 +200,21 @@ def _tektronix_ranges(origin: Origin) -> list[tuple[float, float, float]]:
     return [r for index, r in enumerate(ranges) if not enabled or enabled.text(index).lower() != "false"]
 
 
+def _mode(format_name: str, series: Series) -> str:
+    if format_name == formats.FIELDFOX or not series.origin:
+        return series.heading
+    if format_name == formats.TEKTRONIX_RSA:
+        return _tektronix_setting(series.name, series.origin, "function", "traceprocessingfunction")
+    in_heading = re.fullmatch(r"(?i)trace ?\d ?\((\w+)\)", series.heading)  # the N9340's "Trace3(MINH)"
+    return in_heading[1] if in_heading else series.origin.own(*names.TRACE_MODE)
+
+
 def _reads_low(
     format_name: str, series: Series, origin: Origin, detector_words: str, bandwidth_hz: float | Floats | None
 ) -> list[Text]:
     reasons = []
     detector = detector_in(detector_words)
-    mode = series.heading if format_name == formats.FIELDFOX else origin.own(*names.TRACE_MODE)
-    if format_name == formats.TEKTRONIX_RSA:
-        mode = origin.own("function", "traceprocessingfunction")
+    mode = _mode(format_name, series)
     if re.search(r"min", mode.lower()) or (re.search(r"aver|avg", mode.lower()) and detector != "av"):
         reasons.append(
             Text(

@@ -2,6 +2,8 @@
 
 import pytest
 
+ESRP = [(9.286, 29177250, 3.209), (-3.113, 150e3, -7.172), (2.258, 150e3, -1.825)]
+FPH = [(-73.551, 416760563.38, -83.275), (-82.726, 1263802816.9, -87.207)]
 N9038A = [
     (21.146, 215.76e6, 12.953),
     (18.78, 251.4e6, 5.145),
@@ -17,14 +19,14 @@ FIELDFOX = [
 
 # file -> points, start, stop, unit, bandwidth, detectors, (max, its frequency, min) of each trace
 TABLES = {
-    "traces/rs-esrp7*": (13268, 150e3, 30e6, "dBuV", 9e3, "peak av qp", [(9.286, 29177250, 3.209), (-3.113, 150e3, -7.172), (2.258, 150e3, -1.825)]),
+    "traces/rs-esrp7*": (13268, 150e3, 30e6, "dBuV", 9e3, "peak av qp", ESRP),
     "traces/receiver-report*": (6634, 150e3, 29998500, "dBuV", None, "peak av", [(59.04, 168e3, 7.45), (52.81, 172.5e3, -2.5)]),
     "traces/*n9038a*": (1001, 30e6, 300e6, "dBuV", 120e3, "peak peak peak peak", N9038A),
     "traces/*n9340b*": (461, 100e3, 30e6, "dBm", 10e3, "-", [(-33.96, 1335e3, -76.5)]),
     "traces/*e4411b*": (401, 500e6, 1e9, None, 100e3, "-", [(21.173, 882.5e6, 2.458)]),
     "traces/*n9343c*": (461, 325e6, 329e6, "dBm", 300, "peak", [(-84.104, 326991304.3, -98.396)]),
     "traces/*fieldfox*": (401, 50e6, 1.6e9, "dBm", None, "- - - -", FIELDFOX),
-    "traces/rs-fph*": (711, 50e6, 1.6e9, "dBm", 3e6, "peak -", [(-73.551, 416760563.38, -83.275), (-82.726, 1263802816.9, -87.207)]),
+    "traces/rs-fph*": (711, 50e6, 1.6e9, "dBm", 3e6, "peak -", FPH),
     "traces/tek-rsa_spectrum*": (801, 30e6, 300e6, "dBuV/m", 120e3, "peak", [(65.488, 134962500, 21.596)]),
     "traces/tek-rsa_emc*": (2401, 1e6, 11e6, "dBuV", 9e3, "peak", [(67.396, 1341666.667, 11.77)]),
     "traces/rigol*": (601, 0, 1.5e9, "dBm", None, "-", [(-15.66, 0, -65.07)]),

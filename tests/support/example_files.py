@@ -111,6 +111,16 @@ TRACES = {
         "1;154500.0;45.1;-20.6;N;GND\n1;163500.0;38.0;-27.3;L1;GND\n",
         *("dBuV", ["peak", "av"], 9e3),
     ),
+    "R&S older receiver": (
+        RS_RECEIVER.replace("Detector", "Scan Detector").replace(
+            "Transducer", "Detector;QUASI PEAK;\nTransducer"
+        ),
+        *("dBuV", ["peak", "av"], 9e3),
+    ),
+    "R&S with a marker window": (
+        _RS_ANALYSER + "Window;2 Marker Table;\nValues;1;\nM1;1;154500;47.25;\n",
+        *("dBm", ["peak", None], 9e3),
+    ),
     "R&S auto peak": (_RS_ANALYSER, "dBm", ["peak", None], 9e3),
     "R&S handheld": (
         "Name;Sweep;;\nInstrument;FSH8 - 100001/008;;\nRef Level;-20,0;dBm;\nRBW;9000;Hz;\n"
@@ -201,6 +211,14 @@ TRACES = {
         "# Frequency (MHz)  Max Peak (dBuV/m)\n" + rows("  {mhz}    {level}"),
         *("dBuV/m", ["peak"], None),
     ),
+    "a block for each detector": (
+        "Peak\nHz,dBuV\n" + rows("{hz},{level}") + "\nAverage\nHz,dBuV\n" + rows("{hz},{lower}"),
+        *("dBuV", ["peak", "av"], None),
+    ),
+    "a column of detectors": (
+        "Frequency (Hz),Level (dBuV),Detector\n" + rows("{hz},{level},QP\n{hz},{lower},AV"),
+        *("dBuV", ["qp", "av"], None),
+    ),
     "level first": ("qp_dbuv;freq_hz\n" + rows("{level};{hz}"), "dBuV", ["qp"], None),
     "bare, level first": (rows("{level},{hz}"), None, [None], None),
     "XLSX": (
@@ -262,6 +280,11 @@ CAPTURES = {
         "Record Length,Analog:6\nSample Interval,CH3:0.000001\nVertical Units,CH3:V\nSource,CH3\n"
         "Second,Value\n" + sample_rows("{s:.8f},{v}"),
         *("CH3", 1e6),
+    ),
+    "Siglent, beside": (
+        "Record Length,6,,Source,CH2\nSample Interval,CH2:0.000001,,Second,Volt\nVertical Unit,CH2:V,,-0.000002,0.5\n"
+        + sample_rows(",,,{s:.6f},{v}", first=1),
+        *("CH2", 1e6),
     ),
     "Rigol sequence": (
         "X,CH1,CH2,Start,Increment,\nSequence,Volt,Volt,-2.0e-06,1.0e-06\n" + sample_rows("{n},{v:e},1,"),
