@@ -117,7 +117,7 @@ class SoftwareReceiver(Instrument):
             charging_s = _DISCHARGE_TIMES * (band.discharge_s or 0.0) * ("qp" in settings.detectors)
             least_s = max(least_s, _METER_TIMES * band.meter_s, charging_s)
         longest_s = self._source.longest_record_s
-        count = max(math.ceil(settings.dwell_s / longest_s - 1e-9), 1)
+        count = max(math.ceil(settings.dwell_s / longest_s - 1e-3), 1)
         return count, min(max(settings.dwell_s / count, least_s), longest_s)
 
     def _require_cover(self, band: Band) -> None:

@@ -89,12 +89,14 @@ def command(
         say("Take a longer capture or, if this one is a whole period of the signal, add --periodic.")
     added_db = total_correction_db(corrections, readings.frequency_hz)
     levels = {name: readings.level(name) + added_db for name in ("peak", "qp", "av", "rms_av")}
-    evaluation = chosen_limit and evaluate_readings(
-        readings, chosen_limit, corrections, partial=partial, distance_m=distance_m
-    )
+    evaluation = None
+    if chosen_limit:
+        evaluation = evaluate_readings(
+            readings, chosen_limit, corrections, partial=partial, distance_m=distance_m
+        )
     if as_json:
-        document = {"verdict": None, "notes": []} | (evaluation.to_json() if evaluation else {})
-        print_json(document | _document(readings, levels, unit) | {"notes": notes + document["notes"]})
+        judged: dict[str, Any] = evaluation.to_json() if evaluation else {"verdict": None, "notes": []}
+        print_json(judged | {"notes": notes + judged["notes"]} | _document(readings, levels, unit))
     else:
         _print_levels(readings, levels, unit)
         if evaluation:

@@ -22,7 +22,7 @@ Floats = NDArray[np.float32]
 Samples = NDArray[Any]  # float32 or complex64 volts
 
 _STEP_PER_B6 = 2.5 / 9  # a sine midway between two frequencies loses 0.47 dB
-_DECIMATE_ABOVE = 1 << 23  # samples in a block
+_DECIMATE_ABOVE = 1 << 22  # samples in a block
 _LARGEST_BLOCK = 1 << 25
 _OVERSAMPLING = 8  # of the highest frequency, left after decimation
 

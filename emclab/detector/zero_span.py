@@ -12,7 +12,7 @@ from emclab.detector import edges, kernels
 from emclab.detector.bands import Band, SignalError, find_band
 from emclab.detector.bank import Bank, Floats, Samples, require_number
 from emclab.detector.blocks import Blocks
-from emclab.detector.detectors import Detectors, to_dbuv
+from emclab.detector.detectors import Detectors, frames_per_tick, to_dbuv
 from emclab.detector.intake import Intake
 from emclab.detector.readings import sample_doubts
 from emclab.text import Text
@@ -56,7 +56,7 @@ class ZeroSpan:
         self._intake = Intake(bank, scale, full_scale)
         most = math.ceil(_LONGEST_BATCH_S * bank.rate_hz / bank.advance)
         self._blocks = Blocks(bank, lead_in=bank.overlap, most=most)
-        self._detectors = Detectors(bank, kernels.FRAMES // 28)
+        self._detectors = Detectors(bank, frames_per_tick(bank))
         self._state = np.zeros(3)
         self._frames = 0
         self._finished = False
