@@ -11,7 +11,7 @@ from itertools import count
 from pathlib import Path
 
 from emclab.bench import Bench, BenchFile, load_bench_file, open_bench
-from emclab.bench.file import DEFAULT_BENCH_FILE
+from emclab.bench.file import DEFAULT_BENCH_FILE, options_of
 from emclab.errors import BenchError, EmclabError, InputError, Interrupted
 from emclab.monitoring import MonitorLike, with_monitors
 from emclab.planner import Plan, make_plan
@@ -55,6 +55,9 @@ class _Work:
             corrections = [correction for path in job.needs.paths for correction in path.loaded_corrections]
             files |= {correction.file: "correction" for correction in corrections if correction.file}
             files |= dict.fromkeys(job.sequence.input_files() if job.sequence else [], "setting")
+            for name in job.needs.instruments:  # such as a command map
+                options = dict(options_of(self.bench_file.instruments[name])).values()
+                files |= {file: "bench" for file in options if isinstance(file, Path) and file.is_file()}
         return files
 
 

@@ -1,0 +1,87 @@
+"""How far airborne equipment turns a compass (annex 18), as the operator reads it."""
+
+from functools import partial
+
+from emclab.bench import BenchFile
+from emclab.errors import Inconclusive
+from emclab.procedure import Context, Needs, Sequence
+from emclab.results import Column, Outcome, Table
+from emclab.rulebook.limit_tables import Compass
+from emclab.text import Text
+from emclab.verdict import Verdict
+
+_STEP_S = 900.0
+_MOST_FIELD_A_PER_M = 60.0  # well above the earth's anywhere, so more is a slip of the unit
+_EARTH_FIELD = Text("Earth's horizontal field", "지구 자기장 수평 성분")
+_COLUMNS = [
+    Column(Text("Distance", "거리"), "m", 2),
+    Column(Text("Deflection", "편향각"), "deg", 2),
+    Column(Text("Allowed", "허용값"), "deg", 2),
+    Column(Text("Result", "판정")),
+]
+
+
+class CompassDeflection(Sequence):
+    methods = ("compass-deflection",)
+
+    def needs(self, bench: BenchFile | None) -> Needs:
+        needs = Needs(bench)
+        needs.equipment.append("compass, read by hand")
+        return needs
+
+    def estimate_s(self, bench: BenchFile | None) -> float:
+        return _STEP_S
+
+    def run(self, context: Context) -> Outcome:
+        table = self.test.table
+        assert isinstance(table, Compass)
+        field = context.step("earth's field", float, partial(_earth_field, context), eut_on=None)
+        allowed_deg = table.allowed_deflection_deg(field)
+        if (distance_m := table.distance_m) is None:  # the category with no bound only states the distance
+            distance_m = context.step("distance", float, partial(_distance_m, context, allowed_deg))
+            deflection_deg = allowed_deg
+        else:
+            deflection_deg = context.step("deflection", float, partial(_deflection_deg, context, distance_m))
+        verdict = Verdict.PASS if deflection_deg <= allowed_deg else Verdict.FAIL
+        reason = Text(
+            f"{deflection_deg:.2f}° at {distance_m:g} m; {allowed_deg:.2f}° is allowed",
+            f"{distance_m:g} m에서 {deflection_deg:.2f}° (허용값 {allowed_deg:.2f}°)",
+        )
+        row = Table(table.name, _COLUMNS, [[distance_m, deflection_deg, allowed_deg, verdict.label]])
+        return Outcome(
+            verdict, reason, setup=[(_EARTH_FIELD, f"{field:g} A/m")], tables=[row], entered_by_hand=True
+        )
+
+
+def _earth_field(context: Context) -> float:
+    question = Text(
+        "What is the horizontal part of the earth's field here, in A/m (1 µT is 0.8 A/m)?",
+        "이곳 지구 자기장의 수평 성분은 몇 A/m입니까(1 µT는 0.8 A/m)?",
+    )
+    field = context.operator.ask_number(question, "A/m", topic="earth-field")
+    if not 0 < field <= _MOST_FIELD_A_PER_M:
+        raise Inconclusive(
+            Text(f"{field:g} A/m cannot be the earth's field", f"{field:g} A/m는 지구 자기장일 수 없음")
+        )
+    return field
+
+
+def _deflection_deg(context: Context, distance_m: float) -> float:
+    question = Text(
+        f"Put the EUT {distance_m:g} m east or west of the compass, and turn it every way. "
+        "What is the largest deflection, in degrees?",
+        f"시험기자재를 나침반의 동쪽이나 서쪽 {distance_m:g} m에 놓고 모든 방향으로 돌리십시오. 최대 편향각은 몇 도입니까?",
+    )
+    return abs(
+        context.operator.ask_number(question, "deg", topic="compass-deflection", distance_m=distance_m)
+    )
+
+
+def _distance_m(context: Context, deflection_deg: float) -> float:
+    question = Text(
+        f"Move the EUT towards the compass, turning it every way. At how many metres is the deflection {deflection_deg:.2f}°?",
+        f"시험기자재를 모든 방향으로 돌리며 나침반에 다가가십시오. 편향각이 {deflection_deg:.2f}°가 되는 거리는 몇 m입니까?",
+    )
+    return abs(
+        context.operator.ask_number(question, "m", topic="compass-distance", deflection_deg=deflection_deg)
+    )

@@ -1,0 +1,1 @@
+"""Tests that are trains of pulses."""

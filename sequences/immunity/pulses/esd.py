@@ -1,0 +1,147 @@
+"""Electrostatic discharge (KS C 9610-4-2)."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import product
+from typing import Annotated
+
+from pydantic import Field
+
+from emclab.errors import Inconclusive
+from emclab.files.schema import Seconds
+from emclab.procedure import Needs
+from emclab.results import Outcome
+from emclab.roles.pulse_generator import Train
+from emclab.rulebook.requirement import Requirement
+from emclab.session.model import Climate, Names
+from emclab.text import Text
+
+from ..base import SetupLines
+from ..stress import Stress
+from ..trial import Trial
+from .train import Placement, PulseSequence, PulseSettings, levels_up_to, polarities
+
+_LEVELS_V = {"contact": (2e3, 4e3, 6e3, 8e3), "air": (2e3, 4e3, 8e3, 15e3)}
+_MODES = {"contact": Text("contact", "접촉방전"), "air": Text("air", "기중방전")}
+_SIDES = {"front": "앞", "rear": "뒤", "left": "왼쪽", "right": "오른쪽"}
+_PLANES = {"HCP": "수평결합면", "VCP": "수직결합면"}
+
+
+class Esd(PulseSequence):
+    methods = ("9610-4-2",)
+    kind = "esd"
+
+    class Settings(PulseSettings):
+        contact_points: Names | None = None  # [] says that the EUT has none
+        air_points: Names | None = None
+        points: dict[str, Names] = {}  # for one requirement, by the last part of its id
+        floor_standing: bool = False  # then there is no horizontal plane
+        count: int = Field(10, ge=10, le=10_000)
+        interval: Annotated[Seconds, Field(ge=1, le=3600)] = 1.0
+        contact_lower_levels: bool = False
+        air_lower_levels: bool = True
+
+    def shots(self, requirement: Requirement) -> Iterator[Stress]:
+        mode, settings = requirement.coupling, self.settings
+        if mode == "air" and _climate_problem(self.session.climate):
+            return
+        steps_up = settings.air_lower_levels if mode == "air" else settings.contact_lower_levels
+        levels_v = list(levels_up_to(requirement, _LEVELS_V[mode], by_default=steps_up))
+        count = round(self.at_least(requirement.count, "count"))
+        interval_s = requirement.interval_s or settings.interval
+        points = [*map(Text, dict.fromkeys(self._points(requirement) or ())), *self._planes(requirement)]
+        for point, level_v, polarity in product(points, levels_v, polarities(requirement)):
+            train = Train("esd", level_v, polarity, mode, count, interval_s, by_hand=mode == "air")
+            placement = _placement(point, mode)
+            yield self.shot(requirement, train, Text.join([_MODES[mode], point], ", "), placement)
+
+    def equip(self, needs: Needs) -> None:
+        super().equip(needs)
+        for requirement in self.test.requirements:
+            points, key = self._points(requirement), f"{requirement.coupling}_points"
+            if points is None or len(set(points)) < (requirement.points or 0):
+                least = f" ≥ {requirement.points}" if requirement.points else ""
+                needs.lack(
+                    Text(
+                        f'the session must name the {key}{least} in [settings."9610-4-2"]',
+                        f'세션의 [settings."9610-4-2"]에 인가 지점({key}{least})을 지정해야 함',
+                    )
+                )
+
+    def expose(self, trial: Trial) -> None:
+        super().expose(trial)
+        has_air = any(r.coupling == "air" and self._points(r) for r in self.test.requirements)
+        if has_air and (problem := _climate_problem(self.session.climate)):
+            trial.context.open_points.append(Inconclusive(problem))
+        if not any(map(self._points, self.test.requirements)):
+            reason = Text(
+                "no point on the EUT itself is named", "시험기자재에 직접 인가할 지점이 지정되지 않음"
+            )
+            trial.context.open_points.append(Inconclusive(reason))
+
+    def setup(self) -> SetupLines:
+        climate = _readings(self.session.climate)
+        shown = ", ".join(f"{value:g} {unit}" for value, _, _, unit in climate if value is not None)
+        return [(Text("Climate", "환경 조건"), shown)] if shown else []
+
+    def outcome(self, trial: Trial) -> Outcome:
+        outcome = super().outcome(trial)
+        notes = [
+            Text(
+                f"The session says that the EUT has no point for {r.coupling} discharge.",
+                f"세션에 따르면 시험기자재에 {_MODES[r.coupling].ko}을 인가할 지점이 없다.",
+            )
+            for r in self.test.requirements
+            if not self._points(r)
+        ]
+        return replace(outcome, notes=[*outcome.notes, *dict.fromkeys(notes)])
+
+    def _points(self, requirement: Requirement) -> tuple[str, ...] | None:
+        usual = self.settings.air_points if requirement.coupling == "air" else self.settings.contact_points
+        points: tuple[str, ...] | None = self.settings.points.get(requirement.id.rpartition("/")[2], usual)
+        return points
+
+    def _planes(self, requirement: Requirement) -> list[Text]:
+        """A requirement that counts its own points is for those points alone."""
+        if requirement.coupling != "contact" or requirement.points:
+            return []
+        planes = ["VCP"] if self.settings.floor_standing else ["HCP", "VCP"]
+        return [Text(f"{p} {side}", f"{_PLANES[p]} {_SIDES[side]}") for p, side in product(planes, _SIDES)]
+
+
+def _placement(point: Text, mode: str) -> Placement:
+    if mode == "air":
+        instruction = Text(
+            f"Fit the round tip, and take the ESD gun to: {point}.",
+            f"둥근 팁을 끼우고 방전건을 다음 위치로 가져가십시오: {point.to('ko')}.",
+        )
+    else:
+        instruction = Text(
+            f"Fit the pointed tip, and hold it against: {point}. The discharges begin after Enter.",
+            f"뾰족한 팁을 끼워 다음 위치에 대십시오: {point.to('ko')}. Enter를 누르면 방전이 시작됩니다.",
+        )
+    return Placement(instruction, point.en, {"esd_tip": mode})
+
+
+def _readings(climate: Climate) -> list[tuple[float | None, float, float, str]]:
+    """Each with the range in which an air discharge is valid."""
+    pressure_kpa = None if climate.pressure_pa is None else climate.pressure_pa / 1e3
+    return [
+        (climate.temperature_c, 15, 35, "°C"),
+        (climate.humidity_percent, 30, 60, "%"),
+        (pressure_kpa, 86, 106, "kPa"),
+    ]
+
+
+def _climate_problem(climate: Climate) -> Text:
+    wrong = ", ".join(
+        f"{low}–{high} {unit} ({'–' if value is None else format(value, 'g')})"
+        for value, low, high, unit in _readings(climate)
+        if value is None or not low <= value <= high
+    )
+    if not wrong:
+        return Text("")
+    return Text(
+        f"air discharge was left out: the session's [climate] must be within {wrong}",
+        f"기중방전을 하지 않음: 세션의 [climate]가 다음 범위여야 함: {wrong}",
+    )

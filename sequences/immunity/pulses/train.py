@@ -1,0 +1,233 @@
+"""The train of pulses: a method lists its shots, and this fires each as one monitored, recorded step."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import ClassVar, Literal, cast
+
+from emclab.bench import BenchFile
+from emclab.bench.file import options_of
+from emclab.errors import Inconclusive, InstrumentFault
+from emclab.monitoring import Watch
+from emclab.procedure import Context, Needs
+from emclab.roles.pulse_generator import PULSE_GENERATOR, CannotApply, Kind, Progress, PulseGenerator, Train
+from emclab.rulebook.requirement import Requirement
+from emclab.text import Text
+
+from ..base import ImmunitySequence, ImmunitySettings
+from ..stress import Applied, Rig, Stress
+from ..trial import Trial
+
+Polarity = Literal["positive", "negative"]
+
+_SHORTEST_POLL_S, _LONGEST_POLL_S = 0.2, 60.0
+_POLLS_PER_TRAIN = 4
+_SPARE_S = 30.0  # for charging, and for a last pulse that is itself long
+
+
+@dataclass(frozen=True)
+class Placement:
+    """What has to be wired or held where. `target` is the generator's value in the session's `[wiring]`."""
+
+    instruction: Text
+    target: str
+    more: dict[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Shot:
+    train: Train
+    placement: Placement
+
+
+class PulseRig(Rig):
+    repeatable = False
+
+    def __init__(self, context: Context, name: str) -> None:
+        self._context, self._name, self._clock = context, name, context.clock
+        self._refusal = Text("")
+        self._rested_at_s = -math.inf
+
+    @property
+    def _generator(self) -> PulseGenerator:
+        return cast(PulseGenerator, self._context.bench.instrument(self._name))
+
+    def prepare(self, stress: Stress) -> None:
+        placement, operator = stress.details.placement, self._context.operator
+        operator.arrange(placement.instruction, **{self._name: placement.target}, **placement.more)
+        if stress.details.train.by_hand and not operator.is_present:
+            operator.do(
+                _trigger_instruction(stress), topic="pulse-trigger"
+            )  # raises before anything is charged
+        self._refusal = Text("")
+        try:
+            self._generator.load(_train_of(stress))
+        except CannotApply as refusal:
+            self._refusal = refusal.reason
+
+    def apply(self, stress: Stress, watch: Watch) -> Applied:
+        if self._refusal:
+            return Applied(self._refusal)
+        train = _train_of(stress)
+        if (rest_s := self._rested_at_s - self._clock.now()) > 0:
+            watch.wait(rest_s)  # the interval also holds between two trains
+        try:
+            progress = self._fire(stress, train, watch)
+        finally:
+            self._rested_at_s = self._clock.now() + train.interval_s
+        shortfall = progress.problem or _count_problem(progress, train)
+        # An EUT that was upset even so has earned its failure. Otherwise leave the step for `resume`.
+        if shortfall and not watch.is_degraded:
+            raise Inconclusive(Text.join([stress.title, shortfall], ": "))
+        return Applied(shortfall, by_hand=progress.by_hand)
+
+    def off(self) -> None:
+        try:
+            self._generator.stop()
+        except InstrumentFault:
+            self._generator.stop()  # unlike a start, a stop is safe to repeat
+
+    def _fire(self, stress: Stress, train: Train, watch: Watch) -> Progress:
+        started_s = self._clock.now()
+        watch.during(self._start)
+        progress = self._progress()
+        if train.by_hand and progress.is_running and not progress.problem:
+            ask, instruction = self._context.operator.ask, _trigger_instruction(stress)
+            watch.during(lambda: ask(instruction, (), topic="pulse-trigger", generator=self._name))
+            started_s = self._clock.now() - train.span_s
+            progress = self._progress()
+        end_s = started_s + train.span_s
+        deadline_s = end_s + (1.0 if train.by_hand else train.span_s / 2 + train.interval_s + _SPARE_S)
+        poll_s = min(max(train.span_s / _POLLS_PER_TRAIN, _SHORTEST_POLL_S), _LONGEST_POLL_S)
+        while progress.is_running and not progress.problem and (now_s := self._clock.now()) < deadline_s:
+            watch.wait(min(poll_s, end_s - now_s) if now_s < end_s - 1e-6 else _SHORTEST_POLL_S)
+            progress = self._progress()
+        return progress
+
+    def _start(self) -> None:
+        try:
+            self._generator.start()
+        except InstrumentFault as fault:
+            self._context.warn(f"{fault} The start is not sent again: its pulse counter decides.")
+
+    def _progress(self) -> Progress:
+        try:
+            return self._generator.progress()
+        except InstrumentFault as fault:
+            self._context.warn(str(fault))
+            return self._generator.progress()
+
+
+def _train_of(stress: Stress) -> Train:
+    train: Train = stress.details.train
+    return replace(train, level_v=stress.level)
+
+
+def _count_problem(progress: Progress, train: Train) -> Text:
+    if progress.fired >= train.count:
+        return Text("")
+    return Text(
+        f"the generator confirms only {progress.fired} of {train.count} pulses",
+        f"발생기에서 {train.count}회 중 {progress.fired}회만 확인됨",
+    )
+
+
+def _trigger_instruction(stress: Stress) -> Text:
+    count = stress.details.train.count
+    return Text(
+        f"The gun is CHARGED. Approach and discharge {count} times ({stress.title}), then press Enter.",
+        f"방전건이 충전되어 있습니다. 접근시키며 {count}회 방전한 뒤({stress.title.to('ko')}) Enter를 누르십시오.",
+    )
+
+
+class PulseSettings(ImmunitySettings):
+    generator: str = ""  # which one, where several would do
+
+
+class PulseSequence(ImmunitySequence):
+    kind: ClassVar[Kind]
+
+    class Settings(PulseSettings):
+        pass
+
+    @abstractmethod
+    def shots(self, requirement: Requirement) -> Iterable[Stress]:
+        """In firing order, each made by `shot`."""
+
+    def shot(
+        self, requirement: Requirement, train: Train, place: Text | str, placement: Placement | None = None
+    ) -> Stress:
+        sign = "+" if train.polarity == "positive" else "−"
+        phase = "" if train.phase_deg is None else f" {train.phase_deg:g}°"
+        port = self.test.port.name
+        placement = placement or Placement(
+            Text(
+                f"Couple the {self.kind} generator to the port '{port}'.",
+                f"{self.kind} 발생기를 '{port}' 포트에 결합하십시오.",
+            ),
+            port,
+        )
+        return Stress(
+            requirement, Text.join([place, f"({sign}{phase})"], " "), train.level_v, conditions=train.conditions,
+            required=max(train.level_v, requirement.level or 0.0), details=Shot(train, placement),
+        )  # fmt: skip
+
+    def at_least(self, required: float | None, setting: str) -> float:
+        """The requirement's figure or else the method's default. A session can ask for more, never for less."""
+        value = float(getattr(self.settings, setting))
+        if required is None:
+            return value
+        return max(required, value) if setting in self.settings.model_fields_set else required
+
+    @cached_property
+    def stresses(self) -> list[Stress]:
+        return [stress for requirement in self.test.requirements for stress in self.shots(requirement)]
+
+    def equip(self, needs: Needs) -> None:
+        needs.equipment.append(f"{PULSE_GENERATOR.name} ({self.kind})")
+        if needs.bench and (name := self._generator_in(needs.bench)):
+            needs.instrument(name)
+            return
+        called = f" called '{self.settings.generator}'" if self.settings.generator else ""
+        needs.lack(
+            Text(
+                f"the bench has no pulse_generator{called} for {self.kind}",
+                f"시험 설비에 {self.kind} 발생기 없음",
+            )
+        )
+
+    def estimate_s(self, bench: BenchFile | None) -> float:
+        trains = [_train_of(stress) for stress in self.stresses]
+        return float(sum(train.span_s + max(train.interval_s, self.settings.watch_after) for train in trains))
+
+    def expose(self, trial: Trial) -> None:
+        rig = PulseRig(trial.context, self._generator_in(trial.context.bench.file) or "")
+        for number, stress in enumerate(self.stresses):
+            trial.context.progress(number / len(self.stresses))
+            trial.expose(f"{number + 1}. {stress.title}", stress, rig)
+
+    def _generator_in(self, bench: BenchFile) -> str | None:
+        names = [
+            name for name in bench.with_role(PULSE_GENERATOR.name) if self.settings.generator in ("", name)
+        ]
+        kinds = {name: getattr(options_of(bench.instruments[name]), "kinds", (self.kind,)) for name in names}
+        return next((name for name in names if self.kind in kinds[name]), None)
+
+
+def polarities(requirement: Requirement) -> tuple[Polarity, ...]:
+    return ("positive", "negative") if requirement.polarity == "both" else (requirement.polarity,)
+
+
+def levels_up_to(
+    requirement: Requirement, standard_v: Sequence[float], *, by_default: bool
+) -> Iterator[float]:
+    level_v = requirement.level or 0.0
+    if by_default if requirement.lower_levels is None else requirement.lower_levels:
+        yield from (lower_v for lower_v in standard_v if lower_v < level_v)
+    yield level_v
+
+
+def pulses_in(duration_s: float, interval_s: float) -> int:
+    return math.ceil(duration_s / interval_s - 1e-9)

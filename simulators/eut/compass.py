@@ -1,0 +1,39 @@
+"""The EUT's steady magnetic field, as an operator reads it from a compass."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
+
+from pydantic import Field
+
+from emclab.files.schema import Metres, Schema
+
+from ..world import Part
+
+_NEEDLE_TO_SURFACE_M = 0.05
+_REFERENCE_A_PER_M = 14.4
+
+
+class Compass(Part):
+    """A dipole, whose field falls with the cube of the distance."""
+
+    section = "compass"
+    topics = ("earth-field", "compass-deflection", "compass-distance")
+
+    class Scene(Schema):
+        earth_field: float = Field(_REFERENCE_A_PER_M, gt=0)  # horizontal, in A/m
+        one_degree_at: Annotated[Metres, Field(ge=0)] | None = (
+            None  # in the reference field; None is negligible
+        )
+
+    def answer(self, topic: str, choices: Sequence[str], details: Mapping[str, Any]) -> str:
+        earth, one_degree_m = self.scene.earth_field, self.scene.one_degree_at
+        reach_m = _NEEDLE_TO_SURFACE_M / 2 if one_degree_m is None else one_degree_m + _NEEDLE_TO_SURFACE_M
+        strength = _REFERENCE_A_PER_M * math.tan(math.radians(1)) * reach_m**3
+        if topic == "earth-field":
+            return f"{earth:g}"
+        if topic == "compass-deflection":
+            field = strength / (details["distance_m"] + _NEEDLE_TO_SURFACE_M) ** 3
+            return f"{math.degrees(math.atan(field / earth)):.3f}"
+        needed = earth * math.tan(math.radians(details["deflection_deg"]))
+        return f"{max((strength / needed) ** (1 / 3) - _NEEDLE_TO_SURFACE_M, 0):.3f}"
