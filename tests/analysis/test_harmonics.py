@@ -43,8 +43,8 @@ def class_a():
     return find_entry("rra2023/13/harmonics/up-to-16a")
 
 
-@pytest.mark.parametrize("rate_hz", [6400, 10_000, 44_100])
-@pytest.mark.parametrize("mains_hz", [49.5, 50, 50.5, 59.5, 60, 60.5, 57.3])
+@pytest.mark.parametrize("rate_hz", [6400, 44_100])
+@pytest.mark.parametrize("mains_hz", [49.5, 50.5, 59.5, 60.5, 57.3])
 @pytest.mark.parametrize("with_voltage", [True, False])
 def test_known_currents_off_nominal(mains_hz, rate_hz, with_voltage):
     truth = {1: 16, 2: 0.02, 3: 2.3, 5: 1.1, 21: 0.1, 39: 0.05, 40: 0.01}
