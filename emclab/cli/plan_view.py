@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from emclab.cli.output import print_line, print_table
+from emclab.cli.output import print_line
 from emclab.planner import NotApplicable, Plan
 from emclab.planner.alternatives import option_names
 from emclab.planner.drafts import method_name
@@ -21,11 +21,13 @@ def print_plan(plan: Plan, *, everything: bool = False) -> None:
     for use in plan.annexes:
         print_line(f"  {use.side.capitalize()}: {annex_name(use.annex)} ({use.why})")
     print_line("")
-    rows = [
-        (f"{test.id}\n{test.citation}", _to_meet(test, everything), _time(test, plan)) for test in plan.tests
-    ]
-    if rows:
-        print_table(f"Tests ({len(rows)})", ("Test and clause", "To meet", "Time"), rows)
+    for test in plan.tests:
+        print_line(f"{test.id}  ({_time(test, plan)})", "bold")
+        state = f" ({test.state})" if test.state else ""
+        print_line(f"  {test.title}{state}: {test.citation}")
+        for line in (*_to_meet(test), *(f"Note: {note}" for note in test.notes if everything)):
+            print_line(f"    {line}")
+    print_line("")
     _print_list("Left out", (f"{test.id}: {test.blocked or test.title}" for test in plan.left_out))
     _print_not_applicable("Not applicable", plan.not_applicable)
     if everything:
@@ -37,29 +39,24 @@ def print_plan(plan: Plan, *, everything: bool = False) -> None:
     _print_list("Notes", map(str, plan.notes))
     _print_list("Equipment", [", ".join(workload.equipment)] if workload.equipment else [])
     _print_list(
-        "The bench lacks", (f"{what} (for {', '.join(ids)})" for what, ids in workload.lacking.items())
+        "The bench lacks", (f"{what}\n    for {', '.join(ids)}" for what, ids in workload.lacking.items())
     )
     _print_list("Warnings", map(str, plan.warnings), "bold yellow")
     _print_outlook(plan)
 
 
-def _to_meet(test: PlannedTest, with_notes: bool) -> str:
+def _to_meet(test: PlannedTest) -> list[str]:
     if test.blocked:
-        details = [f"Cannot be judged: {test.blocked}", _how_to_unblock(test)]
-    elif test.table:
-        details = [test.table.id, *(f"relaxing {limit.id}" for limit in test.limits)]
-    else:
-        details = [*_options(test), *map(_stress, test.requirements)]
-    details += [f"Note: {note}" for note in test.notes if with_notes]
-    heading = f"{test.title} ({test.state})" if test.state else test.title.en
-    return "\n  ".join([heading, *details])
+        return [f"Cannot be judged: {test.blocked}", *_how_to_unblock(test)]
+    if test.table:
+        return [test.table.id, *(f"relaxing {limit.id}" for limit in test.limits)]
+    return [*_options(test), *map(_stress, test.requirements)]
 
 
-def _how_to_unblock(test: PlannedTest) -> str:
-    if test.side == "emission":
-        return "Give your line under [plan.lines]."
-    ids = ", ".join(requirement.id for requirement in test.requirements)
-    return f"Give your levels in a file under plan.requirements, replacing {ids}."
+def _how_to_unblock(test: PlannedTest) -> list[str]:
+    if ids := ", ".join(requirement.id for requirement in test.requirements):
+        return [f"Give your levels in a file under plan.requirements, replacing {ids}."]
+    return ["Give your line under [plan.lines]."] if test.method.startswith("9816") else []
 
 
 def _options(test: PlannedTest) -> list[str]:
@@ -92,9 +89,11 @@ def _time(test: PlannedTest, plan: Plan) -> str:
 
 
 def _print_not_applicable(title: str, items: Sequence[NotApplicable]) -> None:
-    rows = [(item.port, f"{item.title}\n{item.citation}".strip(), item.reason.en) for item in items]
-    if rows:
-        print_table(f"{title} ({len(rows)})", ("Port", "Test and clause", "Why"), rows)
+    def lines(item: NotApplicable) -> str:
+        heading = ": ".join(filter(None, (item.port, item.title.en)))
+        return f"{heading}{f' ({item.citation})' if item.annex else ''}\n    {item.reason}"
+
+    _print_list(title, map(lines, items))
 
 
 def _print_list(title: str, lines: Iterable[str], style: str = "bold") -> None:
@@ -109,8 +108,10 @@ def _print_outlook(plan: Plan) -> None:
     workload = plan.workload
     if plan.tests:
         unknown = len(workload.not_estimated)
-        without = f", without the {unknown} that cannot be run" if unknown else ""
-        print_line(f"Estimated bench time: {format_duration(workload.bench_time_s)}{without}.")
+        without = f", not counting {unknown} with no estimate" if unknown else ""
+        print_line(
+            f"Estimated bench time for {len(plan.tests)} tests: {format_duration(workload.bench_time_s)}{without}."
+        )
     stopped = {*workload.not_estimated, *(one for ids in workload.lacking.values() for one in ids)}
     if stopped:
         print_line(

@@ -29,7 +29,8 @@ def narrow(tests: Sequence[PlannedTest], session: Session, only: Sequence[str]) 
             if dropped and len(dropped) == len(kept):
                 raise InputError("this leaves no test in the plan", remedy="Narrow it less.")
         if dropped:
-            kept = [test for test in kept if test.id not in set(dropped)]
+            gone = set(dropped)
+            kept = [test for test in kept if test.id not in gone]
             how, count = f"{place} {', '.join(selectors)}", len(dropped)
             text = Text(
                 f"{count} of {len(tests)} tests left out ({how})",

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from emclab.errors import InputError
 from emclab.planner.questions import Question
 from emclab.planner.sources import AnyEntry
 from emclab.rulebook.entry import ANNEXES
@@ -16,6 +17,8 @@ from emclab.rulebook.requirement_terms import immunity_methods
 from emclab.session import PlannedTest, Port, Session
 from emclab.session.model import id_word
 from emclab.text import Text
+
+MOST_TESTS = 5000
 
 _STATES = {"running": Text("running", "동작 상태"), "charging": Text("charging", "충전 상태")}
 _CHARGING = ("charging", "충전")
@@ -107,11 +110,14 @@ def _emission_draft(identical: list[Obligation], port: Port, session: Session) -
 
 
 def immunity_drafts(requirements: Iterable[Requirement], port: Port, session: Session) -> list[Draft]:
-    """One test for each method and prescribed state, whichever annexes its requirements come from."""
-    groups: dict[tuple[str, str, bool], list[Requirement]] = {}
+    """One test for each method and prescribed state, whichever annexes its requirements come from.
+
+    A lab's own requirements are tests of their own, so that failing them does not fail the regulation's.
+    """
+    groups: dict[tuple[str, ...], list[Requirement]] = {}
     for one in requirements:
         on_supply = one.on_supply(session.supply.frequency_hz) if session.supply else one
-        groups.setdefault((one.method, one.mode, bool(one.unavailable)), []).append(on_supply)
+        groups.setdefault((one.method, *_apart(one)), []).append(on_supply)
     return [_immunity_draft(group, port, session) for group in groups.values()]
 
 
@@ -134,8 +140,13 @@ def _immunity_draft(group: list[Requirement], port: Port, session: Session) -> D
         doubts=tuple(dict.fromkeys(doubt for one in group for doubt in one.doubts)),
         blocked=Text.join(one.unavailable for one in group if one.unavailable) or None,
     )
-    words = tuple(word for word in (first.mode, "unavailable" if first.unavailable else "") if word)
-    return Draft(test, words, len(words))
+    return Draft(test, _apart(first), len(_apart(first)))
+
+
+def _apart(requirement: Requirement) -> tuple[str, ...]:
+    """What keeps a requirement out of its method's ordinary test."""
+    own = "" if requirement.annex in ANNEXES else requirement.annex
+    return tuple(filter(None, (own, requirement.mode, "unavailable" if requirement.unavailable else "")))
 
 
 def _what_is_applied(requirement: Requirement) -> str:
@@ -182,6 +193,9 @@ def undecided_drafts(waiting: Iterable[tuple[AnyEntry, list[Question]]], port: P
 
 def in_each_mode(drafts: Sequence[Draft], session: Session) -> list[Draft]:
     """The drafts in the order of running, each once for every mode, with its id."""
+    if len(drafts) * len(session.eut.modes) > MOST_TESTS:
+        cause = f"its ports and modes make more than {MOST_TESTS} tests"
+        raise InputError(cause, file=session.file, remedy="List one port of each sort, or split the session.")
     ordered = sorted(drafts, key=lambda draft: _rank(draft.test))
     runs = [
         (draft, mode, f"{stem}/{id_word(mode)}")

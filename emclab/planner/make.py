@@ -41,6 +41,7 @@ def make_plan(session: Session, bench: "BenchFile | None" = None, *, only: str |
         from emclab.planner.workload import refuse_stray_settings
 
         refuse_stray_settings(session, (entry.method for source in sources for entry in source.entries))
+    deviations = (*narrowed, *chosen, *raised, *changes.other_deviations(tests, session, sources))
     not_applicable, set_aside = sort_out(exclusions)
     return Plan(
         session=session,
@@ -54,9 +55,9 @@ def make_plan(session: Session, bench: "BenchFile | None" = None, *, only: str |
             *review.uncovered_ports(session, sources),
         ),
         set_aside=tuple(set_aside),
-        deviations=(*narrowed, *chosen, *raised, *changes.other_deviations(tests, session, sources)),
+        deviations=deviations,
         notes=tuple(review.notes_on(session, sources)),
-        warnings=tuple(review.warnings_on(session, sources, tests)),
+        warnings=(*review.warnings_on(session, sources, tests), *review.idle_changes(deviations)),
     )
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from emclab.errors import InputError
-from emclab.planner.plan import NotApplicable
+from emclab.planner.plan import Deviation, NotApplicable
 from emclab.planner.sources import Source
 from emclab.rulebook.book import SIDES, annex_names
 from emclab.rulebook.conditions import Condition
@@ -82,16 +82,18 @@ def warnings_on(session: Session, sources: Sequence[Source], tests: Sequence[Pla
         warnings.append(
             Text(en, "전원 입력 포트가 없다. 포트를 추가하거나, 없으면 battery_powered = true를 적는다.")
         )
-    for source in sources:
-        if source.file and not any(t.side == source.side and source.annex in dict(t.clauses) for t in tests):
-            file = source.file.name
-            warnings.append(
-                Text(
-                    f"Nothing in {file} applies to this product.",
-                    f"{file}에는 이 기기에 적용되는 항목이 없다.",
-                )
-            )
     return warnings
+
+
+def idle_changes(deviations: Sequence[Deviation]) -> list[Text]:
+    """A line for another supply's figure, say, or a lab's file whose conditions all fail."""
+    return [
+        Text(
+            f"This changes no test: {one.text.en}.", f"어느 시험에도 적용되지 않는 변경: {one.text.to('ko')}."
+        )
+        for one in deviations
+        if not one.tests
+    ]
 
 
 def _untested(port: Port) -> Text:

@@ -118,13 +118,15 @@ def _own_limits(own: OwnLimit, session: Session) -> Source:
         raise InputError(f"{own.file.name} does not say which port it is for", remedy=remedy)
     else:
         limits = (_table(own).changed(ports=(port.kind,)),)
-    return Source(limits[0].annex, "emission", limits=limits, file=own.file, only_port=port and port.name)
+    return Source(
+        limits[0].annex, "emission", limits=limits, file=own.file, only_port=port.name if port else None
+    )
 
 
 def _table(line: LineFile, lost: Limit | None = None) -> Limit:
     """What a table leaves unsaid about a lost figure is what the regulation says of it."""
     detector = line.detector or (lost.detectors[0] if lost and len(lost.detectors) == 1 else None)
-    unit = line.unit or (lost and lost.unit)
+    unit = line.unit or (lost.unit if lost else None)
     return limit_from_table(line.file, detector=detector, unit=unit, frequency_unit=line.frequency_unit)
 
 

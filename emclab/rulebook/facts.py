@@ -73,6 +73,8 @@ class Fact(Schema):
             return spelling(value) in _YES
         if self.type == "quantity":
             return self._quantity(value)
+        if value is False and "no" in self.choices:
+            value = "no"
         if self.type == "choice":
             return choose(value, self.choices, f"a value of {self.key}")
         words = value if isinstance(value, list | tuple) else [value]

@@ -138,3 +138,34 @@ def test_a_change_that_cannot_be_made_is_refused(changes, said):
 def test_settings_under_a_misspelt_method_are_refused():
     with pytest.raises(InputError, match="Did you mean '9816-2-1'"):
         plan_of("multimedia", settings={"9816-21": {}})
+
+
+OWN_LEVELS = """
+format = 1
+[[table]]
+id = "enclosure"
+ports = "enclosure"
+when = { environment = "industrial" }
+rows = [{ method = "9610-4-2", coupling = "air", level = "15 kV", criterion = "B" }]
+"""
+
+
+def test_a_labs_own_levels_are_a_test_beside_the_regulations(tmp_path):
+    (tmp_path / "in-house.toml").write_text(OWN_LEVELS, "utf-8")
+
+    def plan_in(environment):
+        changes = {"requirements": "in-house.toml"}
+        return plan_of("multimedia", {"environment": environment}, folder=tmp_path, plan=changes)
+
+    tests = on(plan_in("industrial"), "9610-4-2")
+    assert [[one.level for one in test.requirements] for test in tests] == [[4000, 8000], [15_000]]
+    assert tests[1].id == "9610-4-2/enclosure/in-house/streaming"
+    assert "changes no test" in plan_in("residential").warnings[0].en
+    with pytest.raises(MissingFacts, match="environment"):
+        plan_in(None)
+
+
+def test_a_plan_too_large_to_be_meant_is_refused():
+    ports = {f"in{number}": {"kind": "ac-mains", "phases": 1} for number in range(25)}
+    with pytest.raises(InputError, match="more than 5000 tests"):
+        plan_of("multimedia", ports=ports, eut={"name": "Box", "modes": list(map(str, range(50)))})

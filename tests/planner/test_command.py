@@ -7,6 +7,7 @@ from planning import example_file, plan_of
 
 from emclab.planner import make_plan, workload
 from emclab.rulebook.entry import ANNEXES
+from emclab.rulebook.facts import vocabulary
 from emclab.session import load_session
 
 
@@ -67,3 +68,11 @@ def test_missing_facts_are_bad_input(cli, tmp_path):
     result = cli("plan", "session.toml")
     assert result.status == 2
     assert 'class = <one of "A", "B">' in result.err
+
+
+def test_the_manual_names_every_kind_port_and_annex(repository):
+    manual = (repository / "docs" / "session.md").read_text("utf-8")
+    names = [*vocabulary().kinds, *(kind for kind in vocabulary().ports if kind != "enclosure")]
+    assert [name for name in names if f"`{name}`" not in manual] == []
+    coverage = (repository / "docs" / "coverage.md").read_text("utf-8")
+    assert [annex for annex in ANNEXES if f"\n| {annex} |" not in coverage] == []
