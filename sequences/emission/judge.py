@@ -53,10 +53,11 @@ class Emission:
     margin_db: float
     is_steady: bool
     doubt: Text | None = None  # why it neither passes nor fails
+    added_db: float = 0.0  # the lab's uncertainty beyond U_cispr
 
     @property
     def level(self) -> float:
-        return self.reading_dbuv + self.correction_db
+        return self.reading_dbuv + self.correction_db + self.added_db
 
     @property
     def verdict(self) -> Verdict:
@@ -94,6 +95,7 @@ def emissions_of(search: Search) -> list[Emission]:
                             margin_db,
                             final.is_steady,
                             doubt,
+                            target.added_db,
                         )
                     )
     distinct: list[Emission] = []

@@ -1,6 +1,7 @@
 """One stretch of a limit that one path and one bandwidth can measure."""
 
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,8 @@ from emclab.rulebook.limit import Limit, LimitLine
 from emclab.rulebook.limit_line import merge_bands
 from emclab.units import format_quantity
 from emclab.verdict import Detector
+
+from .uncertainty import Use, uncertainties_of
 
 DETECTOR_ORDER: tuple[Detector, ...] = ("peak", "qp", "rms_av", "av")
 
@@ -27,6 +30,10 @@ class Target:
     @property
     def name(self) -> str:
         return f"{format_quantity(self.start_hz, 'Hz')} – {format_quantity(self.stop_hz, 'Hz')}"
+
+    @property
+    def use(self) -> Use:
+        return self.path, (self.start_hz, self.stop_hz)
 
     @property
     def detectors(self) -> tuple[Detector, ...]:
@@ -50,22 +57,27 @@ class Target:
         return np.where(np.isnan(limit), np.inf, limit - level)
 
 
-def targets_of(limit: Limit, path: SignalPath, added_db: float = 0.0) -> list[Target]:
+def targets_of(limit: Limit, path: SignalPath, added_db: float | None = None) -> list[Target]:
+    """Unless `added_db` is given it follows from the path's uncertainty, and a target ends where it changes."""
     ranges = [stretch for line in limit.lines for stretch in line.scan_ranges()]
     targets = []
-    for bandwidth_hz in {stretch[2] for stretch in ranges}:
-        for start_hz, stop_hz in merge_bands(stretch[:2] for stretch in ranges if stretch[2] == bandwidth_hz):
-            lines: dict[Detector, LimitLine] = {}
-            for line in limit.lines:
-                parts = (
-                    part.within(start_hz, stop_hz)
-                    for part in line.segments
-                    if part.bandwidth_hz == bandwidth_hz
-                )
-                if segments := tuple(part for part in parts if part):
-                    earlier = lines[line.detector].segments if line.detector in lines else ()
-                    lines[line.detector] = LimitLine(
-                        line.detector, line.unit, line.distance_m, (*earlier, *segments)
-                    )
-            targets.append(Target(start_hz, stop_hz, bandwidth_hz, lines, path, added_db))
+    for bandwidth_hz in sorted({stretch[2] for stretch in ranges}):
+        for band in merge_bands(stretch[:2] for stretch in ranges if stretch[2] == bandwidth_hz):
+            for own_db, stretches in groupby(uncertainties_of(path, band), lambda one: one.added_db):
+                edges = [edge for one in stretches for edge in (one.start_hz, one.stop_hz)]
+                lines = _lines_within(limit, edges[0], edges[-1], bandwidth_hz)
+                used_db = own_db if added_db is None else added_db
+                targets.append(Target(edges[0], edges[-1], bandwidth_hz, lines, path, used_db))
     return sorted(targets, key=lambda target: target.start_hz)
+
+
+def _lines_within(
+    limit: Limit, start_hz: float, stop_hz: float, bandwidth_hz: float
+) -> dict[Detector, LimitLine]:
+    lines: dict[Detector, LimitLine] = {}
+    for line in limit.lines:
+        parts = (part.within(start_hz, stop_hz) for part in line.segments if part.bandwidth_hz == bandwidth_hz)
+        if segments := tuple(part for part in parts if part):
+            earlier = lines[line.detector].segments if line.detector in lines else ()
+            lines[line.detector] = LimitLine(line.detector, line.unit, line.distance_m, (*earlier, *segments))
+    return lines

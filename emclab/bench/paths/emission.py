@@ -1,14 +1,80 @@
-"""Paths from an EUT port to the receiver."""
+"""Paths from an EUT port to the receiver, and the uncertainty of what is measured through them."""
 
-from typing import Annotated
+import math
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from emclab.bench.paths.base import SignalPath
-from emclab.files.schema import Decibels
+from emclab.files.schema import Decibels, Hertz, Metres, Schema
+
+_COVERAGE_FACTOR = 2
+_DIVISORS = {"rectangular": math.sqrt(3), "triangular": math.sqrt(6), "u-shaped": math.sqrt(2)}
+
+_Size = Annotated[Decibels, Field(ge=0, le=100)]
 
 
-class EmissionPath(SignalPath):
-    kinds = ("lisn",)
+class Contribution(Schema):
+    """One row of an uncertainty budget: ±`value`, or +`value` and -`minus`."""
 
-    uncertainty: Annotated[Decibels, Field(ge=0)] | None = None  # U_lab, expanded with k = 2
+    name: str = ""
+    value: _Size
+    minus: _Size | None = None
+    distribution: Literal["normal", "rectangular", "triangular", "u-shaped"]
+    k: Annotated[float, Field(gt=0)] | None = None  # normal only: the coverage factor of `value`
+    sensitivity: float = 1.0
+    start: Hertz = 0.0
+    stop: Hertz = math.inf
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if (self.distribution == "normal") != (self.k is not None):
+            raise ValueError("a normal distribution needs its k (2 on most certificates), and no other has one")
+        if self.start >= self.stop:
+            raise ValueError("start must be below stop")
+        return self
+
+    @property
+    def standard_db(self) -> float:
+        half_width_db = self.value if self.minus is None else (self.value + self.minus) / 2
+        return abs(self.sensitivity) * half_width_db / (self.k or _DIVISORS[self.distribution])
+
+
+def _form(value: Any) -> str:
+    return "rows" if isinstance(value, list | tuple) else "total"
+
+
+_Uncertainty = Annotated[
+    Annotated[_Size, Tag("total")] | Annotated[list[Contribution], Field(max_length=200), Tag("rows")],
+    Discriminator(_form),
+]
+
+
+class MeasuringPath(SignalPath):
+    """The base of every path that ends in a receiver."""
+
+    uncertainty: _Uncertainty | None = None  # U_lab with k = 2, or the budget that gives it
+    u_cispr: _Size | None = None  # in place of the default for this kind of measurement
+
+    @property
+    def budget(self) -> list[Contribution]:
+        return self.uncertainty if isinstance(self.uncertainty, list) else []
+
+    def u_lab_db(self, frequency_hz: float) -> float | None:
+        """None where the bench file does not say."""
+        if not isinstance(self.uncertainty, list):
+            return self.uncertainty
+        parts = [row.standard_db for row in self.budget if row.start <= frequency_hz <= row.stop]
+        return _COVERAGE_FACTOR * math.hypot(*parts) if parts else None
+
+
+class EmissionPath(MeasuringPath):
+    kinds = ("lisn", "aan", "current-probe", "capacitive-probe", "voltage-probe", "direct")
+
+    ports: list[str] = []  # the names or kinds of port that it is for; any if empty
+
+
+class ClampPath(EmissionPath):
+    kinds = ("absorbing-clamp",)
+
+    travel: Annotated[Metres, Field(gt=0, le=20)] = 5.0  # how far the clamp slides from the EUT
