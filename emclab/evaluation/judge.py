@@ -81,14 +81,17 @@ def _narrowed(limit: Limit, start_hz: float | None, stop_hz: float | None) -> Li
 def _assumptions(limit: Limit, traces: list[Trace], corrections: list[Correction]) -> Iterator[Text]:
     for trace in traces:
         yield from trace.notes
-        if trace.bandwidth_hz is None:
-            ranges = (each for line in limit.lines for each in line.scan_ranges())
-            used = {
-                bandwidth
-                for start, stop, bandwidth in ranges
-                if start < trace.stop_hz and stop > trace.start_hz
-            }
-            yield from [reasons.bandwidth_assumed(sorted(used))] if used else []
+        ranges = (each for line in limit.lines for each in line.scan_ranges())
+        needed_hz = sorted(
+            {hz for start, stop, hz in ranges if start < trace.stop_hz and stop > trace.start_hz}
+        )
+        if trace.bandwidth_hz is None and needed_hz:
+            yield reasons.bandwidth_assumed(needed_hz)
+        elif isinstance(used_hz := trace.bandwidth_hz, float | int):
+            near_hz = (
+                hz for hz in needed_hz if NARROWEST <= used_hz / hz <= WIDEST and abs(used_hz / hz - 1) > 0.01
+            )
+            yield from (reasons.bandwidth_tolerated(used_hz, hz) for hz in near_hz)
         if trace.transducers and corrections:
             yield reasons.already_corrected(trace)
     if not corrections and limit.unit == "dBuV" and not any(trace.transducers for trace in traces):

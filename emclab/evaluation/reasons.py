@@ -93,6 +93,14 @@ def bandwidth_assumed(bandwidths_hz: list[float]) -> Text:
     )
 
 
+def bandwidth_tolerated(used_hz: float, needed_hz: float) -> Text:
+    used, needed = hertz(used_hz), hertz(needed_hz)
+    return Text(
+        f"the bandwidth of {used} is accepted as near enough to the limit's {needed}",
+        f"대역폭 {used}을(를) 규정 대역폭 {needed}의 허용 범위 안으로 봄",
+    )
+
+
 def distance_assumed(distance_m: float) -> Text:
     return Text(
         f"the measurement is taken to be at the limit's {distance_m:g} m (--distance gives another)",

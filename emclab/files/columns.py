@@ -36,6 +36,7 @@ _NOT_A_LEVEL = re.compile(
 _SURELY_HERTZ = 1e5
 _LOOKED_AT = 200
 _MOST_DETECTORS = 8
+MOST_TRACES = 256
 
 
 def find_series(table: Table, frequency_unit: str | None) -> list[Series]:
@@ -49,6 +50,8 @@ def find_series(table: Table, frequency_unit: str | None) -> list[Series]:
             continue  # a date, or a setting that happens to be two numbers
         found += _BlockReader(table, block, settings, after, frequency_unit).series()
         after = block.lines[-1]
+        if len(found) > MOST_TRACES:
+            raise table.error(after, f"there are over {MOST_TRACES} traces", "Export those that you need.")
     if found:
         _refuse_missing_block(table, settings)
     return found

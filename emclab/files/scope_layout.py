@@ -217,7 +217,7 @@ def _values(dialect: Dialect, data: list[Row], column: int) -> Floats:
     values = np.array(
         [replace(dialect, comma="decimal").number(cell) for cell in _cells(data, column)], float
     )
-    return values[np.abs(values) < 1e30]
+    return np.asarray(values[np.abs(values) < 1e30])
 
 
 def _counts(data: list[Row], column: int, heading: str, columns: int) -> bool:

@@ -16,7 +16,7 @@ from emclab.files.workbook import is_workbook, read_sheets
 
 LARGEST_TABLE = 100 * MEGABYTE
 MOST_LINES = 4_000_000
-MOST_WORD_LINES = 20_000
+MOST_WORD_CELLS = 30_000
 MOST_BLOCKS = 500
 MOST_COLUMNS = 256
 
@@ -101,6 +101,7 @@ def cut_into_blocks(file: Path, sheet: str, lines: list[str]) -> Table:
     above: list[Row] = []
     block: Block | None = None
     frequency_column: int | None = None
+    word_cells = 0
     for number, text in enumerate(lines, 1):
         if not (cells := table.dialect.split(text)):
             continue
@@ -116,7 +117,8 @@ def cut_into_blocks(file: Path, sheet: str, lines: list[str]) -> Table:
         block = None
         above.append(Row(number, text.strip(), cells))
         table.words.append(above[-1])
-        if len(table.words) > MOST_WORD_LINES or len(table.blocks) > MOST_BLOCKS:
+        word_cells += min(len(cells), 64)
+        if word_cells > MOST_WORD_CELLS or len(table.blocks) > MOST_BLOCKS:
             raise table.error(
                 number, "too much of this file is not a table", "Check that it is the right one."
             )

@@ -171,7 +171,7 @@ def _bandwidth(format_name: str, origin: Origin, frequency_hz: Floats) -> float 
         used = np.unique(each)
         return each if len(used) > 1 else float(used[0]) if np.isfinite(used[0]) else None
     for keys in (names.BANDWIDTH, names.BANDWIDTH_IN_GENERAL):
-        for setting in reversed(origin.settings.every(*keys, before=origin.before)):
+        for setting in reversed(origin.settings.every(*keys, before=origin.before)[-10:]):
             nearest = origin.settings.last(*keys, before=setting.line + 1, column=origin.column)
             if nearest and (value := nearest.number()) and 0 < value < math.inf:
                 return value
@@ -181,7 +181,7 @@ def _bandwidth(format_name: str, origin: Origin, frequency_hz: Floats) -> float 
 def _scan_ranges(origin: Origin) -> list[tuple[float, float, float]]:
     """R&S lists each range of the scan table as Start, Stop and then RBW."""
     ranges = []
-    for setting in origin.settings.every(*names.BANDWIDTH, before=origin.before)[-100:]:
+    for setting in origin.settings.every(*names.BANDWIDTH, before=origin.before)[-20:]:
         start, stop = (
             origin.settings.number(*keys, before=setting.line) for keys in (names.START, names.STOP)
         )

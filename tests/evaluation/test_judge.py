@@ -107,6 +107,12 @@ def test_an_end_within_half_a_step_and_an_unstated_bandwidth_pass_with_a_note(li
     assert "9 kHz is assumed" in evaluation.notes[0].en
 
 
+def test_a_bandwidth_within_tolerance_passes_with_a_note(limit):
+    evaluation = evaluate([scan("peak", bandwidth_hz=10e3)], limit)
+    assert evaluation.verdict == "pass"
+    assert "10 kHz is accepted" in evaluation.notes[0].en
+
+
 def test_traces_add_up_in_range_but_every_one_must_comply(limit):
     halves = [scan("peak", frequency_hz=half) for half in np.array_split(GRID_HZ, 2)]
     assert evaluate(halves, limit).verdict == "pass"
