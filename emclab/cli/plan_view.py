@@ -109,9 +109,7 @@ def _print_outlook(plan: Plan) -> None:
     if plan.tests:
         unknown = len(workload.not_estimated)
         without = f", not counting {unknown} with no estimate" if unknown else ""
-        print_line(
-            f"Estimated bench time for {len(plan.tests)} tests: {format_duration(workload.bench_time_s)}{without}."
-        )
+        print_line(f"Estimated bench time: {format_duration(workload.bench_time_s)}{without}.")
     stopped = {*workload.not_estimated, *(one for ids in workload.lacking.values() for one in ids)}
     if stopped:
         print_line(
