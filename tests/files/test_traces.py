@@ -53,7 +53,7 @@ def test_each_layout_gives_the_same_numbers(tmp_path, name):
         ("Frequency,Level\n150 kHz,41\n30,42\n", "line 3: this frequency has no frequency unit"),
         ("Hz,Level\n150000,41 dBm\n160000,42 dBuV\n", "both dBm and dBuV"),
         ((",".join("1" * 200) + "\nNext,table\n") * 2, "over 256 traces"),
-        ("a,b,c\n" * 10_001, "not a table"),
+        ("a b c\n" * 10_001, "not a table"),
         (HEADING + "150000,-893\n160000,-893\n", "blank"),
     ],
     ids=lambda value: value[:20] if isinstance(value, str) else "bytes",
