@@ -1,6 +1,7 @@
 """A LISN whose line is switched by hand."""
 
 from emclab.roles.instrument import Instrument
+from emclab.roles.lisn import line_key
 from emclab.text import Text
 
 
@@ -17,4 +18,4 @@ class ManualLisn(Instrument):
         instruction = Text(
             f"Switch {self.name} to line {line}.", f"{self.name}의 측정선을 {line}(으)로 바꾸십시오."
         )
-        self.surroundings.operator.arrange(instruction, line=line)
+        self.surroundings.operator.arrange(instruction, **{line_key(self.name): line})

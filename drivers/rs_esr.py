@@ -18,7 +18,8 @@ from .base import LinkOptions, ScpiDriver
 from .scpi import Choice, Number, Setting, Switch
 
 _KEYWORDS: dict[Detector, str] = {"peak": "POS", "qp": "QPE", "av": "CAV", "rms_av": "CRMS"}
-_LONG_KEYWORDS = ["POSitive", "QPEak", "CAVerage", "CRMS"]
+_METER_SETTLES_S = 1.0
+_LONG_KEYWORDS = ["POSitive", "QPEak", "AVERage", "CAVerage", "CRMS"]
 _TOP_FREQUENCY_HZ = {"3": 3.6e9, "7": 7e9, "8": 8e9, "26": 26.5e9, "44": 44e9}
 _OVERLOAD_BITS = 0b1101  # RF, IF, and the input disconnected for its own protection
 _TRACES = 6
@@ -36,6 +37,11 @@ LISN_LINE = Choice("INP:LISN:PHAS", ["L1", "L2", "L3", "N"])
 
 def _dwell(header: str) -> Number:
     return Number(header, 10e-6, 100, "s", relative=0.01)
+
+
+def _scan_keyword(detector: Detector, settings: ReceiverSettings) -> str:
+    """The CISPR average's meter would still be rising in a quick scan, and the plain average has none."""
+    return "AVER" if detector == "av" and settings.dwell_s < _METER_SETTLES_S else _KEYWORDS[detector]
 
 
 def _input_settings(prefix: str, settings: ReceiverSettings) -> dict[Setting[Any], Any]:
@@ -147,7 +153,9 @@ class RsEsr(ScpiDriver):
             is_used = trace <= len(settings.detectors)
             values[Choice(f"DISP:TRAC{trace}:MODE", ["WRITe", "BLANk"])] = "WRIT" if is_used else "BLAN"
             if is_used:
-                values[Choice(f"DET{trace}", _LONG_KEYWORDS)] = _KEYWORDS[settings.detectors[trace - 1]]
+                values[Choice(f"DET{trace}", _LONG_KEYWORDS)] = _scan_keyword(
+                    settings.detectors[trace - 1], settings
+                )
         # The stop goes out of the way first, since a start above the old stop may be refused.
         self.scpi.apply(
             {self._frequency("SCAN1:STOP"): self._top_hz, self._frequency("FREQ:STOP"): self._top_hz}

@@ -15,5 +15,10 @@ class Lisn(Protocol):
 LISN: Role[Lisn] = Role("lisn")
 
 
+def line_key(name: str) -> str:
+    """Under which the set-up notes the line that a network or a probe of this name is on."""
+    return "line" if name == LISN.name else f"{name}_line"
+
+
 def missing_line(name: str, line: str) -> Inconclusive:
     return Inconclusive(Text(f"{name} has no line {line}", f"{name}에 {line} 선이 없음"))

@@ -33,6 +33,14 @@ class Reading:
     attenuation_db: float
 
 
+@dataclass(frozen=True)
+class Abilities:
+    """A driver that can do less than a full receiver says so in an attribute `abilities`."""
+
+    detectors: tuple[Detector, ...] = ("peak", "qp", "av", "rms_av")  # any other raises Inconclusive
+    reads_together: bool = True  # if not, a burst that one detector saw may have escaped the next
+
+
 class Receiver(Protocol):
     max_attenuation_db: float
 
@@ -44,6 +52,10 @@ class Receiver(Protocol):
 
     def measure(self, frequency_hz: float, settings: ReceiverSettings) -> Reading:
         """Watches one frequency for the dwell time."""
+
+
+def abilities_of(receiver: Receiver) -> Abilities:
+    return getattr(receiver, "abilities", Abilities())
 
 
 RECEIVER: Role[Receiver] = Role("receiver")

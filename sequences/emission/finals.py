@@ -41,16 +41,21 @@ def take_final(meter: Meter, target: Target, suspect: Suspect, settings: SearchS
     readings: list[Reading] = []
     for reach_hz, dwell_s in looks:
         scans.append(_scan_around(meter, target, suspect, reach_hz, dwell_s, settings))
+        # Detectors that take turns must each see all that the EUT does.
+        dwell_s = dwell_s if meter.reads_together else max(dwell_s, settings.observation)
         readings.append(
             meter.measure(_retuned_hz(scans[-1], target, suspect.detector), target.detectors, dwell_s)
         )
         # A drifting emission may be gone by the time the receiver has retuned; the scan still has it.
         in_scans = [_worst_point(scan, target, suspect.detector) for scan in scans]
         worst = min([*readings, *in_scans], key=lambda reading: _margin_db(reading, target, suspect.detector))
-        is_found_again = _is_as_high(worst, suspect)
+        is_found_again = _is_as_high(worst, suspect, target)
         is_steady = len(scans) == 1 and is_found_again and _agree(readings[0], in_scans[0])
         if is_steady or (is_found_again and len(scans) > 1):
             break
+    if not _is_over(worst, target):  # by another detector, another look may be
+        others = [_worst_point(scan, target, detector) for scan in scans for detector in target.lines]
+        worst = next((reading for reading in (*readings, *others) if _is_over(reading, target)), worst)
     if not is_found_again and suspect.is_weighted and not _is_over(worst, target):
         seen = Reading(suspect.frequency_hz, suspect.readings, False, scans[0].attenuation_db)
         return Final(seen, False, False, None, scans, readings, is_from_prescan=True)
@@ -109,8 +114,11 @@ def _tolerance_db(detector: Detector) -> float:
     return _SAME_PEAK_DB if detector == "peak" else _SAME_LEVEL_DB
 
 
-def _is_as_high(reading: Reading, suspect: Suspect) -> bool:
+def _is_as_high(reading: Reading, suspect: Suspect, target: Target) -> bool:
     """By each detector that picked the suspect, or by the peak where the prescan lacked that detector."""
+    for own, margin_db in suspect.margins_db.items():
+        if own in suspect.readings and margin_db < 0 <= _margin_db(reading, target, own):
+            return False  # the tolerance must not carry an excess under the limit
     compared = {detector if detector in suspect.readings else "peak" for detector in suspect.margins_db}
     return all(reading.levels[own] >= suspect.readings[own] - _tolerance_db(own) for own in compared)
 

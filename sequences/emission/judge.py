@@ -54,6 +54,7 @@ class Emission:
     is_steady: bool
     doubt: Text | None = None  # why it neither passes nor fails
     added_db: float = 0.0  # the lab's uncertainty beyond U_cispr
+    remark: Text | str = ""
 
     @property
     def level(self) -> float:
@@ -76,6 +77,8 @@ def emissions_of(search: Search) -> list[Emission]:
     target, emissions = search.target, []
     for suspect, final in search.finals:
         frequency_hz = final.reading.frequency_hz
+        if any(low_hz <= frequency_hz <= high_hz for low_hz, high_hz in search.retested):
+            continue
         for detector, line in target.lines.items():
             if (limit := line.level_at(frequency_hz)) is not None:
                 reading = final.reading.levels[detector]
@@ -96,6 +99,7 @@ def emissions_of(search: Search) -> list[Emission]:
                             final.is_steady,
                             doubt,
                             target.added_db,
+                            Text.join([search.remark_on(suspect), _read_with(search, detector)], ", "),
                         )
                     )
     distinct: list[Emission] = []
@@ -103,6 +107,18 @@ def emissions_of(search: Search) -> list[Emission]:
         if not any(_is_same(emission, kept, target.bandwidth_hz) for kept in distinct):
             distinct.append(emission)
     return distinct
+
+
+def _stand_in(search: Search, detector: Detector) -> Detector | None:
+    return search.prescan.stand_ins.get(detector) if search.prescan else None
+
+
+def _read_with(search: Search, detector: Detector) -> Text:
+    if not (stand_in := _stand_in(search, detector)):
+        return Text("")
+    return Text(
+        f"at most: read as {DETECTOR_NAMES[stand_in].en}", f"상한 ({DETECTOR_NAMES[stand_in].ko} 측정)"
+    )
 
 
 def _is_same(one: Emission, other: Emission, bandwidth_hz: float) -> bool:
@@ -123,6 +139,12 @@ def _doubt(
         return _INVALID
     if margin_db >= 0:
         return _LOST if not final.is_found_again and suspect.margins_db.get(detector, 0) < 0 else None
+    if stand_in := _stand_in(search, detector):
+        lacked, higher = DETECTOR_NAMES[detector], DETECTOR_NAMES[stand_in]
+        return Text(
+            f"the receiver has no {lacked.en} detector, and the {higher.en} does not clear the limit",
+            f"수신기에 {lacked.ko} 검파기가 없고 {higher.ko}은 허용기준을 넘음",
+        )
     if final.is_from_prescan:
         return _LOST
     reading = final.reading.levels[detector]
@@ -159,7 +181,8 @@ def gaps_of(search: Search) -> list[Text]:
     """Why the search cannot pass, whatever its finals say."""
     if search.prescan is None:
         return [Text(f"{search.position} was not scanned", f"{search.position} 스캔 안 됨")]
-    return [Text.join([search.position, gap], ": ") for gap in coverage_gaps(search.prescan, search.target)]
+    gaps = [*coverage_gaps(search.prescan, search.target), *search.loose_ends]
+    return [Text.join([search.position, gap], ": ") for gap in gaps]
 
 
 def notes_of(search: Search) -> list[Text]:
@@ -176,7 +199,7 @@ def notes_of(search: Search) -> list[Text]:
                     f"{search.position}: the ambient is less than 6 dB under the limit, most of all at {at}.",
                     f"{search.position}: 주변 잡음과 허용기준의 차이가 6 dB 미만임 (최대 {at}).",
                 ))  # fmt: skip
-        elif search.prescan and np.isfinite(search.prescan.ceiling(detector)).any():
+        if search.prescan and np.isfinite(search.prescan.ceiling(detector)).any():
             floor_dbuv = np.nanpercentile(search.prescan.ceiling(detector), 10)
             if np.any(
                 target.margin_db(detector, search.prescan.frequency_hz, floor_dbuv) < _FLOOR_UNDER_LIMIT_DB

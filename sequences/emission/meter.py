@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from emclab.errors import Inconclusive
-from emclab.roles.receiver import Reading, Receiver, ReceiverSettings, Scan
+from emclab.roles.receiver import Reading, Receiver, ReceiverSettings, Scan, abilities_of
 from emclab.text import Text
 from emclab.verdict import Detector
 
@@ -19,10 +19,26 @@ ATTENUATION_STEP_DB = 10.0
 _LONGEST_DWELL_S = 100.0
 
 
+def stand_ins_for(receiver: Receiver, detectors: tuple[Detector, ...]) -> dict[Detector, Detector]:
+    """For each detector that the receiver lacks, the nearest one that never reads lower."""
+    own = abilities_of(receiver).detectors
+    has_quasi_peak = "qp" in own and "qp" in detectors
+    return {one: "qp" if one == "av" and has_quasi_peak else "peak" for one in detectors if one not in own}
+
+
 class Meter:
+    """A detector in `stand_ins` gets the other's reading, which can clear its limit but not fail it."""
+
     def __init__(
-        self, receiver: Receiver, bandwidth_hz: float, attenuation_db: float, preamplifier: bool
+        self,
+        receiver: Receiver,
+        bandwidth_hz: float,
+        attenuation_db: float,
+        preamplifier: bool,
+        stand_ins: dict[Detector, Detector] | None = None,
     ) -> None:
+        self.stand_ins = stand_ins or {}
+        self.reads_together = abilities_of(receiver).reads_together
         self.receiver = receiver
         self.bandwidth_hz = bandwidth_hz
         self.attenuation_db = attenuation_db
@@ -43,10 +59,11 @@ class Meter:
         attenuation_db = self.attenuation_db + ATTENUATION_STEP_DB
         if attenuation_db > self.receiver.max_attenuation_db:
             return None
-        return Meter(self.receiver, self.bandwidth_hz, attenuation_db, self.preamplifier)
+        return Meter(self.receiver, self.bandwidth_hz, attenuation_db, self.preamplifier, self.stand_ins)
 
     def _settings(self, detectors: tuple[Detector, ...], dwell_s: float) -> ReceiverSettings:
-        return ReceiverSettings(self.bandwidth_hz, detectors, dwell_s, self.attenuation_db, self.preamplifier)
+        real = tuple(dict.fromkeys(self.stand_ins.get(one, one) for one in detectors))
+        return ReceiverSettings(self.bandwidth_hz, real, dwell_s, self.attenuation_db, self.preamplifier)
 
     def _held(
         self, look: Callable[[ReceiverSettings], Result], detectors: tuple[Detector, ...], dwell_s: float
@@ -56,7 +73,10 @@ class Meter:
         results = [
             self._unloaded(lambda: look(self._settings(detectors, dwell_s / count))) for _ in range(count)
         ]
-        levels: Any = {one: np.max([result.levels[one] for result in results], axis=0) for one in detectors}
+        levels: Any = {
+            one: np.max([result.levels[self.stand_ins.get(one, one)] for result in results], axis=0)
+            for one in detectors
+        }
         return replace(results[-1], levels=levels)
 
     def _unloaded(self, look: Callable[[], Result]) -> Result:

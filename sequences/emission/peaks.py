@@ -86,15 +86,19 @@ def _for_one_limit(
         *peaks[stands_out][: settings.reported],
     }
     held = {own: prescan.held(own) for own in prescan.detectors}
-    is_weighted = prescan.detectors == target.detectors and prescan.dwell_s >= settings.final_dwell
+    is_weighted = set(held) >= set(target.detectors) and prescan.dwell_s >= settings.final_dwell
+    if detector not in held:
+        held[detector] = prescan.slow_reading(detector)
     gaps_hz = np.diff([-np.inf, *frequency_hz[sorted(chosen)], np.inf])
     return [
         Suspect(
             float(frequency_hz[index]),
             {detector: float(margin_db[index])},
             {
-                own: float(np.interp(frequency_hz[index], prescan.frequency_hz, trace))
+                own: level
                 for own, trace in held.items()
+                if np.isfinite(level := float(np.interp(frequency_hz[index], prescan.frequency_hz, trace)))
+                or own in prescan.detectors
             },
             float(min(gaps_hz[place : place + 2])) / 2,
             is_weighted,

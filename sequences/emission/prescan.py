@@ -1,6 +1,6 @@
 """The prescan, and from it the most that each detector can read at each frequency."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from .target import Target
 STEP_LOSS_DB = 2.0
 _WIDEST_STEP = 0.501  # of the bandwidth
 _SKIRT_BANDWIDTHS = 2
+_NARROW_BANDWIDTHS = 6
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,7 @@ class Prescan:
     passes: list[Scan]
     dwell_s: float
     weighted: list[Scan]  # slow scans of the stretches that the peak could not clear
+    stand_ins: dict[Detector, Detector] = field(default_factory=dict)  # for those that the receiver lacks
 
     @property
     def frequency_hz(self) -> Array:
@@ -45,9 +47,14 @@ class Prescan:
         """The detector's own reading where there is one, and elsewhere the peak, which is never lower."""
         if detector in self.detectors:
             return self.held(detector)
+        own = self.slow_reading(detector)
+        return np.where(np.isnan(own), self.held("peak"), own)
+
+    def slow_reading(self, detector: Detector) -> Array:
+        """What the slow scans read, and NaN where they vouch for nothing."""
         peak = self.held("peak")
-        ceiling = peak.copy()
-        for scan in self.weighted:
+        reading = np.full(peak.shape, np.nan)
+        for scan in (scan for scan in self.weighted if detector in scan.levels):
             inside = (self.frequency_hz >= scan.frequency_hz[0]) & (
                 self.frequency_hz <= scan.frequency_hz[-1]
             )
@@ -57,30 +64,38 @@ class Prescan:
             )
             # Where the slow scan missed what the prescan saw, it clears nothing.
             is_same = own_peak >= peak[inside] - STEP_LOSS_DB
-            ceiling[inside] = np.where(is_same & np.isfinite(own), own, peak[inside])
-        return ceiling
+            reading[inside] = np.where(is_same & np.isfinite(own), own, np.nan)
+        return reading
 
 
 def take_prescan(meter: Meter, target: Target, settings: SearchSettings) -> Prescan:
     span = target.start_hz, target.stop_hz
     if meter.scan_time_s(*span, target.detectors, settings.observation) <= settings.longest_scan:
-        return Prescan([meter.scan(*span, target.detectors, settings.observation)], settings.observation, [])
+        scan = meter.scan(*span, target.detectors, settings.observation)
+        return Prescan([scan], settings.observation, [], meter.stand_ins)
 
-    quick = tuple(detector for detector in target.detectors if detector in ("peak", "av"))
+    quick = tuple(one for one in target.detectors if one in ("peak", "av") and one not in meter.stand_ins)
     dwell_s = max(settings.prescan_dwell, 2 / target.bandwidth_hz)
     passes = [meter.scan(*span, quick, dwell_s) for _ in range(settings.prescan_passes)]
     prescan = Prescan(passes, dwell_s, [])
-    slow = [detector for detector in target.lines if detector not in quick]
+    slow = [
+        detector
+        for detector in target.lines
+        if detector not in quick and meter.stand_ins.get(detector) != "peak"
+    ]
     margins = [target.margin_db(detector, prescan.frequency_hz, prescan.held("peak")) for detector in slow]
     uncleared_hz = prescan.frequency_hz[np.min(margins, axis=0) < STEP_LOSS_DB] if slow else np.empty(0)
+    # With one detector at a time a burst may come for the peak alone. A final waits longer for it.
+    narrowest_hz = 0 if meter.reads_together else _NARROW_BANDWIDTHS * target.bandwidth_hz
     weighted = [
-        meter.scan(*stretch, ("peak", *slow), settings.final_dwell)
-        for stretch in _stretches(uncleared_hz, target)
+        meter.scan(low_hz, high_hz, ("peak", *slow), settings.final_dwell)
+        for low_hz, high_hz in stretches_around(uncleared_hz, target)
+        if high_hz - low_hz > narrowest_hz
     ]
-    return Prescan(passes, dwell_s, weighted)
+    return Prescan(passes, dwell_s, weighted, meter.stand_ins)
 
 
-def _stretches(frequency_hz: Array, target: Target) -> list[tuple[float, float]]:
+def stretches_around(frequency_hz: Array, target: Target) -> list[tuple[float, float]]:
     skirt_hz = _SKIRT_BANDWIDTHS * target.bandwidth_hz
     groups = np.split(frequency_hz, np.flatnonzero(np.diff(frequency_hz) > 2 * skirt_hz) + 1)
     return [

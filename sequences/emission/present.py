@@ -12,6 +12,7 @@ from .judge import DETECTOR_NAMES, Emission, by_margin, decide, emissions_of, ga
 from .search import Search
 from .settings import SearchSettings
 from .target import DETECTOR_ORDER
+from .uncertainty import budget_tables, uncertainty_notes, uncertainty_setup
 
 FREQUENCY_AXIS = Column(Text("Frequency", "주파수"), "Hz")
 _UNSTEADY = Text("unsteady", "변동")
@@ -23,21 +24,20 @@ def outcome_of(searches: list[Search], limit: Limit, settings: SearchSettings, p
     verdict, reason = decide(emissions, [gap for search in searches for gap in gaps_of(search)])
     highest = highest_of(emissions, settings.reported)
     positions = dict.fromkeys(search.position for search in searches if search.prescan)
+    uses = [search.target.use for search in searches]
+    notes = [note for search in searches for note in (*notes_of(search), *_short_dwell(search, settings))]
     return Outcome(
         verdict,
         reason,
         findings=[finding_of(emission, limit.unit) for emission in emissions],
-        setup=_setup(searches, limit, settings),
+        setup=[*_setup(searches, limit, settings), *uncertainty_setup(uses)],
         tables=[
             _table(Text("Highest emissions", "주요 방출"), highest, limit.unit, position),
             _table(Text("All finals", "전체 최종 측정값"), emissions, limit.unit, position, is_detail=True),
+            *budget_tables(uses),
         ],
         plots=[_spectrum(name, searches, highest, limit) for name in positions],
-        notes=list(
-            dict.fromkeys(
-                note for search in searches for note in (*notes_of(search), *_short_dwell(search, settings))
-            )
-        ),
+        notes=list(dict.fromkeys([*notes, *uncertainty_notes(uses)])),
     )
 
 
@@ -69,12 +69,14 @@ def limit_series(limit: Limit) -> list[Series]:
 def _table(
     title: Text, emissions: list[Emission], unit: str, position: Text, *, is_detail: bool = False
 ) -> Table:
+    has_added = any(one.added_db for one in emissions)
     columns = [
         Column(FREQUENCY_AXIS.heading, "MHz", 5),
         Column(position),
         Column(Text("Detector", "검파기")),
         Column(Text("Reading", "측정값"), "dBuV", 2),
         Column(Text("Correction", "보정계수"), "dB", 2),
+        *[Column(Text("Uncertainty added", "불확도 가산"), "dB", 2)] * has_added,
         Column(Text("Level", "결과"), unit, 2),
         Column(Text("Limit", "허용기준"), unit, 2),
         Column(Text("Margin", "마진"), "dB", 2),
@@ -84,8 +86,15 @@ def _table(
     rows: list[list[Cell]] = [
         [
             *(one.frequency_hz / 1e6, one.position, DETECTOR_NAMES[one.detector], one.reading_dbuv),
-            *(one.correction_db, one.level, one.limit, one.margin_db, one.verdict.label),
-            one.doubt or ("" if one.is_steady else _UNSTEADY),
+            *(
+                one.correction_db,
+                *[one.added_db] * has_added,
+                one.level,
+                one.limit,
+                one.margin_db,
+                one.verdict.label,
+            ),
+            Text.join([one.doubt or ("" if one.is_steady else _UNSTEADY), one.remark]),
         ]
         for one in emissions
     ]
@@ -97,12 +106,17 @@ def _spectrum(position: str, searches: list[Search], highest: list[Emission], li
     for search in searches:
         if search.position != position or search.prescan is None:
             continue
-        traces = [(DETECTOR_NAMES[own], search.prescan, own) for own in search.prescan.detectors]
+        traces = [
+            (DETECTOR_NAMES[own], search.prescan, own)
+            for own in search.prescan.detectors
+            if own not in search.prescan.stand_ins
+        ]
         traces += (
             [(Text("ambient, peak", "주변 잡음 (첨두값)"), search.ambient, "peak")] if search.ambient else []
         )
         for name, scan, detector in traces:
             level = scan.held(detector) + search.target.path.correction_db(scan.frequency_hz)
+            level += search.target.added_db
             # The extra point keeps one stretch from being joined to the next.
             pieces.setdefault(name, []).append(
                 np.array([[*scan.frequency_hz, scan.frequency_hz[-1]], [*level, np.nan]])
@@ -133,8 +147,10 @@ def _setup(searches: list[Search], limit: Limit, settings: SearchSettings) -> li
     corrections = {
         target.path.name: [one.name for one in target.path.loaded_corrections] for target in targets
     }
+    exempt = [" – ".join(format_quantity(edge, "Hz") for edge in band) for band in limit.exempt_bands]
     return [
         (Text("Limit", "허용기준"), Text.join([limit.name, limit.id], ", ")),
+        *[(Text("Exempt bands", "적용 제외 대역"), Text.join(exempt))] * bool(exempt),
         (
             Text("Range and bandwidth", "주파수 범위와 대역폭"),
             Text.join(f"{one.name}, {format_quantity(one.bandwidth_hz, 'Hz')}" for one in targets),

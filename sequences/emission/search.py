@@ -4,15 +4,21 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
 
+import numpy as np
+
 from emclab.procedure import Context
 from emclab.roles.receiver import RECEIVER
+from emclab.text import Text
+from emclab.units import format_quantity
 
 from .finals import Final, take_final
-from .meter import Meter
+from .meter import Meter, stand_ins_for
 from .peaks import Suspect, find_suspects
 from .prescan import Prescan, take_prescan
 from .settings import SearchSettings
 from .target import Target
+
+_SKIRT_BANDWIDTHS = 2.5
 
 
 @dataclass
@@ -23,6 +29,9 @@ class Search:
     ambient: Prescan | None = None
     prescan: Prescan | None = None
     finals: list[tuple[Suspect, Final]] = field(default_factory=list)
+    loose_ends: list[Text] = field(default_factory=list)  # what may be over the limit and got no final
+    retested: list[tuple[float, float]] = field(default_factory=list)  # where another limit decides
+    label: str = ""  # tells apart the steps of two searches of one position and range
 
     def scan_ambient(self, context: Context, settings: SearchSettings) -> None:
         action = partial(self._prescan, context, settings)
@@ -32,26 +41,63 @@ class Search:
         self.prescan = context.attempt(
             f"{self._key}: prescan", Prescan, partial(self._prescan, context, settings)
         )
+        self.measure(context, settings)
+
+    def measure(self, context: Context, settings: SearchSettings) -> None:
         if self.prescan is None:
             return
-        for suspect in find_suspects(self.prescan, self.target, settings):
+        for suspect in self._in_order(self._suspects(self.prescan, settings)):
             key = f"{self._key}: final near {suspect.frequency_hz:.0f} Hz, {suspect.detector}"
             action = partial(self._final, context, settings, suspect, self.prescan.attenuation_db)
             if final := context.attempt(key, Final, action):
                 self.finals.append((suspect, final))
+        self.loose_ends += self._cleared_by_nothing(self.prescan)
+
+    def remark_on(self, suspect: Suspect) -> str:
+        """More about where its final was taken."""
+        return ""
+
+    def _in_order(self, suspects: list[Suspect]) -> list[Suspect]:
+        return sorted(suspects, key=lambda suspect: suspect.frequency_hz)
+
+    def _suspects(self, prescan: Prescan, settings: SearchSettings) -> list[Suspect]:
+        suspects = find_suspects(prescan, self.target, settings)
+        if (left := len(suspects) - settings.most_finals) > 0:
+            self.loose_ends.append(Text(
+                f"{left} peaks near the limit got no final: lower the noise floor, or raise most_finals",
+                f"허용기준에 가까운 첨두 {left}개를 최종 측정하지 못함",
+            ))  # fmt: skip
+        return sorted(suspects, key=lambda one: one.margins_db[one.detector])[: settings.most_finals]
+
+    def _cleared_by_nothing(self, prescan: Prescan) -> list[Text]:
+        """A peak reading does not show where a weighted one is highest, so one final speaks for no stretch."""
+        frequency_hz, skirt_hz = prescan.frequency_hz, _SKIRT_BANDWIDTHS * self.target.bandwidth_hz
+        is_open = np.zeros(frequency_hz.shape, bool)
+        for detector in self.target.lines.keys() - set(prescan.detectors):
+            is_over = self.target.margin_db(detector, frequency_hz, prescan.held("peak")) < 0
+            is_open |= is_over & np.isnan(prescan.slow_reading(detector))
+        open_hz = frequency_hz[is_open]
+        for suspect, final in self.finals:
+            scanned_hz = final.scans[-1].frequency_hz
+            is_scanned = (open_hz >= scanned_hz[0]) & (open_hz <= scanned_hz[-1])
+            open_hz = open_hz[~is_scanned & (np.abs(open_hz - suspect.frequency_hz) > skirt_hz)]
+        if not len(open_hz):
+            return []
+        at = format_quantity(float(open_hz[0]), "Hz", 6)
+        return [Text(
+            f"the peak is over the limit at {at}, and the limit's own detector did not see the same",
+            f"{at}에서 첨두값이 허용기준을 넘었으나 해당 검파기로 확인하지 못함",
+        )]  # fmt: skip
 
     @property
     def _key(self) -> str:
-        return f"{self.position}, {self.target.path.name}, {self.target.name}"
+        return ", ".join(filter(None, (self.label, self.position, self.target.path.name, self.target.name)))
 
     def _meter(self, context: Context, attenuation_db: float, preamplifier: bool) -> Meter:
         self.connect()
-        return Meter(
-            context.bench.get(RECEIVER, self.target.path),
-            self.target.bandwidth_hz,
-            attenuation_db,
-            preamplifier,
-        )
+        receiver = context.bench.get(RECEIVER, self.target.path)
+        stand_ins = stand_ins_for(receiver, self.target.detectors)
+        return Meter(receiver, self.target.bandwidth_hz, attenuation_db, preamplifier, stand_ins)
 
     def _prescan(self, context: Context, settings: SearchSettings) -> Prescan:
         return take_prescan(

@@ -22,3 +22,4 @@ class SearchSettings(Schema):
     margin: Annotated[Decibels, Field(ge=0)] = 6.0  # a sub-range this near the limit gets a final
     subranges: Annotated[int, Field(ge=1, le=1000)] = 25
     reported: Annotated[int, Field(ge=1, le=1000)] = 6  # the highest emissions, for each detector
+    most_finals: Annotated[int, Field(ge=1)] = 1000  # on one line; any left over forbid a pass

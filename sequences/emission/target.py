@@ -76,7 +76,9 @@ def _lines_within(
 ) -> dict[Detector, LimitLine]:
     lines: dict[Detector, LimitLine] = {}
     for line in limit.lines:
-        parts = (part.within(start_hz, stop_hz) for part in line.segments if part.bandwidth_hz == bandwidth_hz)
+        parts = (
+            part.within(start_hz, stop_hz) for part in line.segments if part.bandwidth_hz == bandwidth_hz
+        )
         if segments := tuple(part for part in parts if part):
             earlier = lines[line.detector].segments if line.detector in lines else ()
             lines[line.detector] = LimitLine(line.detector, line.unit, line.distance_m, (*earlier, *segments))

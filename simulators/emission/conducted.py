@@ -1,70 +1,99 @@
-"""What the EUT sends down its supply lines, and the LISN that passes one line on."""
+"""What the EUT sends down its cables, and the networks and probes that pass it on."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import Field
 
 from emclab.bench import SignalPath
-from emclab.files.schema import Schema
+from emclab.files.schema import Ohms, Schema
 from emclab.results import Array
 from emclab.verdict import Detector
 
 from ..world import World
 from .pickup import Arrival, Pickup, ideal_levels, path_gain_db
+from .placing import Placed, wired_line, wired_port
 from .signals import Gain, Look
 from .sources import Source
 from .weighting import standard_bandwidth_hz
 
-
-class LineSource(Source):
-    lines: dict[str, float] = {}  # dB on top of `level`, by line; 0 for a line that is not named
-
-    def on_line_db(self, line: str) -> float:
-        return {_plain(name): offset for name, offset in self.lines.items()}.get(_plain(line), 0.0)
+_POWERED = ["ac-mains", "ac-output", "dc-power", "dc-output", "load"]
+_DATA = ["network", "fibre", "signal", "antenna"]
 
 
-def _plain(line: str) -> str:
-    return "L1" if line.upper() == "L" else line.upper()
+class LineSource(Source, Placed):
+    """`level` is in dBµV."""
+
+    impedance: Annotated[Ohms, Field(gt=0)] = 150.0  # the voltage over the current that a probe finds
 
 
-def _small_power_supply() -> list[LineSource]:
+def _quiet_product() -> list[LineSource]:
+    supply: dict[str, Any] = {"ports": _POWERED}
     return [
-        LineSource(kind="harmonics", frequency=66e3, level=57, slope=-19, even=-9, lines={"N": -2.5}),
-        LineSource(kind="pulses", frequency=2.1e6, level=50, rate=120, q=1.6, lines={"L": -3}),
-        LineSource(frequency=12e6, level=40, drift=4e3, lines={"N": -4}),
-        LineSource(frequency=24.576e6, level=44, on=0.12, every=1.5, lines={"L": -2}),
+        LineSource(
+            kind="harmonics", frequency=66e3, level=57, slope=-19, even=-9, lines={"N": -2.5}, **supply
+        ),
+        LineSource(kind="pulses", frequency=2.1e6, level=50, rate=120, q=1.6, lines={"L": -3}, **supply),
+        LineSource(frequency=12e6, level=40, drift=4e3, lines={"N": -4}, **supply),
+        LineSource(frequency=24.576e6, level=44, on=0.12, every=1.5, lines={"L": -2}, **supply),
+        LineSource(kind="harmonics", frequency=1.25e6, level=47, slope=-8, even=-5, ports=_DATA),
+        LineSource(kind="pulses", frequency=14e6, level=42, rate=2e3, q=2, ports=_DATA),
+        LineSource(kind="harmonics", frequency=27e6, level=39, slope=-9, ports=["tuner", "rf-output"]),
     ]
 
 
 class Conducted(Pickup):
     section = "conducted"
-    kinds = ("lisn",)
+    kinds = ("lisn", "aan", "current-probe", "capacitive-probe", "voltage-probe", "direct")
+    topics = ("conductors",)
 
     class Scene(Schema):
-        sources: list[LineSource] | None = None  # with none given, a small supply that meets class B
+        sources: list[LineSource] | None = None  # with none given, a product that meets every limit
 
     def __init__(self, world: World, scene: Scene) -> None:
         super().__init__(world, scene)
-        sources = _small_power_supply() if scene.sources is None else scene.sources
+        sources = _quiet_product() if scene.sources is None else scene.sources
         self.sources = [
             (source, source.signal(world.random("conducted", n))) for n, source in enumerate(sources)
         ]
 
+    def answer(self, topic: str, choices: Sequence[str], details: Mapping[str, Any]) -> str:
+        session = self.world.session
+        is_load = bool(session) and any(p.name == details["port"] and p.kind == "load" for p in session.ports)
+        return "3" if session and is_load and any("L3" in port.lines for port in session.ports) else "2"
+
     def arrivals(self, path: SignalPath) -> list[Arrival]:
-        line = self.world.setup.get("line", "L1")
+        port, line = wired_port(self.world, path), wired_line(self.world, path)
         return [
-            Arrival(signal, _gain(source.on_line_db(line), path))
+            Arrival(signal, _gain(_offset_db(source, line, path.kind == "current-probe"), path))
             for source, signal in self.sources
-            if source.is_active(self.world)
+            if source.is_active(self.world) and source.is_on(self.world, port)
         ]
 
-    def true_levels(self, line: str, detector: Detector, frequency_hz: Array | float) -> Array:
-        """The most that the EUT ever puts on the line, in dBµV at its terminals. Frequencies ascend."""
+    def true_levels(
+        self,
+        line: str,
+        detector: Detector,
+        frequency_hz: Array | float,
+        *,
+        port: str = "",
+        current: bool = False,
+        bandwidth_hz: float | None = None,
+    ) -> Array:
+        """The most that the EUT ever puts on the line, in dBµV or dBµA at its terminals. Frequencies ascend."""
         own = [
-            Arrival(signal, _gain(source.on_line_db(line)))
+            Arrival(signal, _gain(_offset_db(source, line, current)))
             for source, signal in self.sources
-            if not source.ambient
+            if not source.ambient and source.is_on(self.world, port)
         ]
-        look = Look.at(frequency_hz, standard_bandwidth_hz(float(np.median(frequency_hz))))
+        look = Look.at(frequency_hz, bandwidth_hz or standard_bandwidth_hz(float(np.median(frequency_hz))))
         return ideal_levels(own, look, (detector,))[detector]
+
+
+def _offset_db(source: LineSource, line: str, is_current: bool) -> float:
+    return source.on_line_db(line) - is_current * 20 * math.log10(source.impedance)
 
 
 def _gain(offset_db: float, path: SignalPath | None = None) -> Gain:

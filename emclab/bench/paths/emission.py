@@ -29,7 +29,9 @@ class Contribution(Schema):
     @model_validator(mode="after")
     def _is_complete(self) -> Self:
         if (self.distribution == "normal") != (self.k is not None):
-            raise ValueError("a normal distribution needs its k (2 on most certificates), and no other has one")
+            raise ValueError(
+                "a normal distribution needs its k (2 on most certificates), and no other has one"
+            )
         if self.start >= self.stop:
             raise ValueError("start must be below stop")
         return self
