@@ -10,7 +10,7 @@ from pydantic import GetPydanticSchema
 from pydantic_core import core_schema
 
 from emclab.text import Language, Text
-from emclab.units import printed_unit
+from emclab.units import format_quantity, printed_unit
 from emclab.verdict import Verdict
 
 # The record stores arrays as they are, so pydantic must pass them through.
@@ -85,6 +85,11 @@ class Finding:
     margin_db: float | None  # positive is good
     frequency_hz: float | None = None
     detector: str = ""
+
+    @property
+    def place(self) -> str:
+        frequency = format_quantity(self.frequency_hz, "Hz", 6) if self.frequency_hz else ""
+        return ", ".join(filter(None, (frequency, self.position, self.detector)))
 
 
 @dataclass(frozen=True)
