@@ -1,0 +1,68 @@
+"""Radiated emission on seeded scenes: the accuracy and bench time of each strategy, against the world's truth."""
+
+import argparse
+import sys
+import tempfile
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests" / "support"))
+from radiated_scenes import make_scene, trial
+
+STEPPED = {"instruments": {"receiver": {"time_domain": False}}}
+
+
+def report(strategy, trials):
+    """Whether the accuracy targets are met."""
+    errors_db = np.abs([error for one in trials for error in one.errors_db])
+    within = np.count_nonzero(errors_db <= 1)
+    verdicts = Counter(("over" if one.true_margin_db < 0 else "under", one.verdict) for one in trials)
+    print(
+        f"{strategy}: {within} of the {len(errors_db)} highest emissions within 1 dB ({within / len(errors_db):.1%})"
+    )
+    print(
+        f"  median error {np.median(errors_db):.2f} dB; {np.count_nonzero(np.isinf(errors_db))} had no final"
+    )
+    for (side, verdict), count in sorted(verdicts.items()):
+        print(f"  truly {side}, judged {verdict}: {count}")
+    print(f"  mean bench time {np.mean([one.bench_time_s for one in trials]):.0f} s")
+    return within >= 0.99 * len(errors_db) and not verdicts["over", "pass"]
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--count", type=int, default=100)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    parser.add_argument("--stepped", action="store_true", help="a receiver with no time-domain scan")
+    parser.add_argument(
+        "--no-baseline", action="store_true", help="accuracy alone, in less than half the time"
+    )
+    options = parser.parse_args()
+
+    trials = {"fast": []} | ({} if options.no_baseline else {"baseline": []})
+    for seed in range(options.first, options.first + options.count):
+        with tempfile.TemporaryDirectory() as folder:
+            made = make_scene(Path(folder), seed)
+            for strategy, own in trials.items():
+                one = trial(Path(folder) / strategy, made, strategy, STEPPED if options.stepped else None)
+                one.done = None
+                own.append(one)
+                print(
+                    f"seed {seed}, {strategy}: true margin {one.true_margin_db:+.1f} dB, {one.verdict}, "
+                    f"{one.bench_time_s:.0f} s, worst error {max(one.errors_db, key=abs):+.2f} dB",
+                    flush=True,
+                )
+
+    is_accurate = [report(strategy, own) for strategy, own in trials.items()][0]
+    if options.no_baseline:
+        return int(not is_accurate)
+    fast_s, baseline_s = (np.array([one.bench_time_s for one in own]) for own in trials.values())
+    ratio = fast_s.sum() / baseline_s.sum()
+    print(f"bench time, fast over baseline: {ratio:.3f} (the worst scene {np.max(fast_s / baseline_s):.2f})")
+    return int(not is_accurate or ratio > 0.5)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

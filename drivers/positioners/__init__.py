@@ -1,0 +1,1 @@
+"""Turntables, masts and slides, and the controllers that drive them."""

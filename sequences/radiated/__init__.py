@@ -1,0 +1,1 @@
+"""Radiated emission (KS C 9816-2-3)."""

@@ -1,0 +1,101 @@
+"""Which leads get maximised: any that may be over the limit, and any that may be among the highest."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from emclab.verdict import Detector
+
+from ..emission.prescan import STEP_LOSS_DB
+from ..emission.search import Search
+from .follow import Habit
+from .leads import Lead
+from .maximise import Spot
+from .rig import Pose
+from .settings import RadiatedSettings
+
+_AMBIENT_WITHIN_DB = 3.0
+_TURNING_DEG_PER_S, _POLARISING_S = 12.0, 3.0  # only to put the moves in order
+
+
+@dataclass(eq=False)
+class Candidate:
+    lead: Lead
+    search: Search
+    polarisation: str
+    habit: Habit | None = None  # None until it has been studied, if it has to be
+    spot: Spot | None = None
+    is_done: bool = False
+
+    def __post_init__(self) -> None:
+        lead, target = self.lead, self.search.target
+        self._room_db = {one: float(target.margin_db(one, lead.frequency_hz, 0.0)) for one in lead.detectors}
+        self.is_ambient = False
+        if ambient := self.search.ambient:
+            is_near = np.abs(ambient.frequency_hz - lead.frequency_hz) <= target.bandwidth_hz / 2
+            self.is_ambient = bool(ambient.held("peak")[is_near].max() > lead.peak - _AMBIENT_WITHIN_DB)
+        is_weighted = any(one not in ("peak", "av") for one in lead.detectors)
+        if not lead.flickers and not (lead.is_impulsive and is_weighted):
+            self.habit = Habit()
+
+    def seen_db(self, detector: Detector) -> float:
+        """The margin of what has been seen of it, which maximising can only lessen."""
+        if self.spot:
+            reading = self.spot.final.reading
+            return self._room_db[detector] - reading.levels[detector]
+        habit = self.habit or Habit(weight=0.0)
+        return self._room_db[detector] - habit.level(detector, self.lead.peak, self.lead.average)
+
+    def likely_db(self, detector: Detector) -> float:
+        level = (self.habit or Habit()).level(detector, self.lead.peak, self.lead.average)
+        return self._room_db[detector] - level - self.lead.height_gain_db
+
+    def least_db(self, detector: Detector) -> float:
+        return self.likely_db(detector) - self.lead.allowance_db
+
+    def is_same_emission(self, other: "Candidate") -> bool:
+        one, two = self.lead, other.lead
+        spare_hz = self.search.target.bandwidth_hz / 2
+        overlap = one.span_hz[0] - spare_hz <= two.span_hz[1] and two.span_hz[0] - spare_hz <= one.span_hz[1]
+        return one.is_line == two.is_line and overlap
+
+    def travel_s(self, pose: Pose, polarisation: str) -> float:
+        turning_s = abs(self.lead.pose.angle_deg - pose.angle_deg) / _TURNING_DEG_PER_S
+        return turning_s + _POLARISING_S * (polarisation != self.polarisation)
+
+
+def still_wanted(candidates: list[Candidate], settings: RadiatedSettings) -> list[Candidate]:
+    """The likely ones if any are left. Their finals may well rule out the rest."""
+    likely: list[Candidate] = []
+    possible: list[Candidate] = []
+    for detector in dict.fromkeys(one for candidate in candidates for one in candidate.lead.detectors):
+        own = sorted(
+            (one for one in candidates if detector in one.lead.detectors),
+            key=lambda one: one.seen_db(detector),
+        )
+        highest = _distinct([one for one in own if one.lead.is_distinct and not one.is_ambient])
+        enough = len(highest) >= settings.reported
+        bar_db = (
+            max(highest[settings.reported - 1].seen_db(detector), settings.margin) if enough else math.inf
+        )
+        for candidate in (one for one in own if not one.is_done):
+            twins = (one for one in highest if one is not candidate and one.is_same_emission(candidate))
+            to_beat_db = min([bar_db, *(twin.seen_db(detector) for twin in twins)])
+            if candidate.is_ambient or not candidate.lead.is_distinct:
+                # With nothing else to report, the worst of the floor stands for the EUT.
+                to_beat_db = math.inf if not highest and candidate is own[0] else -math.inf
+            to_beat_db = max(to_beat_db, STEP_LOSS_DB / 2)
+            if candidate.likely_db(detector) < to_beat_db:
+                likely.append(candidate)
+            elif candidate.least_db(detector) < to_beat_db:
+                possible.append(candidate)
+    return likely or possible
+
+
+def _distinct(candidates: list[Candidate]) -> list[Candidate]:
+    kept: list[Candidate] = []
+    for candidate in candidates:
+        if not any(candidate.is_same_emission(one) for one in kept):
+            kept.append(candidate)
+    return kept

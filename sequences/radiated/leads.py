@@ -1,0 +1,270 @@
+"""Leads: what a survey saw that may be worth maximising. Their number has no cap."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from emclab.results import Array
+from emclab.verdict import Detector
+
+from .rig import Pose
+from .settings import RadiatedSettings
+from .sweeps import NO_READING_DB, Leg, Sweeps
+
+# How much more than its estimate a lead may turn out to be, by how well the survey saw it.
+ALLOWANCE_DB, _UNSEEN_HEIGHT_DB, _FLICKERING_DB, _GLIMPSED_DB = 2.0, 5.0, 6.0, 15.0
+_FEW_SIGHTINGS = 15
+_MOST_HEIGHT_GAIN_DB = 10.0
+_CLEAR_DB = 3.0  # of the noise floor, or of a line's surroundings
+_NEIGHBOURS = 81  # bins
+_SKIRT_DB = 15.0
+_SINE_WIDTH = 1.7  # bandwidths, that far down
+_BLOCK = 0.02  # of the frequency: broadband emission is searched in blocks this wide
+_HUMP_DB = 6.0
+
+
+@dataclass(frozen=True)
+class Trace:
+    """Levels against the angle at one height, or against the height at one angle."""
+
+    fixed: float
+    position: Array
+    level: Array
+
+
+@dataclass(frozen=True)
+class Lead:
+    """Levels are raw readings, the highest of the survey."""
+
+    target: int  # its place among the station's targets
+    frequency_hz: float
+    span_hz: tuple[float, float]  # what belongs to the same emission
+    detectors: tuple[Detector, ...]  # the limits that it is followed for
+    peak: float
+    average: float
+    floor: float  # of the peak
+    pose: Pose  # where it was highest
+    height_gain_db: float  # what a better height should add
+    allowance_db: float
+    is_line: bool
+    is_wide: bool  # a line that drifts or is modulated, and has to be followed by scanning
+    is_impulsive: bool
+    flickers: bool
+    is_distinct: bool  # neither noise nor the flank of a hump
+    turns: list[Trace]
+
+
+class _Seen:
+    """One detector's sweeps."""
+
+    def __init__(self, sweeps: Sweeps, legs: list[Leg], detector: Detector) -> None:
+        self.table = sweeps.table(detector)
+        self.fine = np.nan_to_num(sweeps.held.levels[detector], nan=NO_READING_DB)
+        self.highest: Array = self.table.max(axis=0).astype(float)
+        self.floor = float(np.percentile(self.table[:: len(self.table) // 8 + 1], 10))
+        # The highest of many looks at noise lies well over one look's floor.
+        quiet = self.highest < np.percentile(self.highest, 10) + _CLEAR_DB
+        varies = np.ptp(self.table, axis=0) > 4 * _CLEAR_DB
+        self.stands_out = ~quiet | varies
+        self.gain_db, self.is_gain_known = self._height_gain(legs)
+
+    def _height_gain(self, legs: list[Leg]) -> tuple[Array, np.ndarray]:
+        """The height scan's top over its level at the height of the best turn, added to that turn's top."""
+        rises, turns = [leg for leg in legs if not leg.is_turn], [leg for leg in legs if leg.is_turn]
+        if not rises:
+            return np.zeros(self.highest.shape), np.ones(self.highest.shape, bool)
+        tops = np.array([self.table[turn.rows].max(axis=0) for turn in turns])
+        anchors = self.table[[rises[0].rows[0], *(rise.rows[-1] for rise in rises)]]
+        anchor = np.take_along_axis(anchors, tops.argmax(axis=0)[None], axis=0)[0]
+        rise_top = self.table[[row for rise in rises for row in rise.rows]].max(axis=0)
+        estimate = tops.max(axis=0) + np.minimum(rise_top - anchor, _MOST_HEIGHT_GAIN_DB)
+        return np.maximum(estimate - self.highest, 0), anchor > self.floor + 2 * _CLEAR_DB
+
+    def flickers(self, legs: list[Leg], column: int) -> bool:
+        """No pattern falls as steeply as a source that switches off."""
+        levels = [self.table[leg.rows, column] for leg in legs if leg.is_turn]
+        top = self.highest[column]
+        for level in levels:
+            higher, lower = np.maximum(level[1:], level[:-1]), np.minimum(level[1:], level[:-1])
+            is_gone = (lower < self.floor + _CLEAR_DB) & (higher - lower > np.where(higher > top - 3, 7, 11))
+            if np.any(is_gone | (higher - lower > 15)):
+                return True
+        return bool(top > max(level.max() for level in levels) + 10)
+
+
+def find_leads(
+    sweeps: Sweeps, legs: list[Leg], share: tuple[float, float], settings: RadiatedSettings, number: int
+) -> list[Lead]:
+    """`share` is the part of each sweep's time that this target took."""
+    finder = _Finder(sweeps, legs, share, settings, number)
+    lines = finder.lines()
+    return lines + [lead for detector in sweeps.target.lines for lead in finder.broadband(detector, lines)]
+
+
+def line_bins(level: Array, percentile: float, over_db: float) -> np.ndarray:
+    """The local maxima that stand out from their surroundings, the highest first."""
+    from scipy.ndimage import maximum_filter1d, percentile_filter
+
+    around = percentile_filter(level, percentile, _NEIGHBOURS, mode="mirror")
+    found = np.flatnonzero((level >= maximum_filter1d(level, 3)) & (level > around + over_db))
+    return found[np.argsort(-level[found], kind="stable")]
+
+
+class _Finder:
+    def __init__(
+        self,
+        sweeps: Sweeps,
+        legs: list[Leg],
+        share: tuple[float, float],
+        settings: RadiatedSettings,
+        number: int,
+    ) -> None:
+        self.target, self.legs, self.share, self.settings, self.number = (
+            sweeps.target,
+            legs,
+            share,
+            settings,
+            number,
+        )
+        self.starts, self.fine_hz = sweeps.starts, sweeps.held.frequency_hz
+        self.peak, self.average = _Seen(sweeps, legs, "peak"), _Seen(sweeps, legs, "av")
+
+    def lines(self) -> list[Lead]:
+        found = [(self.average, column) for column in line_bins(self.average.highest, 40, _CLEAR_DB)]
+        found += [(self.peak, column) for column in line_bins(self.peak.highest, 90, _CLEAR_DB + 1)]
+        leads: list[Lead] = []
+        taken = np.zeros(self.fine_hz.shape, bool)
+        for seen, column in found:
+            point = self._top_point(seen.fine, column)
+            if not taken[point]:
+                first, last = self._skirts(seen, point)
+                taken[max(first - 2, 0) : last + 3] = True
+                span_hz = float(self.fine_hz[first]), float(self.fine_hz[last])
+                detectors = tuple(self.target.lines)
+                # A sine is highest in one place for every detector. With pulses on it, it may not be.
+                groups = [(one,) for one in detectors] if self._is_impulsive(column) else [detectors]
+                leads += [self._lead(seen, column, point, span_hz, group, is_line=True) for group in groups]
+        return leads
+
+    def broadband(self, detector: Detector, lines: list[Lead]) -> list[Lead]:
+        """The top of each hump, and the worst of each sub-range that may be over the limit."""
+        from scipy.signal import find_peaks
+
+        seen = self.average if detector == "av" else self.peak
+        columns, excess_db = self._blocks(seen, detector, lines)
+        if not columns.size:
+            return []
+        frequency_hz = self.fine_hz[self.starts[columns]]
+        humps = find_peaks(np.pad(excess_db, 1, constant_values=-1e9), prominence=_CLEAR_DB)[0] - 1
+        humps = humps[seen.stands_out[columns[humps]]]
+        edges = np.geomspace(self.target.start_hz, self.target.stop_hz, self.settings.subranges + 1)[1:-1]
+        by_excess = np.argsort(-excess_db, kind="stable")
+        worst = by_excess[np.unique(np.digitize(frequency_hz[by_excess], edges), return_index=True)[1]]
+        # The very worst is kept in any case, so that even a silent EUT has a final.
+        chosen = {*humps, *worst[excess_db[worst] > -_GLIMPSED_DB], by_excess[0]}
+        leads = []
+        for block in sorted(chosen):
+            first, last = _run_around(excess_db > excess_db[block] - _HUMP_DB, block)
+            span_hz = float(frequency_hz[first]) * (1 - _BLOCK), float(frequency_hz[last]) * (1 + _BLOCK)
+            point = self._top_point(
+                -self._fine_margin_db(seen, detector, columns[block]), columns[block], True
+            )
+            leads.append(
+                self._lead(seen, columns[block], point, span_hz, (detector,), is_distinct=block in humps)
+            )
+        return leads
+
+    def _blocks(self, seen: _Seen, detector: Detector, lines: list[Lead]) -> tuple[np.ndarray, Array]:
+        """The worst bin of each block, lines aside, and how far over the limit it may be."""
+        margin_db = np.fmin.reduceat(self.target.margin_db(detector, self.fine_hz, seen.fine), self.starts)
+        excess_db, bin_hz = np.nan_to_num(-margin_db, nan=-np.inf, neginf=-np.inf), self.fine_hz[self.starts]
+        for line in lines:
+            first, last = np.searchsorted(bin_hz, line.span_hz, "right") - 1
+            excess_db[max(first - 1, 0) : last + 2] = -np.inf
+        edges = np.unique(np.log(bin_hz) // _BLOCK, return_index=True)[1]
+        columns, estimates_db = [], []
+        for first, stop in pairwise([*edges, len(bin_hz)]):
+            column = first + int(np.argmax(excess_db[first:stop]))
+            if np.isfinite(excess_db[column]):
+                columns.append(column)
+                estimates_db.append(excess_db[column] + np.median(seen.gain_db[first:stop]))
+        return np.array(columns, int), np.array(estimates_db)
+
+    def _points(self, column: int) -> slice:
+        return slice(self.starts[column], self.starts[column + 1] if column + 1 < len(self.starts) else None)
+
+    def _fine_margin_db(self, seen: _Seen, detector: Detector, column: int) -> Array:
+        points = self._points(column)
+        return np.nan_to_num(
+            self.target.margin_db(detector, self.fine_hz[points], seen.fine[points]), nan=1e9
+        )
+
+    def _top_point(self, values: Array, column: int, is_cut: bool = False) -> int:
+        return int(self.starts[column] + np.argmax(values if is_cut else values[self._points(column)]))
+
+    def _skirts(self, seen: _Seen, point: int) -> tuple[int, int]:
+        first = max(point - 4 * _NEIGHBOURS, 0)
+        around = seen.fine[first : point + 4 * _NEIGHBOURS]
+        edge = max(seen.fine[point] - _SKIRT_DB, (seen.fine[point] + 2 * np.median(around)) / 3)
+        low, high = _run_around(around >= min(edge, seen.fine[point]), point - first)
+        return first + low, first + high
+
+    def _is_impulsive(self, column: int) -> bool:
+        above_noise = 10 ** (self.peak.highest[column] / 10) - 10 ** ((self.peak.floor + _CLEAR_DB) / 10)
+        is_noise = not self.peak.stands_out[column] and not self.average.stands_out[column]
+        return bool(is_noise or above_noise > 10 ** ((self.average.highest[column] + 1) / 10))
+
+    def _lead(
+        self,
+        seen: _Seen,
+        column: int,
+        point: int,
+        span_hz: tuple[float, float],
+        detectors: tuple[Detector, ...],
+        *,
+        is_line: bool = False,
+        is_distinct: bool = True,
+    ) -> Lead:
+        is_wide = is_line and span_hz[1] - span_hz[0] > _SINE_WIDTH * self.target.bandwidth_hz
+        if is_wide:  # its bins are made one, in which it neither comes nor goes
+            first, last = np.searchsorted(self.fine_hz[self.starts], span_hz, "right") - 1
+            for one in (self.peak, self.average):
+                one.table[:, column] = one.table[:, max(first - 1, 0) : last + 2].max(axis=1)
+                one.highest[column] = one.table[:, column].max()
+        share = self.share[0] + (self.share[1] - self.share[0]) * point / len(self.fine_hz)
+        traces = [
+            Trace(leg.fixed, leg.positions(share), seen.table[leg.rows, column].astype(float))
+            for leg in self.legs
+        ]
+        leg, best = max(zip(self.legs, traces, strict=True), key=lambda pair: pair[1].level.max())
+        flickers = seen.flickers(self.legs, column)
+        allowance_db = ALLOWANCE_DB if seen.is_gain_known[column] and not is_wide else _UNSEEN_HEIGHT_DB
+        if flickers:
+            sightings = np.count_nonzero(seen.table[:, column] > seen.floor + 2 * _CLEAR_DB)
+            allowance_db = _GLIMPSED_DB if sightings < _FEW_SIGHTINGS else _FLICKERING_DB
+        return Lead(
+            self.number,
+            float(np.clip(self.fine_hz[point], self.target.start_hz, self.target.stop_hz)),
+            span_hz,
+            detectors,
+            float(self.peak.highest[column]),
+            float(self.average.highest[column]),
+            self.peak.floor,
+            leg.pose(float(best.position[np.argmax(best.level)])),
+            0.0 if flickers or is_wide else float(seen.gain_db[column]),
+            allowance_db,
+            is_line,
+            is_wide,
+            self._is_impulsive(column),
+            flickers,
+            bool(is_distinct),
+            [trace for leg, trace in zip(self.legs, traces, strict=True) if leg.is_turn],
+        )
+
+
+def _run_around(is_inside: np.ndarray, index: int) -> tuple[int, int]:
+    """The first and last of the unbroken run that holds `index`."""
+    outside = np.concatenate([[-1], np.flatnonzero(~is_inside), [len(is_inside)]])
+    after = int(np.searchsorted(outside, index))
+    return int(outside[after - 1]) + 1, int(outside[after]) - 1

@@ -1,0 +1,180 @@
+"""Finds the angle and height at which one lead is highest, and takes its final there."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from emclab.roles.positioner import Positioner
+
+from ..emission.finals import Final, take_final
+from ..emission.meter import Meter
+from ..emission.peaks import Suspect
+from ..emission.target import Target
+from .follow import STEADY_DWELL_S, Follower, Glance, Habit, study
+from .leads import Lead, Trace
+from .rig import Pose, Rig
+from .traverse import Sample, traverse
+
+_LIGHT_M_PER_S = 299_792_458
+_HIGHEST_SOURCE_M = 1.5
+_ANGLE_STEPS_DEG = ((300e6, 20.0), (1e9, 12.0), (6e9, 8.0), (np.inf, 5.0))  # up to a frequency
+_FINEST_DEG = 5.0
+_WORTH_A_MOVE_DB = 0.3
+_MISSED_DB = 1.5
+
+
+@dataclass(frozen=True)
+class Spot:
+    pose: Pose
+    suspect: Suspect
+    final: Final
+    turn: Trace
+    rise: Trace | None
+
+
+def maximise(rig: Rig, meter: Meter, target: Target, lead: Lead, habit: Habit) -> Spot:
+    climb = _Climb(rig, Follower(meter, target, lead, habit))
+    if habit.is_lost:
+        return climb.final()
+    climb.run()
+    if habit.dwell_s == STEADY_DWELL_S and climb.has_missed():
+        # The survey saw more than is there now, so the source comes and goes after all.
+        habit = study(rig, meter, target, lead, flickers=True)
+        return maximise(rig, meter, target, lead, habit)
+    return climb.final()
+
+
+class _Climb:
+    def __init__(self, rig: Rig, follower: Follower) -> None:
+        self.rig, self.follower, self.lead = rig, follower, follower.lead
+        self.pose = self.lead.pose
+        self.best: Glance | None = None
+        self.turn = max(self.lead.turns, key=lambda turn: turn.level.max())
+        self.rise: Trace | None = None
+        self.step_deg = next(step for top_hz, step in _ANGLE_STEPS_DEG if self.lead.frequency_hz <= top_hz)
+        # The ground's reflection comes into phase once in this much height.
+        lobe_m = (
+            _LIGHT_M_PER_S / self.lead.frequency_hz * (rig.station.distance_m or 0) / (2 * _HIGHEST_SOURCE_M)
+        )
+        self.step_m = float(np.clip(lobe_m / 6, 0.04, 0.3)) if rig.station.path.ground == "plane" else 0.2
+
+    def run(self) -> None:
+        if self.rig.settings.strategy == "baseline" or self.lead.flickers or self._is_unsteady:
+            self._whole_turn()
+        else:
+            self.pose = replace(self.pose, angle_deg=_top_of(self.turn))
+        self._whole_height()
+        if self.rig.settings.strategy == "fast":
+            self._other_lobe()
+            self._touch_up()
+        if self.has_missed(_WORTH_A_MOVE_DB) and self._try(self.lead.pose):
+            self._whole_height()
+            self._touch_up()
+
+    def has_missed(self, by_db: float = _MISSED_DB) -> bool:
+        """Whether the survey saw more. Near the noise its many looks always will have."""
+        lead = self.lead
+        detector = "av" if lead.is_line else lead.detectors[0]
+        seen = self.follower.habit.level(detector, lead.peak, lead.average)
+        is_clear = lead.peak > lead.floor + 10
+        return is_clear and self.best is not None and self.best.level < seen - by_db
+
+    def final(self) -> Spot:
+        rig, lead, habit, target = self.rig, self.lead, self.follower.habit, self.follower.target
+        rig.go(self.pose)
+        frequency_hz = self.follower.look().frequency_hz if lead.is_wide else lead.frequency_hz
+        best = self.best
+        if best is None or self.has_missed():
+            level = habit.level(lead.detectors[0], lead.peak, lead.average) + lead.allowance_db
+            best = Glance(level, lead.peak, frequency_hz)
+        margins_db = {one: float(target.margin_db(one, frequency_hz, best.level)) for one in lead.detectors}
+        room_hz = max(2 * target.bandwidth_hz, (lead.span_hz[1] - lead.span_hz[0]) * lead.is_wide)
+        suspect = Suspect(frequency_hz, margins_db, {"peak": best.peak}, room_hz, False)
+        settings = rig.settings.model_copy(
+            update={"final_dwell": max(rig.settings.final_dwell, habit.dwell_s)}
+        )
+        final = take_final(self.follower.meter, target, suspect, settings)
+        return Spot(self.pose, suspect, final, self.turn, self.rise)
+
+    @property
+    def _is_unsteady(self) -> bool:
+        return self.follower.habit.dwell_s > STEADY_DWELL_S
+
+    def _whole_turn(self) -> None:
+        start, stop = _cheaper_way(self.rig.turn_deg, self.rig.table.position(), self.pose.angle_deg)
+        self.rig.go(replace(self.pose, angle_deg=start))
+        self.turn = self._along_table(start, stop, self.step_deg)
+
+    def _whole_height(self) -> None:
+        rig = self.rig
+        if not rig.scans_height:
+            self._try(self.pose)
+            return
+        start, stop = _cheaper_way(rig.heights_m, rig.mast.position(), self.pose.height_m)
+        rig.go(replace(self.pose, height_m=start))
+        self.rise = self._along(rig.mast, start, stop, self.step_m, 0.15, self.pose.angle_deg)
+        self.pose = replace(self.pose, height_m=_top_of(self.rise))
+
+    def _other_lobe(self) -> None:
+        """Near the best height, the survey may have found another direction better."""
+        turn = min(self.lead.turns, key=lambda one: abs(one.fixed - self.pose.height_m))
+        apart_deg = np.abs((turn.position - self.pose.angle_deg + 180) % 360 - 180)
+        ours = turn.level[apart_deg <= max(self.step_deg, apart_deg.min())].max()
+        is_clear = turn.level.max() > self.turn.level.max() - 10
+        if is_clear and not self._is_unsteady and turn.level.max() > ours + _WORTH_A_MOVE_DB:
+            self._try(replace(self.pose, angle_deg=_top_of(turn)))
+
+    def _touch_up(self) -> None:
+        """A short turn at the best height, carried on for as long as its top lies at an end."""
+        (lowest, highest), reach_deg = self.rig.table.travel, min(self.step_deg, 10.0)
+        first_deg = self.pose.angle_deg
+        for _ in range(6):
+            middle_deg = self.pose.angle_deg
+            start, stop = max(middle_deg - reach_deg, lowest), min(middle_deg + reach_deg, highest)
+            self.rig.go(replace(self.pose, angle_deg=start))
+            level = self._along_table(start, stop, reach_deg, finest=reach_deg / 3).level
+            is_rising = max(level[0], level[-1]) > level[1:-1].max(initial=-np.inf) + 0.05
+            if not is_rising or self.pose.angle_deg in (lowest, highest):
+                break
+        if abs(self.pose.angle_deg - first_deg) > 2 * reach_deg:
+            self._whole_height()
+
+    def _try(self, pose: Pose) -> bool:
+        self.rig.go(pose)
+        glance = self.follower.look()
+        if is_better := self.best is None or glance.level > self.best.level:
+            self.pose, self.best = pose, glance
+        return is_better
+
+    def _along_table(self, start: float, stop: float, step: float, finest: float = _FINEST_DEG) -> Trace:
+        trace = self._along(self.rig.table, start, stop, step, finest, self.pose.height_m)
+        self.pose = replace(self.pose, angle_deg=_top_of(trace))
+        return trace
+
+    def _along(
+        self, axis: Positioner, start: float, stop: float, step: float, finest: float, fixed: float
+    ) -> Trace:
+        samples: list[Sample[Glance]] = traverse(
+            axis, self.rig.clock, start, stop, step, self.follower.look, finest=finest
+        )
+        self.best = max((sample.value for sample in samples), key=lambda glance: glance.level)
+        positions = np.clip([sample.position for sample in samples], min(start, stop), max(start, stop))
+        return Trace(fixed, positions, np.array([sample.value.level for sample in samples]))
+
+
+def _cheaper_way(ends: tuple[float, float], here: float, likely_top: float) -> tuple[float, float]:
+    """The direction with less travel to its start, and back from its end."""
+    return min(ends, (ends[1], ends[0]), key=lambda way: abs(way[0] - here) + abs(way[1] - likely_top))
+
+
+def _top_of(trace: Trace) -> float:
+    """Between samples, by a parabola through the highest and its neighbours."""
+    position, first = np.unique(trace.position.round(3), return_index=True)
+    level = trace.level[first]
+    top = int(np.argmax(level))
+    if 0 < top < len(level) - 1:
+        around = slice(top - 1, top + 2)
+        curve = np.polyfit(position[around] - position[top], 10 ** ((level[around] - level[top]) / 20), 2)
+        if curve[0] < 0:
+            return float(position[top] - curve[1] / (2 * curve[0]))
+    return float(position[top])

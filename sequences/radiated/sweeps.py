@@ -1,0 +1,63 @@
+"""The sweeps of one target during a survey: their maximum in full, and each of them in coarse bins."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emclab.results import Array
+from emclab.roles.receiver import Scan
+from emclab.verdict import Detector
+
+from ..emission.target import Target
+from .rig import Pose
+from .traverse import Sample
+
+_BIN_BANDWIDTHS = 2
+NO_READING_DB = -300.0  # the held maximum keeps the NaN, which then bars a pass
+
+
+@dataclass(frozen=True)
+class Leg:
+    """One run of the table at a fixed height, or of the mast at a fixed angle."""
+
+    is_turn: bool
+    fixed: float
+    samples: list[Sample[int]]  # with each sweep's number
+
+    @property
+    def rows(self) -> list[int]:
+        return [sample.value for sample in self.samples]
+
+    def positions(self, share: float) -> Array:
+        """Where the axis was, that far through each sweep."""
+        return np.array([sample.before + share * (sample.after - sample.before) for sample in self.samples])
+
+    def pose(self, position: float) -> Pose:
+        return Pose(position, self.fixed) if self.is_turn else Pose(self.fixed, position)
+
+
+class Sweeps:
+    held: Scan
+
+    def __init__(self, target: Target) -> None:
+        self.target = target
+        self.starts = np.zeros(0, int)  # each bin's first point
+        self._rows: dict[Detector, list[NDArray[np.float32]]] = {}
+
+    def add(self, scan: Scan) -> None:
+        if not self._rows:
+            self.held = scan
+            bins = (scan.frequency_hz - scan.frequency_hz[0]) // (_BIN_BANDWIDTHS * self.target.bandwidth_hz)
+            self.starts = np.unique(bins, return_index=True)[1]
+        for detector, level in scan.levels.items():
+            pooled = np.fmax(np.fmax.reduceat(level, self.starts), NO_READING_DB)
+            self._rows.setdefault(detector, []).append(pooled.astype(np.float32))
+        held = {
+            detector: np.maximum(level, self.held.levels[detector]) for detector, level in scan.levels.items()
+        }
+        self.held = replace(scan, levels=held)
+
+    def table(self, detector: Detector) -> NDArray[np.float32]:
+        """A row for each sweep and a column for each bin."""
+        return np.array(self._rows[detector])

@@ -1,0 +1,1 @@
+"""Simulated turntables, masts and slides, and their controllers."""

@@ -1,0 +1,46 @@
+"""What the simulated controllers share: their motors, by channel, in degrees and centimetres."""
+
+from typing import ClassVar
+
+from emclab.bench.file import options_of
+from emclab.roles.instrument import InstrumentEntry
+
+from ..instrument import LineSimulator
+from ..world import World
+from .motion import Motion, Motor
+
+_ENDS = {"cr": b"\r", "lf": b"\n", "crlf": b"\r\n", "nul": b"\0"}
+
+
+class SimulatedController(LineSimulator):
+    factory_channels: ClassVar[dict[str, str]] = {}  # by role
+
+    def __init__(self, entry: InstrumentEntry, world: World) -> None:
+        super().__init__(entry, world)
+        self.keys = options_of(entry)
+        self.terminator = self.reply_terminator = _ENDS[getattr(self.keys, "terminator", "lf")]
+        self.motors: dict[str, Motor] = {}
+        for name, motor in world.part(Motion).motors.items():
+            axis = world.bench.instruments[name]
+            if (keys := options_of(axis)).controller == entry.name:
+                channel = keys.channel or self.factory_channels.get(axis.role, "")
+                self.motors[channel.strip().upper()] = motor
+        self.reset()
+
+    @property
+    def output_is_on(self) -> bool:
+        return any(motor.is_busy for motor in self.motors.values())
+
+    def reset(self) -> None:
+        for motor in self.motors.values():
+            motor.halt()
+
+
+def reading_of(motor: Motor) -> float:
+    return motor.position * (100 if motor.is_linear else 1)
+
+
+def target_for(motor: Motor, written: str) -> float | None:
+    """None if it lies outside the controller's own limits."""
+    target = float(written) / (100 if motor.is_linear else 1)
+    return target if motor.limits[0] <= target <= motor.limits[1] else None
