@@ -20,6 +20,7 @@ class EutConsolePort(LinkedDriver):
 
     class Options(LinkOptions):
         line_end: Literal["lf", "cr", "crlf"] = "lf"
+        echo: bool = False  # it repeats each line before it answers
 
     def link_settings(self) -> dict[str, Any]:
         end = _LINE_ENDS[self.options.line_end]
@@ -35,7 +36,7 @@ class EutConsolePort(LinkedDriver):
         self.heard()  # a start-up banner, or an answer that came too late
         try:
             reply = self.link.query(line)
-            while reply in (line, ""):  # many consoles echo
+            if self.options.echo and reply.endswith(line):  # a prompt may stand before it
                 reply = self.link.read()
         except LinkError:
             self.close()  # opening afresh does not wait for a reply that a hung EUT will never send

@@ -1,6 +1,7 @@
 """Any pulse generator, through the command map that a lab has written from its manual."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from emclab.errors import BenchError, Inconclusive, LinkError
@@ -20,7 +21,7 @@ from emclab.text import Text
 from ..base import LinkedDriver, LinkOptions
 from ..link import InstrumentError
 
-_LATE_STATUS_S = 0.05  # real time given to a status that is due
+_LATE_STATUS_S = 0.02  # real time given to a status that is due
 _MOST_LINES = 1_000_000
 
 
@@ -40,9 +41,10 @@ class MappedPulseGenerator(LinkedDriver):
         self._train: Train | None = None
         self._heard: dict[Meaning, str] = {}  # since the train was loaded, each with its last code
         self._pulses_heard = 0
+        self._has_gap = False
         self._counted_before = 0
         self._started_s: float | None = None
-        self._is_known_started = False
+        self._texts: dict[str, str] = {}
 
     def link_settings(self) -> dict[str, Any]:
         return {"read_termination": self.map.framing.read_end, "unsolicited": not self.map.status.query}
@@ -70,18 +72,17 @@ class MappedPulseGenerator(LinkedDriver):
         except ValueError as error:
             raise CannotApply(limited(self.name, str(error))) from None
         self.stop()
-        self._heard, self._pulses_heard, self._started_s, self._is_known_started = {}, 0, None, False
+        self._heard, self._pulses_heard, self._started_s, self._has_gap = {}, 0, None, False
         self._send(PLACEHOLDER.sub(lambda m: texts[m[1]], line) for line in self.map.kinds[train.kind].load)
         if self.map.status.query:
             self._ask_code(self.map.status)
         if problem := self._problem():
             raise (CannotApply if "limited" in self._heard else Inconclusive)(problem)
-        for name, sent in texts.items():
-            question = self.map.scaling(train.kind, name).read_back
-            if question and not same(sent, held := self._ask_value(question)):
-                raise CannotApply(limited(self.name, f"its {name} is {held}, not {sent}"))
-        self._counted_before = self._count() if self.map.counter and self.map.counter.total else 0
-        self._heard.pop("finished", None)  # of the train before
+        self._texts = texts
+        if problem := self._read_back(train):
+            raise CannotApply(problem)
+        self._counted_before = self._count() if self.map.counter else 0
+        self._heard = {}  # a "finished" so far was the last train's
         self._train = train
 
     def start(self) -> None:
@@ -89,8 +90,8 @@ class MappedPulseGenerator(LinkedDriver):
             raise BenchError(f"{self.link} has no train loaded")
         self._started_s = self.clock.now()
         # A generator that reports by itself may take no query while it fires.
-        self._send(self.map.start, wait=bool(self.map.status.query))
-        self._is_known_started = bool(self.map.errors)
+        with self._noting_gaps():
+            self._send(self.map.start, wait=bool(self.map.status.query))
 
     def progress(self) -> Progress:
         train, started_s = self._train, self._started_s
@@ -99,22 +100,38 @@ class MappedPulseGenerator(LinkedDriver):
         is_due = self.clock.now() - started_s >= train.span_s - 1e-6
         if self.map.status.query:
             meaning = self._ask_code(self.map.status)
-            is_running = meaning in ("running", "pulse")
-            is_finished = meaning == "finished"
+            is_running, is_finished = meaning in ("running", "pulse"), meaning == "finished"
         else:
-            self._listen(is_due and not train.by_hand)
+            with self._noting_gaps():
+                self._listen(is_due and not train.by_hand)
             is_finished = "finished" in self._heard
             is_running = not (is_finished or self._problem())
-        self._is_known_started |= bool({"running", "pulse"} & self._heard.keys()) or not self.map.status.query
+        if is_running:
+            return Progress(self._pulses_heard, True, self._problem())
+        if self.map.errors:
+            self._ask_code(self.map.errors)
+        fired = self._fired(train, is_finished and is_due)
+        return Progress(fired, False, self._problem() or self._read_back(train))
+
+    def _fired(self, train: Train, has_run_its_time: bool) -> int:
+        """A polled state, or a counter that begins afresh with each train, may still be showing the last one."""
+        signs = {"running", "pulse"} if self.map.status.query else {"running", "pulse", "finished"}
+        has_started = bool(signs & self._heard.keys())
         if not self.map.kinds[train.kind].counted:
-            fired = train.count if is_finished and is_due and self._is_known_started else 0
-        elif self.map.counter is None:
-            fired = self._pulses_heard
-        else:
-            # Until the start is certain, a counter that begins afresh with each train may show the last one's.
-            is_trusted = self.map.counter.total or self._is_known_started
-            fired = max(self._count() - self._counted_before, 0) if is_trusted else 0
-        return Progress(fired, is_running, self._problem())
+            return train.count if has_started and has_run_its_time else 0
+        if self.map.counter is None:
+            return self._pulses_heard
+        count = self._count()
+        if self.map.counter.total:
+            return max(count - self._counted_before, 0)
+        return count if has_started or count != self._counted_before else 0
+
+    def _read_back(self, train: Train) -> Text:
+        for name, sent in self._texts.items():
+            question = self.map.scaling(train.kind, name).read_back
+            if question and not same(sent, held := self._ask_value(question)):
+                return limited(self.name, f"its {name} is {held}, not {sent}")
+        return Text("")
 
     def stop(self) -> None:
         """The commands go out first and together, so that no refusal or silence can hold one of them back."""
@@ -149,7 +166,21 @@ class MappedPulseGenerator(LinkedDriver):
             return limited(self.name, f"code {self._heard['limited']}")
         if code := self._heard.get("error"):
             return Text(f"{self.name} reported the code {code}", f"{self.name} 오류 코드 {code}")
+        if self._has_gap:
+            return Text(
+                f"reports from {self.name} may have been lost",
+                f"{self.name}의 상태 보고가 유실되었을 수 있음",
+            )
         return Text("")
+
+    @contextmanager
+    def _noting_gaps(self) -> Iterator[None]:
+        """What a generator says unasked while the link is down, such as that it limits a value, is gone."""
+        try:
+            yield
+        except LinkError:
+            self._has_gap = not self.map.status.query
+            raise
 
     def _send(self, commands: Iterable[str], *, wait: bool = True) -> None:
         for command in commands:

@@ -86,6 +86,12 @@ class HeartbeatEntry(InstrumentEntry):
     effects: Annotated[dict[Effect, _Line], BeforeValidator(_named_by_their_own_words)] = {}
     reset: _Line = ""
 
+    @model_validator(mode="after")
+    def _can_fail(self) -> Self:
+        if not self.send and self.interval > self.silence / 2:
+            raise ValueError("the interval must be at most half the silence, or a gap could go unseen")
+        return self
+
     @property
     def title(self) -> Text:
         return Text(f"heartbeat '{self.expect}'", f"하트비트 '{self.expect}'")

@@ -12,7 +12,9 @@ from emclab.monitoring.monitor import NORMAL, Monitor, MonitorFailed, Sign
 from emclab.roles.eut import EutConsole, EutMeter
 from emclab.text import Text
 
-_ON_ITS_WAY_S = 0.05  # a beat that was sent in time may still be in the operating system's hands
+# Real time. A beat that was sent in time may still be in the operating system's hands.
+_FIRST_GRACE_S, _GRACE_S = 1.0, 0.02
+_SILENT = Sign("degraded", "no heartbeat")
 
 
 def _instrument(entry: InstrumentEntry, bench: Bench) -> object:
@@ -30,6 +32,7 @@ class Heartbeat(Monitor):
         self._entry, self._bench = entry, bench
         self._last_beat_s = -math.inf
         self._latest = NORMAL
+        self.lag_s = 0.0 if entry.send else entry.silence + entry.interval
 
     @property
     def _console(self) -> EutConsole:
@@ -39,7 +42,7 @@ class Heartbeat(Monitor):
         if not self._entry.send:
             with suppress(LinkError):
                 self._console.heard()
-            self._last_beat_s = -math.inf
+            self._last_beat_s, self._latest = -math.inf, _SILENT
 
     def look(self) -> Sign:
         return self._ask() if self._entry.send else self._listen()
@@ -62,13 +65,17 @@ class Heartbeat(Monitor):
     def _listen(self) -> Sign:
         now_s = self._bench.clock.now()
         is_overdue = now_s - self._last_beat_s > self._entry.silence
+        grace_s = _GRACE_S if self._latest is _SILENT else _FIRST_GRACE_S
         try:
-            signs = [self._meaning(line) for line in self._console.heard(_ON_ITS_WAY_S * is_overdue)]
+            signs = [self._meaning(line) for line in self._console.heard(grace_s * is_overdue)]
         except LinkError:
             return Sign("degraded", "connection lost", is_doubtful=not is_overdue)
         if not signs:
-            return Sign("degraded", "no heartbeat") if is_overdue else self._latest
-        self._last_beat_s, self._latest = now_s, signs[-1]
+            self._latest = _SILENT if is_overdue else self._latest
+            return self._latest
+        self._last_beat_s, self._latest = self._bench.clock.now(), signs[-1]
+        if is_overdue and self._last_beat_s - now_s > 2 * _GRACE_S:  # so it was not sent in time
+            signs.append(_SILENT)
         worst = max(signs, key=lambda sign: (sign.state == "degraded", sign.state == "changed"))
         return Sign(worst.state, worst.note, {effect for sign in signs for effect in sign.effects})
 

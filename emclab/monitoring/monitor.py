@@ -38,6 +38,8 @@ class MonitorFailed(Inconclusive):
 
 
 class Monitor:
+    lag_s = 0.0  # how long it may take to notice that the EUT has stopped
+
     def __init__(self, name: str, interval_s: float, effects: Collection[Effect], *, can_reset: bool) -> None:
         self.name = name
         self.interval_s = interval_s

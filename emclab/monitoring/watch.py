@@ -23,6 +23,7 @@ NO_MONITOR = Text(
     "시험기자재 감시 수단이 없음: 세션에 [[monitors]] 표를 추가하십시오",
 )
 _MOST_NOTES = 3
+_AT_ONCE_S = 0.5
 _RECOVERY_POLL_S = 0.1
 _RECOVERY_POLL_SHARE = 0.1  # of the time waited so far
 
@@ -34,6 +35,7 @@ class _Evidence:
     is_degraded: bool = False
     is_certain: bool = False
     has_gap: bool = False
+    ended_unseen: bool = False  # at some time while a person worked, so the clock cannot time the recovery
     effects: set[Effect] = field(default_factory=set)
     notes: dict[str, None] = field(default_factory=dict)
 
@@ -64,7 +66,7 @@ class Watch:
         self._person_saw_it_working = False
         self._monitors = [_monitor(entry, session, bench) for entry in entries if entry not in people]
         self._due_s = [0.0] * len(self._monitors)
-        self._recovery_s = max(entry.recovery for entry in entries)
+        self._recovery_s = max([entry.recovery for entry in entries] + [m.lag_s for m in self._monitors])
         self._evidence = _Evidence()
 
     def close(self) -> None:
@@ -130,6 +132,7 @@ class Watch:
 
         thread = threading.Thread(target=keep_looking, name="monitors", daemon=True)
         thread.start()
+        began_s = self._clock.now()
         try:
             result = action()
         finally:
@@ -139,6 +142,7 @@ class Watch:
             thread.join(0.05)
         if errors:
             raise errors[0]
+        self._evidence.ended_unseen |= self._clock.now() - began_s > _AT_ONCE_S
         self.look()
         return result
 
@@ -152,26 +156,38 @@ class Watch:
         """Once the stress is off: waits for the EUT to come back, resets it if need be, and says what it did."""
         evidence, ended_s = self._evidence, self._clock.now()
         if not evidence.is_degraded:
-            self.wait(self._after_s)
+            self.wait(max([self._after_s, *(monitor.lag_s for monitor in self._monitors)]))
         limit_s = criterion.recover_within_s if criterion else None
-        allowed_s = max(self._recovery_s, limit_s or 0)
-        recovery_s = self._monitors_come_back(ended_s, allowed_s) if evidence.is_degraded else 0.0
+        if criterion and criterion.allows.rank > Behaviour.RECOVERED.rank and limit_s:
+            allowed_s = min(self._recovery_s, limit_s / 2)  # the reset has to fit in the limit too
+        else:
+            allowed_s = max(self._recovery_s, limit_s or 0)
         was_degraded = evidence.is_degraded
+        recovery_s = (
+            self._monitors_come_back(ended_s, allowed_s, self._after_s, limit_s) if was_degraded else 0.0
+        )
         seen = self._person.saw() if self.has_person else Sign()
         evidence.add("operator", seen)
         self.only_person_saw = evidence.is_degraded and not was_degraded
         if not evidence.is_degraded:
             return self.so_far()
-        if recovery_s is not None and seen.state == "degraded":
-            if not self._person.sees_it_working(allowed_s):
-                recovery_s = None
-            else:
-                timed_s = self._person.timed_recovery_s() if limit_s else 0.0
-                recovery_s = max(recovery_s, timed_s)
-        return self._degraded(criterion, recovery_s, after_hands)
+        if (
+            recovery_s is not None
+            and seen.state == "degraded"
+            and not self._person.sees_it_working(allowed_s)
+        ):
+            recovery_s = None
+        needs_timing = seen.state == "degraded" or (evidence.ended_unseen and self._bench.operator.is_present)
+        if recovery_s is not None and limit_s and needs_timing:
+            recovery_s = max(recovery_s, self._person.timed_recovery_s())
+        return self._degraded(criterion, ended_s, recovery_s, after_hands)
 
     def _degraded(
-        self, criterion: Criterion | None, recovery_s: float | None, after_hands: Callable[[], None]
+        self,
+        criterion: Criterion | None,
+        ended_s: float,
+        recovery_s: float | None,
+        after_hands: Callable[[], None],
     ) -> Observation:
         evidence, is_present = self._evidence, self._bench.operator.is_present
         behaviour, awaits_reset = Behaviour.RECOVERED, False
@@ -179,6 +195,7 @@ class Watch:
             awaits_reset = not (is_present or any(monitor.can_reset for monitor in self._monitors))
             is_back = awaits_reset or self._comes_back_after_reset(after_hands)
             behaviour = Behaviour.NEEDED_RESET if is_back else Behaviour.NOT_RECOVERED
+            recovery_s = self._clock.now() - ended_s if is_back and not awaits_reset else None
         # An answer that was lost may have been the one that named an effect.
         covered = [] if evidence.has_gap else [e for monitor in self._monitors for e in monitor.effects]
         effects = dict.fromkeys(covered, False) | dict.fromkeys(sorted(evidence.effects), True)
@@ -200,10 +217,9 @@ class Watch:
         return sign
 
     def _monitors_come_back(
-        self, since_s: float, within_s: float, hold_s: float | None = None
+        self, since_s: float, within_s: float, hold_s: float, limit_s: float | None = None
     ) -> float | None:
         """When the EUT began to work for good, counted from `since_s`. None if it has not."""
-        hold_s = self._after_s if hold_s is None else hold_s
         working_from_s = None
         while True:
             waited_s = self._clock.now() - since_s
@@ -215,8 +231,12 @@ class Watch:
                 working_from_s = waited_s
             if working_from_s is not None and waited_s - working_from_s >= hold_s:
                 return working_from_s
-            pause_s = max(_RECOVERY_POLL_S, _RECOVERY_POLL_SHARE * waited_s)
-            self._clock.sleep(min(pause_s, within_s - waited_s) if waited_s < within_s - 1e-6 else pause_s)
+            pauses_s = [max(_RECOVERY_POLL_S, _RECOVERY_POLL_SHARE * waited_s)]
+            if working_from_s is not None:
+                pauses_s.append(working_from_s + hold_s - waited_s)
+            if limit_s:  # a look just before the limit keeps a recovery in time from seeming late
+                pauses_s.append(limit_s - _RECOVERY_POLL_S / 2 - waited_s)
+            self._clock.sleep(min(pause_s for pause_s in pauses_s if pause_s > 1e-6))
 
     def _comes_back(self, within_s: float, *, ask: bool) -> float | None:
         waited_s = self._monitors_come_back(self._clock.now(), within_s, hold_s=0.0)

@@ -67,7 +67,7 @@ class Train:
 
 @dataclass(frozen=True)
 class Progress:
-    fired: int  # since the train was loaded, by the generator's own account
+    fired: int  # since the train was loaded, by the generator's own account; final once it has stopped
     is_running: bool
     problem: Text = _NO_WORDS  # why what it fires is not what was asked for
     by_hand: bool = False

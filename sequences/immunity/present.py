@@ -38,7 +38,9 @@ def outcome_of(trial: Trial, setup: list[tuple[Text, Text | str]]) -> Outcome:
     verdict = combine([*verdicts, *([Verdict.INCONCLUSIVE] if trial.left_out else [])])
     criteria = {r.criterion.id + r.criterion.annex: r.criterion for r in requirements if r.criterion}
     wordings = [(_criterion_name(criterion), criterion.wording) for criterion in criteria.values()]
-    affected = [exposure for exposure in exposures if exposure.observation.is_degraded]
+    affected = [
+        exposure for exposure in exposures if exposure.observation.is_degraded or exposure.met is False
+    ]
     tables = [
         _summary(exposures),
         _listing(Text("Susceptibilities", "오동작 내역"), affected, len(affected) > _MOST_ROWS),
@@ -131,7 +133,11 @@ def _threshold(exposure: Exposure) -> str | None:
 def _judgement(exposure: Exposure) -> list[Cell]:
     required = exposure.stress.requirement.criterion
     best = exposure.observation.best_criterion(required) if required and exposure.met is not None else None
-    return [required and required.letter, best and best.letter, _VERDICTS[exposure.met].label]
+    return [
+        required.letter if required else None,
+        best.letter if best else None,
+        _VERDICTS[exposure.met].label,
+    ]
 
 
 def _observed(exposure: Exposure) -> Text:

@@ -82,7 +82,9 @@ class SimulatedEut(Part):
             if disturbance is not None:
                 self.received.append(Received(disturbance, at_s))
                 for number, weakness in self._upset_by(disturbance):
-                    now[number] = before.pop(number, None) or self._add(weakness, at_s + weakness.delay)
+                    now[number] = (
+                        before.pop(number) if number in before else self._add(weakness, at_s + weakness.delay)
+                    )
             self._begin_upsets(at_s)
             for upset in before.values():
                 if upset.has_begun:

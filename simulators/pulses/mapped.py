@@ -63,7 +63,9 @@ class MappedPulseSimulator(Simulator):
 
     def handle(self, message: bytes) -> bytes | None:
         command = self._unframed(message)
-        reply = self._note("error") if command is None else self._answer(command)
+        if command is None:
+            self._note("error")
+        reply = None if command is None else self._answer(command)
         return None if reply is None else self.reply_terminator.join([*self.unsolicited(), reply.encode()])
 
     def _unframed(self, message: bytes) -> str | None:

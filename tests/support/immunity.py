@@ -1,12 +1,14 @@
 """What the tests of all immunity methods share."""
 
 import tomllib
+from unittest import mock
 
 from simulated import Watcher, write_bench, write_session
 
 from emclab import templates
 from emclab.bench import load_bench_file
 from emclab.errors import BenchError
+from emclab.planner import make_plan
 from emclab.runner import run
 from emclab.session import load_session
 from emclab.simulators.wire import Fault
@@ -76,6 +78,9 @@ def fail_every_command(
         load_bench_file(write_bench(folder, bench)),
     )
 
+    plan = make_plan(*files, only=options.get("only", ()))
+
+    @mock.patch("emclab.runner.start.make_plan", lambda *_, **__: plan)  # planning is most of a short run
     def run_with(faults):
         watcher = _OutputWatcher(faults)
         try:

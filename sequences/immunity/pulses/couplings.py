@@ -2,8 +2,8 @@
 
 from itertools import combinations
 
-from emclab.session.model import Port
 from emclab.rulebook.requirement_terms import terms
+from emclab.session.model import Port
 from emclab.text import Text
 
 _LINE_NAMES = {"+": "PLUS", "-": "MINUS"}

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from emclab.errors import Inconclusive
+from emclab.errors import Inconclusive, InputError, suggest
 from emclab.files.schema import Seconds
 from emclab.procedure import Needs
 from emclab.results import Outcome
@@ -57,6 +57,15 @@ class Esd(PulseSequence):
 
     def equip(self, needs: Needs) -> None:
         super().equip(needs)
+        known = [requirement.id.rpartition("/")[2] for requirement in self.test.requirements]
+        for name in self.settings.points.keys() - known:
+            place = f'settings."9610-4-2".points.{name}'
+            raise InputError(
+                "there is no such requirement",
+                file=self.session.file,
+                place=place,
+                remedy=suggest(name, known),
+            )
         for requirement in self.test.requirements:
             points, key = self._points(requirement), f"{requirement.coupling}_points"
             if points is None or len(set(points)) < (requirement.points or 0):
@@ -117,8 +126,8 @@ def _placement(point: Text, mode: str) -> Placement:
         )
     else:
         instruction = Text(
-            f"Fit the pointed tip, and hold it against: {point}. The discharges begin after Enter.",
-            f"뾰족한 팁을 끼워 다음 위치에 대십시오: {point.to('ko')}. Enter를 누르면 방전이 시작됩니다.",
+            f"Fit the pointed tip, and hold it against: {point}. A remote gun fires after Enter.",
+            f"뾰족한 팁을 끼워 다음 위치에 대십시오: {point.to('ko')}. 원격 방전건은 Enter를 누르면 방전합니다.",
         )
     return Placement(instruction, point.en, {"esd_tip": mode})
 

@@ -102,7 +102,11 @@ class PulseRig(Rig):
         deadline_s = end_s + (1.0 if train.by_hand else train.span_s / 2 + train.interval_s + _SPARE_S)
         poll_s = min(max(train.span_s / _POLLS_PER_TRAIN, _SHORTEST_POLL_S), _LONGEST_POLL_S)
         while progress.is_running and not progress.problem and (now_s := self._clock.now()) < deadline_s:
-            watch.wait(min(poll_s, end_s - now_s) if now_s < end_s - 1e-6 else _SHORTEST_POLL_S)
+            watch.wait(
+                min(poll_s, end_s - now_s)
+                if now_s < end_s - 1e-6
+                else max(_SHORTEST_POLL_S, (now_s - end_s) / 5)
+            )
             progress = self._progress()
         return progress
 
