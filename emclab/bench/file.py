@@ -1,9 +1,7 @@
 """The bench file, `lab.toml`: which instruments a lab has, and the signal paths between them."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -11,7 +9,7 @@ from pydantic import BeforeValidator
 
 from emclab.bench.paths.base import SignalPath
 from emclab.errors import InputError, suggest
-from emclab.files.schema import RelativePath, Schema, Versioned
+from emclab.files.schema import Date, RelativePath, Schema, Versioned, as_list
 from emclab.files.toml import read_toml, validate
 from emclab.plugins import find_plugins
 from emclab.roles.instrument import Instrument, InstrumentEntry
@@ -19,28 +17,13 @@ from emclab.roles.instrument import Instrument, InstrumentEntry
 DEFAULT_BENCH_FILE = Path("lab.toml")
 
 
-def _typed_date(value: Any) -> Any:
-    """Year first, with any separator: 2026-03-01, 2026. 3. 1. or 2026년 3월 1일."""
-    if isinstance(value, datetime):
-        return value.date()
-    if not isinstance(value, str):
-        return value
-    if not value.strip():
-        return None
-    if parts := re.fullmatch(r"\s*(\d{4})\D{1,3}(\d{1,2})\D{1,3}(\d{1,2})\D{0,2}", value):
-        return date(*map(int, parts.groups()))
-    raise ValueError(f"'{value}' is not a date with the year first. Write it like 2026-03-01.")
-
-
-_Date = Annotated[date | None, BeforeValidator(_typed_date)]
-
-
 class Lab(Schema):
     name: str = ""
     address: str = ""
     site: str = ""  # the room or chamber
+    designation: Annotated[str, BeforeValidator(str)] = ""  # the number of its designation or accreditation
     logo: RelativePath | None = None
-    report_template: RelativePath | None = None
+    report_template: Annotated[tuple[RelativePath, ...], BeforeValidator(as_list)] = ()  # one a format
     visa_library: str = "@py"
     calibrations: RelativePath | None = None  # the folder for `emclab calibrate`
 
@@ -49,8 +32,8 @@ class _Nameplate(Schema):
     serial: Annotated[str, BeforeValidator(str)] = ""
     maker: str = ""
     model: Annotated[str, BeforeValidator(str)] = ""
-    calibrated: _Date = None
-    calibration_due: _Date = None
+    calibrated: Date = None
+    calibration_due: Date = None
 
 
 class _InstrumentKeys(_Nameplate):

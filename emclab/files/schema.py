@@ -1,5 +1,7 @@
 """The base of every TOML file's model, and field types that take `150 kHz` and hold SI floats."""
 
+import re
+from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
 
@@ -70,6 +72,25 @@ def _beside_source_file(path: Path, info: ValidationInfo) -> Path:
     return file.absolute().parent / str(path).replace("\\", "/") if file else path
 
 
+def as_list(value: Any) -> Any:
+    """One item needs no brackets."""
+    return [value] if isinstance(value, str | dict) else value
+
+
+def _typed_date(value: Any) -> Any:
+    """Year first, with any separator: 2026-03-01, 2026. 3. 1. or 2026년 3월 1일."""
+    if isinstance(value, datetime):
+        return value.date()
+    if not isinstance(value, str):
+        return value
+    if not value.strip():
+        return None
+    if parts := re.fullmatch(r"\s*(\d{4})\D{1,3}(\d{1,2})\D{1,3}(\d{1,2})\D{0,2}", value):
+        return date(*map(int, parts.groups()))
+    raise ValueError(f"'{value}' is not a date with the year first. Write it like 2026-03-01.")
+
+
+Date = Annotated[date | None, BeforeValidator(_typed_date)]
 Hertz = Annotated[float, quantity("Hz")]
 Seconds = Annotated[float, quantity("s")]
 Metres = Annotated[float, quantity("m")]

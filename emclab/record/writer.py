@@ -16,7 +16,7 @@ from emclab.record.packing import Value, pack, unpack
 from emclab.results import Outcome
 from emclab.text import Text
 
-_LARGEST_KEPT_INPUT_BYTES = 20_000_000
+LARGEST_KEPT_INPUT_BYTES = 20_000_000
 
 
 def timestamp() -> str:
@@ -68,7 +68,7 @@ class RecordWriter:
             connection.executemany("INSERT OR REPLACE INTO facts VALUES (?, ?)", rows)
 
     def add_input(self, file: Path, purpose: str) -> None:
-        content = file.read_bytes() if file.stat().st_size <= _LARGEST_KEPT_INPUT_BYTES else None
+        content = file.read_bytes() if file.stat().st_size <= LARGEST_KEPT_INPUT_BYTES else None
         row = (str(file.absolute()), purpose, file_checksum(file), content)
         with self._transaction() as connection:
             connection.execute("INSERT OR IGNORE INTO inputs VALUES (?, ?, ?, ?)", row)

@@ -19,6 +19,7 @@ from emclab.procedure import Listener
 from emclab.record import Run
 from emclab.record.database import RECORD_NAME
 from emclab.record.writer import RecordWriter, file_checksum, timestamp
+from emclab.report import attachments
 from emclab.roles.operator import Operator
 from emclab.runner.jobs import Job, make_jobs
 from emclab.runner.runner import Runner
@@ -58,7 +59,7 @@ class _Work:
             for name in job.needs.instruments:  # such as a command map
                 options = dict(options_of(self.bench_file.instruments[name])).values()
                 files |= {file: "bench" for file in options if isinstance(file, Path) and file.is_file()}
-        return files
+        return files | attachments.attachments(self.session, self.bench_file.lab)
 
 
 def run(
@@ -77,6 +78,7 @@ def run(
     """Runs a session's plan, as `emclab run` does. `out` becomes the run's folder."""
     only = [only] if isinstance(only, str) else list(only)
     work = _Work.load(session, lab, only, monitors)
+    inputs = work.inputs  # a photograph that no report could show is refused before the bench is touched
     with _bench(work, simulate, unattended, operator, _wiring(work.session)) as bench:
         folder = _new_folder(out, work.session.eut.name)
         facts = {
@@ -94,12 +96,12 @@ def run(
             },
             "lab": work.bench_file.lab.model_dump(mode="json"),
             "session": work.session.to_json(),
-            "report": work.session.report,
+            "report": work.session.report.model_dump(mode="json"),
             "plan": work.plan.to_json(),
             "setup": bench.operator.setup,
         }
         tests = [(job.description, job.test.to_json()) for job in work.jobs]
-        RecordWriter.create(folder / RECORD_NAME, facts, work.inputs, tests)
+        RecordWriter.create(folder / RECORD_NAME, facts, inputs, tests)
         _work_through(work.jobs, bench, folder, listener, log_traffic)
     return Run(folder)
 
@@ -119,6 +121,8 @@ def resume(
         return earlier
     request = earlier.facts["request"]
     for used in earlier.inputs:
+        if used.purpose == attachments.PURPOSE:  # no result depends on it
+            continue
         if not Path(used.path).is_file() or file_checksum(Path(used.path)) != used.sha256:
             raise InputError(
                 f"this {used.purpose} file has changed since the run began",
@@ -184,8 +188,10 @@ def _work_through(
             try:
                 runner.listener.run_started(bench, folder)
                 runner.prepare()
-                if bench.is_simulated:
+                if bench.simulation:
                     bench.calibration_folder = folder / "calibrations"  # never among a real bench's
+                    paths = [path for job in jobs if not job.obstacle for path in job.needs.paths]
+                    bench.simulation.write_calibrations(bench.calibration_folder, paths)
                 for job in jobs:
                     if job.test.id not in finished:
                         runner.run_test(job)

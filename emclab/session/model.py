@@ -5,40 +5,24 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, StringConstraints, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from emclab.errors import InputError
-from emclab.files.schema import Decibels, Hertz, Percent, RelativePath, Schema, Volts, quantity
+from emclab.files.schema import Decibels, Hertz, Percent, RelativePath, Schema, Volts, as_list, quantity
 from emclab.rulebook.facts import Facts, spelling, vocabulary
+from emclab.session.details import ReportDetails
+from emclab.session.fields import MOST_ITEMS, Line, Name, Paragraph, Paths
+from emclab.session.fields import Names as Names  # sequences take it from here
 from emclab.text import Text
 from emclab.units import parse_quantity
 
 MOST_PORTS = 200
 MOST_MODES = 50
-MOST_ITEMS = 200
 
 
 def id_word(name: str) -> str:
     """A port's or a mode's name as it stands in a test's id."""
     return re.sub(r"[^\w.+]+", "-", spelling(name)).strip("-.") or "-"
-
-
-def _as_text(value: Any) -> Any:
-    """A serial number is often typed without quotes."""
-    return str(value) if isinstance(value, int) and not isinstance(value, bool) else value
-
-
-def _as_list(value: Any) -> Any:
-    return [value] if isinstance(value, str | dict) else value
-
-
-Line = Annotated[str, StringConstraints(strip_whitespace=True, max_length=500), BeforeValidator(_as_text)]
-Name = Annotated[
-    str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200), BeforeValidator(_as_text)
-]
-Paragraph = Annotated[str, StringConstraints(strip_whitespace=True, max_length=20_000)]
-Names = Annotated[tuple[Name, ...], Field(max_length=MOST_ITEMS), BeforeValidator(_as_list)]
-Paths = Annotated[tuple[RelativePath, ...], Field(max_length=MOST_ITEMS), BeforeValidator(_as_list)]
 
 
 class Eut(Schema):
@@ -132,10 +116,10 @@ class Changes(Schema):
     only: Names = ()
     skip: Names = ()
     margin_db: Decibels = Field(0.0, alias="margin", ge=0, le=60)
-    levels: Annotated[tuple[LevelChange, ...], Field(max_length=MOST_ITEMS), BeforeValidator(_as_list)] = ()
+    levels: Annotated[tuple[LevelChange, ...], Field(max_length=MOST_ITEMS), BeforeValidator(as_list)] = ()
     choose: Names = ()
     lines: dict[str, LineFile] = Field({}, max_length=MOST_ITEMS)
-    limits: Annotated[tuple[OwnLimit, ...], Field(max_length=MOST_ITEMS), BeforeValidator(_as_list)] = ()
+    limits: Annotated[tuple[OwnLimit, ...], Field(max_length=MOST_ITEMS), BeforeValidator(as_list)] = ()
     requirements: Paths = ()
     reason: Line = ""
 
@@ -189,7 +173,7 @@ class Session:
     monitors: list[dict[str, Any]] = field(default_factory=list)
     wiring: dict[str, str] = field(default_factory=dict)
     climate: Climate = field(default_factory=Climate)
-    report: dict[str, Any] = field(default_factory=dict)
+    report: ReportDetails = field(default_factory=ReportDetails)
     simulation: Simulation = field(default_factory=Simulation)
     files: tuple[Path, ...] = ()
     """The session file and every file that it names, for the record to store."""

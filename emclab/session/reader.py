@@ -11,13 +11,13 @@ from emclab.errors import InputError, suggest
 from emclab.files.schema import Schema
 from emclab.files.toml import read_toml, validate
 from emclab.rulebook.facts import Fact, Value, choose, spelling, vocabulary
+from emclab.session.details import ReportDetails
+from emclab.session.fields import MOST_ITEMS, Name
 from emclab.session.model import (
-    MOST_ITEMS,
     MOST_PORTS,
     Changes,
     Climate,
     Eut,
-    Name,
     Port,
     Session,
     Simulation,
@@ -44,7 +44,7 @@ class _SessionFile(Schema):
     monitors: list[dict[str, Any]] = Field([], max_length=MOST_ITEMS)
     wiring: dict[str, Name] = Field({}, max_length=MOST_ITEMS)
     climate: Climate = Field(default_factory=Climate)
-    report: dict[str, Any] = {}
+    report: ReportDetails = Field(default_factory=ReportDetails)
     simulation: Simulation = Field(default_factory=Simulation)
 
     @field_validator("ports", mode="before")
@@ -217,6 +217,7 @@ def _files(tables: _SessionFile, file: Path | None) -> tuple[Path, ...]:
         "plan.requirements": tables.plan.requirements,
         "plan.lines": tuple(line.file for line in tables.plan.lines.values()),
         "eut.photographs": tables.eut.photographs,
+        "report.photographs": tuple(one.file for one in tables.report.photographs),
         "simulation.scene": (tables.simulation.scene,) if tables.simulation.scene else (),
     }
     for place, paths in named.items():

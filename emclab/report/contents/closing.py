@@ -1,0 +1,167 @@
+"""The sections that gather from all tests: uncertainty, equipment, photographs and the record."""
+
+from emclab.record.entries import Equipment
+from emclab.report.contents.general import MAKER, MODEL, SECTION, SERIAL, TEST
+from emclab.report.contents.source import EQUIPMENT, PHOTOGRAPHS, RECORD, UNCERTAINTY, Source, file_name
+from emclab.report.contents.wording import NONE, NOT_SUPPLIED, Value, Wording, sentence
+from emclab.report.document import Block, Cell, Grid, Photograph, Section
+from emclab.text import Text
+
+_UNCERTAINTY, _RULE = Text("Measurement uncertainty", "측정 불확도"), Text("Decision rule", "의사결정 규칙")
+_OTHER_RULES = {
+    "emission": Text(
+        "Emission, where no other rule is named: the result is compared with the limit as it is, with no guard band.",
+        "따로 규칙을 밝히지 않은 장해방지 시험: 보호 대역 없이 측정 결과를 허용기준과 그대로 비교하여 판정함.",
+    ),
+    "immunity": Text(
+        "Immunity: the EUT's observed behaviour is judged by the performance criterion. No uncertainty is applied to the verdict.",
+        "내성 시험: 관찰된 기자재의 동작을 성능평가 기준에 따라 판정하며, 판정에 불확도를 반영하지 않음.",
+    ),
+}
+_OPEN = Text(
+    "A test is inconclusive if its evidence supports neither a pass nor a failure. That is never a pass.",
+    "적합 또는 부적합을 뒷받침할 근거가 부족한 시험은 '판정 불가'로 표시하며, 이는 적합을 뜻하지 않음.",
+)
+_MARGIN = Text(
+    "Margin is limit minus result: a positive margin is within the limit.",
+    "마진 = 허용기준 − 결과. 양수이면 허용기준 이내임.",
+)
+_ROLES = {
+    "receiver": Text("EMI receiver", "EMI 수신기"),
+    "lisn": Text("LISN", "의사전원회로망"),
+    "aan": Text("Asymmetric artificial network", "비대칭 의사회로망"),
+    "antenna": Text("Antenna", "안테나"),
+    "turntable": Text("Turntable", "턴테이블"),
+    "mast": Text("Antenna mast", "안테나 마스트"),
+    "slide": Text("Clamp slide", "클램프 이송 장치"),
+    "rf_switch": Text("RF switch", "RF 스위치"),
+    "signal_generator": Text("Signal generator", "신호발생기"),
+    "amplifier": Text("Power amplifier", "전력증폭기"),
+    "power_sensor": Text("Power sensor", "전력 센서"),
+    "field_probe": Text("Field probe", "전기장 프로브"),
+    "pulse_generator": Text("Pulse generator", "펄스 발생기"),
+    "digitiser": Text("Digitiser", "디지타이저"),
+    "sample_source": Text("Sample source", "파형 수집 장치"),
+    "eut_console": Text("EUT console", "기자재 감시 포트"),
+    "eut_meter": Text("EUT meter", "기자재 감시 계측기"),
+}
+_PURPOSES = {
+    "session": Text("session", "시험 계획"),
+    "bench": Text("bench", "시험 설비"),
+    "correction": Text("correction", "보정계수"),
+    "setting": Text("setting", "시험 설정"),
+    "report": Text("report", "성적서 자료"),
+}
+
+
+def uncertainty(source: Source, say: Wording) -> list[Section]:
+    rows: list[list[Value]] = []
+    rules: list[Text | str] = []
+    others = set()
+    for result in source.results:
+        setup = {label.en: value for label, value in result.outcome.setup}
+        side = result.plan.get("side", "")
+        if _UNCERTAINTY.en in setup or (side == "emission" and result.outcome.tables):
+            rows.append(
+                [
+                    Cell(result.number, link=result.key),
+                    result.test.title,
+                    say.given(setup.get(_UNCERTAINTY.en)),
+                ]
+            )
+        if _RULE.en in setup:
+            rules.append(setup[_RULE.en])
+        elif result.outcome.tables:
+            others.add(side)
+    rules += [rule for side, rule in _OTHER_RULES.items() if side in others]
+    blocks: list[Block] = [say.grid([SECTION, TEST, _UNCERTAINTY], rows, _UNCERTAINTY)] if rows else []
+    blocks += say.items(_RULE, [*rules, *[_MARGIN] * bool(rows), _OPEN])
+    title = say("Measurement uncertainty and decision rule", "측정 불확도 및 의사결정 규칙")
+    return [Section("uncertainty", UNCERTAINTY, title, blocks)]
+
+
+def equipment(source: Source, say: Wording) -> list[Section]:
+    items = source.run.equipment
+    block = equipment_grid(source, items, say) if items else say.paragraph(NONE)
+    return [Section("equipment", EQUIPMENT, say("Test equipment", "시험장비"), [block], starts_page=True)]
+
+
+def equipment_grid(source: Source, items: list[Equipment], say: Wording, title: Text | str = "") -> Grid:
+    columns = [
+        *(Text("Equipment", "사용장비"), MAKER, MODEL, SERIAL),
+        *(Text("Calibrated", "교정일"), Text("Next due", "차기교정일")),
+    ]
+    rows: list[list[Value]] = []
+    for item in items:
+        role = _ROLES.get(item.role) or sentence(Text(item.role.replace("_", " ")))
+        name = (
+            role
+            if item.name == item.role
+            else Text(f"{role.en} ({item.name})", f"{role.to('ko')} ({item.name})")
+        )
+        # An instrument's own reply to *IDN? is maker, model, serial number and firmware.
+        replied = item.identity.split(",") if item.identity.count(",") >= 3 else ["", "", ""]
+        plate = [
+            own or other.strip()
+            for own, other in zip((item.maker, item.model, item.serial), replied, strict=False)
+        ]
+        if "SIMULATED" in item.identity:
+            plate[2] = say("simulated", "모의 장비")
+        rows.append([name, *map(say.given, [*plate, item.calibrated, item.calibration_due])])
+    return say.grid(columns, rows, title)
+
+
+def photographs(source: Source, say: Wording) -> list[Section]:
+    of_setup = [(one["file"], one["caption"]) for one in source.details.get("photographs", [])]
+    of_eut = [(path, "") for path in source.eut["photographs"]]
+    parts = [
+        ("setup-photographs", Text("Test set-up", "시험장면 사진"), of_setup),
+        ("eut-photographs", Text("Equipment under test", "시험기자재 사진"), of_eut),
+    ]
+    sections = [Section("photographs", PHOTOGRAPHS, say("Photographs", "사진"), [])]
+    for number, (key, title, files) in enumerate(parts, 1):
+        blocks = [_photograph(source, path, caption, say) for path, caption in files]
+        missing: list[Block] = [say.paragraph(sentence(NOT_SUPPLIED), "quiet")]
+        sections.append(Section(key, f"{PHOTOGRAPHS}.{number}", say(title), blocks or missing))
+    return sections
+
+
+def _photograph(source: Source, path: str, caption: str, say: Wording) -> Block:
+    name = file_name(path)
+    if picture := source.picture(path):
+        return Photograph(say(caption or name.rpartition(".")[0] or name), picture)
+    return say.paragraph(
+        Text(f"The record holds no picture for {name}.", f"시험 기록에 {name} 사진이 없습니다."), "open"
+    )
+
+
+def record(source: Source, say: Wording) -> list[Section]:
+    facts = source.run.facts
+    rows: list[tuple[Text, Value]] = [
+        (Text("Run", "시험 기록 번호"), facts["id"]),
+        (Text("Started", "시작"), facts["started"].replace("T", " ")),
+        (Text("Ended", "종료"), facts.get("ended", "–").replace("T", " ")),
+        (Text("Software", "시험 소프트웨어"), f"emclab {facts['emclab']}"),
+        (Text("Record checksum (SHA-256)", "기록 체크섬 (SHA-256)"), source.checksum),
+    ]
+    later = Text("given after the run", "시험 후 제공")
+    files = [(one, _PURPOSES.get(one.purpose, Text(one.purpose))) for one in source.inputs]
+    files += [(one, later) for one in (source.amendment.files if source.amendment else [])]
+    columns = [
+        Text("File", "파일"),
+        Text("Used for", "용도"),
+        Text("SHA-256 (first 16 digits)", "SHA-256 (앞 16자리)"),
+    ]
+    listed = [[file_name(one.path), purpose, one.sha256[:16]] for one, purpose in files]
+    # An internal error's event is a traceback, whose last line says what it was.
+    faults = [
+        f"{event.time.replace('T', ' ')} {source.numbers.get(event.test_id, '')} {event.message.strip().splitlines()[-1]}"
+        for event in source.run.events
+        if event.kind in ("error", "stop") and event.message.strip()
+    ]
+    blocks: list[Block] = [
+        say.fields(rows),
+        say.grid(columns, listed, Text("Input files", "입력 파일")),
+        *say.items(Text("Faults and interruptions", "설비 오류 및 중단 내역"), faults),
+    ]
+    return [Section("record", RECORD, say("The record", "시험 기록"), blocks)]

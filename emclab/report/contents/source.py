@@ -1,0 +1,112 @@
+"""The record, as a report's parts want to ask it."""
+
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import PureWindowsPath
+from typing import Any
+
+from emclab.errors import InputError
+from emclab.record import RecordedTest, Run
+from emclab.record.entries import Input
+from emclab.report.document import Picture
+from emclab.report.pictures import picture_from
+from emclab.results import Outcome
+from emclab.rulebook.entry import cite
+from emclab.rulebook.facts import vocabulary
+from emclab.text import Text
+
+# The sections that others refer to.
+SUMMARY, LABORATORY, STANDARDS, EUT, UNCERTAINTY, TESTS, EQUIPMENT, PHOTOGRAPHS, RECORD = "123456789"
+
+
+@dataclass(frozen=True)
+class Result:
+    number: str  # of its section
+    test: RecordedTest
+    plan: dict[str, Any]
+    outcome: Outcome
+
+    @property
+    def key(self) -> str:
+        return "test-" + self.number.split(".")[1]
+
+
+@dataclass(frozen=True)
+class Amendment:
+    """Report details that were given after the run, and the files that they name, their own first."""
+
+    details: dict[str, Any]
+    files: list[Input]
+
+
+class Source:
+    def __init__(self, run: Run, amendment: Amendment | None = None) -> None:
+        self.run, self.amendment = run, amendment
+        self.plan: dict[str, Any] = run.facts["plan"]
+        self.session: dict[str, Any] = run.facts["session"]
+        self.eut: dict[str, Any] = self.session["eut"]
+        self.lab: dict[str, Any] = run.facts["lab"]
+        self.details: dict[str, Any] = run.facts.get("report", {}) | (amendment.details if amendment else {})
+
+    @cached_property
+    def results(self) -> list[Result]:
+        """Emission and then immunity, each in the order of running."""
+        planned = sorted(((t, t.plan) for t in self.run.tests), key=lambda one: one[1].get("side", ""))
+        return [
+            Result(f"{TESTS}.{number}", test, plan, test.outcome)
+            for number, (test, plan) in enumerate(planned, 1)
+        ]
+
+    @cached_property
+    def inputs(self) -> list[Input]:
+        return self.run.inputs
+
+    @cached_property
+    def checksum(self) -> str:
+        return self.run.checksum()
+
+    @cached_property
+    def numbers(self) -> dict[str, str]:
+        return {result.test.id: result.number for result in self.results}
+
+    def content(self, path: str) -> bytes | None:
+        """A file's content as it was kept. A script may have named it by a relative path."""
+        files = [*(self.amendment.files if self.amendment else []), *self.inputs]
+        parts = PureWindowsPath(path).parts
+        kept = (one for one in files if PureWindowsPath(one.path).parts[-len(parts) :] == parts)
+        return next((one.content for one in kept), None)
+
+    def picture(self, path: str | None) -> Picture | None:
+        content = self.content(path) if path else None
+        try:
+            return picture_from(content, str(path)) if content else None
+        except InputError:  # the results must still be reported
+            return None
+
+    def port_name(self, name: str) -> Text:
+        """The lab's own name for the port, unless that is just its kind."""
+        kind = vocabulary().ports.get(name)
+        return kind.name if kind else Text(name)
+
+
+def file_name(path: str) -> str:
+    """The record may come from Windows or from Linux."""
+    return PureWindowsPath(path).name
+
+
+def citation(entry: dict[str, Any]) -> Text:
+    return Text.join(cite(one["annex"], one["clause"]) for one in entry.get("clauses") or [entry])
+
+
+def standard(method: str) -> str:
+    if method == "9610-4-18":  # as the notice cites it
+        return "KS C IEC 61000-4-18"
+    if re.fullmatch(r"9\d{3}(-\d+)*", method):
+        return f"KS C {method}"
+    return method
+
+
+def period(times: list[str | None]) -> str:
+    days = sorted({time[:10] for time in times if time})
+    return " ~ ".join(dict.fromkeys(days[:1] + days[-1:]))

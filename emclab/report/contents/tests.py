@@ -1,0 +1,114 @@
+"""A section for each test."""
+
+from emclab.report.chart import chart_of
+from emclab.report.contents.closing import equipment_grid
+from emclab.report.contents.demands import demands
+from emclab.report.contents.general import CLAUSE, METHOD, MODE, PORT
+from emclab.report.contents.source import TESTS, Result, Source, citation, period, standard
+from emclab.report.contents.wording import NONE, Value, Wording, text_of
+from emclab.report.document import Block, Figure, Section
+from emclab.text import Text
+
+_CLIMATE = Text("Climate", "환경조건")
+_BY_HAND = Text(
+    "Results of this test were entered by hand, and not read from an instrument.",
+    "이 시험에는 장비에서 읽지 않고 시험원이 수기로 입력한 결과가 있습니다.",
+)
+_UNFINISHED = Text("This test was not completed.", "이 시험은 완료되지 않았습니다.")
+
+
+def tests(source: Source, say: Wording, with_detail: bool) -> list[Section]:
+    blocks: list[Block] = [] if source.results else [say.paragraph(NONE)]
+    sections = [
+        Section("tests", TESTS, say("Tests and results", "시험방법 및 결과"), blocks, starts_page=True)
+    ]
+    warnings: dict[str, list[str]] = {}
+    for event in source.run.events:
+        if event.kind == "warning":
+            warnings.setdefault(event.test_id, []).append(event.message)
+    follows_results = False
+    for result in source.results:
+        blocks = _blocks(source, result, say, with_detail)
+        blocks += say.items(
+            Text("Warnings during the test", "시험 중 경고"), warnings.get(result.test.id, [])
+        )
+        has_results = bool(result.outcome.tables or result.outcome.plots)
+        starts_page = len(sections) > 1 and (has_results or follows_results)
+        sections.append(
+            Section(result.key, result.number, say(_title(source, result)), blocks, starts_page, True)
+        )
+        follows_results = has_results
+    return sections
+
+
+def _title(source: Source, result: Result) -> Text:
+    test = result.test
+    port = "" if result.plan.get("port_kind") == "enclosure" else source.port_name(test.port)
+    mode = test.mode if len(source.eut["modes"]) > 1 else ""
+    where = Text.join([port, text_of(result.plan.get("state")), mode], ", ")
+    return (
+        Text(f"{test.title.en} ({where.en})", f"{test.title.to('ko')} ({where.ko})") if where else test.title
+    )
+
+
+def _blocks(source: Source, result: Result, say: Wording, with_detail: bool) -> list[Block]:
+    test, outcome = result.test, result.outcome
+    rows: list[tuple[Text, Value]] = [
+        (Text("Verdict", "판정"), test.verdict.label),
+        (Text("Finding", "결과 요약"), test.reason or "–"),
+        (
+            Text.join([CLAUSE, METHOD], " / "),
+            Text.join([citation(result.plan), standard(test.method)], " / "),
+        ),
+        (Text.join([PORT, MODE], " / "), _port_and_mode(source, result)),
+    ]
+    if outcome.tables or outcome.plots or outcome.setup or test.bench_time_s:
+        rows += [
+            (Text("Date of test", "시험일"), period([test.started, test.ended])),
+            (_CLIMATE, _climate(source)),
+        ]
+    blocks: list[Block] = [say.fields(rows)]
+    blocks += [say.paragraph(_UNFINISHED, "open")] * (not test.is_finished)
+    blocks += [say.paragraph(_BY_HAND, "open")] * outcome.entered_by_hand
+    blocks += demands(result.plan, say)
+    if setup := [(label, value or "–") for label, value in outcome.setup if label.en != _CLIMATE.en]:
+        blocks.append(say.fields(setup, Text("Set-up and conditions", "시험 구성 및 조건")))
+    used = [item for item in source.run.equipment if item.name in (*test.instruments, *test.paths)]
+    if used and test.started and setup:
+        blocks.append(equipment_grid(source, used, say, Text("Equipment used", "사용 장비")))
+    tables = [table for table in outcome.tables if table.rows and table.columns]
+    blocks += [say.table(table) for table in tables if with_detail or not table.is_detail]
+    for plot in outcome.plots:
+        chart = chart_of(plot, say.language)
+        blocks += [Figure(chart.title, chart)] if chart.lines else []
+    blocks += say.items(Text("Notes", "비고"), outcome.notes)
+    notes = (note for note in map(text_of, result.plan.get("notes", [])) if note not in outcome.notes)
+    blocks += say.items(Text("Notes in the regulation", "기준의 주석"), notes)
+    if long := Text.join((table.title for table in tables if table.is_detail and not with_detail), ", "):
+        where = Text(
+            f"Also in the XLSX and CSV reports: {long.en}.", f"XLSX·CSV 성적서에 수록된 자료: {long.ko}."
+        )
+        blocks.append(say.paragraph(where, "quiet"))
+    return blocks
+
+
+def _port_and_mode(source: Source, result: Result) -> Text:
+    mode = Text.join([result.test.mode, text_of(result.plan.get("state"))], ", ")
+    port = source.port_name(result.test.port)
+    return Text(f"{port.en} / {mode.en}", f"{port.to('ko')} / {mode.ko}")
+
+
+def _climate(source: Source) -> Text:
+    climate = source.session["climate"]
+    readings = [
+        (Text("temperature", "온도"), climate["temperature_c"], 1, "°C"),
+        (Text("humidity", "상대습도"), climate["humidity_percent"], 1, "%"),
+        (Text("pressure", "기압"), climate["pressure_pa"], 1e3, "kPa"),
+    ]
+    given = [
+        Text.join([name, f"{value / scale:g} {unit}"], " ")
+        for name, value, scale, unit in readings
+        if value is not None
+    ]
+    words = Text.join(given, ", ")
+    return words and Text(f"{words.en} (entered once for the run)", f"{words.ko} (시험 시작 시 입력한 값)")
