@@ -17,7 +17,6 @@ _LAYOUT_WORDS = {
     "end": Text("– End of report –", "- 끝 -"),
     "checksum": Text("Record SHA-256", "기록 SHA-256"),
     "cover": Text("Report", "성적서"),
-    "plot_data": Text("data", "데이터"),
     "thinned": Text(
         "thinned, with every peak kept; the CSV report has all points",
         "첨두를 보존하여 간추림. 전체 값은 CSV 성적서에 있음",

@@ -1,0 +1,6 @@
+#import "emclab.typ": *
+#show: pages
+#cover()
+#contents()
+#sections()
+#end-mark()
