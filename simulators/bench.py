@@ -1,10 +1,11 @@
 """Starts a simulator for each instrument of a bench file."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from emclab.bench import BenchFile
+from emclab.bench import BenchFile, SignalPath
 from emclab.bench.file import driver_of
 from emclab.bench.simulation import Simulation
 from emclab.clock import Clock
@@ -13,6 +14,7 @@ from emclab.session import Session
 
 from .instrument import Simulator
 from .operator import SimulatedOperator
+from .rf.power import RfPower
 from .wire import FaultHook, Server, serve_serial, serve_tcp
 from .world import World
 
@@ -49,6 +51,9 @@ class SimulatedBench(Simulation):
     def inject(self, faults: FaultHook | None) -> None:
         for server in self.servers.values():
             server.faults = faults
+
+    def write_calibrations(self, folder: Path, paths: Iterable[SignalPath]) -> None:
+        self.world.part(RfPower).write_calibrations(folder, paths)
 
     def close(self) -> None:
         for server in self.servers.values():

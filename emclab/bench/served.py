@@ -20,11 +20,14 @@ def check_replaceable(file: Path) -> None:
         )
 
 
-def write_served_bench(bench: BenchFile, addresses: Mapping[str, str], file: Path) -> None:
+def write_served_bench(
+    bench: BenchFile, addresses: Mapping[str, str], calibrations: Path, file: Path
+) -> None:
     tables = _lower_case_keys(_with_absolute_paths(read_toml(bench.file), bench.file.absolute().parent))
     for name, address in addresses.items():
         tables["instruments"][name] = _lower_case_keys(tables["instruments"][name]) | {"address": address}
     tables["lab"] = _lower_case_keys(tables.get("lab", {})) | {"visa_library": "@py"}
+    tables["lab"]["calibrations"] = str(calibrations)
     file.parent.mkdir(parents=True, exist_ok=True)
     # Whoever waits for the file to appear must never read half of it.
     draft = file.with_name(f"{file.name}.draft")

@@ -1,10 +1,12 @@
 """What the bench needs from a set of simulators. The simulators' package supplies it as a plug-in."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from emclab.bench.file import BenchFile
+from emclab.bench.paths.base import SignalPath
 from emclab.clock import Clock
 from emclab.errors import BenchError
 from emclab.plugins import find_plugins
@@ -28,6 +30,10 @@ class Simulation(ABC):
         seed: int | None = None,
         session: Any = None,
     ) -> None: ...
+
+    @abstractmethod
+    def write_calibrations(self, folder: Path, paths: Iterable[SignalPath]) -> None:
+        """A simulated lab comes calibrated. Those that `folder` already holds are left as they are."""
 
     @abstractmethod
     def close(self) -> None: ...

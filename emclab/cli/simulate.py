@@ -2,6 +2,7 @@
 
 from contextlib import closing
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated
 
 import typer
@@ -47,9 +48,10 @@ def command(
     simulation = find_simulation()(
         bench, clock, scene=scene, seed=loaded.simulation.seed if loaded else None, session=loaded
     )
-    with stopping_on_signals(clock), closing(simulation):
+    with stopping_on_signals(clock), closing(simulation), TemporaryDirectory(prefix="emclab-") as folder:
         simulation.world.setup.update(loaded.wiring if loaded else {})
-        write_served_bench(bench, simulation.addresses, write)
+        simulation.write_calibrations(Path(folder), bench.paths.values())
+        write_served_bench(bench, simulation.addresses, Path(folder), write)
         by_role = {entry.role: bench.instrument_for(entry.role) for entry in bench.instruments.values()}
         addresses = simulation.addresses
         print_json({role: addresses[name] for role, name in by_role.items() if name in addresses} | addresses)

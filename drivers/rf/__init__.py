@@ -1,0 +1,1 @@
+"""Signal generators, amplifiers, power sensors and field probes."""

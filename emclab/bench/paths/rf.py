@@ -1,0 +1,125 @@
+"""Paths from a signal generator, through an amplifier and a directional coupler, to the EUT."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+
+from emclab.bench.paths.base import SignalPath
+from emclab.errors import InputError
+from emclab.files import Correction, CorrectionEntry
+from emclab.files.schema import Dbm, Decibels, Hertz, Metres, RelativePath, Watts
+from emclab.units import parse_quantity
+
+Tap = Literal["forward", "reflected", "level", "current"]
+TAPS: tuple[Tap, ...] = ("forward", "reflected", "level", "current")
+POLARISATIONS = ("vertical", "horizontal")
+
+
+@dataclass(frozen=True)
+class Transducer:
+    """What a kind of path ends in."""
+
+    unit: str
+    level_per_volt: float | None = None  # at the level-setting meter; None if a field probe measures it
+    has_antenna: bool = False
+    saturation: Literal["down", "up", ""] = ""  # which way its standard turns the generator, if at all
+
+
+TRANSDUCERS = {
+    "uniform-field": Transducer("V/m", has_antenna=True, saturation="down"),
+    "cdn": Transducer("V", 6.0, saturation="up"),  # a half for the matched load, a third for the adapter
+    "em-clamp": Transducer("V", 6.0, saturation="up"),
+    "current-clamp": Transducer("V", 2.0, saturation="up"),  # in a 50 Ω jig
+    "bci": Transducer("A", 1 / 50),
+    "field-antenna": Transducer("V/m", has_antenna=True),
+    "stripline-150-mm": Transducer("V/m"),
+    "stripline-800-mm": Transducer("V/m"),
+    "tem-cell": Transducer("V/m"),
+}
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+class RfPath(SignalPath):
+    """`corrections` lead from the forward sensor's reading to the forward power: coupler, pads and cable."""
+
+    kinds = tuple(TRANSDUCERS)
+
+    start: Annotated[Hertz, Field(gt=0)]
+    stop: Annotated[Hertz, Field(gt=0)]
+    level: float = Field(gt=0)  # the test level to calibrate for
+
+    forward_sensor: str
+    reflected_sensor: str = ""
+    level_sensor: str = ""  # behind the adapter or jig, for level setting
+    current_sensor: str = ""  # behind a monitoring probe
+    reflected_corrections: list[CorrectionEntry] | None = None  # if not those of the forward port
+    level_corrections: list[CorrectionEntry] = []
+    current_corrections: list[CorrectionEntry] = []  # from dBµV to dBµA
+
+    max_drive: Dbm
+    max_forward: Annotated[Watts, Field(gt=0)]
+    max_reflected: Annotated[Watts, Field(gt=0)]
+    gain_tolerance: Annotated[Decibels, Field(ge=0.5, le=6)] = 2.0
+
+    ports: Annotated[tuple[str, ...], BeforeValidator(_as_list)] = ()  # the kinds of port that it suits
+    route: str = ""  # of the RF switch, where one connects the path
+    points: int = Field(16, ge=4, le=100)  # of a uniform field area
+    distance: Annotated[Metres, Field(gt=0)] | None = None
+    height: Annotated[Metres, Field(gt=0)] | None = None  # where a mast holds the antenna
+    setup: str = ""  # whatever else the calibration depends on, in words
+    valid_days: int = Field(365, gt=0, le=3660)
+    calibration_files: Annotated[tuple[RelativePath, ...], BeforeValidator(_as_list)] = ()
+
+    @field_validator("level", mode="before")
+    @classmethod
+    def _in_its_unit(cls, value: Any, info: ValidationInfo) -> float:
+        try:
+            return parse_quantity(value, TRANSDUCERS[info.data["kind"]].unit, unit_required=True)
+        except InputError as error:
+            raise ValueError(str(error)) from None
+
+    @model_validator(mode="after")
+    def _is_complete(self) -> Self:
+        if not self.corrections:
+            raise ValueError("corrections is missing. Give the coupler's forward coupling, as a loss.")
+        if self.current_sensor and not self.current_corrections:
+            raise ValueError("current_corrections is missing. Give the probe's transfer impedance.")
+        if self.forward_sensor in (self.reflected_sensor, self.level_sensor, self.current_sensor):
+            raise ValueError("the forward sensor cannot have a second job. Name another sensor.")
+        return self
+
+    @property
+    def ends_in(self) -> Transducer:
+        return TRANSDUCERS[self.kind]
+
+    @property
+    def polarisations(self) -> tuple[str, ...]:
+        return POLARISATIONS if self.ends_in.has_antenna else ("",)
+
+    @property
+    def point_count(self) -> int:
+        return self.points if self.kind == "uniform-field" else 1
+
+    def sensor(self, tap: Tap) -> str:
+        return str(getattr(self, f"{tap}_sensor"))
+
+    @cached_property
+    def tap_corrections(self) -> dict[Tap, list[Correction]]:
+        reflected = self.corrections if self.reflected_corrections is None else self.reflected_corrections
+        entries = (self.corrections, reflected, self.level_corrections, self.current_corrections)
+        return {tap: [entry.load() for entry in some] for tap, some in zip(TAPS, entries, strict=True)}
+
+    @cached_property
+    def loaded_corrections(self) -> list[Correction]:
+        """All that a test reads through, so that the path's range and the record take each of them in."""
+        taps: tuple[Tap, ...] = ("forward", "reflected", "current")
+        return [correction for tap in taps for correction in self.tap_corrections[tap]]
+
+    def tap_db(self, tap: Tap, frequency_hz: float) -> float:
+        """What is added to that sensor's reading. NaN where a table has no value."""
+        return sum(float(correction.at(frequency_hz)) for correction in self.tap_corrections[tap])

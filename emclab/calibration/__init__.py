@@ -1,0 +1,7 @@
+"""Stored calibrations of RF paths: their file format, how they are judged, and which one a test may use."""
+
+from emclab.calibration.judging import Judgement, judge
+from emclab.calibration.model import Calibration
+from emclab.calibration.store import CalibrationStore, read_calibration
+
+__all__ = ["Calibration", "CalibrationStore", "Judgement", "judge", "read_calibration"]

@@ -1,0 +1,115 @@
+"""The forward power that a calibration gives for its level, and whether it is fit for testing."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emclab.calibration.model import Calibration
+from emclab.results import Array
+from emclab.text import Text
+from emclab.units import format_quantity
+
+WINDOW_DB = 6.0
+SATURATION_RANGE_DB = (3.1, 7.1)
+_SHARE_OF_POINTS = 0.75
+_CONCESSION_DB, _CONCESSION_SHARE, _CONCESSION_STOP_HZ = 10.0, 0.03, 1e9
+_REACHED_WITHIN_DB = 0.5
+
+
+@dataclass(frozen=True)
+class Judgement:
+    forward_dbm: Array  # gives the calibration's level at the weakest accepted point
+    spread_db: Array  # among the accepted points
+    problems: list[Text]
+    notes: list[Text]
+
+
+def judge(calibration: Calibration) -> Judgement:
+    """Constant field and constant power come to the same once each point is a power for the level."""
+    frequency_hz = np.array(calibration.frequency_hz)
+    powers = [
+        np.array(point.forward_dbm) + 20 * np.log10(calibration.level / np.array(point.level))
+        for point in calibration.points
+    ]
+    forward_dbm, spread_db = _accepted(np.array(powers))
+    problems, notes = _uniformity(frequency_hz, spread_db)
+    return Judgement(forward_dbm, spread_db, problems + _amplifier_problems(calibration, forward_dbm), notes)
+
+
+def _accepted(powers_dbm: Array) -> tuple[Array, Array]:
+    """From the highest power down, the first with enough others in the window below it."""
+    count = len(powers_dbm)
+    needed = count if count <= 4 else math.ceil(_SHARE_OF_POINTS * count)
+    falling = -np.sort(-powers_dbm, axis=0)
+    spreads = falling[: count - needed + 1] - falling[needed - 1 :]
+    chosen = spreads.argmin(axis=0)
+    for window_db in (_CONCESSION_DB, WINDOW_DB):
+        fits = spreads <= window_db + 1e-9
+        chosen = np.where(fits.any(axis=0), fits.argmax(axis=0), chosen)
+    columns = np.arange(powers_dbm.shape[1])
+    return falling[chosen, columns], spreads[chosen, columns]
+
+
+def _uniformity(frequency_hz: Array, spread_db: Array) -> tuple[list[Text], list[Text]]:
+    is_wide = spread_db > WINDOW_DB + 1e-9
+    if not is_wide.any():
+        return [], []
+    is_low = frequency_hz <= _CONCESSION_STOP_HZ
+    where, worst = _where(frequency_hz, is_wide), f"{spread_db.max():.1f} dB"
+    is_few = is_wide.sum() <= _CONCESSION_SHARE * is_low.sum()
+    if is_few and is_low[is_wide].all() and spread_db.max() <= _CONCESSION_DB + 1e-9:
+        return [], [
+            Text(
+                f"The field is uniform only within {worst} {where}, which is allowed at 3 % of the frequencies.",
+                f"{where.ko} 전기장 균일도가 {worst}이며 주파수의 3 %까지 허용됨.",
+            )
+        ]
+    problem = Text(
+        f"the field is not uniform {where}: up to {worst} where 6 dB is allowed",
+        f"{where.ko} 전기장이 균일하지 않음: 최대 {worst} (허용 6 dB)",
+    )
+    return [problem], []
+
+
+def _amplifier_problems(calibration: Calibration, forward_dbm: Array) -> list[Text]:
+    check, frequency_hz = calibration.amplifier, np.array(calibration.frequency_hz)
+    if check is None:
+        return [Text("it is not finished", "교정이 끝나지 않음")]
+    if not calibration.ends_in.saturation:
+        return []
+    change_db, (least_db, most_db) = np.array(check.change_db), SATURATION_RANGE_DB
+    wanted_dbm = forward_dbm + calibration.headroom_db
+    is_short = (np.array(check.forward_dbm) < wanted_dbm - _REACHED_WITHIN_DB) | (change_db == 0)
+    is_bent = (change_db != 0) & ((change_db < least_db) | (change_db > most_db))
+    problems = []
+    if is_bent.any():
+        where = _where(frequency_hz, is_bent)
+        worst = f"{max(change_db[is_bent], key=lambda change: abs(change - 5.1)):.1f} dB"
+        problems.append(
+            Text(
+                f"the amplifier is saturated {where}: 5.1 dB of drive changes the power by {worst}",
+                f"{where.ko} 증폭기가 포화됨: 입력 5.1 dB에 대한 출력 변화 {worst}",
+            )
+        )
+    if is_short.any():
+        where = _where(frequency_hz, is_short)
+        problems.append(
+            Text(
+                f"the power for the modulation's crest is out of reach {where}",
+                f"{where.ko} 변조 첨두에 필요한 전력에 도달하지 못함",
+            )
+        )
+    return problems
+
+
+def _where(frequency_hz: Array, is_bad: NDArray[np.bool_]) -> Text:
+    bad_hz = frequency_hz[is_bad]
+    first, last = (format_quantity(float(bad_hz[end]), "Hz", 4) for end in (0, -1))
+    if len(bad_hz) == 1:
+        return Text(f"at {first}", f"{first}에서")
+    return Text(
+        f"at {len(bad_hz)} frequencies from {first} to {last}",
+        f"{first} ~ {last}의 주파수 {len(bad_hz)}개에서",
+    )

@@ -1,0 +1,177 @@
+"""A folder of calibrations. A finished one is never replaced, and an unfit one is never handed out."""
+
+import os
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, timedelta
+from itertools import count
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from emclab.bench import Bench, BenchFile
+from emclab.bench.paths.rf import RfPath
+from emclab.calibration.judging import judge
+from emclab.calibration.model import Calibration, setup_of
+from emclab.errors import Inconclusive, InputError
+from emclab.files.source import MEGABYTE, find_encoding, read_bytes
+from emclab.text import Text
+from emclab.units import format_quantity
+
+_LARGEST_FILE = 64 * MEGABYTE
+
+
+@dataclass(frozen=True)
+class Use:
+    """What a test asks of a calibration."""
+
+    start_hz: float
+    stop_hz: float
+    level: float
+    step_percent: float = 1.0
+
+
+def read_calibration(file: Path) -> Calibration:
+    content = read_bytes(file, _LARGEST_FILE)
+    try:
+        text = content.decode(find_encoding(content), "replace").lstrip("\ufeff")
+        calibration = Calibration.model_validate_json(text)
+    except ValidationError as error:
+        first = error.errors()[0]
+        cause = first["msg"].removeprefix("Value error, ")
+        remedy = "" if "Upgrade" in cause else "Put a good copy back, or remove it and calibrate again."
+        place = ".".join(str(part)[:40] for part in first["loc"])
+        raise InputError(
+            f"this calibration cannot be read: {cause}", file=file, place=place, remedy=remedy
+        ) from None
+    if not calibration.points:
+        raise InputError(
+            "this calibration holds no readings", file=file, remedy="Remove it, and calibrate again."
+        )
+    return calibration
+
+
+class CalibrationStore:
+    """Simulated benches have a sub-folder of their own, so that they never hide a real calibration."""
+
+    def __init__(self, bench: BenchFile, folder: Path, *, simulated: bool) -> None:
+        self.bench, self.simulated = bench, simulated
+        self.folder = folder / "simulated" if simulated else folder
+
+    @staticmethod
+    def of(bench: Bench) -> "CalibrationStore":
+        """The path's instruments must be open, since only their identities say what they are."""
+        return CalibrationStore(bench.file, bench.calibration_folder, simulated=bench.is_simulated)
+
+    def stored(self, path: RfPath, polarisation: str) -> list[tuple[Path, Calibration]]:
+        """The newest first. If the path names its files, only those."""
+        files = self.folder.glob(f"{_stem(path.name, polarisation)}.[0-9]*.json")
+        found = self.named_by(path) or [(file, read_calibration(file)) for file in files]
+        ours = [one for one in found if (one[1].path, one[1].polarisation) == (path.name, polarisation)]
+        return sorted(ours, key=lambda one: (one[1].checked, one[0].name), reverse=True)
+
+    def named_by(self, path: RfPath) -> list[tuple[Path, Calibration]]:
+        """Those of a real bench say nothing about a simulated one, which passes them over."""
+        files = [file for file in path.calibration_files if file.exists() or not self.simulated]
+        named = [(file, read_calibration(file)) for file in files]
+        return [one for one in named if one[1].simulated or not self.simulated]
+
+    def find(self, path: RfPath, polarisation: str, use: Use) -> tuple[Path, Calibration]:
+        """The newest that was made for this use. If it failed, no older one stands in for it."""
+        stored = self.stored(path, polarisation)
+        for file, calibration in stored:
+            if not any(self.misfits(path, calibration, use)):
+                if problems := Text.join(self.faults(path, calibration)):
+                    raise _refusal(path, file, problems)
+                return file, calibration
+        if stored:
+            raise _refusal(path, stored[0][0], Text.join(self.misfits(path, stored[0][1], use)))
+        name = f"{path.name} ({polarisation})" if polarisation else path.name
+        raise Inconclusive(
+            Text(
+                f"{name} has no calibration in {self.folder}: run `{command_for(path)}`",
+                f"{self.folder}에 {name}의 교정 결과가 없음: `{command_for(path)}` 실행 필요",
+            )
+        )
+
+    def misfits(self, path: RfPath, calibration: Calibration, use: Use | None = None) -> Iterator[Text]:
+        """Why it is not a calibration of this bench, or not for this use."""
+        if calibration.simulated and not self.simulated:
+            yield Text("it was made on a simulated bench", "모의 설비에서 만든 교정임")
+        for key, now in setup_of(self.bench, path).items():
+            if (then := calibration.setup.get(key, "")) != now:
+                yield Text(
+                    f"the set-up has changed ({key}: '{then}', now '{now}')",
+                    f"교정 후 구성이 바뀜 ({key}: '{then}' → '{now}')",
+                )
+        if use is None:
+            return
+        if not calibration.covers(use.start_hz, use.stop_hz):
+            span = " – ".join(format_quantity(edge, "Hz", 4) for edge in (use.start_hz, use.stop_hz))
+            yield Text(f"it does not cover {span}", f"{span} 전체를 포함하지 않음")
+        if calibration.step_percent > max(use.step_percent, 1.0):
+            step = f"{calibration.step_percent:g} %"
+            yield Text(
+                f"its steps of {step} are wider than the test's", f"교정 간격 {step}가 시험 간격보다 넓음"
+            )
+        if calibration.ends_in.saturation and use.level > calibration.level * 1.001:
+            made, used = (format_quantity(v, path.ends_in.unit, 4) for v in (calibration.level, use.level))
+            yield Text(f"it holds up to {made}, not {used}", f"{made}까지만 유효함 (시험 레벨 {used})")
+
+    def faults(self, path: RfPath, calibration: Calibration) -> Iterator[Text]:
+        """Why it is unfit for any use."""
+        made, due = calibration.measured.astimezone().date(), due_date(path, calibration)
+        if due < date.today():
+            yield Text(
+                f"it is stale: made on {made}, it ran out on {due}", f"유효기간 만료 ({made} 교정, {due}까지)"
+            )
+        if made > date.today():
+            yield Text(f"its date, {made}, is yet to come", f"교정일 {made}이(가) 미래임")
+        yield from judge(calibration).problems
+
+    def save(self, calibration: Calibration) -> Path:
+        stem = f"{_stem(calibration.path, calibration.polarisation)}.{calibration.checked:%Y%m%d-%H%M%S}"
+        names = (f"{stem}{f'-{number}' if number > 1 else ''}.json" for number in count(1))
+        file = next(self.folder / name for name in names if not (self.folder / name).exists())
+        self._write(file, calibration)
+        return file
+
+    def save_draft(self, calibration: Calibration) -> None:
+        self._write(self.draft_file(calibration), calibration)
+
+    def draft_file(self, calibration: Calibration) -> Path:
+        return self.folder / f"{_stem(calibration.path, calibration.polarisation)}.unfinished.json"
+
+    def _write(self, file: Path, calibration: Calibration) -> None:
+        """The file appears whole or not at all."""
+        file.parent.mkdir(parents=True, exist_ok=True)
+        scratch = file.with_suffix(".tmp")
+        with scratch.open("w", encoding="utf-8") as stream:
+            stream.write(calibration.model_dump_json() + "\n")
+            stream.flush()
+            if not self.simulated:
+                os.fsync(stream.fileno())
+        scratch.replace(file)
+
+
+def due_date(path: RfPath, calibration: Calibration) -> date:
+    made = calibration.measured.astimezone().date()
+    return made + min(timedelta(days=path.valid_days), date.max - made)
+
+
+def command_for(path: RfPath) -> str:
+    return f"emclab calibrate {'level' if path.ends_in.level_per_volt else 'field'} {path.name}"
+
+
+def _stem(path_name: str, polarisation: str) -> str:
+    return re.sub(r"[^\w-]", "_", f"{path_name}-{polarisation}" if polarisation else path_name)
+
+
+def _refusal(path: RfPath, file: Path, why: Text) -> Inconclusive:
+    return Inconclusive(
+        Text(
+            f"the calibration {file.name} is refused: {why}. Put that right, and run `{command_for(path)}`",
+            f"교정 결과 {file.name} 사용 불가: {why.to('ko')}. 조치 후 `{command_for(path)}` 실행 필요",
+        )
+    )

@@ -1,0 +1,55 @@
+"""A calibration in a few figures, and a path loss as a correction table."""
+
+import csv
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emclab.bench.paths.rf import RfPath
+from emclab.calibration.judging import judge
+from emclab.calibration.model import Calibration, now
+from emclab.calibration.store import CalibrationStore, due_date
+
+
+def summary(store: CalibrationStore, path: RfPath, file: Path, calibration: Calibration) -> dict[str, Any]:
+    problems = [*store.misfits(path, calibration), *store.faults(path, calibration)]
+    judgement, check = judge(calibration), calibration.amplifier
+    changes_db = [change for change in check.change_db if change] if check else []
+    return {
+        "path": calibration.path,
+        "kind": calibration.kind,
+        "polarisation": calibration.polarisation,
+        "file": str(file),
+        "usable": not problems,
+        "problems": [problem.en for problem in problems],
+        "notes": [note.en for note in judgement.notes],
+        "simulated": calibration.simulated,
+        "measured": calibration.measured.isoformat(timespec="seconds"),
+        "due": due_date(path, calibration).isoformat(),
+        "level": calibration.level,
+        "unit": calibration.ends_in.unit,
+        "start_hz": calibration.frequency_hz[0],
+        "stop_hz": calibration.frequency_hz[-1],
+        "frequencies": len(calibration.frequency_hz),
+        "points": len(calibration.points),
+        "max_forward_dbm": round(float(np.max(judgement.forward_dbm)), 2),
+        "max_spread_db": round(float(np.max(judgement.spread_db)), 2),
+        "min_saturation_db": round(min(changes_db), 2) if changes_db else None,
+    }
+
+
+def write_loss_table(
+    file: Path, frequency_hz: Sequence[float], loss_db: Sequence[float], *, simulated: bool
+) -> None:
+    text = io.StringIO()
+    text.write(
+        f"# {'SIMULATED: no real item was measured' if simulated else 'Measured'} on {now():%Y-%m-%d}\n"
+    )
+    rows = [(f"{f:.0f}", f"{loss:.3f}") for f, loss in zip(frequency_hz, loss_db, strict=True)]
+    csv.writer(text, lineterminator="\n").writerows([("Frequency (Hz)", "Loss (dB)"), *rows])
+    file.parent.mkdir(parents=True, exist_ok=True)
+    with file.open("x", encoding="utf-8") as stream:
+        stream.write(text.getvalue())

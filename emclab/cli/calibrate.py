@@ -1,0 +1,324 @@
+"""`emclab calibrate`."""
+
+import re
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from emclab.cli.options import DEFAULT_LAB, LabOption, SimulateFlag
+from emclab.cli.output import JsonFlag, print_json, print_line, print_table, say
+from emclab.errors import BenchError, InputError, suggest
+from emclab.units import format_quantity, parse_quantity
+
+if TYPE_CHECKING:
+    from emclab.bench import BenchFile
+    from emclab.bench.paths.rf import RfPath
+    from emclab.calibration import Calibration
+    from emclab.calibration.calibrator import Calibrator, Request
+
+command = typer.Typer(
+    help="Calibrate RF immunity paths, and measure path loss.", no_args_is_help=True, rich_markup_mode=None
+)
+
+PathArgument = Annotated[
+    str | None,
+    typer.Argument(metavar="[PATH]", help="A path of the bench file. [default: the first that fits]"),
+]
+Start = Annotated[str | None, typer.Option(metavar="FREQ", help="[default: the path's start]")]
+Stop = Annotated[str | None, typer.Option(metavar="FREQ", help="[default: the path's stop]")]
+Step = Annotated[str, typer.Option(metavar="PERCENT", help="From one frequency to the next.")]
+Level = Annotated[
+    str | None,
+    typer.Option("--level", metavar="LEVEL", help="The highest test level. [default: the path's level]"),
+]
+Polarisation = Annotated[
+    str | None, typer.Option(metavar="WHICH", help="vertical or horizontal. [default: both]")
+]
+Restart = Annotated[bool, typer.Option("--restart", help="Do not carry on an interrupted calibration.")]
+Scene = Annotated[Path | None, typer.Option(metavar="FILE", help="With --simulate: a scene file.")]
+
+
+@command.command()
+def field(
+    path: PathArgument = None,
+    method: Annotated[
+        str, typer.Option(metavar="NAME", help="constant-field or constant-power.")
+    ] = "constant-power",
+    polarisation: Polarisation = None,
+    level: Level = None,
+    start: Start = None,
+    stop: Stop = None,
+    step: Step = "1 %",
+    restart: Restart = False,
+    lab: LabOption = DEFAULT_LAB,
+    simulate: SimulateFlag = False,
+    scene: Scene = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Calibrate a uniform field area, or the reference point of an antenna, stripline or TEM cell."""
+    with _calibrator(lab, simulate, scene) as calibrator:
+        chosen = _path(calibrator.bench.file, path, "field", lambda one: not one.ends_in.level_per_volt)
+        method = _choice(method, ("constant-field", "constant-power"), "--method")
+        request = _request(chosen, method, level, start, stop, step, restart)
+        _each(
+            calibrator, chosen, polarisation, lambda one: calibrator.calibrate(chosen, one, request), as_json
+        )
+
+
+@command.command("level")
+def level_setting(
+    path: PathArgument = None,
+    level: Level = None,
+    start: Start = None,
+    stop: Stop = None,
+    step: Step = "1 %",
+    restart: Restart = False,
+    lab: LabOption = DEFAULT_LAB,
+    simulate: SimulateFlag = False,
+    scene: Scene = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Set the level of a CDN, a clamp or a BCI probe."""
+    with _calibrator(lab, simulate, scene) as calibrator:
+        chosen = _path(calibrator.bench.file, path, "level", lambda one: bool(one.ends_in.level_per_volt))
+        request = _request(chosen, "constant-field", level, start, stop, step, restart)
+        _each(calibrator, chosen, None, lambda one: calibrator.calibrate(chosen, one, request), as_json)
+
+
+@command.command()
+def saturation(
+    path: PathArgument = None,
+    polarisation: Polarisation = None,
+    lab: LabOption = DEFAULT_LAB,
+    simulate: SimulateFlag = False,
+    scene: Scene = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Check the amplifier again against a path's calibration. Each calibration ends with this check."""
+    with _calibrator(lab, simulate, scene) as calibrator:
+        chosen = _path(calibrator.bench.file, path, "saturation", lambda one: True)
+        _each(calibrator, chosen, polarisation, lambda one: calibrator.check_saturation(chosen, one), as_json)
+
+
+@command.command()
+def loss(
+    item: Annotated[str, typer.Argument(help="The name of the cable, attenuator or coupler.")],
+    start: Annotated[str, typer.Option(metavar="FREQ")] = "150 kHz",
+    stop: Annotated[str, typer.Option(metavar="FREQ")] = "1 GHz",
+    step: Step = "2 %",
+    level: Annotated[str, typer.Option("--level", metavar="LEVEL", help="At the generator.")] = "0 dBm",
+    generator: Annotated[str | None, typer.Option(metavar="NAME", help="[default: the first]")] = None,
+    sensor: Annotated[str | None, typer.Option(metavar="NAME", help="[default: the first]")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="[default: among the calibrations]")
+    ] = None,
+    lab: LabOption = DEFAULT_LAB,
+    simulate: SimulateFlag = False,
+    scene: Scene = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Measure the loss of a passive item, and write it as a correction table."""
+    from emclab.calibration import CalibrationStore
+    from emclab.calibration.model import frequency_steps, now
+    from emclab.calibration.summary import write_loss_table
+
+    frequency_hz = frequency_steps(*_span(start, stop), _step(step))
+    level_dbm = _quantity(level, "dBm", "--level")
+    if out and out.exists():
+        raise InputError(
+            "it is there already, and is left alone", file=out, remedy="Give --out another name."
+        )
+    with _calibrator(lab, simulate, scene) as calibrator:
+        bench = calibrator.bench
+        source = _instrument(bench.file, generator, "signal_generator", "--generator")
+        meter = _instrument(bench.file, sensor, "power_sensor", "--sensor")
+        loss_db = calibrator.measure_loss(item, frequency_hz, level_dbm, source, meter)
+        store, stem = CalibrationStore.of(bench), re.sub(r"[^\w-]", "_", item)[:60]
+    file = out or store.folder / f"{stem}.{now():%Y%m%d-%H%M%S}.csv"
+    write_loss_table(file, frequency_hz, loss_db, simulated=store.simulated)
+    if as_json:
+        table = {"frequency_hz": frequency_hz, "loss_db": loss_db}
+        print_json({"item": item, "file": str(file), "simulated": store.simulated, **table})
+        return
+    print_line(f"{item}: {min(loss_db):.2f} to {max(loss_db):.2f} dB. Add this to a path's corrections:")
+    print_line(f'{{ file = "{file.as_posix()}", kind = "loss" }}')
+    _say_if_simulated(store.simulated)
+
+
+@command.command("list")
+def list_calibrations(
+    lab: LabOption = DEFAULT_LAB, simulate: SimulateFlag = False, as_json: JsonFlag = False
+) -> None:
+    """Show each path's newest calibration, and whether a test may use it. No instrument is touched."""
+    from emclab.bench import load_bench_file
+    from emclab.calibration import CalibrationStore
+    from emclab.calibration.summary import summary
+
+    bench = load_bench_file(lab)
+    store = CalibrationStore(bench, bench.calibration_folder, simulated=simulate)
+    entries, missing = [], []
+    for path in _rf_paths(bench):
+        for polarisation in path.polarisations:
+            stored = store.stored(path, polarisation)
+            entries += [summary(store, path, *newest) for newest in stored[:1]]
+            missing += [] if stored else [f"{path.name} ({polarisation})" if polarisation else path.name]
+    if as_json:
+        print_json({"simulated": simulate, "calibrations": entries, "missing": missing})
+        return
+    _print_entries(entries)
+    if missing:
+        print_line(f"Not calibrated in {store.folder}: {', '.join(missing)}")
+
+
+@contextmanager
+def _calibrator(lab: Path, simulate: bool, scene: Path | None) -> "Iterator[Calibrator]":
+    from emclab.bench import open_bench
+    from emclab.calibration.calibrator import find_calibrator
+    from emclab.runner.signals import stopping_on_signals
+
+    if scene and not simulate:
+        raise InputError("a scene is for a simulated bench", place="--scene", remedy="Add --simulate.")
+    bench = open_bench(lab, simulate=simulate, scene=scene)
+    with stopping_on_signals(bench.clock), bench:
+        yield find_calibrator()(bench, say)
+
+
+def _each(
+    calibrator: "Calibrator",
+    path: "RfPath",
+    polarisation: str | None,
+    work: "Callable[[str], tuple[Path, Calibration]]",
+    as_json: bool,
+) -> None:
+    from emclab.calibration import CalibrationStore
+    from emclab.calibration.summary import summary
+
+    if polarisation and not path.ends_in.has_antenna:
+        raise InputError(f"{path.name} has no antenna", place="--polarisation", remedy="Leave it out.")
+    chosen = (
+        [_choice(polarisation, path.polarisations, "--polarisation")] if polarisation else path.polarisations
+    )
+    done = [work(one) for one in chosen]
+    calibrator.bench.make_safe()
+    store = CalibrationStore.of(calibrator.bench)
+    entries = [summary(store, path, file, calibration) for file, calibration in done]
+    is_usable = all(entry["usable"] for entry in entries)
+    if as_json:
+        print_json({"usable": is_usable, "simulated": store.simulated, "calibrations": entries})
+    else:
+        _print_entries(entries)
+        _say_if_simulated(store.simulated)
+    raise typer.Exit(0 if is_usable else BenchError.exit_status)
+
+
+def _print_entries(entries: list[dict[str, Any]]) -> None:
+    def name(entry: dict[str, Any]) -> str:
+        return f"{entry['path']} {entry['polarisation']}".strip()
+
+    rows = [
+        [
+            name(entry),
+            " – ".join(format_quantity(entry[edge], "Hz", 4) for edge in ("start_hz", "stop_hz")),
+            format_quantity(entry["level"], entry["unit"], 4),
+            f"{entry['max_forward_dbm']:.1f} dBm",
+            f"{entry['max_spread_db']:.1f} dB" if entry["points"] > 1 else "–",
+            "–" if entry["min_saturation_db"] is None else f"{entry['min_saturation_db']:.1f} dB",
+            entry["due"],
+            "usable" if entry["usable"] else "REFUSED",
+        ]
+        for entry in entries
+    ]
+    if rows:
+        print_table(
+            "", ["Path", "Range", "Level", "Most power", "Spread", "Saturation check", "Due", "State"], rows
+        )
+    for entry in entries:
+        for line in [*entry["problems"], *entry["notes"], entry["file"]]:
+            print_line(f"{name(entry)}: {line}", "bold red" if line in entry["problems"] else "")
+
+
+def _say_if_simulated(is_simulated: bool) -> None:
+    if is_simulated:
+        print_line(
+            "SIMULATED: nothing real was measured, and it is of no use on a real bench.", "bold yellow"
+        )
+
+
+def _rf_paths(bench: "BenchFile") -> "list[RfPath]":
+    from emclab.bench.paths.rf import RfPath
+
+    return [path for path in bench.paths.values() if isinstance(path, RfPath)]
+
+
+def _path(bench: "BenchFile", name: str | None, job: str, fits: "Callable[[RfPath], bool]") -> "RfPath":
+    paths = {path.name: path for path in _rf_paths(bench) if fits(path)}
+    for path in paths.values():
+        if name is None or name.casefold() == path.name.casefold():
+            return path
+    cause = f"there is no path{f' {name!r}' if name else ''} for `calibrate {job}`"
+    raise InputError(cause, file=bench.file, remedy=suggest(name or "", paths) or "Add one under [paths].")
+
+
+def _instrument(bench: "BenchFile", name: str | None, role: str, option: str) -> str:
+    names = bench.with_role(role)
+    if (chosen := name or bench.instrument_for(role)) and chosen in names:
+        return chosen
+    remedy = suggest(name or "", names) or "Add one under [instruments]."
+    raise InputError(f"the bench has no such {role}", file=bench.file, place=option, remedy=remedy)
+
+
+def _request(
+    path: "RfPath",
+    method: Any,
+    level: str | None,
+    start: str | None,
+    stop: str | None,
+    step: str,
+    restart: bool,
+) -> "Request":
+    from emclab.calibration.calibrator import Request
+
+    low_hz, high_hz = path.range_hz
+    span_hz = _span(start or f"{low_hz!r} Hz", stop or f"{high_hz!r} Hz")
+    if not path.covers(*span_hz):
+        own = " – ".join(format_quantity(edge, "Hz") for edge in path.range_hz)
+        raise InputError(f"{path.name} covers only {own}", place="--start, --stop", remedy="Stay within it.")
+    chosen = _quantity(level, path.ends_in.unit, "--level") if level else path.level
+    if chosen <= 0:
+        raise InputError(
+            "the level is not above zero", place="--level", remedy="Give the highest test level."
+        )
+    return Request(method, chosen, span_hz, _step(step), restart)
+
+
+def _span(start: str, stop: str) -> tuple[float, float]:
+    start_hz, stop_hz = _quantity(start, "Hz", "--start"), _quantity(stop, "Hz", "--stop")
+    if not 1 <= start_hz < stop_hz:
+        raise InputError(
+            "the frequencies do not rise from above zero",
+            place="--start, --stop",
+            remedy="Check their units.",
+        )
+    return start_hz, stop_hz
+
+
+def _step(step: str) -> float:
+    if not 0.01 <= (percent := _quantity(step, "%", "--step")) <= 100:
+        raise InputError(f"a step of {percent:g} % cannot be used", place="--step", remedy="1 % is usual.")
+    return percent
+
+
+def _quantity(text: str, unit: str, option: str) -> float:
+    try:
+        return parse_quantity(text, unit)
+    except InputError as error:
+        raise InputError(error.cause, place=option, remedy=error.remedy) from None
+
+
+def _choice(word: str, choices: tuple[str, ...], option: str) -> str:
+    if (plain := word.strip().lower().replace("_", "-")) in choices:
+        return plain
+    raise InputError(f"'{word}' is not known", place=option, remedy=suggest(word, choices))

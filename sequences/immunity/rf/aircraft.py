@@ -1,0 +1,60 @@
+"""Aircraft equipment: conducted and radiated susceptibility, with CW, square-wave and pulse modulation."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from emclab.bench.paths.rf import RfPath
+from emclab.files.schema import Hertz, Seconds
+from emclab.roles.rf import CW, Envelope
+from emclab.rulebook.requirement import Requirement
+from emclab.text import Text
+
+from .rig import Signal
+from .settings import Faces, Polarisations, SweepSettings
+from .sweep import SQUARE_WAVE, LevelledSweep
+
+
+class AircraftConducted(LevelledSweep):
+    methods = ("aircraft-conducted",)
+    kinds = ("bci",)
+    least_dwell_s = 1.0
+
+    def signal(self, requirement: Requirement, frequency_hz: float) -> Signal:
+        return (
+            super().signal(requirement, frequency_hz) if requirement.modulation else Signal((CW, SQUARE_WAVE))
+        )
+
+    def instruction(self, path: RfPath) -> Text:
+        port = self.test.port.name
+        return Text(
+            f"Put the probe of {path.name} round the cable bundle of the port {port}.",
+            f"{port} 포트의 케이블 묶음에 {path.name}의 주입 프로브를 설치하십시오.",
+        )
+
+
+class AircraftRadiated(LevelledSweep):
+    methods = ("aircraft-radiated",)
+    kinds = ("field-antenna",)
+    least_dwell_s = 1.0
+    least_polarisations = 2
+
+    class Settings(SweepSettings):
+        faces: Faces = ("front",)
+        polarisations: Polarisations = ("vertical", "horizontal")
+        pulse_width: Annotated[Seconds, Field(ge=100e-9)] = 4e-6
+        pulse_rate: Annotated[Hertz, Field(ge=1)] = 1e3
+
+        @model_validator(mode="after")
+        def _pulses_are_apart(self) -> Self:
+            if self.pulse_width * self.pulse_rate > 0.5:
+                raise ValueError("the pulses fill more than half of their period. Shorten pulse_width.")
+            return self
+
+    def signal(self, requirement: Requirement, frequency_hz: float) -> Signal:
+        if requirement.modulation is None:
+            return Signal((CW, SQUARE_WAVE))
+        if requirement.modulation.kind != "pulse":
+            return super().signal(requirement, frequency_hz)
+        pulses = Envelope("pulse", self.settings.pulse_rate, width_s=self.settings.pulse_width)
+        return Signal((pulses,), levelled_with=pulses)

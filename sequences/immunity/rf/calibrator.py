@@ -1,0 +1,211 @@
+"""The procedures behind `emclab calibrate`."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import timedelta
+from functools import partial
+from pathlib import Path
+from typing import TypeVar, cast
+
+from emclab.bench.checks import calibration_problems, example_problems
+from emclab.bench.paths.rf import RfPath
+from emclab.calibration import Calibration, CalibrationStore, read_calibration
+from emclab.calibration.calibrator import Calibrator, Request
+from emclab.calibration.model import begin_calibration, now
+from emclab.calibration.store import command_for
+from emclab.errors import BenchError, InputError, InstrumentFault, UnsafeBench
+from emclab.procedure import Needs
+from emclab.procedure.context import ATTEMPTS
+from emclab.roles.rf import FIELD_PROBE, PowerSensor, SignalGenerator
+from emclab.text import Text
+from emclab.units import format_quantity
+
+from .chain import Chain, equip_chain
+from .readings import check_amplifier, measure_point
+
+Result = TypeVar("Result")
+
+_DRAFT_LIFE = timedelta(days=7)
+_PAUSE_BEFORE_RETRY_S = 2.0
+_MAY_DIFFER_IN_A_DRAFT = {"measured", "checked", "points"}
+
+
+class RfCalibrator(Calibrator):
+    def calibrate(self, path: RfPath, polarisation: str, request: Request) -> tuple[Path, Calibration]:
+        store, chain = self._open(path, with_meter=True), Chain(self.bench, path)
+        calibration = begin_calibration(
+            self.bench.file, path, polarisation, simulated=store.simulated, method=request.method,
+            level=request.level, span_hz=request.span_hz, step_percent=request.step_percent,
+        ).model_copy(update={"identities": self._identities()})  # fmt: skip
+        calibration = calibration if request.restart else self._carried_on(store, calibration)
+        while (number := len(calibration.points) + 1) <= path.point_count:
+            self.tell(f"{calibration.name}: point {number} of {path.point_count}")
+            point = self._retrying(partial(self._at_point, chain, calibration, number, measure_point))
+            calibration = calibration.model_copy(update={"points": [*calibration.points, point]})
+            store.save_draft(calibration)
+        stored = self._finish(store, chain, calibration, path.point_count)
+        store.draft_file(calibration).unlink(missing_ok=True)
+        return stored
+
+    def check_saturation(self, path: RfPath, polarisation: str) -> tuple[Path, Calibration]:
+        store = self._open(path, with_meter=False)
+        for _, calibration in store.stored(path, polarisation):
+            if not any(store.misfits(path, calibration)):
+                simulated = {"simulated": calibration.simulated or store.simulated}
+                return self._finish(
+                    store, Chain(self.bench, path), calibration.model_copy(update=simulated), 0
+                )
+        cause = f"{path.name} has no calibration of its present set-up to check the amplifier against"
+        raise InputError(cause, file=store.folder, remedy=f"Run `{command_for(path)}` first.")
+
+    def measure_loss(
+        self, item: str, frequency_hz: list[float], level_dbm: float, generator: str, sensor: str
+    ) -> list[float]:
+        self._open_all([generator, sensor], [])
+        instructions = {
+            "loss reference": Text(
+                f"Connect {generator} straight to {sensor}, with no amplifier.",
+                f"증폭기 없이 {generator}을(를) {sensor}에 바로 연결하십시오.",
+            ),
+            f"loss of {item}": Text(
+                f"Put {item} between {generator} and {sensor}.",
+                f"{generator}와(과) {sensor} 사이에 {item}을(를) 연결하십시오.",
+            ),
+        }
+        sweeps = []
+        for wiring, instruction in instructions.items():
+            self.bench.operator.arrange(instruction, rf=wiring)
+            sweeps.append(self._retrying(partial(self._powers, frequency_hz, level_dbm, generator, sensor)))
+        return [through - behind for through, behind in zip(*sweeps, strict=True)]
+
+    def _powers(self, frequencies_hz: list[float], level_dbm: float, source: str, meter: str) -> list[float]:
+        generator = cast(SignalGenerator, self.bench.instrument(source))
+        sensor = cast(PowerSensor, self.bench.instrument(meter))
+        if level_dbm > sensor.range_dbm[1]:
+            raise InputError(f"{level_dbm:g} dBm would overload {meter}", place="--level", remedy="Lower it.")
+        sensor.zero()
+        generator.tune(frequencies_hz[0], level_dbm)
+        generator.set_output(True)
+        powers_dbm = []
+        for frequency_hz in frequencies_hz:
+            generator.tune(frequency_hz, level_dbm)
+            powers_dbm.append(sensor.read_dbm(frequency_hz))
+            if powers_dbm[-1] < sensor.range_dbm[0] + 5:
+                generator.set_output(False)
+                at = format_quantity(frequency_hz, "Hz", 5)
+                raise BenchError(
+                    f"{meter} reads next to nothing at {at}. Check the cables, or raise --level."
+                )
+        generator.set_output(False)
+        return powers_dbm
+
+    def _finish(
+        self, store: CalibrationStore, chain: Chain, calibration: Calibration, number: int
+    ) -> tuple[Path, Calibration]:
+        self.tell(f"{calibration.name}: amplifier check")
+        check = self._retrying(partial(self._at_point, chain, calibration, number, check_amplifier))
+        calibration = calibration.model_copy(update={"amplifier": check, "checked": now()})
+        file = store.save(calibration)
+        self._retrying(chain.shut_down)
+        return file, calibration
+
+    def _at_point(
+        self,
+        chain: Chain,
+        calibration: Calibration,
+        number: int,
+        measure: Callable[[Chain, Calibration], Result],
+    ) -> Result:
+        target = f"calibration point {number}" if number else "calibration"
+        chain.connect(_instruction(chain.path, number), target, calibration.polarisation)
+        return measure(chain, calibration)
+
+    def _carried_on(self, store: CalibrationStore, fresh: Calibration) -> Calibration:
+        """The points of an interrupted calibration, if it was this very one and is recent."""
+        if not (file := store.draft_file(fresh)).exists():
+            return fresh
+        with suppress(InputError):
+            draft = read_calibration(file)
+            same = [one.model_dump(exclude=_MAY_DIFFER_IN_A_DRAFT) for one in (draft, fresh)]
+            if same[0] == same[1] and timedelta(0) <= fresh.measured - draft.measured <= _DRAFT_LIFE:
+                self.tell(
+                    f"{fresh.name}: carrying on after point {len(draft.points)}; --restart begins again"
+                )
+                return draft
+        self.tell(
+            f"{fresh.name}: {file.name} is of another calibration, or too old, so this one starts afresh"
+        )
+        return fresh
+
+    def _open(self, path: RfPath, *, with_meter: bool) -> CalibrationStore:
+        needs, by_sensor = Needs(self.bench.file), bool(path.ends_in.level_per_volt)
+        equip_chain(
+            needs, path, ("forward", "reflected", "level") if with_meter else ("forward", "reflected")
+        )
+        if with_meter and not by_sensor:
+            needs.role(FIELD_PROBE, path)
+        if with_meter and by_sensor and not path.level_sensor:
+            needs.lack(Text("it has no level_sensor"))
+        if needs.lacking:
+            cause, place = str(Text.join(needs.lacking)), f"paths.{path.name}"
+            raise InputError(
+                cause, file=self.bench.file.file, place=place, remedy="Add it to the bench file."
+            )
+        self._open_all(needs.instruments, [path])
+        return CalibrationStore.of(self.bench)
+
+    def _open_all(self, names: list[str], paths: list[RfPath]) -> None:
+        for name in names:
+            self.bench.driver(name)  # a missing address is refused before anything is opened
+        self._retrying(lambda: [self.bench.instrument(name) for name in names])
+        if problems := [*calibration_problems(self.bench, paths), *example_problems(self.bench, paths)]:
+            raise BenchError(f"{self.bench.file.file}: {' '.join(problems)}")
+
+    def _identities(self) -> dict[str, str]:
+        return {used.name: used.identity for used in self.bench.in_use}
+
+    def _retrying(self, action: Callable[[], Result]) -> Result:
+        for attempt in range(1, ATTEMPTS):
+            try:
+                return action()
+            except InstrumentFault as fault:
+                with suppress(UnsafeBench):  # reconnecting turns it off, or closing the bench says so
+                    self.bench.make_safe()
+                self.tell(f"{fault} Trying again.")
+                self.bench.clock.sleep(_PAUSE_BEFORE_RETRY_S * attempt)
+                self.bench.disconnect()
+        return action()
+
+
+def _instruction(path: RfPath, number: int) -> Text:
+    name = path.name
+    if not number:
+        return Text(
+            f"Set {name} up as it was calibrated, with no EUT.",
+            f"시험기자재 없이 {name}을(를) 교정 때와 같이 구성하십시오.",
+        )
+    if path.ends_in.level_per_volt:
+        is_jig = path.kind in ("bci", "current-clamp")
+        fixture = (
+            Text("its 50 Ω jig", "50 Ω 지그")
+            if is_jig
+            else Text("the 150 Ω to 50 Ω adapters", "150 Ω/50 Ω 어댑터")
+        )
+        return Text(
+            f"Take the EUT away. Connect {name} through {fixture} to {path.level_sensor}, and end the far side in 50 Ω.",
+            f"시험기자재를 떼고 {name}을(를) {fixture.ko}로 {path.level_sensor}에 연결한 뒤 반대쪽을 50 Ω로 종단하십시오.",
+        )
+    side = math.isqrt(path.point_count)
+    row, column = (index + 1 for index in divmod(number - 1, side))
+    where = Text(f"point {number}", f"{number}번 지점")
+    if path.point_count == 1:
+        where = Text("the reference point", "기준점")
+    elif side * side == path.point_count:
+        where = Text(
+            f"{where} (row {row} from below, column {column})", f"{where.ko}(아래에서 {row}행, {column}열)"
+        )
+    return Text(
+        f"With no EUT in {name}, put the field probe at {where}.",
+        f"{name}에서 시험기자재를 치우고 전기장 프로브를 {where.ko}에 놓으십시오.",
+    )

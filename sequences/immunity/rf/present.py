@@ -1,0 +1,168 @@
+"""What a sweep adds to the outcome: its words, its calibrations, and the rules on how much was covered."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from emclab.calibration import Calibration, judge
+from emclab.results import Cell, Column, Outcome, Plot, Series, Table
+from emclab.roles.rf import Envelope
+from emclab.text import Text
+from emclab.units import format_quantity
+from emclab.verdict import Verdict
+
+from ..stress import Exposure
+from .rig import CURRENT_READING, FACES_KO, LEVEL_READING, Dwell, Placement
+
+_POLARISATIONS_KO = {"vertical": "수직", "horizontal": "수평"}
+_GAP_RATIO = 1.15  # between two frequencies that a plot does not join
+
+
+def position(placement: Placement) -> Text:
+    """Without the path's name, so that a sweep is one whole however many paths carry it."""
+    if not placement.polarisation:
+        return Text("enclosure", "함체") if placement.port == "enclosure" else Text(placement.port)
+    face, polarisation = placement.face, placement.polarisation
+    return Text.join(
+        [Text(face, FACES_KO.get(face, "")), Text(polarisation, _POLARISATIONS_KO[polarisation])], ", "
+    )
+
+
+@lru_cache(maxsize=64)
+def conditions(dwell: Dwell) -> Text:
+    seconds = format_quantity(dwell.seconds, "s", 3)
+    return Text.join(
+        [*map(_modulation, dwell.signal.envelopes), Text(f"{seconds} dwell", f"체재시간 {seconds}")], ", "
+    )
+
+
+def _modulation(envelope: Envelope) -> Text:
+    rate = format_quantity(envelope.rate_hz, "Hz", 4)
+    if envelope.kind == "cw":
+        return Text("CW", "무변조")
+    if envelope.kind == "am":
+        return Text(f"{envelope.depth_percent:g} % AM ({rate})")
+    if abs(envelope.width_s * envelope.rate_hz - 0.5) < 1e-9:
+        return Text(f"square wave ({rate})", f"구형파 변조 ({rate})")
+    width = format_quantity(envelope.width_s, "s", 4)
+    return Text(f"{width} pulses ({rate})", f"{width} 펄스 변조 ({rate})")
+
+
+def no_path(kinds: Sequence[str], port: str, frequencies_hz: Sequence[float]) -> Text:
+    span = " – ".join(format_quantity(edge, "Hz", 4) for edge in (min(frequencies_hz), max(frequencies_hz)))
+    return Text(
+        f"the bench has no {' or '.join(kinds)} path for {port} that covers {span}",
+        f"시험 설비에 {port}의 {span}에 쓸 {' 또는 '.join(kinds)} 경로 없음",
+    )
+
+
+def with_calibrations(
+    outcome: Outcome, exposures: Sequence[Exposure], used: Sequence[Calibration]
+) -> Outcome:
+    rows: list[list[Cell]] = [
+        [
+            c.name,
+            c.kind,
+            format_quantity(c.level, c.ends_in.unit, 4),
+            f"{c.measured:%Y-%m-%d}",
+            c.checksum[:12],
+        ]
+        for c in used
+    ]
+    headings = [
+        ("Path", "경로"),
+        ("Kind", "종류"),
+        ("Level", "교정 레벨"),
+        ("Date", "교정일"),
+        ("Checksum", "체크섬"),
+    ]
+    table = Table(Text("Calibrations used", "사용한 교정 결과"), [Column(Text(*h)) for h in headings], rows)
+    notes = [Text.join([c.name, note], ": ") for c in used for note in judge(c).notes]
+    if limited := sum(CURRENT_READING in exposure.applied.readings for exposure in exposures):
+        notes.append(
+            Text(
+                f"At {limited} frequencies the current was held to the level over 150 Ω.",
+                f"주파수 {limited}개에서 전류를 시험 레벨/150 Ω로 제한함.",
+            )
+        )
+    return replace(
+        outcome,
+        tables=[*outcome.tables, table],
+        notes=[*outcome.notes, *notes],
+        plots=[*outcome.plots, *_level_plots(exposures)],
+    )
+
+
+def with_band_shares(outcome: Outcome, exposures: Sequence[Exposure]) -> Outcome:
+    """The annexes do not say how a share of the band is counted, so it must hold by steps and by width."""
+    sweeps: dict[tuple[str, Text], list[Exposure]] = {}
+    for exposure in exposures:
+        stress = exposure.stress
+        if stress.requirement.band_share_percent:
+            sweeps.setdefault((stress.requirement.id, stress.position), []).append(exposure)
+    for (_, place), sweep in sweeps.items():
+        share, needed = _share_percent(sweep), sweep[0].stress.requirement.band_share_percent or 100
+        level = sweep[0].stress.shown()
+        words = Text(
+            f"{level} was reached over {share:.1f} % of the band, where {needed:g} % is required",
+            f"대역의 {share:.1f} %에서 {level}에 도달함 (요구 {needed:g} %)",
+        )
+        words = Text.join([place, words], ": ")
+        if share < needed and outcome.verdict == Verdict.PASS:
+            outcome = replace(outcome, verdict=Verdict.INCONCLUSIVE, reason=words)
+        elif share < 100:
+            outcome = replace(outcome, notes=[*outcome.notes, words])
+    return outcome
+
+
+def with_reductions(outcome: Outcome, reductions: Sequence[Text], deviation: str) -> Outcome:
+    """Less than the method asks for is a pass only as a deviation that the lab has given its reason for."""
+    if not reductions:
+        return outcome
+    what, why = Text.join(reductions, ", "), f" ({deviation})" if deviation else ""
+    reduced = Text(f"reduced test: {what}{why}", f"축소 시험: {what.ko}{why}")
+    outcome = replace(outcome, setup=[*outcome.setup, (Text("Deviation", "시험방법과 다른 사항"), reduced)])
+    if outcome.verdict != Verdict.PASS:
+        return outcome
+    if deviation:
+        return replace(outcome, reason=Text.join([outcome.reason, reduced]))
+    remedy = Text('it passes only with deviation = "WHY"', '적합 판정에는 deviation = "사유" 설정이 필요함')
+    return replace(outcome, verdict=Verdict.INCONCLUSIVE, reason=Text.join([reduced, remedy]))
+
+
+def _share_percent(sweep: Sequence[Exposure]) -> float:
+    ordered = sorted(sweep, key=lambda exposure: exposure.stress.frequency_hz or 0)
+    is_full = np.array([e.applied.readings.get(LEVEL_READING, 0) >= e.stress.level for e in ordered])
+    if len(ordered) < 2 or is_full.all():
+        return 100.0 * bool(is_full.all())
+    widths_hz = np.gradient([e.stress.frequency_hz or 0 for e in ordered])
+    return 100 * float(min(is_full.mean(), widths_hz[is_full].sum() / widths_hz.sum()))
+
+
+def _level_plots(exposures: Sequence[Exposure]) -> list[Plot]:
+    """For each requirement, the weakest level that any side of the EUT got."""
+    sweeps: dict[str, dict[float, tuple[float, float]]] = {}
+    for exposure in exposures:
+        stress, levels = exposure.stress, sweeps.setdefault(exposure.stress.requirement.id, {})
+        if stress.frequency_hz and stress.requirement.bands and LEVEL_READING in exposure.applied.readings:
+            pair = exposure.applied.readings[LEVEL_READING], stress.level
+            levels[stress.frequency_hz] = min(pair, levels.get(stress.frequency_hz, pair))
+    rows = [(f, *levels[f]) for levels in sweeps.values() for f in sorted(levels)]
+    if len(rows) < 2:
+        return []
+    table = np.array(rows)
+    ratios = table[1:, 0] / table[:-1, 0]
+    breaks = np.flatnonzero((ratios > max(_GAP_RATIO, 1.01 * np.median(ratios))) | (ratios < 1)) + 1
+    frequency_hz = np.insert(table[:, 0], breaks, table[breaks, 0])
+    reached, required = (np.insert(table[:, column], breaks, np.nan) for column in (1, 2))
+    series = [
+        Series(Text("Required", "요구 레벨"), frequency_hz, required, "limit"),
+        Series(Text("Applied", "인가 레벨"), frequency_hz, reached),
+    ]
+    axes = (
+        Column(Text("Frequency", "주파수"), "Hz"),
+        Column(Text("Level", "레벨"), exposures[0].stress.requirement.unit),
+    )
+    return [Plot(Text("Level applied", "인가 레벨"), *axes, series)]

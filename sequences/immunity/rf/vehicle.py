@@ -1,0 +1,66 @@
+"""Vehicles, e-bikes and their parts: by antenna, stripline, TEM cell or bulk current injection."""
+
+from dataclasses import replace
+from typing import ClassVar, Literal
+
+from emclab.bench.paths.rf import RfPath
+from emclab.roles.rf import Envelope
+from emclab.rulebook.requirement import Requirement
+from emclab.text import Text
+
+from .rig import Signal
+from .settings import Faces, Polarisations, SweepSettings
+from .sweep import USUAL_AM, LevelledSweep
+
+_PULSES = Envelope("pulse", 1 / 4600e-6, width_s=577e-6)
+_PULSES_FROM_HZ = 800e6
+
+
+class _VehicleSweep(LevelledSweep):
+    usual_dwell_s = 2.0
+    least_dwell_s = 1.0
+
+    class Settings(SweepSettings):
+        modulation: Literal["am-then-pulse", "am"] = "am-then-pulse"
+        level_is: Literal["crest", "carrier"] = "crest"
+
+    def signal(self, requirement: Requirement, frequency_hz: float) -> Signal:
+        has_pulses = self.settings.modulation == "am-then-pulse" and frequency_hz > _PULSES_FROM_HZ
+        usual = Signal((_PULSES if has_pulses else USUAL_AM,))
+        signal = super().signal(requirement, frequency_hz) if requirement.modulation else usual
+        return replace(signal, level_is_crest=self.settings.level_is == "crest")
+
+
+class VehicleAntenna(_VehicleSweep):
+    methods = ("vehicle-antenna",)
+    kinds = ("field-antenna",)
+
+    class Settings(_VehicleSweep.Settings):
+        faces: Faces = ("front",)
+        polarisations: Polarisations = ("vertical",)
+
+
+class VehicleStripline(_VehicleSweep):
+    methods = ("vehicle-stripline",)
+    kinds: ClassVar[tuple[str, ...]] = ("stripline-150-mm", "stripline-800-mm")
+
+    @property
+    def path_kinds(self) -> tuple[str, ...]:
+        variants = {f"stripline-{requirement.variant}" for requirement in self.test.requirements}
+        return tuple(kind for kind in self.kinds if kind in variants) or self.kinds
+
+
+class VehicleTemCell(_VehicleSweep):
+    methods = ("vehicle-tem-cell",)
+    kinds = ("tem-cell",)
+
+
+class VehicleBci(_VehicleSweep):
+    methods = ("vehicle-bci",)
+    kinds = ("bci",)
+
+    def instruction(self, path: RfPath) -> Text:
+        return Text(
+            f"Put the probe of {path.name} round the EUT's whole harness.",
+            f"시험기자재의 배선 전체에 {path.name}의 주입 프로브를 설치하십시오.",
+        )
