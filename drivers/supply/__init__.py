@@ -1,0 +1,1 @@
+"""Sources for the supply, magnetic-field and low-frequency tests."""

@@ -1,0 +1,125 @@
+"""What the sources' drivers share: lists of numbers, range checks, and the words for trouble."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from typing import ClassVar
+
+from emclab.errors import BenchError, Inconclusive
+from emclab.roles.pulse_generator import CannotApply
+from emclab.text import Text
+from emclab.units import format_quantity
+
+from ..base import ScpiDriver
+from ..link import format_number, parse_number
+from ..scpi import Setting, Switch
+
+OUTPUT = Switch("OUTP:STAT")
+
+LIMITED = Text("limited its current", "전류를 제한함")
+UNREGULATED = Text("could not hold its output", "출력을 유지하지 못함")
+TRIPPED = Text("tripped its protection", "보호 회로가 동작함")
+INHIBITED = Text("has its safety circuit open", "안전 회로가 열려 있음")
+
+
+class Numbers(Setting[Sequence[float]]):
+    """A list, separated by commas."""
+
+    def __init__(self, header: str, tolerance: float = 1e-5) -> None:
+        super().__init__(header)
+        self.tolerance = tolerance
+
+    def encode(self, value: Sequence[float], what: str) -> str:
+        return ",".join(format_number(round(number, 6)) for number in value)
+
+    def decode(self, reply: str) -> Sequence[float]:
+        return [parse_number(field) for field in reply.split(",")]
+
+    def agrees(self, asked: Sequence[float], held: Sequence[float]) -> bool:
+        return len(asked) == len(held) and all(
+            math.isclose(a, b, rel_tol=1e-4, abs_tol=self.tolerance) for a, b in zip(asked, held, strict=True)
+        )
+
+    def show(self, value: Sequence[float]) -> str:
+        return ", ".join(f"{number:g}" for number in value[:8]) + (", …" if len(value) > 8 else "")
+
+
+class Source(ScpiDriver):
+    has_output = True
+    troubles: ClassVar[Mapping[int, Text]] = {}  # by the mask of their status bits
+    _was_left_on = False
+
+    def initialise(self) -> None:
+        self._was_left_on = False
+        self.scpi.reset()
+
+    def turn_off(self) -> None:
+        self._was_left_on = False
+        self.scpi.set(OUTPUT, False)
+
+    def _is_on(self) -> bool:
+        """A supply that a person or a trip has cut is never switched on again behind their back."""
+        is_on = self.scpi.get(OUTPUT)
+        if self._was_left_on and not is_on:
+            name = self.name
+            raise Inconclusive(
+                Text(
+                    f"{name} has tripped or was switched off by hand, and is left off",
+                    f"{name}의 보호 회로가 동작했거나 수동으로 꺼져 다시 켜지 않음",
+                )
+            )
+        return is_on
+
+    def _switch_on(self) -> None:
+        """Its state tells whether it came on, and if not, why."""
+        self.scpi.command(f"{OUTPUT.header} ON")
+        self._was_left_on = True
+
+    def _numbers(self, query: str, count: int) -> list[float]:
+        """The numbers in the replies to several queries at once."""
+
+        def parse(reply: str) -> list[float]:
+            numbers = [parse_number(field) for field in reply.replace(";", ",").split(",")]
+            if len(numbers) != count:
+                raise ValueError(reply)
+            return numbers
+
+        return self.scpi.query_as(parse, query)
+
+    def _trouble(self, bits: float) -> Text:
+        if not math.isfinite(bits):
+            raise self.link.bad_reply("its status", str(bits))
+        found = [words for mask, words in self.troubles.items() if int(bits) & mask]
+        return Text.join(Text(f"{self.name} {words.en}", f"{self.name}: {words.ko}") for words in found)
+
+    def _lacks(self, what: str, what_ko: str) -> CannotApply:
+        return CannotApply(Text(f"{self.name} cannot give {what}", f"{self.name} 출력 불가: {what_ko}"))
+
+    def _require_within(self, values: Iterable[float], low: float, high: float, unit: str) -> None:
+        for value in values:
+            if not low <= round(value, 6) <= high:
+                asked, least, most = (format_quantity(number, unit, 4) for number in (value, low, high))
+                raise self._lacks(
+                    f"{asked} (its range is {least} to {most})", f"{asked} (범위 {least} ~ {most})"
+                )
+
+
+class OwnSource(Source):
+    """An instrument that speaks one of the command sets in docs/supply-commands.md."""
+
+    rests_on = (
+        "emclab's own command set (docs/supply-commands.md), which no maker's instrument speaks as sold."
+    )
+    dialect: ClassVar[str] = ""
+    troubles = {1: LIMITED, 2: TRIPPED, 4: INHIBITED}
+
+    def initialise(self) -> None:
+        # Its identity is the lab's own affair, so this is what tells it from some other instrument.
+        answer = self.scpi.query("SYST:DIAL?")
+        if answer != self.dialect and self.scpi.query("SYST:DIAL?") != self.dialect:
+            raise BenchError(
+                f"{self.link} speaks '{answer}', not {self.dialect}. Check the address and the bench file."
+            )
+        super().initialise()
+
+    def interlock_fault(self) -> str:
+        return "" if self.scpi.get(Switch("SYST:INT")) else f"{self.name} {INHIBITED}"

@@ -1,0 +1,67 @@
+"""A coil's current source and a low-frequency generator that speak emclab's own commands."""
+
+from typing import Annotated, ClassVar
+
+from pydantic import Field
+
+from emclab.files.schema import Amperes, Hertz, Volts
+from emclab.roles.tone_source import COIL_SOURCE, LF_GENERATOR, ToneReading
+
+from ..base import LinkOptions
+from ..scpi import Number
+from .common import OUTPUT, OwnSource
+
+_FREQUENCY = Number("FREQ", unit="Hz", relative=1e-4)
+_TIMER = Number("OUTP:TIM", unit="s", relative=1e-3)
+
+
+class _ToneSource(OwnSource):
+    level: ClassVar[Number]
+
+    @property
+    def highest_level(self) -> float:
+        raise NotImplementedError
+
+    def put(self, level: float, frequency_hz: float, duration_s: float | None = None) -> None:
+        self._require_within([frequency_hz], 0, self.options.highest_frequency, "Hz")
+        self._require_within([level], 0, self.highest_level, self.level.unit)
+        if duration_s:
+            self.turn_off()  # the timer runs from switching on
+        self.scpi.apply({self.level: level, _FREQUENCY: frequency_hz, _TIMER: duration_s or 0})
+        self._switch_on()
+
+    def read(self) -> ToneReading:
+        is_on, level, frequency_hz, faults = self._numbers(
+            f"{OUTPUT.header}?;:MEAS:{self.level.header}?;:MEAS:FREQ?;:OUTP:FAUL?", 4
+        )
+        return ToneReading(is_on == 1, level, frequency_hz, self._trouble(faults))
+
+
+class ScpiCoilSource(_ToneSource):
+    driver = "scpi-coil-source"
+    roles = (COIL_SOURCE.name,)
+    dialect = "EMCLAB-COIL-1"
+    level = Number("CURR", unit="A", relative=1e-3)
+
+    class Options(LinkOptions):
+        highest_current: Annotated[Amperes, Field(gt=0)] = 40.0
+        highest_frequency: Annotated[Hertz, Field(gt=0)] = 1000.0
+
+    @property
+    def highest_level(self) -> float:
+        return float(self.options.highest_current)
+
+
+class ScpiLfGenerator(_ToneSource):
+    driver = "scpi-lf-generator"
+    roles = (LF_GENERATOR.name,)
+    dialect = "EMCLAB-LF-1"
+    level = Number("VOLT", unit="V", relative=1e-3)
+
+    class Options(LinkOptions):
+        highest_voltage: Annotated[Volts, Field(gt=0)] = 50.0
+        highest_frequency: Annotated[Hertz, Field(gt=0)] = 150e3
+
+    @property
+    def highest_level(self) -> float:
+        return float(self.options.highest_voltage)

@@ -1,0 +1,17 @@
+"""An induction coil for the power-frequency magnetic field."""
+
+import math
+from typing import Annotated
+
+from pydantic import Field
+
+from emclab.bench.paths.base import SignalPath
+from emclab.files.schema import Amperes
+
+
+class CoilPath(SignalPath):
+    kinds = ("coil",)
+
+    coil_factor: Annotated[float, Field(gt=0, le=1e5)]  # A/m at its centre for each ampere
+    highest_current: Annotated[Amperes, Field(gt=0)] = math.inf  # that it carries without a limit of time
+    highest_short_current: Annotated[Amperes, Field(gt=0)] | None = None  # for a few seconds

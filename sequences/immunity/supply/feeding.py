@@ -1,0 +1,174 @@
+"""The EUT's normal supply: what it is, which source can give it, and switching it on."""
+
+import math
+from contextlib import suppress
+from typing import Annotated, cast
+
+from pydantic import Field
+
+from emclab.bench import BenchFile
+from emclab.bench.file import options_of
+from emclab.errors import Inconclusive, NeedsOperator
+from emclab.files.schema import Amperes, Hertz, Seconds, Volts
+from emclab.procedure import Context, Needs
+from emclab.roles.power_source import AC_SOURCE, DC_SOURCE, PowerSource, Supply
+from emclab.session import PlannedTest, Session
+from emclab.text import Text
+from emclab.units import format_quantity
+
+from ..base import ImmunitySettings
+from .delivery import feed_problem, state_problem
+
+Voltage = Annotated[Volts, Field(gt=0, le=100e3)]
+Frequency = Annotated[Hertz, Field(gt=0, le=1000)]
+Duration = Annotated[Seconds, Field(gt=0, le=86_400)]
+
+KOREAN_MAINS_HZ = 60.0
+
+
+class FeedSettings(ImmunitySettings):
+    source: str = ""  # which one, where several would do
+    voltage: Voltage | None = None  # between lines on three phases
+    current: Annotated[Amperes, Field(gt=0)] | None = None  # what the EUT draws, if less than it is rated for
+    start_up: Annotated[Seconds, Field(ge=0, le=3600)] = 5.0
+
+
+class SourceFailed(Inconclusive):
+    """The source cannot even feed the EUT, so it is not switched on again in this test."""
+
+
+def is_alternating(test: PlannedTest) -> bool:
+    return test.port.kind.startswith("ac-")
+
+
+def phases_of(test: PlannedTest) -> int:
+    return 3 if "L3" in test.port.lines else 1
+
+
+def mains_hz(session: Session) -> float:
+    return session.supply.frequency_hz if session.supply else KOREAN_MAINS_HZ
+
+
+def nominal_v(test: PlannedTest, session: Session) -> float | None:
+    """The port's voltage. The product's is taken only where it cannot be some other port's."""
+    own = _quantity(test.port.facts.get("port_voltage"), test.port.facts.get("rated_voltage"))
+    inputs = [port for port in session.ports if port.kind in ("ac-mains", "dc-power")]
+    if not is_alternating(test) or not session.supply:
+        printed = [requirement.supply_v for requirement in test.requirements]
+        return _quantity(own, *printed, session.facts.get("rated_voltage") if inputs == [test.port] else None)
+    mains = [port for port in inputs if port.kind == "ac-mains"]
+    if own and mains != [test.port]:
+        return own
+    if phases_of(test) == 1 and "N" in test.port.lines and any("L3" in port.lines for port in mains):
+        return session.supply.voltage_v / math.sqrt(3)
+    return session.supply.voltage_v
+
+
+def no_voltage(test: PlannedTest) -> Text:
+    name = test.port.name
+    return Text(
+        f"the voltage of the port '{name}' is not known: give it a rated_voltage in the session",
+        f"'{name}' 포트의 전압을 알 수 없음: 세션에 rated_voltage를 입력하십시오",
+    )
+
+
+def supply_of(test: PlannedTest, voltage_v: float, frequency_hz: float) -> Supply:
+    if not is_alternating(test):
+        return Supply.of(voltage_v)
+    return Supply.of(voltage_v / math.sqrt(phases_of(test)), frequency_hz, phases_of(test))
+
+
+def supply_words(supply: Supply) -> Text:
+    voltage = format_quantity(supply.voltages_v[0] * math.sqrt(supply.phases), "V", 4)
+    if not supply.frequency_hz:
+        return Text(f"{voltage} d.c.", f"직류 {voltage}")
+    words = f"{voltage} {supply.frequency_hz:g} Hz"
+    return Text(f"{words}, three-phase", f"3상 {words}") if supply.phases == 3 else Text(words)
+
+
+def _quantity(*values: object) -> float | None:
+    known = [float(value) for value in values if isinstance(value, int | float) and 0 < value < math.inf]
+    return known[0] if known else None
+
+
+def choose_source(
+    needs: Needs, test: PlannedTest, settings: FeedSettings, supply: Supply, highest_v: float
+) -> str:
+    """The first with the phases, the current and `highest_v`; failing that, the first that can feed the EUT."""
+    role = AC_SOURCE if is_alternating(test) else DC_SOURCE
+    needs.equipment.append(role.name + (" (three-phase)" if supply.phases == 3 else ""))
+    if (bench := needs.bench) is None:
+        return ""
+    current_a = _quantity(settings.current, test.facts.get("port_current"), test.facts.get("rated_current"))
+    names = [name for name in bench.with_role(role.name) if settings.source in ("", name)]
+    for voltage_v in (highest_v, supply.voltages_v[0]):
+        for name in names:
+            if _can_give(bench, name, supply.phases, voltage_v, current_a or 0.0):
+                needs.instrument(name)
+                return name
+    called = f"{role.name} '{settings.source}'" if settings.source else role.name
+    load = Text.join([supply_words(supply), f"{current_a:g} A" if current_a else ""], ", ")
+    needs.lack(Text(f"the bench has no {called} for {load}", f"시험 설비에 {load.to('ko')}용 {called} 없음"))
+    return ""
+
+
+def _can_give(bench: BenchFile, name: str, phases: int, voltage_v: float, current_a: float) -> bool:
+    """A lab's own driver without these keys is taken at its word until it refuses."""
+    ratings = options_of(bench.instruments[name])
+    wanted = {"phases": phases, "highest_voltage": voltage_v, "highest_current": current_a}
+    return all(getattr(ratings, key, math.inf) >= value - 1e-6 for key, value in wanted.items())
+
+
+class Feeder:
+    """Keeps the EUT running from one step of a test to the next. The runner turns it off at the end."""
+
+    def __init__(self, context: Context, name: str, start_up_s: float) -> None:
+        self.context, self.name = context, name
+        self.has_failed = False
+        self._start_up_s = start_up_s
+        self._supply: Supply | None = None
+
+    @property
+    def source(self) -> PowerSource:
+        return cast(PowerSource, self.context.bench.instrument(self.name))
+
+    def feed(self, supply: Supply) -> None:
+        port, words = self.context.test.port.name, supply_words(supply)
+        instruction = Text(
+            f"Feed the port '{port}' from {self.name}, which will put out {words}.",
+            f"'{port}' 포트의 전원을 {self.name}에 연결하십시오. {words.to('ko')}이(가) 출력됩니다.",
+        )
+        self.context.operator.arrange(instruction, **{self.name: port})
+        try:
+            was_off = self.source.feed(supply)
+        except Inconclusive as refusal:
+            raise self.failure(refusal.reason) from refusal
+        if not was_off and supply == self._supply:
+            return
+        self.context.clock.sleep(self._start_up_s)
+        if problem := self.problem(supply):
+            raise self.failure(problem)
+        self._supply = supply
+
+    def problem(self, supply: Supply) -> Text:
+        """What is wrong with the steady supply at this moment."""
+        problem = feed_problem(supply, self.source.measure())
+        return Text.join([state_problem(self.source.state()), problem]) if problem else problem
+
+    def failure(self, problem: Text) -> SourceFailed:
+        self.has_failed = True
+        return SourceFailed(problem)
+
+    def hand_back(self, session: Session) -> None:
+        """The source goes off with the test, and the next test must not be made on a dead EUT.
+
+        A source in the session's `[wiring]` is wired for good, and what feeds the EUT then is the lab's affair.
+        """
+        operator, port = self.context.operator, self.context.test.port.name
+        if operator.is_present and operator.setup.get(self.name) == port and self.name not in session.wiring:
+            instruction = Text(
+                f"{self.name} is off. Give the port '{port}' its usual supply again, and start the EUT.",
+                f"{self.name}의 출력이 꺼졌습니다. '{port}' 포트에 평소의 전원을 다시 연결하고 시험기자재를 기동하십시오.",
+            )
+            with suppress(NeedsOperator):
+                operator.arrange(instruction, **{self.name: "none"})

@@ -1,0 +1,199 @@
+"""Low-frequency voltages coupled onto a port: -4-16, and aircraft audio-frequency susceptibility."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Annotated, ClassVar, Literal
+
+from pydantic import Field
+
+from emclab.bench import BenchFile
+from emclab.files.schema import Percent
+from emclab.procedure import Needs
+from emclab.roles.power_source import Supply
+from emclab.roles.tone_source import LF_GENERATOR
+from emclab.rulebook.requirement import Requirement
+from emclab.text import Text
+from emclab.units import format_quantity
+
+from ..base import ImmunitySequence, SetupLines
+from ..stress import Stress
+from ..trial import Trial
+from .feeding import (
+    Duration,
+    Feeder,
+    FeedSettings,
+    Frequency,
+    Voltage,
+    choose_source,
+    is_alternating,
+    mains_hz,
+    no_voltage,
+    nominal_v,
+    phases_of,
+    supply_of,
+    supply_words,
+)
+from .programme import blame_source, lasting
+from .tone_rig import Tone, ToneRig
+
+_STEP_S = 300.0  # the most bench time that a fault or a stop can cost
+_LEVELLING_S = 0.2
+_MOST_HARMONICS = 5000
+_HIGHEST_OVER_NOMINAL = 122 / 115  # of an aircraft's a.c. supply
+
+_COUPLINGS = {
+    "series": Text("in series with the supply", "전원과 직렬"),
+    "line-line": Text("line to line", "선-선 간"),
+    "line-earth": Text("line to earth", "선-접지 간"),
+}
+
+_Step = Annotated[Percent, Field(ge=0.1, le=10)]
+
+
+class _SweepSettings(FeedSettings):
+    generator: str = ""
+
+
+class LowFrequency(ImmunitySequence):
+    methods: ClassVar[tuple[str, ...]] = ("9610-4-16",)
+
+    class Settings(_SweepSettings):
+        dwell: Duration = 3.0
+        step: _Step = 10.0  # of a sweep in volts. One in % of the supply goes by its harmonics
+        duration: Duration = 10.0  # of a voltage at the mains frequency
+        frequency: Frequency | None = None  # of the mains
+        coupling: Literal["series", "line-line", "line-earth"] | None = None  # where the annex names none
+
+    @cached_property
+    def nominal_v(self) -> float | None:
+        return self.settings.voltage or nominal_v(self.test, self.session)
+
+    def volts_per_level(self, requirement: Requirement) -> float:
+        return (self.nominal_v or 0.0) / 100 if requirement.unit == "%" else 1.0
+
+    def coupling(self, requirement: Requirement) -> str:
+        usual = "series" if requirement.unit == "%" else "line-earth"
+        return requirement.coupling or self.settings.coupling or usual
+
+    def dwells(self, requirement: Requirement) -> tuple[list[float], float]:
+        """The frequencies, and the time at each."""
+        mains = self.settings.frequency or mains_hz(self.session)
+        if not (requirement.bands or requirement.spots_hz):
+            frequency_hz = mains if requirement.frequency_hz is None else requirement.frequency_hz
+            return [frequency_hz], requirement.duration_s or self.settings.duration
+        if requirement.unit != "%" or requirement.step_percent or not requirement.bands:
+            return self._stepped(requirement)
+        bases_hz, stop_hz = [mains] if is_alternating(self.test) else [50.0, 60.0], requirement.stop_hz or 0.0
+        if stop_hz > _MOST_HARMONICS * min(bases_hz):
+            return self._stepped(requirement)
+        found = {round(n * hz, 6) for hz in bases_hz for n in range(1, math.floor(stop_hz / hz + 1e-9) + 1)}
+        found |= {
+            *requirement.spots_hz,
+            *(hz for band in requirement.bands for hz in (band.start_hz, band.stop_hz)),
+        }
+        frequencies = [hz for hz in sorted(found) if requirement.level_at(hz) is not None]
+        return frequencies, max(requirement.dwell_s or 0.0, self.settings.dwell)
+
+    def equip(self, needs: Needs) -> None:
+        self._instruments(needs)
+
+    def estimate_s(self, bench: BenchFile | None) -> float:
+        return float(sum(one.details.dwell_s + _LEVELLING_S for step in self._steps("") for one in step))
+
+    def setup(self) -> SetupLines:
+        shares = [one for one in self.test.requirements if one.unit == "%"]
+        whole = [format_quantity(100 * self.volts_per_level(one), "V", 4) for one in shares]
+        return [(Text("100 % is", "100 % 기준 전압"), f"{whole[0]} r.m.s.")] if whole else []
+
+    def expose(self, trial: Trial) -> None:
+        context = trial.context
+        generator, source = self._instruments(Needs(context.bench.file))
+        feeder = Feeder(context, source, self.settings.start_up)
+        rig, steps = ToneRig(context, generator, feeder), list(self._steps(generator))
+        for number, step in enumerate(steps):
+            context.progress(number / len(steps))
+            key, steady = f"{number + 1}. {step[0].title}", step[0].details.steady
+            if (exposures := trial.sweep(key, step, rig)) and steady:
+                blame_source(trial, key, exposures[-1], feeder, steady)
+            trial.is_over |= rig.has_failed or feeder.has_failed
+        feeder.hand_back(self.session)
+
+    def _stepped(self, requirement: Requirement) -> tuple[list[float], float]:
+        step_percent = min(requirement.step_percent or math.inf, self.settings.step)
+        return requirement.frequencies(step_percent), max(requirement.dwell_s or 0.0, self.settings.dwell)
+
+    def _steady(self, requirement: Requirement) -> Supply | None:
+        """A requirement for one supply frequency needs a source. Otherwise the EUT keeps its usual supply."""
+        if requirement.supply_hz and self.nominal_v and is_alternating(self.test):
+            return supply_of(self.test, self.nominal_v, requirement.supply_hz)
+        return None
+
+    def _instruments(self, needs: Needs) -> tuple[str, str]:
+        """The generator, and the source if one is needed."""
+        requirements, wanted = self.test.requirements, self.settings.generator
+        if not self.nominal_v and any(one.unit == "%" or one.supply_hz for one in requirements):
+            needs.lack(no_voltage(self.test))
+        if not (wanted and needs.bench):
+            wanted = needs.role(LF_GENERATOR) or ""
+        elif wanted in needs.bench.with_role(LF_GENERATOR.name):
+            needs.instrument(wanted)
+        else:
+            needs.lack(
+                Text(f"the bench has no lf_generator '{wanted}'", f"시험 설비에 lf_generator '{wanted}' 없음")
+            )
+        steady = next(filter(None, map(self._steady, requirements)), None)
+        return wanted, choose_source(
+            needs, self.test, self.settings, steady, steady.voltages_v[0]
+        ) if steady else ""
+
+    def _steps(self, generator: str) -> Iterator[list[Stress]]:
+        for requirement in self.test.requirements:
+            coupling = self.coupling(requirement)
+            each_line = coupling == "series" and phases_of(self.test) == 3
+            for line in ("L1", "L2", "L3") if each_line else ("",):
+                stresses = list(self._stresses(requirement, generator, coupling, line))
+                size = max(int(_STEP_S // stresses[0].details.dwell_s), 1) if stresses else 1
+                yield from (stresses[first : first + size] for first in range(0, len(stresses), size))
+
+    def _stresses(
+        self, requirement: Requirement, generator: str, coupling: str, line: str
+    ) -> Iterator[Stress]:
+        parts = (requirement.source_ohm, "Ω"), (requirement.capacitor_f, "F")
+        network = " + ".join(format_quantity(value, unit) for value, unit in parts if value)
+        how, port = Text.join([_COUPLINGS.get(coupling, coupling), line, network], ", "), self.test.port.name
+        sense = Text("across the port", "포트 양단")
+        if network:
+            sense = Text("on the generator's side of the network", "결합 회로의 발생기 쪽")
+        instruction = Text(
+            f"Couple {generator} to the port '{port}': {how}. Put its sense leads {sense}.",
+            f"{generator}을(를) '{port}' 포트에 결합하십시오: {how.to('ko')}. 감지선은 {sense.ko}에 연결하십시오.",
+        )
+        wiring = {generator: port, "lf_coupling": " ".join(filter(None, [coupling, line, network]))}
+        (frequencies, dwell_s), steady = self.dwells(requirement), self._steady(requirement)
+        tone = Tone(instruction, wiring, self.volts_per_level(requirement), "V", dwell_s, steady=steady)
+        position = Text.join([how, supply_words(steady) if steady else ""], ", ")
+        for frequency_hz in frequencies:
+            level = requirement.level_at(frequency_hz) or requirement.level or 0.0
+            yield Stress(requirement, position, level, frequency_hz, Text(lasting(dwell_s)), details=tone)
+
+
+class AircraftAudio(LowFrequency):
+    methods = ("aircraft-audio",)
+
+    class Settings(_SweepSettings):  # type: ignore[override]
+        dwell: Duration = 60.0
+        step: _Step = 100 * (10 ** (1 / 30) - 1)  # 30 to the decade
+        highest_voltage: Voltage | None = None  # of the a.c. input, between lines on three phases
+
+    def volts_per_level(self, requirement: Requirement) -> float:
+        if requirement.unit != "%":
+            return 1 / (2 * math.sqrt(2))  # peak to peak
+        highest_v = self.settings.highest_voltage or _HIGHEST_OVER_NOMINAL * (self.nominal_v or 0.0)
+        return float(highest_v / math.sqrt(phases_of(self.test)) / 100)
+
+    def coupling(self, requirement: Requirement) -> str:
+        return requirement.coupling or "series"
+
+    def dwells(self, requirement: Requirement) -> tuple[list[float], float]:
+        return self._stepped(requirement)

@@ -1,0 +1,104 @@
+"""The power-frequency magnetic field (-4-8), on three axes."""
+
+from collections.abc import Iterator
+from typing import Annotated
+
+from pydantic import Field
+
+from emclab.bench import BenchFile
+from emclab.bench.paths.coil import CoilPath
+from emclab.procedure import Needs
+from emclab.roles.tone_source import COIL_SOURCE
+from emclab.rulebook.requirement import Requirement
+from emclab.text import Text
+
+from ..base import ImmunitySequence, ImmunitySettings, SetupLines
+from ..stress import Stress
+from ..trial import Trial
+from .feeding import Duration, Frequency, mains_hz
+from .programme import lasting
+from .tone_rig import Tone, ToneRig
+
+_AXES = ("X", "Y", "Z")
+
+
+class MagneticField(ImmunitySequence):
+    methods = ("9610-4-8",)
+
+    class Settings(ImmunitySettings):
+        coil: str = ""  # which path, where several would do
+        duration: Duration = 60.0  # of the continuous field, on each axis
+        short_duration: Duration | None = None  # within the annex's range
+        frequencies: Annotated[tuple[Frequency, ...], Field(max_length=10)] = ()  # where the annex names none
+
+    _coil: CoilPath | None = None
+
+    def equip(self, needs: Needs) -> None:
+        needs.role(COIL_SOURCE, self._coil_for(needs))
+
+    def estimate_s(self, bench: BenchFile | None) -> float:
+        dwells_s = [self._dwell_s(one) * len(self._frequencies(one)) for one in self.test.requirements]
+        return len(_AXES) * sum(dwell_s + self.settings.watch_after for dwell_s in dwells_s)
+
+    def setup(self) -> SetupLines:
+        coil = self._coil
+        return [(Text("Coil", "유도 코일"), f"{coil.name}, {coil.coil_factor:g} (A/m)/A")] if coil else []
+
+    def expose(self, trial: Trial) -> None:
+        bench = trial.context.bench.file
+        self._coil = coil = self._coil_for(Needs(bench))
+        assert coil, "a test that lacks its coil is not run"
+        source = bench.instrument_for(COIL_SOURCE.name, coil) or ""
+        rig, stresses = ToneRig(trial.context, source), list(self._stresses(coil, source))
+        for number, stress in enumerate(stresses):
+            trial.context.progress(number / len(stresses))
+            trial.expose(f"{number + 1}. {stress.title}", stress, rig)
+            trial.is_over |= rig.has_failed
+
+    def _coil_for(self, needs: Needs) -> CoilPath | None:
+        """The first that carries the current for every level, or else the first."""
+        name = self.settings.coil
+        for coil in needs.bench.paths_of("coil") if needs.bench and not name else []:
+            if isinstance(coil, CoilPath) and all(
+                (one.level or 0.0) / coil.coil_factor <= _highest_a(coil, one)
+                for one in self.test.requirements
+            ):
+                name = name or coil.name
+        return needs.path(CoilPath, "coil", name=name)
+
+    def _stresses(self, coil: CoilPath, source: str) -> Iterator[Stress]:
+        for axis in _AXES:
+            instruction = Text(
+                f"Connect the coil '{coil.name}' to {source}, with the EUT at its centre and the field along "
+                f"the EUT's {axis} axis.",
+                f"코일 '{coil.name}'을(를) {source}에 연결하고, 시험기자재를 중앙에 두어 자기장이 {axis}축 방향이 "
+                "되게 하십시오.",
+            )
+            wiring = {source: coil.name, "coil_axis": axis}
+            for requirement in self.test.requirements:
+                is_short, dwell_s = _is_short(requirement), self._dwell_s(requirement)
+                position = Text(f"{axis} axis" + ", short" * is_short, f"{axis}축" + ", 단시간" * is_short)
+                highest_a = _highest_a(coil, requirement)
+                tone = Tone(instruction, wiring, 1 / coil.coil_factor, "A", dwell_s, is_short, highest_a)
+                for frequency_hz in self._frequencies(requirement):
+                    level, conditions = requirement.level or 0.0, Text(lasting(dwell_s))
+                    yield Stress(requirement, position, level, frequency_hz, conditions, details=tone)
+
+    def _frequencies(self, requirement: Requirement) -> tuple[float, ...]:
+        if requirement.frequency_hz is not None:
+            return (requirement.frequency_hz,)
+        return tuple(self.settings.frequencies) or (mains_hz(self.session),)
+
+    def _dwell_s(self, requirement: Requirement) -> float:
+        if not _is_short(requirement):
+            return float(max(requirement.duration_s or 0.0, self.settings.duration))
+        shortest_s = requirement.duration_s or 1.0
+        return min(max(self.settings.short_duration or 0.0, shortest_s), requirement.longest_s or shortest_s)
+
+
+def _is_short(requirement: Requirement) -> bool:
+    return requirement.variant == "short-time"
+
+
+def _highest_a(coil: CoilPath, requirement: Requirement) -> float:
+    return (_is_short(requirement) and coil.highest_short_current) or coil.highest_current
