@@ -177,7 +177,7 @@ def _y_axis(plot: Plot, lines: list[Line], language: Language) -> Axis:
     if is_db:
         lowest_mark, _ = _span([line.y for line in lines if line.style != "trace"], (high, high))
         low = max(low, min(high - _DEPTH_DB, lowest_mark))
-    elif low > 0 and (low < high / 2 or any(line.style == "bars" for line in lines)):
+    elif low > 0 and (low < high / 2 or any(line.style in ("bars", "limit") for line in lines)):
         low = 0.0
     room = max(0.04 * (high - low), 2.0 if is_db else 1e-9 * abs(high)) if high > low else abs(high) / 10 or 1
     low, high = (low if low == 0 and not is_db else low - room), high + room

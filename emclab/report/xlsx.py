@@ -38,7 +38,7 @@ def render(report: Report) -> bytes:
     for section in report.sections:
         for number, figure in enumerate((one for one in section.blocks if isinstance(one, Figure)), 1):
             book.add_points(
-                f"{section.number}-{number} {figure.title}", f"{section.number} {section.title}", figure
+                f"{section.number}-{number} {figure.chart.title}", f"{section.number} {section.title}", figure
             )
     stream = io.BytesIO()
     book.workbook.save(stream)
@@ -67,7 +67,8 @@ class _Book:
             0,
         )
         sheet.sheet_properties.pageSetUpPr.fitToPage = True
-        sheet.oddHeader.center.text = report.notice
+        if report.notice:
+            sheet.oddHeader.center.text = report.notice
         sheet.oddFooter.left.text = " " + report.identifier.replace("&", "&&")
         sheet.oddFooter.right.text = "&P / &N"
         for number, row in enumerate([*top, *rows], 1):

@@ -73,7 +73,7 @@
       let lab = if report.lab.clusters().len() > 60 { report.lab.clusters().slice(0, 59).join() + "…" } else { report.lab }
       grid(
         columns: (auto, 1fr, auto), align: bottom, inset: (bottom: 4pt), stroke: (bottom: rule),
-        if report.logo != none { pad(right: 6pt, logo(6mm)) }, lab, report.identifier,
+        if report.logo != none { pad(right: 6pt, logo(6mm)) }, lab, [#report.title · #report.identifier],
       )
     } else { align(right, text(7.8pt, tones.quiet, report.identifier)) },
     footer: context grid(
@@ -87,7 +87,7 @@
     width: 100%, above: 1.7em, below: 0.8em, inset: (bottom: 4pt), stroke: (bottom: 1.2pt + accent), sticky: true,
     text(13pt, it.body),
   )
-  show heading.where(level: 2): it => block(above: 1.5em, below: 0.7em, sticky: true, text(10.8pt, it.body))
+  show heading.where(level: 2): it => block(above: 2em, below: 0.7em, sticky: true, text(10.8pt, it.body))
   body
 }
 
@@ -134,6 +134,7 @@
 
 #let sections() = for section in report.sections {
   if section.starts_page { pagebreak(weak: true) }
+  if section.is_test and not section.number.ends-with(".1") { v(3em, weak: true) }
   [#heading(level: section.number.split(".").len())[#section.number#sym.space.en#section.title]#label(section.key)]
   section.blocks.map(show-part).join()
 }

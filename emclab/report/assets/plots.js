@@ -211,6 +211,11 @@
       this.draw();
     }
 
+    polarOffset(line, i, at) {
+      const turns = this.x.position(line.x[i]) - Math.atan2(at.across - 0.5, at.up - 0.5) / (2 * Math.PI);
+      return [(turns - Math.round(turns)) * Math.PI * this.width, (this.y.position(line.y[i]) - at.radius) * this.width / 2];
+    }
+
     nearest(at) {
       let best = null;
       for (const line of this.lines.filter(one => one.isShown)) {
@@ -218,8 +223,8 @@
           const [x, y] = this.place(line.x[i], line.y[i]);
           if (x < this.left - 1 || x > this.left + this.width + 1) continue;
           // Across counts most, so that the reading follows the pointer; a mark attracts it.
-          const distance = Math.hypot(x - at.x, (y - at.y) / (this.polar ? 1 : 8))
-            + (line.style === "limit" ? 30 : line.mark ? -3 : 0);
+          const [across, up] = this.polar ? this.polarOffset(line, i, at) : [x - at.x, y - at.y];
+          const distance = Math.hypot(across, up / 8) + (line.style === "limit" ? 30 : line.mark ? -3 : 0);
           if (distance < (best ? best.distance : Infinity)) best = { line, i, x, y, distance };
         }
       }

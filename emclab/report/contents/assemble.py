@@ -1,6 +1,7 @@
 """Puts a report together from its parts."""
 
 from emclab.report.contents import closing, cover, general
+from emclab.report.contents.equipment import equipment
 from emclab.report.contents.source import Source
 from emclab.report.contents.tests import tests
 from emclab.report.contents.wording import Wording
@@ -60,7 +61,7 @@ def assemble(source: Source, language: Language, *, with_detail: bool = False) -
             *general.eut(source, say),
             *closing.uncertainty(source, say),
             *tests(source, say, with_detail),
-            *closing.equipment(source, say),
+            *equipment(source, say),
             *closing.photographs(source, say),
             *closing.record(source, say),
         ],

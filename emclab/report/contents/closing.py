@@ -1,10 +1,9 @@
-"""The sections that gather from all tests: uncertainty, equipment, photographs and the record."""
+"""The sections that gather from all tests: uncertainty, photographs and the record."""
 
-from emclab.record.entries import Equipment
-from emclab.report.contents.general import MAKER, MODEL, SECTION, SERIAL, TEST
-from emclab.report.contents.source import EQUIPMENT, PHOTOGRAPHS, RECORD, UNCERTAINTY, Source, file_name
-from emclab.report.contents.wording import NONE, NOT_SUPPLIED, Value, Wording, sentence
-from emclab.report.document import Block, Cell, Grid, Photograph, Section
+from emclab.report.contents.general import SECTION, TEST
+from emclab.report.contents.source import PHOTOGRAPHS, RECORD, UNCERTAINTY, Source, file_name
+from emclab.report.contents.wording import NOT_SUPPLIED, Value, Wording, sentence
+from emclab.report.document import Block, Cell, Photograph, Section
 from emclab.text import Text
 
 _UNCERTAINTY, _RULE = Text("Measurement uncertainty", "측정 불확도"), Text("Decision rule", "의사결정 규칙")
@@ -14,7 +13,7 @@ _OTHER_RULES = {
         "따로 규칙을 밝히지 않은 장해방지 시험: 보호 대역 없이 측정 결과를 허용기준과 그대로 비교하여 판정함.",
     ),
     "immunity": Text(
-        "Immunity: the EUT's observed behaviour is judged by the performance criterion. No uncertainty is applied to the verdict.",
+        "Immunity: the EUT's behaviour is judged by the performance criterion. No uncertainty is applied to the verdict.",
         "내성 시험: 관찰된 기자재의 동작을 성능평가 기준에 따라 판정하며, 판정에 불확도를 반영하지 않음.",
     ),
 }
@@ -26,25 +25,6 @@ _MARGIN = Text(
     "Margin is limit minus result: a positive margin is within the limit.",
     "마진 = 허용기준 − 결과. 양수이면 허용기준 이내임.",
 )
-_ROLES = {
-    "receiver": Text("EMI receiver", "EMI 수신기"),
-    "lisn": Text("LISN", "의사전원회로망"),
-    "aan": Text("Asymmetric artificial network", "비대칭 의사회로망"),
-    "antenna": Text("Antenna", "안테나"),
-    "turntable": Text("Turntable", "턴테이블"),
-    "mast": Text("Antenna mast", "안테나 마스트"),
-    "slide": Text("Clamp slide", "클램프 이송 장치"),
-    "rf_switch": Text("RF switch", "RF 스위치"),
-    "signal_generator": Text("Signal generator", "신호발생기"),
-    "amplifier": Text("Power amplifier", "전력증폭기"),
-    "power_sensor": Text("Power sensor", "전력 센서"),
-    "field_probe": Text("Field probe", "전기장 프로브"),
-    "pulse_generator": Text("Pulse generator", "펄스 발생기"),
-    "digitiser": Text("Digitiser", "디지타이저"),
-    "sample_source": Text("Sample source", "파형 수집 장치"),
-    "eut_console": Text("EUT console", "기자재 감시 포트"),
-    "eut_meter": Text("EUT meter", "기자재 감시 계측기"),
-}
 _PURPOSES = {
     "session": Text("session", "시험 계획"),
     "bench": Text("bench", "시험 설비"),
@@ -78,37 +58,6 @@ def uncertainty(source: Source, say: Wording) -> list[Section]:
     blocks += say.items(_RULE, [*rules, *[_MARGIN] * bool(rows), _OPEN])
     title = say("Measurement uncertainty and decision rule", "측정 불확도 및 의사결정 규칙")
     return [Section("uncertainty", UNCERTAINTY, title, blocks)]
-
-
-def equipment(source: Source, say: Wording) -> list[Section]:
-    items = source.run.equipment
-    block = equipment_grid(source, items, say) if items else say.paragraph(NONE)
-    return [Section("equipment", EQUIPMENT, say("Test equipment", "시험장비"), [block], starts_page=True)]
-
-
-def equipment_grid(source: Source, items: list[Equipment], say: Wording, title: Text | str = "") -> Grid:
-    columns = [
-        *(Text("Equipment", "사용장비"), MAKER, MODEL, SERIAL),
-        *(Text("Calibrated", "교정일"), Text("Next due", "차기교정일")),
-    ]
-    rows: list[list[Value]] = []
-    for item in items:
-        role = _ROLES.get(item.role) or sentence(Text(item.role.replace("_", " ")))
-        name = (
-            role
-            if item.name == item.role
-            else Text(f"{role.en} ({item.name})", f"{role.to('ko')} ({item.name})")
-        )
-        # An instrument's own reply to *IDN? is maker, model, serial number and firmware.
-        replied = item.identity.split(",") if item.identity.count(",") >= 3 else ["", "", ""]
-        plate = [
-            own or other.strip()
-            for own, other in zip((item.maker, item.model, item.serial), replied, strict=False)
-        ]
-        if "SIMULATED" in item.identity:
-            plate[2] = say("simulated", "모의 장비")
-        rows.append([name, *map(say.given, [*plate, item.calibrated, item.calibration_due])])
-    return say.grid(columns, rows, title)
 
 
 def photographs(source: Source, say: Wording) -> list[Section]:

@@ -1,5 +1,6 @@
 """The limits and test levels that a test was planned with."""
 
+import re
 from typing import Any
 
 from emclab.report.contents.general import CLAUSE
@@ -17,9 +18,12 @@ DETECTORS = {
 }
 
 
-def demands(plan: dict[str, Any], say: Wording) -> list[Block]:
+def demands(plan: dict[str, Any], setup: str, say: Wording) -> list[Block]:
+    """Of alternative limits, those alone are shown that the test's `setup` names, if it names any."""
     blocks: list[Block] = []
+    named = set(re.split(r"[\s,;()]+", setup))
     options = plan.get("options", [])
+    options = [option for option in options if any(limit["id"] in named for limit in option)] or options
     for number, option in enumerate(options, 1):
         title = Text("Limits", "허용기준")
         if len(options) > 1:

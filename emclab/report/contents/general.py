@@ -21,6 +21,14 @@ MODEL, MAKER, SERIAL = (
     Text("Serial number", "제조번호"),
 )
 _REASON = Text("Reason", "사유")
+# A fact's other choices are printed as the session file spells them.
+_WORDS = {
+    word: Text(word, korean)
+    for word, korean in {
+        "no": "아니요", "other": "기타", "general": "일반", "residential": "주거·상업·경공업 환경",
+        "industrial": "산업 환경", "test-site": "시험장", "in-situ": "설치 장소",
+    }.items()
+}  # fmt: skip
 
 
 def summary(source: Source, say: Wording) -> list[Section]:
@@ -115,7 +123,7 @@ def standards(source: Source, say: Wording) -> list[Section]:
         ),
     ]
     return [
-        Section("standards", STANDARDS, say("Requirements", "시험기준"), []),
+        Section("standards", STANDARDS, say("Requirements", "시험기준"), [], starts_page=True),
         *(
             Section(key, f"{STANDARDS}.{number}", say(title), blocks)
             for number, (key, title, blocks) in enumerate(parts, 1)
@@ -240,6 +248,8 @@ def _facts(facts: dict[str, Any]) -> list[tuple[Text, Text]]:
             shown = Text.join(
                 (known.kinds[kind].name if kind in known.kinds else kind for kind in value), ", "
             )
+        elif words := _WORDS.get(value[0] if isinstance(value, list) and len(value) == 1 else str(value)):
+            shown = words
         elif fact:
             shown = fact.show(
                 tuple(value) if isinstance(value, list) else math.inf if value == "unknown" else value

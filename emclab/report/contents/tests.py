@@ -1,8 +1,8 @@
 """A section for each test."""
 
 from emclab.report.chart import chart_of
-from emclab.report.contents.closing import equipment_grid
 from emclab.report.contents.demands import demands
+from emclab.report.contents.equipment import equipment_grid
 from emclab.report.contents.general import CLAUSE, METHOD, MODE, PORT
 from emclab.report.contents.source import TESTS, Result, Source, citation, period, standard
 from emclab.report.contents.wording import NONE, Value, Wording, text_of
@@ -26,18 +26,17 @@ def tests(source: Source, say: Wording, with_detail: bool) -> list[Section]:
     for event in source.run.events:
         if event.kind == "warning":
             warnings.setdefault(event.test_id, []).append(event.message)
-    follows_results = False
+    follows_plots = False
     for result in source.results:
         blocks = _blocks(source, result, say, with_detail)
         blocks += say.items(
             Text("Warnings during the test", "시험 중 경고"), warnings.get(result.test.id, [])
         )
-        has_results = bool(result.outcome.tables or result.outcome.plots)
-        starts_page = len(sections) > 1 and (has_results or follows_results)
-        sections.append(
-            Section(result.key, result.number, say(_title(source, result)), blocks, starts_page, True)
-        )
-        follows_results = has_results
+        # Short tests share a page. One with plots has its pages to itself.
+        starts_page = len(sections) > 1 and (follows_plots or bool(result.outcome.plots))
+        title = say(_title(source, result))
+        sections.append(Section(result.key, result.number, title, blocks, starts_page, is_test=True))
+        follows_plots = bool(result.outcome.plots)
     return sections
 
 
@@ -70,25 +69,30 @@ def _blocks(source: Source, result: Result, say: Wording, with_detail: bool) -> 
     blocks: list[Block] = [say.fields(rows)]
     blocks += [say.paragraph(_UNFINISHED, "open")] * (not test.is_finished)
     blocks += [say.paragraph(_BY_HAND, "open")] * outcome.entered_by_hand
-    blocks += demands(result.plan, say)
+    blocks += demands(result.plan, " ".join(str(value) for _, value in outcome.setup), say)
+    notes = (note for note in map(text_of, result.plan.get("notes", [])) if note not in outcome.notes)
+    blocks += say.items(Text("Notes in the regulation", "기준의 주석"), notes)
     if setup := [(label, value or "–") for label, value in outcome.setup if label.en != _CLIMATE.en]:
         blocks.append(say.fields(setup, Text("Set-up and conditions", "시험 구성 및 조건")))
     used = [item for item in source.run.equipment if item.name in (*test.instruments, *test.paths)]
-    if used and test.started and setup:
-        blocks.append(equipment_grid(source, used, say, Text("Equipment used", "사용 장비")))
+    if test.bench_time_s:
+        blocks += equipment_grid(used, say, Text("Equipment used", "사용 장비"))
+    return blocks + _results(result, say, with_detail)
+
+
+def _results(result: Result, say: Wording, with_detail: bool) -> list[Block]:
+    outcome = result.outcome
     tables = [table for table in outcome.tables if table.rows and table.columns]
-    blocks += [say.table(table) for table in tables if with_detail or not table.is_detail]
-    for plot in outcome.plots:
-        chart = chart_of(plot, say.language)
-        blocks += [Figure(chart.title, chart)] if chart.lines else []
-    blocks += say.items(Text("Notes", "비고"), outcome.notes)
-    notes = (note for note in map(text_of, result.plan.get("notes", [])) if note not in outcome.notes)
-    blocks += say.items(Text("Notes in the regulation", "기준의 주석"), notes)
+    blocks: list[Block] = [say.table(table) for table in tables if with_detail or not table.is_detail]
     if long := Text.join((table.title for table in tables if table.is_detail and not with_detail), ", "):
         where = Text(
             f"Also in the XLSX and CSV reports: {long.en}.", f"XLSX·CSV 성적서에 수록된 자료: {long.ko}."
         )
         blocks.append(say.paragraph(where, "quiet"))
+    blocks += say.items(Text("Notes", "비고"), outcome.notes)
+    charts = (chart_of(plot, say.language) for plot in outcome.plots)
+    for number, chart in enumerate((chart for chart in charts if chart.lines), 1):
+        blocks.append(Figure(f"{say('Figure', '그림')} {result.number}-{number}: {chart.title}", chart))
     return blocks
 
 

@@ -109,7 +109,7 @@ def _shares(labels: list[str], columns: list[list[Cell]]) -> list[float]:
         least.append(
             max(min(max(words, default=1), _LONGEST_WORD), longest if longest < 11 else 0) + _PADDING
         )
-        wanted.append(max(least[-1], min(longest, 70) + _PADDING, min(printed_width(label), 12) + _PADDING))
+        wanted.append(max(least[-1], min(longest, 70) + _PADDING, min(printed_width(label), 8) + _PADDING))
     spare, lacking = max(_PAGE_WIDTH - sum(least), 0), sum(wanted) - sum(least)
     part = min(spare / lacking, 1) if lacking else 0
     widths = [low + part * (high - low) for low, high in zip(least, wanted, strict=True)]
