@@ -80,7 +80,9 @@ def _worst(exposures: Iterable[Exposure]) -> Exposure:
 def _reason(verdict: Verdict, trial: Trial) -> Text:
     if not trial.exposures:
         return Text("no stress was applied", "인가한 항목 없음")
-    worst = _worst([*trial.exposures, *(e for e in trial.searches if e.observation.eut_is_down)])
+    has_failed = any(exposure.met is False for exposure in trial.exposures)
+    searches = [e for e in trial.searches if e.observation.eut_is_down or (e.met is False and not has_failed)]
+    worst = _worst([*trial.exposures, *searches])
     criterion = worst.stress.requirement.criterion
     if verdict == Verdict.PASS:
         letters = sorted(

@@ -18,7 +18,7 @@ SURGE = {
 SHORT_ROWS = {
     "9610-4-2": {"ports": "enclosure", "coupling": "air", "level": "+8 kV", "count": 2, "lower_levels": False},
     "9610-4-4": {"ports": "ac-mains", "level": "+1 kV", "duration": "0.6 s"},
-    "9610-4-5": SURGE | {"count": 2, "interval": "0.2 s"},
+    "9610-4-5": SURGE | {"count": 2},
     "9610-4-18": {"ports": "ac-mains", "coupling": "line-line", "level": "+1 kV", "frequency": "1 MHz", "duration": "0.2 s"},
     "7637-2": {"ports": "ac-mains", "variant": "pulse-2a", "supply": "12 V", "level": "+37 V", "count": 2},
     "aircraft-spike": {"ports": "ac-mains", "level": "+600 V", "count": 2, "interval": "0.2 s"},
