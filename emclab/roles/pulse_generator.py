@@ -13,6 +13,7 @@ Kind = Literal["esd", "burst", "surge", "damped-wave", "vehicle", "spike"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
 
 _NO_WORDS = Text("")
+_TIME_UNITS = {"burst": " ns", "surge": " µs"}
 
 
 class PulseOptions(Schema):
@@ -51,7 +52,7 @@ class Train:
         interval = format_quantity(self.interval_s, "s", 3)
         supply = format_quantity(self.supply_v, "V") if self.supply_v else ""
         parts: list[Text | str] = [
-            self.waveform,
+            self.waveform + (_TIME_UNITS.get(self.kind, "") if self.waveform else ""),
             *(format_quantity(value, unit) for value, unit in figures if value),
             supply and Text(f"on {supply}", f"전원 {supply}"),
             Text(f"{self.count} × every {interval}", f"{interval} 간격 {self.count}회"),

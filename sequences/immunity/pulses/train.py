@@ -164,7 +164,7 @@ class PulseSequence(ImmunitySequence):
         self, requirement: Requirement, train: Train, place: Text | str, placement: Placement | None = None
     ) -> Stress:
         sign = "+" if train.polarity == "positive" else "−"
-        phase = "" if train.phase_deg is None else f" {train.phase_deg:g}°"
+        phase = "" if train.phase_deg is None else f", {train.phase_deg:g}°"
         port = self.test.port.name
         placement = placement or Placement(
             Text(
@@ -174,7 +174,7 @@ class PulseSequence(ImmunitySequence):
             port,
         )
         return Stress(
-            requirement, Text.join([place, f"({sign}{phase})"], " "), train.level_v, conditions=train.conditions,
+            requirement, Text.join([place, f"({sign}){phase}"], " "), train.level_v, conditions=train.conditions,
             required=max(train.level_v, requirement.level or 0.0), details=Shot(train, placement),
         )  # fmt: skip
 
