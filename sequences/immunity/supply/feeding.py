@@ -1,14 +1,15 @@
 """The EUT's normal supply: what it is, which source can give it, and switching it on."""
 
 import math
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Annotated, cast
 
 from pydantic import Field
 
 from emclab.bench import BenchFile
 from emclab.bench.file import options_of
-from emclab.errors import Inconclusive, NeedsOperator
+from emclab.errors import BenchError, Inconclusive, NeedsOperator, UnsafeBench
 from emclab.files.schema import Amperes, Hertz, Seconds, Volts
 from emclab.procedure import Context, Needs
 from emclab.roles.power_source import AC_SOURCE, DC_SOURCE, PowerSource, Supply
@@ -159,11 +160,19 @@ class Feeder:
         self.has_failed = True
         return SourceFailed(problem)
 
-    def hand_back(self, session: Session) -> None:
-        """The source goes off with the test, and the next test must not be made on a dead EUT.
+    @contextmanager
+    def handing_back(self, session: Session) -> Iterator[None]:
+        """The source goes off with the test, and the next test must not be made on a dead EUT."""
+        try:
+            yield
+        except BenchError as error:
+            if not isinstance(error, UnsafeBench):
+                self._hand_back(session)
+            raise
+        self._hand_back(session)
 
-        A source in the session's `[wiring]` is wired for good, and what feeds the EUT then is the lab's affair.
-        """
+    def _hand_back(self, session: Session) -> None:
+        """A source in the session's `[wiring]` is wired for good, and the lab sees to the EUT's supply."""
         operator, port = self.context.operator, self.context.test.port.name
         if operator.is_present and operator.setup.get(self.name) == port and self.name not in session.wiring:
             instruction = Text(

@@ -111,13 +111,13 @@ class LowFrequency(ImmunitySequence):
         generator, source = self._instruments(Needs(context.bench.file))
         feeder = Feeder(context, source, self.settings.start_up)
         rig, steps = ToneRig(context, generator, feeder), list(self._steps(generator))
-        for number, step in enumerate(steps):
-            context.progress(number / len(steps))
-            key, steady = f"{number + 1}. {step[0].title}", step[0].details.steady
-            if (exposures := trial.sweep(key, step, rig)) and steady:
-                blame_source(trial, key, exposures[-1], feeder, steady)
-            trial.is_over |= rig.has_failed or feeder.has_failed
-        feeder.hand_back(self.session)
+        with feeder.handing_back(self.session):
+            for number, step in enumerate(steps):
+                context.progress(number / len(steps))
+                key, steady = f"{number + 1}. {step[0].title}", step[0].details.steady
+                if (exposures := trial.sweep(key, step, rig)) and steady:
+                    blame_source(trial, key, exposures[-1], feeder, steady)
+                trial.is_over |= rig.has_failed or feeder.has_failed
 
     def _stepped(self, requirement: Requirement) -> tuple[list[float], float]:
         step_percent = min(requirement.step_percent or math.inf, self.settings.step)
@@ -181,7 +181,7 @@ class LowFrequency(ImmunitySequence):
 class AircraftAudio(LowFrequency):
     methods = ("aircraft-audio",)
 
-    class Settings(_SweepSettings):  # type: ignore[override]
+    class Settings(_SweepSettings):
         dwell: Duration = 60.0
         step: _Step = 100 * (10 ** (1 / 30) - 1)  # 30 to the decade
         highest_voltage: Voltage | None = None  # of the a.c. input, between lines on three phases

@@ -108,14 +108,14 @@ class ProgrammeSequence(ImmunitySequence):
         context = trial.context
         feeder = Feeder(context, self._source_for(Needs(context.bench.file)), self.settings.start_up)
         rig = self.rig(feeder)
-        for number, step in enumerate(self.all_steps):
-            context.progress(number / len(self.all_steps))
-            key = f"{number + 1}. {step[0].title}"
-            exposures = trial.sweep(key, step, rig)
-            if exposures:
-                blame_source(trial, key, exposures[-1], feeder, step[0].details.steady)
-            trial.is_over |= feeder.has_failed
-        feeder.hand_back(self.session)
+        with feeder.handing_back(self.session):
+            for number, step in enumerate(self.all_steps):
+                context.progress(number / len(self.all_steps))
+                key = f"{number + 1}. {step[0].title}"
+                exposures = trial.sweep(key, step, rig)
+                if exposures:
+                    blame_source(trial, key, exposures[-1], feeder, step[0].details.steady)
+                trial.is_over |= feeder.has_failed
 
     def _source_for(self, needs: Needs) -> str:
         if not self.supplies:

@@ -1,0 +1,49 @@
+"""No entry of the rulebook lacks a sequence."""
+
+from functools import cache
+
+import pytest
+
+from emclab.plugins import find_plugins
+from emclab.procedure import Sequence
+from emclab.rulebook.entry import ANNEXES
+from emclab.rulebook.limit import Limit
+from emclab.rulebook.limit_book import emission_entries, find_limit
+from emclab.rulebook.limit_tables import Clicks, Referral
+from emclab.rulebook.requirement_files import requirements_of
+from emclab.session import PlannedTest, Port
+
+
+@cache
+def sequences():
+    return [kind for kind in find_plugins("emclab.sequences", Sequence) if kind.methods]
+
+
+def accepting(entry, side, **what):
+    port = Port("port", entry.ports[0])
+    test = PlannedTest(
+        "", side, entry.method, entry.name, ((entry.annex, entry.clause),), port, "normal", **what
+    )
+    return [kind for kind in sequences() if kind.accepts(test)]
+
+
+@pytest.mark.parametrize("annex", ANNEXES)
+def test_every_immunity_requirement_has_one_sequence(annex):
+    applied = [one for one in requirements_of(annex) if not (one.waived or one.unavailable)]
+    counts = {one.id: len(accepting(one, "immunity", requirements=(one,))) for one in applied}
+    assert {name: count for name, count in counts.items() if count != 1} == {}
+
+
+def demands(entry):
+    if isinstance(entry, Limit):
+        return {"options": ((entry,),)}
+    # Clicks relax a continuous limit, which for this purpose may be any.
+    options = ((find_limit("rra2023/12/ac-mains/class-b"),),) if isinstance(entry, Clicks) else ()
+    return {"table": entry, "options": options}
+
+
+@pytest.mark.parametrize("annex", ANNEXES)
+def test_every_emission_entry_has_a_sequence(annex):
+    """A lost figure is measured against the lab's own line. A referral to another standard has nothing to run."""
+    entries = [one for one in emission_entries(annex) if not isinstance(one, Referral)]
+    assert [one.id for one in entries if not accepting(one, "emission", **demands(one))] == []
