@@ -12,6 +12,7 @@ from emclab.clock import Clock
 from emclab.plugins import find_plugins
 from emclab.session import Session
 
+from .faults import WireFaults
 from .instrument import Simulator
 from .operator import SimulatedOperator
 from .rf.power import RfPower
@@ -43,14 +44,17 @@ class SimulatedBench(Simulation):
                     simulator = self.world.simulators[name] = kinds[entry.driver](entry, self.world)
                     is_serial = entry.address.upper().startswith("ASRL") and os.name == "posix"
                     self.servers[name] = (serve_serial if is_serial else serve_tcp)(simulator)
+            self._scene_faults = self.world.part(WireFaults).hook()
+            self.inject(None)
         except BaseException:
             self.close()
             raise
         self.addresses = {name: server.address for name, server in self.servers.items()}
 
     def inject(self, faults: FaultHook | None) -> None:
+        """In place of the scene's own faults."""
         for server in self.servers.values():
-            server.faults = faults
+            server.faults = faults or self._scene_faults
 
     def write_calibrations(self, folder: Path, paths: Iterable[SignalPath]) -> None:
         self.world.part(RfPower).write_calibrations(folder, paths)

@@ -66,7 +66,7 @@ class World:
         self._part_types = find_plugins("emclab.simulators", Part)
         self._parts: dict[type[Part], Part] = {}
 
-        file = scene if isinstance(scene, Path) else None
+        file = self.scene_file = scene if isinstance(scene, Path) else None
         tables = read_toml(scene) if isinstance(scene, Path) else scene or {}
         tables = {key.lower().replace("-", "_"): value for key, value in tables.items()}
         header = {key: tables.pop(key) for key in _SceneHeader.model_fields if key in tables}

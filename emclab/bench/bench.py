@@ -1,23 +1,48 @@
 """A bench in use: its instruments, opened as they are needed and made safe on the way out."""
 
+import socket
+import threading
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
+from types import TracebackType
 from typing import Any, Self, cast
 
-from emclab.bench.file import DEFAULT_BENCH_FILE, BenchFile, driver_of, load_bench_file, options_of
+from emclab.bench.file import (
+    DEFAULT_BENCH_FILE,
+    BenchFile,
+    driver_of,
+    load_bench_file,
+    options_of,
+    reached_through,
+)
+from emclab.bench.guard import Guard
+from emclab.bench.interlocks import BenchClock, InterlockWatch
+from emclab.bench.lock import BenchLock
+from emclab.bench.outputs import Outputs
 from emclab.bench.paths.base import SignalPath
-from emclab.bench.safety import make_safe, unsafe_error
+from emclab.bench.safety import make_safe, make_safe_twice, shout, unsafe_error
+from emclab.bench.signals import shielded, stopping_on_signals
 from emclab.bench.simulation import Simulation, find_simulation
 from emclab.clock import Clock, VirtualClock
-from emclab.errors import InputError, suggest
+from emclab.errors import BenchError, InputError, InstrumentFault, UnsafeBench, suggest
 from emclab.roles.instrument import SIMULATED_MARK, Instrument, Interface, Role, Surroundings
 from emclab.roles.operator import Operator
 from emclab.roles.terminal_operator import TerminalOperator
 
+_STOP_REQUEST_POLL_S = 0.2
+
+
+class StoppedByHand(BenchError):
+    """Somebody ran `emclab safe` on the bench."""
+
 
 class Bench:
-    """Use it in a `with` block: however the block ends, every output that was opened is turned off."""
+    """Use it in a `with` block: however the block ends, every output that was opened is turned off.
+
+    A real bench is also locked, made safe at the start, and guarded against a kill. docs/failures.md has the order.
+    """
 
     def __init__(
         self,
@@ -34,19 +59,37 @@ class Bench:
         self.simulation = simulation
         self.calibration_folder = file.calibration_folder
         self.log = log
+        self.unconfirmed: dict[
+            str, str
+        ] = {}  # outputs that did not answer at the start, each with the reason
+        self.messages_sent = 0
+        self.is_lost = False  # an instrument was waited for in vain, and has not been reached since
+        self.guard: Guard | None = None
         self._surroundings = Surroundings(clock, operator, self.instrument, file.lab.visa_library, self._log)
         if simulation:
             self._surroundings = replace(self._surroundings, visa_library="@py")
         self._drivers: dict[str, Instrument] = {}
         self._open: set[str] = set()
         self._ever_opened: dict[str, None] = {}  # in order, so that a LISN follows its receiver
+        self._output_links: set[str] = set()  # the instruments through which an output can be switched on
+        self._interlocks = InterlockWatch(self._alarm, self._make_safe_from_aside)
+        self._lock: BenchLock | None = None
+        self._held = ExitStack()
+        self._aside = threading.Lock()  # held while another thread makes the bench safe
+        self._was_unsafe = False
         operator.before_hands_on = self.make_safe
 
     def __enter__(self) -> Self:
+        try:
+            catching = stopping_on_signals(self.clock, self._heard_signal, suspend=not self.simulation)
+            self._take_over(self._held.enter_context(catching))
+        except BaseException as error:
+            self.close(error)
+            raise
         return self
 
-    def __exit__(self, *_: object) -> None:
-        self.close()
+    def __exit__(self, _: object, error: BaseException | None, __: TracebackType | None) -> None:
+        self.close(error)
 
     def __getitem__(self, name: str) -> Any:
         """The opened instrument of that name or role, for scripts: `bench["receiver"].scan(...)`."""
@@ -58,32 +101,36 @@ class Bench:
 
     def instrument(self, name: str) -> Instrument:
         driver = self.driver(name)
-        if name not in self._open and not self.clock.is_making_safe:
+        if self.clock.is_making_safe:
+            return driver
+        self._take_over(None)
+        if driver.has_output and self.guard:
+            self.guard.ensure(self.clock)
+        if name not in self._open:
             driver.open()
             self._open.add(name)
             self._ever_opened[name] = None
+            if not self.simulation:  # on virtual time a dwell is over before any thread could look
+                self._interlocks.add(driver)
+        if driver.has_output:
+            self._interlocks.arm()
         return driver
 
     def driver(self, name: str) -> Instrument:
         """Not yet opened, but from now on among those that are made safe."""
         if name not in self._drivers:
-            entry = self.file.instruments[name]
-            if self.simulation:
-                entry = replace(entry, address=self.simulation.addresses.get(name, ""))
+            entry = replace(self.file.instruments[name], address=self.require_address(name))
             driver = driver_of(entry)
-            if driver.has_address and not entry.address and self.simulation:
-                cause, remedy = f"no simulator stands in for '{entry.driver}'", "Run it without --simulate."
-                raise InputError(cause, file=self.file.file, place=f"instruments.{name}", remedy=remedy)
-            if driver.has_address and not entry.address:
-                raise InputError(
-                    "the address is empty",
-                    file=self.file.file,
-                    place=f"instruments.{name}.address",
-                    remedy='Fill in the VISA address, such as "TCPIP::<host>::5025::SOCKET" or '
-                    '"GPIB0::20::INSTR", or add --simulate to run without hardware.',
-                )
-            self._drivers[name] = driver(entry, options_of(entry), self._surroundings)
+            self._drivers.setdefault(name, driver(entry, options_of(entry), self._surroundings))
+            self._output_links.update(reached_through(self.file, name) if driver.has_output else ())
         return self._drivers[name]
+
+    def require_address(self, name: str) -> str:
+        entry = self.file.instruments[name]
+        address = self.simulation.addresses.get(name, "") if self.simulation else entry.address
+        if driver_of(entry).has_address and not address:
+            raise self._no_address(name)
+        return address
 
     @property
     def in_use(self) -> list[Instrument]:
@@ -93,19 +140,28 @@ class Bench:
     def is_simulated(self) -> bool:
         return bool(self.simulation) or any(SIMULATED_MARK in used.identity.upper() for used in self.in_use)
 
+    def check(self) -> None:
+        """Raises if outputs have been turned off behind the caller's back, so that it trusts no reading since."""
+        self._look_for_stop_request()
+        self.clock.check()
+
     def make_safe(self) -> None:
         """Raises UnsafeBench if any output cannot be confirmed off."""
-        if unconfirmed := make_safe(self.in_use, self.clock):
-            # A second try gets past a dropped link or a late reply.
-            again = [used for used in self.in_use if used.name in unconfirmed]
-            if unconfirmed := make_safe(again, self.clock):
-                raise unsafe_error(unconfirmed)
+        with shielded():
+            try:
+                self._turn_outputs_off()
+            finally:
+                with self._aside:  # a late "off" from another thread must not land in the caller's next step
+                    self._forget_fault()
 
     def disconnect(self) -> None:
         """Each instrument is opened afresh, identity and all, when it is next asked for."""
-        for driver in self.in_use:
-            driver.close()
-        self._open.clear()
+        self._interlocks.clear()
+        with self._aside:
+            for driver in self.in_use:
+                driver.close()
+            self._open.clear()
+            self._forget_fault()
 
     def forget(self, name: str) -> None:
         """Drops an instrument that could not be opened, and so was never switched on."""
@@ -116,15 +172,94 @@ class Bench:
         self.disconnect()
         for name in list(self._ever_opened):
             self.instrument(name)
+        self.is_lost = False
 
-    def close(self) -> None:
+    def close(self, error: BaseException | None = None) -> None:
+        """`error` is what the caller is raising, if anything."""
+        with shielded():
+            try:
+                self.make_safe()
+            except UnsafeBench as unsafe:
+                raise (error := unsafe) from None
+            finally:
+                self.disconnect()
+                self._drivers.clear()
+                if self.simulation:
+                    self.simulation.close()
+                self._lock = self.guard = None
+                self._held.__exit__(error and type(error), error, None)
+
+    def _turn_outputs_off(self) -> None:
+        self._interlocks.disarm()
+        # What has just failed twice is tried only once, or a hung instrument would hold up the way out.
+        unconfirmed = (make_safe if self._was_unsafe else make_safe_twice)(self.in_use, self.clock)
+        self._was_unsafe = bool(unconfirmed)
+        if unconfirmed:
+            raise unsafe_error(unconfirmed)
+
+    def _forget_fault(self) -> None:
+        if isinstance(self.clock, BenchClock):
+            self.clock.fault = None
+
+    def _take_over(self, signals: socket.socket | None) -> None:
+        """Simulators of the bench's own have just been started, and end with this process."""
+        if self._lock or self.simulation:
+            return
+        lock, ended = BenchLock(self.file), threading.Event()
+        lock.take(self.clock)
+        self._held.callback(lock.release)
+        self._lock, self.guard = lock, Guard(self.file, signals)
+        self._held.callback(self.guard.dismiss)
+        self._held.callback(ended.set)
+        threading.Thread(target=self._await_stop_request, args=(ended,), daemon=True).start()
+        with shielded():
+            self.unconfirmed = Outputs(self.file).turn_off()
+        if self.unconfirmed:
+            shout(str(unsafe_error(self.unconfirmed)))
+
+    def _await_stop_request(self, ended: threading.Event) -> None:
+        while not ended.wait(_STOP_REQUEST_POLL_S):
+            self._look_for_stop_request()
+
+    def _look_for_stop_request(self) -> None:
+        """Without this a run would judge with its outputs off, and then switch them on again."""
+        lock = self._lock
+        if lock and lock.was_asked_to_stop() and self._output_links:
+            self.clock.stop(StoppedByHand("stopped by `emclab safe`."))
+            self._make_safe_from_aside()
+
+    def _heard_signal(self) -> None:
+        if guard := self.guard:
+            guard.signal_was_heard()
+        self._make_safe_from_aside()
+
+    def _alarm(self, trouble: BenchError) -> None:
+        if isinstance(trouble, InstrumentFault) and isinstance(self.clock, BenchClock):
+            self.clock.fault = self.clock.fault or trouble
+        else:
+            self.clock.stop(trouble)
+
+    def _make_safe_from_aside(self) -> None:
+        """The thread that works the bench may be busy or blocked for a long time yet."""
         try:
-            self.make_safe()
-        finally:
-            self.disconnect()
-            self._drivers.clear()
-            if self.simulation:
-                self.simulation.close()
+            with self._aside:
+                if self._open:
+                    self._turn_outputs_off()
+        except UnsafeBench as unsafe:
+            shout(str(unsafe))
+
+    def _no_address(self, name: str) -> InputError:
+        if self.simulation:
+            cause = f"no simulator stands in for '{self.file.instruments[name].driver}'"
+            remedy = "Run it without --simulate."
+            return InputError(cause, file=self.file.file, place=f"instruments.{name}", remedy=remedy)
+        return InputError(
+            "the address is empty",
+            file=self.file.file,
+            place=f"instruments.{name}.address",
+            remedy='Fill in the VISA address, such as "TCPIP::<host>::5025::SOCKET" or '
+            '"GPIB0::20::INSTR", or add --simulate to run without hardware.',
+        )
 
     def _name_for(self, role: str, path: SignalPath | None = None) -> str:
         if name := self.file.instrument_for(role, path):
@@ -133,6 +268,10 @@ class Bench:
         raise InputError(f"the bench has no '{role}'", file=self.file.file, remedy=suggest(role, known))
 
     def _log(self, instrument: str, direction: str, data: bytes) -> None:
+        if direction == "write" and not self.clock.is_making_safe:
+            self.messages_sent += 1
+            if instrument in self._output_links:  # the caller may have kept the driver since before a prompt
+                self._interlocks.arm()
         if self.log:
             self.log(instrument, direction, data)
 
@@ -151,7 +290,7 @@ def open_bench(
     With no `operator`, a real bench prompts in the terminal and a simulated one has a simulated person.
     """
     file = lab if isinstance(lab, BenchFile) else load_bench_file(lab)
-    clock = VirtualClock() if simulate else Clock()
+    clock = VirtualClock() if simulate else BenchClock()
     if not simulate:
         return Bench(file, clock=clock, operator=operator or TerminalOperator(clock))
     scene = Path(scene) if isinstance(scene, str) else scene

@@ -1,19 +1,60 @@
-"""Whether a bench is fit to judge an EUT: calibration dates, and corrections that are the lab's own."""
+"""Whether a bench is fit to judge an EUT: identities, calibration dates, its own corrections, and interlocks."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from datetime import date
 
 from emclab.bench.bench import Bench
+from emclab.bench.interlocks import InterlockOpen, has_interlock
 from emclab.bench.paths.base import SignalPath
+from emclab.errors import BenchError, InstrumentFault
 from emclab.record.entries import Equipment
 from emclab.roles.instrument import InstrumentEntry
+from emclab.text import Text
+
+_TRIES = 4
+
+
+def check_bench(
+    bench: Bench, names: Iterable[str], paths: Iterable[SignalPath] = (), *, allow_expired: bool = False
+) -> dict[str, Text]:
+    """Opens those instruments, and raises BenchError unless they are fit to use.
+
+    Returns what `allow_expired` let through, by the name of the instrument or path, as deviations to record.
+    """
+    names, paths = list(names), list(paths)
+    for name in names:
+        _open(bench, name)
+    bench.make_safe()
+    lapsed = {
+        entry.name: _lapse(entry)
+        for entry, required in _dated(bench, paths, names)
+        if _is_lapsed(entry, required)
+    }
+    problems = [
+        calibration_problem(entry, required=required)
+        for entry, required in _dated(bench, paths, names)
+        if not (allow_expired and entry.name in lapsed)
+    ]
+    if problems := [*filter(None, problems), *example_problems(bench, paths)]:
+        override = " To run all the same, as a recorded deviation, add --allow-expired."
+        raise BenchError(
+            f"{bench.file.file}: {' '.join(problems)}{override * (bool(lapsed) and not allow_expired)}"
+        )
+    _patiently(bench, lambda: check_interlocks(bench, names))
+    return lapsed
+
+
+def check_interlocks(bench: Bench, names: Iterable[str]) -> None:
+    watched = [name for name in names if has_interlock(bench.driver(name))]
+    if causes := [cause for name in watched if (cause := bench.instrument(name).interlock_fault())]:
+        raise InterlockOpen("; ".join(causes))
 
 
 def calibration_problem(entry: InstrumentEntry, *, required: bool) -> str:
     """Dates that are given are always checked; `required` says whether they may be missing."""
     today = date.today()
     if entry.calibration_due and entry.calibration_due < today:
-        return f"The calibration of {entry.name} ran out on {entry.calibration_due}: have it calibrated."
+        return f"The calibration of {entry.name} ran out on {entry.calibration_due}: it has expired, so have it calibrated."
     if entry.calibrated and entry.calibrated > today:
         return (
             f"{entry.name} is said to be calibrated on {entry.calibrated}, which is yet to come: correct it."
@@ -24,11 +65,10 @@ def calibration_problem(entry: InstrumentEntry, *, required: bool) -> str:
 
 
 def calibration_problems(bench: Bench, paths: Iterable[SignalPath]) -> list[str]:
-    is_real = not bench.is_simulated
+    names = [used.name for used in bench.in_use]
     problems = [
-        calibration_problem(used.entry, required=is_real and used.needs_calibration) for used in bench.in_use
+        calibration_problem(entry, required=required) for entry, required in _dated(bench, paths, names)
     ]
-    problems += [calibration_problem(path.transducer, required=False) for path in paths if path.transducer]
     return [problem for problem in problems if problem]
 
 
@@ -50,3 +90,45 @@ def equipment_used(bench: Bench, paths: Iterable[SignalPath]) -> list[Equipment]
         )
         for entry, identity in entries
     ]  # fmt: skip
+
+
+def _dated(bench: Bench, paths: Iterable[SignalPath], names: list[str]) -> list[tuple[InstrumentEntry, bool]]:
+    """Each with whether it must have a date."""
+    is_real = not bench.is_simulated
+    instruments = [(used.entry, is_real and used.needs_calibration) for used in map(bench.driver, names)]
+    return instruments + [(path.transducer, False) for path in paths if path.transducer]
+
+
+def _is_lapsed(entry: InstrumentEntry, required: bool) -> bool:
+    return entry.calibration_due < date.today() if entry.calibration_due else required
+
+
+def _lapse(entry: InstrumentEntry) -> Text:
+    if due := entry.calibration_due:
+        return Text(
+            f"{entry.name} was used although its calibration had expired on {due}",
+            f"교정 유효기간({due})이 지난 {entry.name}을(를) 사용함",
+        )
+    return Text(
+        f"{entry.name} was used with no calibration date", f"교정 일자가 없는 {entry.name}을(를) 사용함"
+    )
+
+
+def _open(bench: Bench, name: str) -> None:
+    try:
+        _patiently(bench, lambda: bench.instrument(name))
+    except BenchError:
+        bench.forget(name)  # or "not confirmed off" would hide that it is absent, or another instrument
+        raise
+
+
+def _patiently(bench: Bench, action: Callable[[], object]) -> None:
+    for tried in range(_TRIES):
+        try:
+            if tried:
+                bench.reconnect()
+            action()
+            return
+        except InstrumentFault:
+            if tried == _TRIES - 1:
+                raise

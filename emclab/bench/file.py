@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from emclab.bench.paths.base import SignalPath
 from emclab.errors import InputError, suggest
-from emclab.files.schema import Date, RelativePath, Schema, Versioned, as_list
+from emclab.files.schema import Date, RelativePath, Schema, Seconds, Versioned, as_list
 from emclab.files.toml import read_toml, validate
 from emclab.plugins import find_plugins
 from emclab.roles.instrument import Instrument, InstrumentEntry
@@ -26,6 +26,9 @@ class Lab(Schema):
     report_template: Annotated[tuple[RelativePath, ...], BeforeValidator(as_list)] = ()  # one a format
     visa_library: str = "@py"
     calibrations: RelativePath | None = None  # the folder for `emclab calibrate`
+    reconnect_time: Annotated[Seconds, Field(ge=0, le=3600)] = (
+        20.0  # how long a lost instrument is waited for
+    )
 
 
 class _Nameplate(Schema):
@@ -73,11 +76,15 @@ class BenchFile:
         return self.lab.calibrations or self.file.absolute().parent / "calibrations"
 
 
-def load_bench_file(file: Path | str = DEFAULT_BENCH_FILE) -> BenchFile:
-    file = Path(file)
+def require_bench_file(file: Path) -> None:
     if not file.exists():
         remedy = "Name one with --lab, or write a commented one with `emclab init`."
         raise InputError("there is no such bench file", file=file, remedy=remedy)
+
+
+def load_bench_file(file: Path | str = DEFAULT_BENCH_FILE) -> BenchFile:
+    file = Path(file)
+    require_bench_file(file)
     tables = validate(_Tables, read_toml(file), file=file)
     bench = BenchFile(
         file,

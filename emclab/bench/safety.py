@@ -1,8 +1,10 @@
 """Turns every output off. Each has its own thread and deadline, so that one hung instrument delays no other."""
 
+import sys
 import threading
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 from emclab.clock import Clock
 from emclab.errors import UnsafeBench
@@ -34,6 +36,19 @@ def make_safe(
     for thread in threads:
         thread.join(max(end - time.monotonic(), 0))
     return dict(unconfirmed)
+
+
+def make_safe_twice(instruments: Sequence[Instrument], clock: Clock) -> dict[str, str]:
+    """A second try gets past a dropped link or a late reply."""
+    unconfirmed = make_safe(instruments, clock)
+    return make_safe([one for one in instruments if one.name in unconfirmed], clock) if unconfirmed else {}
+
+
+def shout(message: str) -> None:
+    """On standard error, from any thread, whether or not anybody is still reading."""
+    with suppress(OSError, ValueError, AttributeError):
+        sys.stderr.write(f"emclab: {message}\n")
+        sys.stderr.flush()
 
 
 def unsafe_error(unconfirmed: dict[str, str]) -> UnsafeBench:

@@ -13,8 +13,13 @@ from emclab.files.toml import read_toml
 _HEADING = "# Written by `emclab simulate`: a SIMULATED bench, whose addresses hold while it runs.\n"
 
 
+def is_served(file: Path) -> bool:
+    """Whether `emclab simulate` wrote it."""
+    return file.is_file() and file.read_bytes().startswith(_HEADING.strip().encode())
+
+
 def check_replaceable(file: Path) -> None:
-    if file.exists() and file.stat().st_size and not file.read_bytes().startswith(_HEADING.strip().encode()):
+    if file.exists() and file.stat().st_size and not is_served(file):
         raise InputError(
             "it is there already, and is left alone", file=file, remedy="Give --write another name."
         )

@@ -12,6 +12,12 @@ UnattendedFlag = Annotated[bool, typer.Option("--unattended", help="Never wait f
 OutOption = Annotated[
     Path | None, typer.Option("--out", metavar="DIR", help="The run's folder. [default: a new one in runs/]")
 ]
+JunitOption = Annotated[
+    Path | None, typer.Option("--junit", metavar="FILE", help="Write JUnit XML, however the run ends.")
+]
+AllowExpiredFlag = Annotated[
+    bool, typer.Option("--allow-expired", help="Use equipment that is out of calibration, as a deviation.")
+]
 TrafficFlag = Annotated[
     bool, typer.Option("--log-traffic", help="Keep all instrument traffic in traffic.log.")
 ]

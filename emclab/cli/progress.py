@@ -1,7 +1,10 @@
 """Shows a run as it goes, on standard error."""
 
+from pathlib import Path
+
 from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
+from emclab.bench import Bench
 from emclab.cli.output import VERDICT_STYLES, console
 from emclab.procedure import Listener
 from emclab.results import Outcome
@@ -23,6 +26,10 @@ class TerminalListener(Listener):
         )
         self._task = self._bar.add_task("")
         self._is_shown = False
+        self.folder: Path | None = None
+
+    def run_started(self, bench: Bench, folder: Path) -> None:
+        self.folder = folder
 
     def test_started(self, test: PlannedTest, number: int, count: int) -> None:
         self._print(f"[{number}/{count}] {test.method}  {test.title}: {test.port.name}")

@@ -10,6 +10,7 @@ import typer
 from emclab import templates
 from emclab.cli.options import DEFAULT_LAB
 from emclab.cli.output import JsonFlag, print_json, say
+from emclab.cli.streams import outlive_the_terminal
 from emclab.errors import InputError
 
 
@@ -31,11 +32,12 @@ def command(
     """Serve a simulated bench in real time until stopped. Prints one line of addresses when ready."""
     from emclab.bench import load_bench_file
     from emclab.bench.served import check_replaceable, write_served_bench
+    from emclab.bench.signals import stopping_on_signals
     from emclab.bench.simulation import find_simulation
     from emclab.clock import Clock
-    from emclab.runner.signals import stopping_on_signals
     from emclab.session import load_session
 
+    outlive_the_terminal()
     bench = load_bench_file(lab or (DEFAULT_LAB if DEFAULT_LAB.exists() else templates.FOLDER / "lab.toml"))
     if write.exists() and write.samefile(bench.file):
         raise InputError(
@@ -48,7 +50,11 @@ def command(
     simulation = find_simulation()(
         bench, clock, scene=scene, seed=loaded.simulation.seed if loaded else None, session=loaded
     )
-    with stopping_on_signals(clock), closing(simulation), TemporaryDirectory(prefix="emclab-") as folder:
+    with (
+        stopping_on_signals(clock, until_exit=True),
+        closing(simulation),
+        TemporaryDirectory(prefix="emclab-") as folder,
+    ):
         simulation.world.setup.update(loaded.wiring if loaded else {})
         simulation.write_calibrations(Path(folder), bench.paths.values())
         write_served_bench(bench, simulation.addresses, Path(folder), write)

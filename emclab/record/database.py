@@ -1,9 +1,11 @@
 """The record's SQLite file: its tables, its version, and what its failures mean to the user."""
 
 import json
+import shutil
 import sqlite3
+import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from emclab.errors import BenchError, InputError
 RECORD_NAME = "record.sqlite"
 FORMAT = 1
 _APPLICATION_ID = int.from_bytes(b"EMCL")
+_UNWRITABLE = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_CANTOPEN")
 
 TABLES = {
     "facts": "key TEXT PRIMARY KEY, value TEXT NOT NULL",
@@ -24,6 +27,7 @@ TABLES = {
         started TEXT, ended TEXT""",
     "steps": """test_id TEXT NOT NULL, key TEXT NOT NULL, result TEXT NOT NULL,
         bench_time_s REAL NOT NULL, ended TEXT NOT NULL, PRIMARY KEY (test_id, key)""",
+    "firing": "test_id TEXT NOT NULL, key TEXT NOT NULL, began TEXT NOT NULL, PRIMARY KEY (test_id, key)",
     "arrays": "id INTEGER PRIMARY KEY, dtype TEXT NOT NULL, shape TEXT NOT NULL, data BLOB NOT NULL",
     "events": "time TEXT NOT NULL, test_id TEXT NOT NULL, kind TEXT NOT NULL, message TEXT NOT NULL",
 }
@@ -42,17 +46,38 @@ def record_file(run: Path | str) -> Path:
     return file
 
 
-def connect(file: Path) -> sqlite3.Connection:
-    """Opens an existing record, of a format that this release knows."""
-    with explained(file):
-        # Opened for writing where allowed, so that SQLite can roll back what a killed run left half done.
-        connection = sqlite3.connect(file, timeout=30, check_same_thread=False)
-        try:
-            _check_format(connection, file)
-        except BaseException:
-            connection.close()
+def connect(file: Path, wait_s: float = 30.0) -> sqlite3.Connection:
+    """Opens an existing record, of a format that this release knows. `wait_s` is for others who hold it."""
+    # Opened for writing where allowed, so that SQLite can roll back what a killed run left half done.
+    connection = sqlite3.connect(file, timeout=wait_s, check_same_thread=False)
+    try:
+        _check_format(connection, file)
+    except BaseException:
+        connection.close()
+        raise
+    return connection
+
+
+@contextmanager
+def reading(file: Path) -> Iterator[sqlite3.Connection]:
+    with explained(file, writing=False), closing(_connect_or_copy(record_file(file))) as connection:
+        yield connection
+
+
+def _connect_or_copy(file: Path) -> sqlite3.Connection:
+    """In a read-only folder a half-done write cannot be rolled back, so that is done to a copy."""
+    journal = file.with_name(f"{file.name}-journal")
+    try:
+        return connect(file)
+    except sqlite3.OperationalError as error:
+        if not (journal.is_file() and error.sqlite_errorname.startswith(_UNWRITABLE)):
             raise
-        return connection
+    with tempfile.TemporaryDirectory() as folder:
+        for original in (file, journal):
+            shutil.copyfile(original, Path(folder, original.name))
+        with closing(connect(Path(folder, file.name))) as copy:
+            copy.backup(in_memory := sqlite3.connect(":memory:"))
+    return in_memory
 
 
 def _check_format(connection: sqlite3.Connection, file: Path) -> None:
@@ -95,18 +120,16 @@ class RecordUnwritable(BenchError):
 
 
 @contextmanager
-def explained(file: Path) -> Iterator[None]:
+def explained(file: Path, *, writing: bool = True) -> Iterator[None]:
     try:
         yield
     except sqlite3.DatabaseError as error:
         name = getattr(error, "sqlite_errorname", "")
-        if name.startswith(("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_CANTOPEN")):
-            raise RecordUnwritable(
-                f"{file}: the record cannot be written ({error}). Every finished step is kept. "
-                "Free some disk space or check the folder's permissions, then use `emclab resume`."
-            ) from None
-        raise InputError(
-            f"the record cannot be read ({error})",
-            file=file,
-            remedy="Name a run's folder, or restore a copy.",
-        ) from None
+        is_held = name.startswith("SQLITE_BUSY")
+        if writing and (is_held or name.startswith(_UNWRITABLE)):
+            remedy = (
+                "Close the program that holds it" if is_held else "Free some disk space, or check permissions"
+            )
+            raise RecordUnwritable(f"{file}: the record cannot be written ({error}). {remedy}.") from None
+        remedy = "Close the program that holds it." if is_held else "Name a run's folder, or restore a copy."
+        raise InputError(f"the record cannot be read ({error})", file=file, remedy=remedy) from None

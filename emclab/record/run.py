@@ -4,7 +4,7 @@ import hashlib
 import json
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
@@ -55,6 +55,7 @@ class Run:
     def __init__(self, run: Path | str) -> None:
         self.file = database.record_file(run)
         self.folder = self.file.parent
+        self._where = self.file.absolute()  # a script may change its working directory
         self.facts: dict[str, Any] = {
             key: json.loads(value) for key, value in self._rows("SELECT key, value FROM facts")
         }
@@ -116,6 +117,7 @@ class Run:
 
     @property
     def deviations(self) -> list[Text]:
+        """Those of the plan, and those made in running it, such as an expired calibration."""
         return [Text(**deviation["text"]) for deviation in self.facts["plan"]["deviations"]]
 
     @property
@@ -134,6 +136,7 @@ class Run:
         """SHA-256 of the record's rows, which stays the same however SQLite lays out the file."""
         digest = hashlib.sha256()
         with self._open() as connection:
+            connection.execute("BEGIN")  # one moment of a record that is still being written
             for table in database.TABLES:
                 for row in connection.execute(f"SELECT * FROM {table} ORDER BY rowid"):
                     for cell in row:
@@ -150,6 +153,7 @@ class Run:
             "bench_error": self.bench_error or None,
             "folder": str(self.folder),
             "deviations": [deviation.en for deviation in self.deviations],
+            "left_out": [test["id"] for test in self.facts["plan"]["left_out"]],
             "tests": [
                 {
                     **{
@@ -165,10 +169,8 @@ class Run:
             ],
         }
 
-    @contextmanager
-    def _open(self) -> Iterator[sqlite3.Connection]:
-        with closing(database.connect(self.file)) as connection, database.explained(self.file):
-            yield connection
+    def _open(self) -> AbstractContextManager[sqlite3.Connection]:
+        return database.reading(self._where)
 
     def _rows(self, query: str, *parameters: str) -> list[Any]:
         with self._open() as connection:

@@ -2,9 +2,10 @@
 
 import hashlib
 import json
+import os
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import closing, contextmanager, suppress
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -29,14 +30,15 @@ def file_checksum(file: Path) -> str:
 
 
 class RecordWriter:
-    def __init__(self, file: Path, *, survive_power_cut: bool = True) -> None:
+    def __init__(self, file: Path, *, survive_power_cut: bool = True, wait_s: float = 30.0) -> None:
         self.file = file
-        self._connection = database.connect(file)
+        with database.explained(file):
+            self._connection = database.connect(file, wait_s)
+            # A rollback journal, unlike WAL, keeps every finished step in the one file that people copy.
+            self._connection.execute("PRAGMA journal_mode=PERSIST")
+            self._connection.execute(f"PRAGMA synchronous={'FULL' if survive_power_cut else 'OFF'}")
         self._store_array = partial(database.store_array, self._connection)
         self._load_array = partial(database.load_array, self._connection)
-        # A rollback journal, unlike WAL, keeps every finished step in the one file that people copy.
-        self._connection.execute("PRAGMA journal_mode=PERSIST")
-        self._connection.execute(f"PRAGMA synchronous={'FULL' if survive_power_cut else 'OFF'}")
 
     @staticmethod
     def create(
@@ -44,23 +46,37 @@ class RecordWriter:
         facts: Mapping[str, Any],
         inputs: Mapping[Path, str],
         tests: Iterable[tuple[Description, Any]],
+        *,
+        survive_power_cut: bool = True,
     ) -> None:
-        """The file appears whole or not at all. `inputs` gives each file's purpose."""
+        """The file appears whole or not at all. `inputs` gives each file's purpose. The caller holds the folder."""
         draft = file.with_suffix(".draft")
-        draft.unlink(missing_ok=True)
-        database.create(draft).close()
-        writer = RecordWriter(draft, survive_power_cut=False)
+        # A journal that some other record left behind would be rolled back into this one.
+        litter = [draft, *(one.with_name(f"{one.name}-journal") for one in (draft, file))]
         try:
-            writer.set_facts(**facts)
-            for path, purpose in inputs.items():
-                writer.add_input(path, purpose)
-            with writer._transaction() as connection:
-                for description, plan in tests:
-                    row = (description.id, pack(Description, description, writer._store_array), _json(plan))
-                    connection.execute("INSERT INTO tests (id, description, plan) VALUES (?, ?, ?)", row)
-        finally:
-            writer.close()
-        draft.rename(file)
+            _remove(litter)
+            database.create(draft).close()
+            with closing(RecordWriter(draft, survive_power_cut=False)) as writer:
+                writer._fill(facts, inputs, tests)
+            if survive_power_cut:
+                with draft.open("r+b") as stream:
+                    os.fsync(stream.fileno())
+            draft.rename(file)
+        except BaseException:
+            with suppress(OSError):
+                _remove(litter)
+            raise
+
+    def _fill(
+        self, facts: Mapping[str, Any], inputs: Mapping[Path, str], tests: Iterable[tuple[Description, Any]]
+    ) -> None:
+        self.set_facts(**facts)
+        for path, purpose in inputs.items():
+            self.add_input(path, purpose)
+        with self._transaction() as connection:
+            for description, plan in tests:
+                row = (description.id, pack(Description, description, self._store_array), _json(plan))
+                connection.execute("INSERT INTO tests (id, description, plan) VALUES (?, ?, ?)", row)
 
     def set_facts(self, **facts: Any) -> None:
         with self._transaction() as connection:
@@ -79,6 +95,28 @@ class RecordWriter:
                 "INSERT INTO events VALUES (?, ?, ?, ?)", (timestamp(), test_id, kind, message)
             )
 
+    def add_deviation(self, kind: str, text: Text, tests: list[str]) -> None:
+        """Beside those of the plan, so that whatever shows the one shows the other."""
+        plan = json.loads(self._rows("SELECT value FROM facts WHERE key = 'plan'")[0][0])
+        deviation = {"kind": kind, "text": {"en": text.en, "ko": text.to("ko")}, "tests": tests, "reason": ""}
+        if kind == "repeated" or all(one["text"] != deviation["text"] for one in plan["deviations"]):
+            self.set_facts(plan=plan | {"deviations": [*plan["deviations"], deviation]})
+
+    def mark_firing(self, test_id: str, key: str) -> None:
+        """The mark stays until the step is finished."""
+        with self._transaction() as connection:
+            connection.execute("INSERT OR REPLACE INTO firing VALUES (?, ?, ?)", (test_id, key, timestamp()))
+
+    def steps_cut_short(self, test_id: str) -> dict[str, str]:
+        """The keys of steps that began to fire and never finished, each with its time."""
+        return dict(self._rows("SELECT key, began FROM firing WHERE test_id = ?", test_id))
+
+    def finished_tests(self) -> set[str]:
+        return {test_id for (test_id,) in self._rows("SELECT id FROM tests WHERE is_finished")}
+
+    def tests_with_steps(self) -> set[str]:
+        return {test_id for (test_id,) in self._rows("SELECT DISTINCT test_id FROM steps")}
+
     def stored_step(self, test_id: str, key: str, kind: type[Value]) -> tuple[Value] | None:
         """The result in a tuple, since None can be a result."""
         query = "SELECT result FROM steps WHERE test_id = ? AND key = ?"
@@ -94,6 +132,7 @@ class RecordWriter:
             packed = pack(kind, result, self._store_array)
             row = (test_id, key, packed, bench_time_s, timestamp())
             connection.execute("INSERT INTO steps VALUES (?, ?, ?, ?, ?)", row)
+            connection.execute("DELETE FROM firing WHERE test_id = ? AND key = ?", (test_id, key))
             return unpack(kind, packed, self._load_array)
 
     def start_test(self, test_id: str) -> None:
@@ -101,7 +140,7 @@ class RecordWriter:
             update = "UPDATE tests SET started = coalesce(started, ?) WHERE id = ?"
             connection.execute(update, (timestamp(), test_id))
 
-    def end_test(self, test_id: str, outcome: Outcome, *, is_finished: bool) -> None:
+    def end_test(self, test_id: str, outcome: Outcome, is_finished: bool, *, bench_error: str) -> None:
         """A test that is not finished is taken up again by `resume`."""
         with self._transaction() as connection:
             reason = pack(Text, outcome.reason, self._store_array)
@@ -109,6 +148,9 @@ class RecordWriter:
             connection.execute(
                 "UPDATE tests SET verdict = ?, reason = ?, outcome = ?, is_finished = ?, ended = ? WHERE id = ?",
                 (outcome.verdict.value, reason, packed, is_finished, timestamp(), test_id),
+            )
+            connection.execute(
+                "INSERT OR REPLACE INTO facts VALUES ('bench_error', ?)", (_json(bench_error),)
             )
 
     def close(self) -> None:
@@ -119,6 +161,10 @@ class RecordWriter:
         finally:
             self._connection.close()
 
+    def _rows(self, query: str, *parameters: str) -> list[Any]:
+        with database.explained(self.file):
+            return self._connection.execute(query, parameters).fetchall()
+
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
         with database.explained(self.file), self._connection:
@@ -127,3 +173,8 @@ class RecordWriter:
 
 def _json(value: Any) -> str:
     return json.dumps(value, default=str, ensure_ascii=False)
+
+
+def _remove(files: Iterable[Path]) -> None:
+    for file in files:
+        file.unlink(missing_ok=True)

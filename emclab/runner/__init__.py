@@ -1,5 +1,7 @@
 """Runs a session's plan on a bench, and keeps the record."""
 
-from emclab.runner.start import resume, run
+from emclab.runner.resuming import resume
+from emclab.runner.runner import ActiveRun
+from emclab.runner.start import run, start_run
 
-__all__ = ["resume", "run"]
+__all__ = ["ActiveRun", "resume", "run", "start_run"]

@@ -1,0 +1,70 @@
+"""`emclab safe`."""
+
+from typing import TYPE_CHECKING
+
+import typer
+
+from emclab.cli.options import DEFAULT_LAB, LabOption
+from emclab.cli.output import JsonFlag, print_json, print_line, print_table, say
+from emclab.cli.streams import outlive_the_terminal
+from emclab.errors import InputError
+
+if TYPE_CHECKING:
+    from emclab.bench.outputs import Outputs
+
+_RUN_NOTICES_S = 0.5
+
+
+def command(lab: LabOption = DEFAULT_LAB, as_json: JsonFlag = False) -> None:
+    """Turn every output off and stop all motion, even while the bench is in use."""
+    from emclab.bench.lock import BenchLock
+    from emclab.bench.outputs import Outputs, load_instruments
+    from emclab.bench.safety import unsafe_error
+    from emclab.bench.signals import shielded, stopping_on_signals
+    from emclab.clock import Clock
+
+    outlive_the_terminal()
+    bench = load_instruments(lab)
+    outputs = Outputs(bench)
+    with stopping_on_signals(Clock(), until_exit=True), shielded():
+        holder = BenchLock(bench).ask_holder_to_stop()
+        unconfirmed = outputs.turn_off()
+        if holder:  # it may have switched something on again before it noticed
+            Clock().sleep(_RUN_NOTICES_S)
+            unconfirmed = outputs.turn_off()
+        if unconfirmed:
+            say(f"emclab: {unsafe_error(unconfirmed)}", "bold red")
+    if outputs.without_address and not (outputs.reachable or unconfirmed):
+        cause = "no instrument with an output has an address, so nothing was turned off"
+        raise InputError(cause, file=lab, remedy="Fill the addresses in, or name another file with --lab.")
+    _show(_states(outputs, unconfirmed), unconfirmed, holder, as_json)
+    raise typer.Exit(4 if unconfirmed else 0)
+
+
+def _states(outputs: "Outputs", unconfirmed: dict[str, str]) -> dict[str, str]:
+    states = dict.fromkeys(outputs.reachable, "off") | dict.fromkeys(unconfirmed, "unconfirmed")
+    return (
+        states
+        | dict.fromkeys(outputs.by_hand, "by_hand")
+        | dict.fromkeys(outputs.without_address, "no_address")
+    )
+
+
+def _show(states: dict[str, str], unconfirmed: dict[str, str], holder: str, as_json: bool) -> None:
+    if holder:
+        say(f"The bench is in use by {holder}. If that uses any output, it has been told to stop.", "yellow")
+    if as_json:
+        listed = [
+            {"name": name, "state": state, "reason": unconfirmed.get(name)} for name, state in states.items()
+        ]
+        print_json({"safe": not unconfirmed, "outputs": listed, "holder": holder or None})
+        return
+    words = {
+        "off": "confirmed off",
+        "unconfirmed": "NOT CONFIRMED OFF",
+        "by_hand": "worked by hand: check it yourself",
+        "no_address": "has no address: check it yourself",
+    }
+    print_table("Outputs", ("Instrument", "State"), [(name, words[state]) for name, state in states.items()])
+    if not unconfirmed:
+        print_line("Every output that can be reached is off." if states else "The bench has no outputs.")

@@ -1,0 +1,124 @@
+"""What a run's results rest on. `resume` refuses to add to them if any of it has changed."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from emclab.bench import Bench, BenchFile, SignalPath
+from emclab.bench.paths.rf import RfPath
+from emclab.bench.served import is_served
+from emclab.calibration import CalibrationStore
+from emclab.errors import BenchError, InputError
+from emclab.record import Run
+from emclab.record.entries import Equipment
+from emclab.record.writer import file_checksum
+from emclab.report import attachments
+from emclab.runner.snapshot import snapshot
+from emclab.runner.work import Work, path_corrections
+
+_PUT_IT_BACK = "Put it back, or start a new run."
+
+
+def basis_of(work: Work) -> dict[str, str]:
+    """A digest for each thing, under the words that name it. They are of what was loaded, whatever its file."""
+    session = work.session
+    basis = {
+        "the list of tests": [job.test.id for job in work.jobs],
+        "the session": [session.eut, session.facts, session.ports, session.supply, session.simulation],
+        "the list of monitors": [
+            {k: v for k, v in one.items() if not callable(v)} for one in session.monitors
+        ],
+        "the list of the bench's equipment": [list(work.bench_file.instruments), list(work.bench_file.paths)],
+    }
+    for job in work.jobs:
+        basis[f"the plan for {job.test.id}"] = [job.test.to_json(), job.sequence and job.sequence.settings]
+        for path in job.needs.paths:
+            files = [entry.load() for entry in path_corrections(path) if entry.file]
+            tables = [
+                (one.unit, one.frequency_hz, one.value_db) for one in [*path.loaded_corrections, *files]
+            ]
+            basis[f"the path {path.name}, or a correction of it,"] = [_without_file(path), tables]
+        for name in job.needs.instruments:
+            basis[f"the instrument {name}"] = [_comparable_entry(work.bench_file, name)]
+    return {what: _digest(snapshot(value, with_folders=False)) for what, value in basis.items()}
+
+
+def refuse_changed_files(earlier: Run, replaced: Iterable[str] = ()) -> None:
+    for used in earlier.inputs:
+        file = Path(used.path)
+        if used.purpose == attachments.PURPOSE or used.path in replaced:  # no result depends on the first
+            continue
+        if not file.is_file():
+            raise InputError(
+                f"this {used.purpose} file has gone since the run began", file=file, remedy=_PUT_IT_BACK
+            )
+        # `emclab simulate` writes new ports each time, so its file is compared only by what it says.
+        if file_checksum(file) != used.sha256 and not (used.purpose == "bench" and is_served(file)):
+            cause = f"this {used.purpose} file has changed since the run began"
+            raise InputError(cause, file=file, remedy=_PUT_IT_BACK)
+
+
+def refuse_changed_work(earlier: Run, work: Work) -> None:
+    if (then := earlier.facts["emclab"]) != version("emclab"):
+        cause = f"the run was begun with emclab {then}, and this is {version('emclab')}"
+        raise InputError(
+            cause, file=earlier.folder, remedy="Resume it with that release, or start a new run."
+        )
+    now, before = basis_of(work), earlier.facts["basis"]
+    for what in before | now:
+        if now.get(what) != before.get(what):
+            raise InputError(
+                f"{what} has changed since the run began", file=earlier.folder, remedy=_PUT_IT_BACK
+            )
+
+
+def refuse_other_instruments(before: Iterable[Equipment], now: Iterable[Equipment]) -> None:
+    identities = {item.name: item.identity for item in before if item.identity}
+    for item in now:
+        if item.identity and identities.get(item.name, item.identity) != item.identity:
+            raise BenchError(
+                f"{item.name} has changed since the run began: it says that it is '{item.identity}', "
+                f"and was '{identities[item.name]}'. {_PUT_IT_BACK}"
+            )
+
+
+def calibration_digests(bench: Bench, paths: Iterable[SignalPath]) -> dict[str, str]:
+    """By path. A simulated lab is calibrated afresh at each start, so there the dates do not count."""
+    store = CalibrationStore.of(bench)
+    dates = {"measured", "checked"} if store.simulated else set()
+    digests = {}
+    for path in paths:
+        if isinstance(path, RfPath):
+            try:
+                stored = [one for way in path.polarisations for _, one in store.stored(path, way)]
+            except InputError as error:  # which the test that needs it reports
+                digests[path.name] = _digest(error.cause)
+            else:
+                digests[path.name] = _digest([one.model_dump_json(exclude=dates) for one in stored])
+    return digests
+
+
+def refuse_other_calibrations(before: Mapping[str, str], now: Mapping[str, str], used: set[str]) -> None:
+    """A path that nothing was measured on may have been calibrated since: that is how to get on with it."""
+    for name in sorted(used & before.keys() & now.keys()):
+        if before[name] != now[name]:
+            raise InputError(
+                f"the calibration of {name} has changed since the run began", remedy=_PUT_IT_BACK
+            )
+
+
+def _comparable_entry(bench: BenchFile, name: str) -> Any:
+    entry = bench.instruments[name]
+    return replace(entry, file=None, address="" if is_served(bench.file) else entry.address)
+
+
+def _without_file(path: SignalPath) -> SignalPath:
+    return path.model_copy(update={"transducer": path.transducer and replace(path.transducer, file=None)})
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:24]

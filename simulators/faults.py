@@ -1,0 +1,90 @@
+"""The scene file's `[faults]` table: what goes wrong on the wires, by seed or at a chosen message."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field, field_validator
+
+from emclab.errors import InputError, suggest
+from emclab.files.schema import Schema, Seconds, as_list
+
+from .wire import Fault, FaultHook, NthMessage, RandomFaults
+from .wire.faults import FaultKind
+from .world import Part
+
+_Duration = Annotated[Seconds, Field(ge=0)]
+_PAST_THE_USUAL_TIMEOUT_S = 6.0
+
+
+class _Planted(Schema):
+    kind: FaultKind
+    instrument: str | None = None
+    matching: Annotated[str, Field(max_length=200, pattern=r"^[ -~]*$")] = ""
+    message: int = Field(1, ge=1)  # counted among those that match
+    seconds: _Duration = _PAST_THE_USUAL_TIMEOUT_S
+
+    @field_validator("matching")
+    @classmethod
+    def _is_a_pattern(cls, text: str) -> str:
+        try:
+            re.compile(text.encode())
+        except re.error as error:
+            raise ValueError(
+                f"it is no regular expression ({error}). Put a backslash before * or ?"
+            ) from None
+        return text
+
+
+class WireFaults(Part):
+    section = "faults"
+
+    class Scene(Schema):
+        rate: float = Field(0.0, ge=0, le=1)  # of all messages
+        kinds: Annotated[tuple[FaultKind, ...], Field(min_length=1), BeforeValidator(as_list)] = (
+            *("drop_before", "drop_after", "late", "garble", "truncate", "reboot"),
+        )
+        instruments: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
+        seconds: _Duration = _PAST_THE_USUAL_TIMEOUT_S  # of a late reply or a hang
+        most: int | None = Field(None, ge=0)
+        at: Annotated[tuple[_Planted, ...], Field(max_length=1000), BeforeValidator(as_list)] = ()
+
+    def hook(self) -> FaultHook | None:
+        scene, known = self.scene, self.world.simulators
+        for name in [*scene.instruments, *(one.instrument for one in scene.at if one.instrument)]:
+            if name not in known:
+                cause = f"no simulator is called '{name}'"
+                raise InputError(
+                    cause, file=self.world.scene_file, place="faults", remedy=suggest(name, known)
+                )
+        self._hooks: list[NthMessage | RandomFaults] = [
+            NthMessage(
+                one.message, Fault(one.kind, one.seconds), device=one.instrument, matching=one.matching
+            )
+            for one in scene.at
+        ]
+        if scene.rate:
+            self._hooks.append(
+                RandomFaults(
+                    self.world.seed, scene.rate, kinds=scene.kinds, devices=scene.instruments or None,
+                    seconds=scene.seconds, most=scene.most,
+                )
+            )  # fmt: skip
+        return self._first_due if self._hooks else None
+
+    @property
+    def injected(self) -> list[tuple[str, bytes, Fault]]:
+        return [fault for hook in self._hooks for fault in hook.injected]
+
+    def _first_due(self, device: str, message: bytes) -> Fault | None:
+        due = [hook(device, message) for hook in self._hooks]  # each must count every message
+        return next(filter(None, due), None)
+
+
+class Consent(Part):
+    """The simulated operator lets a step that was cut short be applied again."""
+
+    topics = ("repeat-step",)
+
+    def answer(self, topic: str, choices: Sequence[str], details: Mapping[str, Any]) -> str:
+        return "yes"
