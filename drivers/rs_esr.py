@@ -2,7 +2,10 @@
 
 import math
 import re
-from typing import Any, Literal, cast
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any, Literal, TypeVar, cast
 
 import numpy as np
 
@@ -16,6 +19,8 @@ from emclab.verdict import Detector
 
 from .base import LinkOptions, ScpiDriver
 from .scpi import Choice, Number, Setting, Switch
+
+Held = TypeVar("Held")
 
 _KEYWORDS: dict[Detector, str] = {"peak": "POS", "qp": "QPE", "av": "CAV", "rms_av": "CRMS"}
 _METER_SETTLES_S = 1.0
@@ -68,6 +73,7 @@ class RsEsr(ScpiDriver):
         allow_0_db: bool = False  # lifts the lock that protects the mixer from LISN transients
 
     def initialise(self) -> None:
+        self._set_up: tuple[object, Any] | None = None
         super().initialise()
         model = re.search(self.identity_pattern, self.identity, re.IGNORECASE)
         self._top_hz = _TOP_FREQUENCY_HZ.get(model[1] if model else "", 3.6e9)
@@ -90,9 +96,28 @@ class RsEsr(ScpiDriver):
         return settings.dwell_s * (math.ceil((stop_hz - start_hz) / (_STEP * settings.bandwidth_hz)) + 1)
 
     def scan(self, start_hz: float, stop_hz: float, settings: ReceiverSettings) -> Scan:
-        with self.link.exclusive():
-            start_hz, stop_hz = self._set_up_scan(start_hz, stop_hz, settings)
-            step_hz = self.scpi.number("SCAN1:STEP?")
+        set_up = partial(self._set_up_scan, start_hz, stop_hz, settings)
+        with self._set_for((start_hz, stop_hz, settings), set_up) as held:
+            return self._scan(*held, settings)
+
+    def measure(self, frequency_hz: float, settings: ReceiverSettings) -> Reading:
+        tuning: dict[Setting[Any], Any] = {
+            self._frequency("FREQ:CENT"): frequency_hz,
+            _dwell("SWE:TIME"): settings.dwell_s,
+            **_input_settings("", settings),
+        }
+        with self._set_for((frequency_hz, settings), lambda: self.scpi.apply(tuning)[0]) as tuned_hz:
+            return self._measure(tuned_hz, settings)
+
+    @contextmanager
+    def _set_for(self, request: object, set_up: Callable[[], Held]) -> Iterator[Held]:
+        """A search repeats one look hundreds of times. Its settings go out again only after a failure."""
+        last, self._set_up = self._set_up, None
+        held = last[1] if last and last[0] == request else set_up()
+        yield held
+        self._set_up = request, held
+
+    def _scan(self, start_hz: float, stop_hz: float, step_hz: float, settings: ReceiverSettings) -> Scan:
         overloaded = self._run("INIT2", self.scan_time_s(start_hz, stop_hz, settings), "the scan")
         levels = {
             detector: _valid(self.scpi.array(f"TRAC? TRACE{trace}", "<f4"))
@@ -104,12 +129,7 @@ class RsEsr(ScpiDriver):
         frequency_hz = self._axis(start_hz, stop_hz, steps_hz, {len(trace) for trace in levels.values()})
         return Scan(frequency_hz, levels, overloaded, settings.attenuation_db)
 
-    def measure(self, frequency_hz: float, settings: ReceiverSettings) -> Reading:
-        tuning: dict[Setting[Any], Any] = {
-            self._frequency("FREQ:CENT"): frequency_hz,
-            _dwell("SWE:TIME"): settings.dwell_s,
-        }
-        tuned_hz = self.scpi.apply({**tuning, **_input_settings("", settings)})[0]
+    def _measure(self, tuned_hz: float, settings: ReceiverSettings) -> Reading:
         # The manuals leave the place of the CISPR averages in a reply open. Peak, quasi-peak and average
         # can only fall in that order, so they are told apart by size; RMS-average is measured alone.
         groups = [
@@ -133,7 +153,8 @@ class RsEsr(ScpiDriver):
 
     def _set_up_scan(
         self, start_hz: float, stop_hz: float, settings: ReceiverSettings
-    ) -> tuple[float, float]:
+    ) -> tuple[float, float, float]:
+        """The start, stop and step that the receiver then holds."""
         if not (start_hz < stop_hz and settings.detectors):
             raise BenchError(f"{self.link}: a scan needs a detector, and a start below its stop.")
         values: dict[Setting[Any], Any] = {
@@ -161,7 +182,7 @@ class RsEsr(ScpiDriver):
             {self._frequency("SCAN1:STOP"): self._top_hz, self._frequency("FREQ:STOP"): self._top_hz}
         )
         held = self.scpi.apply(values)
-        return held[0], held[1]
+        return held[0], held[1], self.scpi.number("SCAN1:STEP?")
 
     def _run(self, command: str, expected_s: float, what: str) -> bool:
         """Whether the receiver was overloaded meanwhile."""

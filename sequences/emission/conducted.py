@@ -1,8 +1,10 @@
 """Conducted emission at any port, through a LISN, an AAN, a probe or a matching pad (KS C 9816-2-1)."""
 
 from functools import partial
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from emclab.bench import BenchFile
 from emclab.bench.paths.emission import EmissionPath
@@ -32,7 +34,7 @@ class ConductedEmission(PortSequence):
     methods = ("9816-2-1",)
 
     class Settings(SearchSettings, PortSettings):
-        pass
+        burst_passes: Annotated[int, Field(ge=0, le=10_000)] = 150
 
     @classmethod
     def accepts(cls, test: PlannedTest) -> bool:

@@ -94,14 +94,18 @@ def _for_one_limit(
         Suspect(
             float(frequency_hz[index]),
             {detector: float(margin_db[index])},
-            {
-                own: level
-                for own, trace in held.items()
-                if np.isfinite(level := float(np.interp(frequency_hz[index], prescan.frequency_hz, trace)))
-                or own in prescan.detectors
-            },
+            _readings_at(float(frequency_hz[index]), prescan, held),
             float(min(gaps_hz[place : place + 2])) / 2,
             is_weighted,
         )
         for place, index in enumerate(sorted(chosen))
     ]
+
+
+def _readings_at(frequency_hz: float, prescan: Prescan, held: dict[Detector, Array]) -> dict[Detector, float]:
+    """Of the detectors that saw what is there."""
+    levels = {own: float(np.interp(frequency_hz, prescan.frequency_hz, trace)) for own, trace in held.items()}
+    nearest = np.argmin(np.abs(prescan.frequency_hz - frequency_hz))
+    if prescan.bursts is not None and np.isfinite(prescan.bursts[nearest]):
+        return {"peak": levels["peak"]}
+    return {own: level for own, level in levels.items() if np.isfinite(level) or own in prescan.detectors}

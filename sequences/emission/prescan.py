@@ -18,6 +18,8 @@ STEP_LOSS_DB = 2.0
 _WIDEST_STEP = 0.501  # of the bandwidth
 _SKIRT_BANDWIDTHS = 2
 _NARROW_BANDWIDTHS = 6
+_NEIGHBOUR, _NEIGHBOUR_DB = 0.4, 5.0  # so many bandwidths off, a tone reads 3.9 dB lower
+_GOLDEN = 0.618034
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,7 @@ class Prescan:
     dwell_s: float
     weighted: list[Scan]  # slow scans of the stretches that the peak could not clear
     stand_ins: dict[Detector, Detector] = field(default_factory=dict)  # for those that the receiver lacks
+    bursts: Array | None = None  # the peak of what only the many quick passes saw, and -inf elsewhere
 
     @property
     def frequency_hz(self) -> Array:
@@ -41,12 +44,17 @@ class Prescan:
 
     def held(self, detector: Detector) -> Array:
         """The maximum of all passes. One invalid reading makes the point invalid."""
-        return np.asarray(np.max([scan.levels[detector] for scan in self.passes], axis=0))
+        traces = [scan.levels[detector] for scan in self.passes]
+        if detector == "peak" and self.bursts is not None:
+            traces.append(self.bursts)
+        return np.asarray(np.max(traces, axis=0))
 
     def ceiling(self, detector: Detector) -> Array:
         """The detector's own reading where there is one, and elsewhere the peak, which is never lower."""
         if detector in self.detectors:
-            return self.held(detector)
+            return (
+                self.held(detector) if self.bursts is None else np.maximum(self.held(detector), self.bursts)
+            )
         own = self.slow_reading(detector)
         return np.where(np.isnan(own), self.held("peak"), own)
 
@@ -77,7 +85,8 @@ def take_prescan(meter: Meter, target: Target, settings: SearchSettings) -> Pres
     quick = tuple(one for one in target.detectors if one in ("peak", "av") and one not in meter.stand_ins)
     dwell_s = max(settings.prescan_dwell, 2 / target.bandwidth_hz)
     passes = [meter.scan(*span, quick, dwell_s) for _ in range(settings.prescan_passes)]
-    prescan = Prescan(passes, dwell_s, [])
+    bursts = _watch_for_bursts(meter, target, Prescan(passes, dwell_s, []), settings)
+    prescan = Prescan(passes, dwell_s, [], bursts=bursts)
     slow = [
         detector
         for detector in target.lines
@@ -92,7 +101,32 @@ def take_prescan(meter: Meter, target: Target, settings: SearchSettings) -> Pres
         for low_hz, high_hz in stretches_around(uncleared_hz, target)
         if high_hz - low_hz > narrowest_hz
     ]
-    return Prescan(passes, dwell_s, weighted, meter.stand_ins)
+    return Prescan(passes, dwell_s, weighted, meter.stand_ins, bursts)
+
+
+def _watch_for_bursts(meter: Meter, target: Target, slow: Prescan, settings: SearchSettings) -> Array | None:
+    """A tone that is mostly off escapes a few slow passes, but seldom many quick ones in the same time."""
+    span, frequency_hz, least_s = (
+        (target.start_hz, target.stop_hz),
+        slow.frequency_hz,
+        2 / target.bandwidth_hz,
+    )
+    affordable = settings.longest_scan / meter.scan_time_s(*span, ("peak",), least_s)
+    if not (count := min(settings.burst_passes, int(affordable))):
+        return None
+    dwell_s = max(min(least_s * affordable / count, slow.dwell_s / 4), least_s)
+    most, step_hz = np.full(frequency_hz.shape, -np.inf), _NEIGHBOUR * target.bandwidth_hz
+    for number in range(count):
+        # Passes of one length could keep in step with the EUT, and always come at the wrong moment.
+        scan = meter.scan(*span, ("peak",), float(f"{dwell_s * (1 + 0.2 * (number * _GOLDEN % 1)):.3g}"))
+        below, here, above = (
+            np.interp(frequency_hz + offset_hz, scan.frequency_hz, scan.levels["peak"], -np.inf, -np.inf)
+            for offset_hz in (-step_hz, 0, step_hz)
+        )
+        # A tone shows at the next point too. An impulse does not, and the slow passes have dealt with those.
+        is_tone = np.maximum(below, above) > here - _NEIGHBOUR_DB
+        most = np.fmax(most, np.where(is_tone, here, -np.inf))
+    return np.where(most > slow.held("peak") + STEP_LOSS_DB, most, -np.inf)
 
 
 def stretches_around(frequency_hz: Array, target: Target) -> list[tuple[float, float]]:

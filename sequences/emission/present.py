@@ -98,6 +98,8 @@ def _table(
         ]
         for one in emissions
     ]
+    if not any(row[-1] for row in rows):
+        columns, rows = columns[:-1], [row[:-1] for row in rows]
     return Table(title, columns, rows, is_detail)
 
 
@@ -160,7 +162,7 @@ def _setup(searches: list[Search], limit: Limit, settings: SearchSettings) -> li
             Text.join(f"{path}: {', '.join(names)}" for path, names in corrections.items()),
         ),
         (
-            Text("Prescan dwell", "사전 측정 체류시간"),
+            Text("Prescan dwell", "사전 측정 체재시간"),
             Text.join(f"{len(scan.passes)} × {format_quantity(scan.dwell_s, 's')}" for scan in scans),
         ),
         (

@@ -18,6 +18,7 @@ class SearchSettings(Schema):
     # Otherwise the prescan is stepped, and keeps the maximum of several passes.
     prescan_dwell: Annotated[Seconds, Field(gt=0)] = 0.02
     prescan_passes: Annotated[int, Field(ge=1, le=1000)] = 2
+    burst_passes: Annotated[int, Field(ge=0, le=10_000)] = 0  # quick ones besides, within `longest_scan`
     final_dwell: Annotated[Seconds, Field(ge=1)] = 1.0
     margin: Annotated[Decibels, Field(ge=0)] = 6.0  # a sub-range this near the limit gets a final
     subranges: Annotated[int, Field(ge=1, le=1000)] = 25

@@ -44,7 +44,13 @@ def arrivals_at(world: World, receiver: str, frequency_hz: float) -> list[Arriva
     """From the path that was connected to the receiver, or else from the first that suits the frequency."""
     pickups = {kind: part for part in world.part_types(Pickup) for kind in part.kinds}
     connected = world.setup.get(receiver, "").casefold()
-    for path in world.bench.paths_of(*pickups):
+    paths = world.bench.paths_of(*pickups)
+    for switch in world.bench.with_role("rf_switch"):
+        if switch.casefold() == connected:
+            route = world.setup.get(switch) or None
+            routed = [path for path in paths if getattr(path, "route", "") == route]
+            return world.part(pickups[routed[0].kind]).arrivals(routed[0]) if routed else []
+    for path in paths:
         if path.name.casefold() == connected if connected else path.covers(frequency_hz, frequency_hz):
             return world.part(pickups[path.kind]).arrivals(path)
     return []

@@ -6,6 +6,8 @@ from simulated import Watcher, simulate
 from emclab.simulators.emission.conducted import Conducted
 
 STEPPED = {"instruments": {"receiver": {"time_domain": False}}}
+QUICK_PASSES = {"settings": {"9816-2-1": {"burst_passes": 60}}}
+NO_QUICK_PASSES = {"settings": {"9816-2-1": {"burst_passes": 0}}}
 WITH_AMBIENT = {"settings": {"9816-2-1": {"ambient": True}}}
 
 
@@ -14,6 +16,7 @@ def tone(frequency, level, **more):
 
 
 def measure(folder, *sources, **options):
+    options.setdefault("session", NO_QUICK_PASSES)
     return simulate(folder, only="9816-2-1", scene={"conducted": {"sources": list(sources)}}, **options)
 
 
@@ -79,6 +82,13 @@ def test_a_rare_burst_is_watched_until_it_comes(tmp_path):
     done = measure(tmp_path, tone("8 MHz", 52, on="160 ms", every="11 s"))
     average = next(one for one in done.outcome.findings if one.detector == "av")
     assert average.level == pytest.approx(52 - 9.03, abs=0.2)
+
+
+@pytest.mark.parametrize(("level", "verdict"), [(51, "pass"), (53, "fail")])
+def test_a_stepped_receiver_catches_a_burst_in_its_quick_passes(tmp_path, level, verdict):
+    # On for 0.5 s, the average reads 1.6 dB low, and its limit is 50.
+    burst = tone("8 MHz", level, on="0.5 s", every="9.3 s", lines={"L": -30})
+    assert measure(tmp_path, burst, bench=STEPPED, session=QUICK_PASSES).run.verdict == verdict
 
 
 def test_an_emission_that_does_not_come_again_is_inconclusive(tmp_path):

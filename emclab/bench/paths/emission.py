@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from emclab.bench.paths.base import SignalPath
-from emclab.files.schema import Decibels, Hertz, Metres, Schema
+from emclab.files.schema import Decibels, Hertz, Schema
 
 _COVERAGE_FACTOR = 2
 _DIVISORS = {"rectangular": math.sqrt(3), "triangular": math.sqrt(6), "u-shaped": math.sqrt(2)}
@@ -78,5 +78,3 @@ class EmissionPath(MeasuringPath):
 
 class ClampPath(EmissionPath):
     kinds = ("absorbing-clamp",)
-
-    travel: Annotated[Metres, Field(gt=0, le=20)] = 5.0  # how far the clamp slides from the EUT

@@ -1,0 +1,31 @@
+"""What the absorbing clamp's margin rule waives of the radiated test."""
+
+from emclab.planner import make_plan
+from emclab.procedure import Context
+from emclab.session import Session
+from emclab.text import Text
+from emclab.units import format_quantity
+
+MARGIN_STEP = "margin rule met"
+
+
+def waived_band(context: Context, session: Session) -> tuple[tuple[float, float], Text] | None:
+    """The band that is deemed met and the note that says so, if every lead met the rule earlier in this run."""
+    test, plan = context.test, make_plan(session)
+    leads = [
+        one
+        for one in (*plan.tests, *plan.left_out)
+        if one.method == "9816-2-2" and (one.mode, one.state) == (test.mode, test.state)
+    ]
+    # Another annex's radiated limit is not this rule's to waive.
+    if not leads or any(set(dict(test.clauses)) - set(dict(lead.clauses)) for lead in leads):
+        return None
+    bands = [context.earlier(lead.id, MARGIN_STEP, list[float]) or [0.0, 0.0] for lead in leads]
+    band = max(one[0] for one in bands), min(one[1] for one in bands)
+    if band[0] >= band[1]:
+        return None
+    span = " – ".join(format_quantity(edge, "Hz") for edge in band)
+    return band, Text(
+        f"{span} is deemed met and was not measured: the disturbance power kept its margin on every lead.",
+        f"모든 선에서 방해전력 여유값을 만족하여 {span} 대역은 측정하지 않고 적합한 것으로 봄.",
+    )

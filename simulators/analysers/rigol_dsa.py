@@ -1,0 +1,47 @@
+"""A Rigol DSA815 with the EMI option."""
+
+from ..wire import Boolean, Integer, Keyword, Number, ScpiError, command, setting, settings
+from .swept import SweptSimulator
+
+_POINTS = 601
+_EMI_BANDWIDTHS_HZ = (200, 9e3, 120e3)
+
+
+class SimulatedRigol(SweptSimulator):
+    drivers = ("rigol-dsa800",)
+    maker_and_model = "Rigol Technologies,DSA815"
+    top_hz = 1.5e9
+    noise_figure_db = 28.0
+
+    is_emi_filter = setting("[SENSe:]BANDwidth:EMIFilter:STATe", Boolean(), False)
+    attenuation_db = setting("[SENSe:]POWer[:RF]:ATTenuation", Number(0, 30, "dB", step=1), 10.0)
+    reference_dbm = setting("DISPlay:WINdow:TRACe:Y[:SCALe]:RLEVel", Number(-100, 20, "dBm"), 0.0)
+    sweep_count = setting("[SENSe:]SWEep:COUNt", Integer(1, 1), 1)
+    trace_mode = settings("TRACe<1-3>:MODE", Keyword("WRITe|BLANk"), "WRIT")
+    detector = setting("[SENSe:]DETector[:FUNCtion]", Keyword("POSitive|QPEak", long_reply=True), "POS")
+
+    def changed(self, name: str) -> None:
+        if name == "bandwidth_hz" and self.is_emi_filter and self.bandwidth_hz not in _EMI_BANDWIDTHS_HZ:
+            raise ScpiError(-221, "the EMI filter has no such bandwidth")
+        if self.detector == "QPE":
+            self.is_emi_filter = True
+
+    @command("INITiate[:IMMediate]")
+    def start(self) -> None:
+        self.start_sweep(
+            {1: "qp" if self.detector == "QPE" else "peak"},
+            _POINTS,
+            attenuation_db=self.attenuation_db,
+            reference_dbm=self.reference_dbm,
+            is_emi_filter=self.is_emi_filter,
+        )
+
+    @command("[SENSe:]SWEep:COUNt:CURRent?")
+    def count(self) -> int:
+        return self.sweeps_done
+
+    @command("TRACe[:DATA]?", Keyword("TRACE1|TRACE2|TRACE3"))
+    def trace(self, which: str) -> str:
+        """Text, and yet with a block's header."""
+        text = " " + ", ".join(f"{level:.6e}" for level in self.levels(int(which[-1])).tolist())
+        return f"#9{len(text):09d}{text}"
