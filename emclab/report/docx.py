@@ -174,18 +174,16 @@ class _Writer:
             self._add(statement, "Report Note")
 
     def _contents(self) -> None:
-        """A real table of contents. Only a word processor can know the pages, so their fields start empty."""
+        """Only a word processor can know the pages. LibreOffice would not fill them in within a TOC field."""
+        word.update_fields_on_opening(self.document)
         self._add(self.report.words["contents"], "Report Contents").paragraph_format.page_break_before = True
         for section in self.report.sections:
             line = self._add("", f"toc {section.level}")
             line.paragraph_format.tab_stops.add_tab_stop(
                 self.width, WD_TAB_ALIGNMENT.RIGHT, WD_TAB_LEADER.DOTS
             )
-            if section is self.report.sections[0]:
-                word.begin_field(line, r'TOC \o "1-2" \h')
             line.add_run(f"{section.number}\u2002{section.title}\t")
             word.add_field(line, rf"PAGEREF {word.bookmark_name(section.key)} \h")
-        word.end_field(line)
 
     def _block(self, block: model.Block) -> None:
         if isinstance(block, model.Paragraph):
@@ -206,12 +204,12 @@ class _Writer:
         elif isinstance(block, model.Grid):
             self._grid(block)
         else:
-            self._add("", "Report Gap").add_run().add_picture(io.BytesIO(next(self.plots)), self.width)
+            word.add_picture(self._add("", "Report Gap"), next(self.plots), self.width, block.title)
 
     def _picture(self, picture: Picture, most_width: int, most_height: int, align: str) -> Paragraph:
         paragraph = self._add("", "Report Gap", align)
         width = min(most_width, most_height * picture.width // picture.height)
-        paragraph.add_run().add_picture(io.BytesIO(picture.content), Emu(width))
+        word.add_picture(paragraph, picture.content, width, "")
         return paragraph
 
     def _table(self, shares: Sequence[float], rows: int, colour: str = RULE, weight: int = 4) -> list[Any]:

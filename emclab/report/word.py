@@ -1,17 +1,18 @@
 """What python-docx leaves to raw XML: styles that work in any base document, fields, borders, bookmarks."""
 
+import io
 from typing import Any
 
 from docx.document import Document
 from docx.enum.style import WD_STYLE_TYPE
 from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls, qn
-from docx.shared import Pt, RGBColor
+from docx.shared import Emu, Pt, RGBColor
 from docx.text.paragraph import Paragraph
 
 from emclab.report.document import ACCENT, COLOURS, NOTICE, RULE
 
-_FONT = "Malgun Gothic"  # on every Windows; Word and LibreOffice put another in its place elsewhere
+_FONT, _KOREAN_FONT = "Arial", "Malgun Gothic"  # on every Windows; elsewhere others take their place
 # Size, bold, colour, space before and after in points, and whether it stays with what follows.
 _STYLES: dict[str, tuple[float, bool, str, float, float, bool]] = {
     "Report Text": (9, False, "", 3, 3, False),
@@ -20,8 +21,8 @@ _STYLES: dict[str, tuple[float, bool, str, float, float, bool]] = {
     "Report Caption": (9, True, ACCENT, 9, 3, True),
     "Report Field": (8.5, False, "", 1.5, 1.5, False),
     "Report Table": (7.5, False, "", 1.5, 1.5, False),
-    "Report Cover": (9.5, False, "", 3, 3, False),
-    "Report Title": (26, True, ACCENT, 14, 2, False),
+    "Report Cover": (9.5, False, "", 3.6, 3.6, False),
+    "Report Title": (26, True, ACCENT, 30, 2, False),
     "Report Verdict": (15, True, "", 2, 2, False),
     "Report Notice": (8.5, True, NOTICE, 0, 2, False),
     "Report Gap": (4, False, "", 0, 0, False),
@@ -53,7 +54,7 @@ def add_styles(document: Document, *, keep_existing: bool) -> None:
             if old is not None:
                 style.element.remove(old)
         style.font.name, style.font.size, style.font.bold = _FONT, Pt(size), is_bold
-        style.element.rPr.rFonts.set(qn("w:eastAsia"), _FONT)
+        style.element.rPr.rFonts.set(qn("w:eastAsia"), _KOREAN_FONT)
         style.element.rPr.append(element('<w:lang w:val="en-GB" w:eastAsia="ko-KR"/>'))
         if colour:
             style.font.color.rgb = RGBColor.from_string(colour)
@@ -77,21 +78,29 @@ def add_styles(document: Document, *, keep_existing: bool) -> None:
             layout.append(element(f'<w:outlineLvl w:val="{int(name[-1]) - 1}"/>'))
 
 
-def begin_field(paragraph: Paragraph, code: str) -> None:
+def add_field(paragraph: Paragraph, code: str, shown: str = "") -> None:
+    """`shown` stands until the field is worked out."""
     paragraph.add_run()._r.append(element('<w:fldChar w:fldCharType="begin"/>'))
     paragraph.add_run()._r.append(element(f'<w:instrText xml:space="preserve"> {code} </w:instrText>'))
     paragraph.add_run()._r.append(element('<w:fldChar w:fldCharType="separate"/>'))
-
-
-def end_field(paragraph: Paragraph) -> None:
+    paragraph.add_run(shown)
     paragraph.add_run()._r.append(element('<w:fldChar w:fldCharType="end"/>'))
 
 
-def add_field(paragraph: Paragraph, code: str, shown: str = "") -> None:
-    """`shown` stands until Word works the field out."""
-    begin_field(paragraph, code)
-    paragraph.add_run(shown)
-    end_field(paragraph)
+def update_fields_on_opening(document: Document) -> None:
+    settings = document.settings.element
+    if not settings.xpath("w:updateFields"):
+        later = "hdrShapeDefaults", "footnotePr", "endnotePr", "compat", "docVars", "rsids", "themeFontLang"
+        settings.insert_element_before(
+            element('<w:updateFields w:val="true"/>'), *(f"w:{tag}" for tag in later)
+        )
+
+
+def add_picture(paragraph: Paragraph, content: bytes, width: int, description: str) -> None:
+    shape = paragraph.add_run().add_picture(io.BytesIO(content), Emu(width))._inline
+    shape.docPr.set("descr", description)
+    for side in ("distL", "distR"):  # LibreOffice assumes a margin where none is given
+        shape.set(side, "0")
 
 
 def bookmark_name(key: str) -> str:

@@ -79,7 +79,7 @@ def test_what_was_supplied_is_shown(tmp_path):
         ),
         *("Opinion (not a test result) A ferrite may help.", "Laptop X1", "LAN not supplied 3 m unscreened"),
         *("temperature 21.5 °C, pressure 101.3 kPa", "EMI receiver Maker R-7 1234 2026-01-05 2027-01-05"),
-        *("class B U_lab 3.2 dB Decision rule our own rule", "6.1 *", "were entered by hand, and not read"),
+        *("class B U_lab 3.2 dB Decision rule our own rule", "5.1 *", "were entered by hand, and not read"),
     ):
         assert words in text
     assert "no guard band" not in text

@@ -57,7 +57,7 @@ def uncertainty(source: Source, say: Wording) -> list[Section]:
     blocks: list[Block] = [say.grid([SECTION, TEST, _UNCERTAINTY], rows, _UNCERTAINTY)] if rows else []
     blocks += say.items(_RULE, [*rules, *[_MARGIN] * bool(rows), _OPEN])
     title = say("Measurement uncertainty and decision rule", "측정 불확도 및 의사결정 규칙")
-    return [Section("uncertainty", UNCERTAINTY, title, blocks)]
+    return [Section("uncertainty", UNCERTAINTY, title, blocks, starts_page=True)]
 
 
 def photographs(source: Source, say: Wording) -> list[Section]:
@@ -101,7 +101,7 @@ def record(source: Source, say: Wording) -> list[Section]:
         Text("Used for", "용도"),
         Text("SHA-256 (first 16 digits)", "SHA-256 (앞 16자리)"),
     ]
-    listed = [[file_name(one.path), purpose, one.sha256[:16]] for one, purpose in files]
+    listed: list[list[Value]] = [[file_name(one.path), purpose, one.sha256[:16]] for one, purpose in files]
     # An internal error's event is a traceback, whose last line says what it was.
     faults = [
         f"{event.time.replace('T', ' ')} {source.numbers.get(event.test_id, '')} {event.message.strip().splitlines()[-1]}"

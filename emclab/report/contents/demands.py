@@ -108,7 +108,7 @@ def _conditions(requirement: dict[str, Any]) -> Text:
         other = f" (50 Hz: {at_50_hz:g})" if at_50_hz and at_50_hz != cycles else ""
         parts.append(Text(f"{cycles:g} cycle{'s' * (cycles != 1)}{other}", f"{cycles:g} 주기{other}"))
     parts += [
-        format_quantity(get(key), unit)
+        format_quantity(requirement[key], unit)
         for key, unit in (("frequency_hz", "Hz"), ("duration_s", "s"))
         if get(key)
     ]

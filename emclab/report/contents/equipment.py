@@ -56,7 +56,7 @@ def equipment(source: Source, say: Wording) -> list[Section]:
             f"변환기의 제조번호와 교정일이 기재되지 않은 신호 경로: {unnamed}.",
         )
         blocks.append(say.paragraph(note, "quiet"))
-    return [Section("equipment", EQUIPMENT, say("Test equipment", "시험장비"), blocks, starts_page=True)]
+    return [Section("equipment", EQUIPMENT, say("Test equipment", "시험장비"), blocks)]
 
 
 def equipment_grid(items: Iterable[Equipment], say: Wording, title: Text | str = "") -> list[Block]:

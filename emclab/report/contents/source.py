@@ -17,7 +17,7 @@ from emclab.rulebook.facts import vocabulary
 from emclab.text import Text
 
 # The sections that others refer to.
-SUMMARY, LABORATORY, STANDARDS, EUT, UNCERTAINTY, TESTS, EQUIPMENT, PHOTOGRAPHS, RECORD = "123456789"
+SUMMARY, LABORATORY, STANDARDS, EUT, TESTS, UNCERTAINTY, EQUIPMENT, PHOTOGRAPHS, RECORD = "123456789"
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,7 @@ class Source:
 
     @cached_property
     def results(self) -> list[Result]:
-        """Emission and then immunity, each in the order of running."""
-        planned = sorted(((t, t.plan) for t in self.run.tests), key=lambda one: one[1].get("side", ""))
+        planned = sorted(((test, test.plan) for test in self.run.tests), key=lambda one: _order(one[1]))
         return [
             Result(f"{TESTS}.{number}", test, plan, test.outcome)
             for number, (test, plan) in enumerate(planned, 1)
@@ -88,6 +87,12 @@ class Source:
         """The lab's own name for the port, unless that is just its kind."""
         kind = vocabulary().ports.get(name)
         return kind.name if kind else Text(name)
+
+
+def _order(plan: dict[str, Any]) -> tuple[str, list[int]]:
+    """Emission as it was run, and then immunity by the number of its standard."""
+    numbers = re.findall(r"\d+", plan["method"]) if plan["side"] == "immunity" else []
+    return plan["side"], [int(number) for number in numbers]
 
 
 def file_name(path: str) -> str:

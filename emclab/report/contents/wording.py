@@ -23,7 +23,7 @@ TONES: dict[Verdict, Tone] = {
 _TONE_OF_LABEL = {verdict.label: tone for verdict, tone in TONES.items()}
 _PAGE_WIDTH = 112  # in digits of a table's type
 _PADDING = 2.6
-_LONGEST_WORD, _LONGEST_CENTRED = 20, 24
+_LONGEST_WORD, _LONGEST_CENTRED = 20, 19
 
 Value = Cell | results.Cell
 
