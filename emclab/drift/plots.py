@@ -30,7 +30,7 @@ def save_overlay(comparison: Comparison, file: Path) -> Path:
         if plots and test_id in earlier:
             plot = next((plot for plot in plots if plot.title.en.endswith(position)), plots[0])
             before = next((one for one in earlier[test_id].outcome.plots if one.title == plot.title), None)
-            series = [*_measured(before, "before"), *_measured(plot, "after")]
+            series = [*_measured(plot, "after"), *_measured(before, "before")]  # what is new sticks out
             series += [one for one in plot.series if one.style == "limit"]
             overlay = replace(plot, title=Text(f"{test_id}: {plot.title}"), series=series)
             return save_plot(overlay, file, notice=_SIMULATED * comparison.simulated)
