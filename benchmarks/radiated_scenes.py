@@ -4,6 +4,9 @@ import argparse
 import sys
 import tempfile
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -31,6 +34,20 @@ def report(strategy, trials):
     return within >= 0.99 * len(errors_db) and not verdicts["over", "pass"]
 
 
+def trials_of(seed, strategies, bench):
+    with tempfile.TemporaryDirectory() as folder:
+        made = make_scene(Path(folder), seed)
+        trials = [replace(trial(Path(folder) / one, made, one, bench), done=None) for one in strategies]
+    for strategy, one in zip(strategies, trials, strict=True):
+        errors = " ".join(f"{error:+.2f}" for error in one.errors_db)
+        margin = f"true margin {one.true_margin_db:+.1f} dB"
+        print(
+            f"seed {seed}, {strategy}: {margin}, {one.verdict}, {one.bench_time_s:.0f} s, errors {errors}",
+            flush=True,
+        )
+    return trials
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=100)
@@ -39,21 +56,15 @@ def main():
     parser.add_argument(
         "--no-baseline", action="store_true", help="accuracy alone, in less than half the time"
     )
+    parser.add_argument("--workers", type=int, default=2, help="processes")
     options = parser.parse_args()
 
     trials = {"fast": []} | ({} if options.no_baseline else {"baseline": []})
-    for seed in range(options.first, options.first + options.count):
-        with tempfile.TemporaryDirectory() as folder:
-            made = make_scene(Path(folder), seed)
-            for strategy, own in trials.items():
-                one = trial(Path(folder) / strategy, made, strategy, STEPPED if options.stepped else None)
-                one.done = None
+    run_seed = partial(trials_of, strategies=list(trials), bench=STEPPED if options.stepped else None)
+    with ProcessPoolExecutor(options.workers) as pool:
+        for results in pool.map(run_seed, range(options.first, options.first + options.count)):
+            for own, one in zip(trials.values(), results, strict=True):
                 own.append(one)
-                print(
-                    f"seed {seed}, {strategy}: true margin {one.true_margin_db:+.1f} dB, {one.verdict}, "
-                    f"{one.bench_time_s:.0f} s, worst error {max(one.errors_db, key=abs):+.2f} dB",
-                    flush=True,
-                )
 
     is_accurate = [report(strategy, own) for strategy, own in trials.items()][0]
     if options.no_baseline:

@@ -16,7 +16,8 @@ from .rig import Pose
 from .settings import RadiatedSettings
 
 _AMBIENT_WITHIN_DB = 3.0
-_TURNING_DEG_PER_S, _POLARISING_S = 12.0, 3.0  # only to put the moves in order
+_FEW = 3
+_TURNING_DEG_PER_S, _RISING_M_PER_S, _POLARISING_S = 12.0, 0.2, 3.0  # only to put the moves in order
 
 
 @dataclass(eq=False)
@@ -31,6 +32,7 @@ class Candidate:
     def __post_init__(self) -> None:
         lead, target = self.lead, self.search.target
         self._room_db = {one: float(target.margin_db(one, lead.frequency_hz, 0.0)) for one in lead.detectors}
+        self._known: dict[tuple[Detector, Habit | None], tuple[float, float]] = {}
         self.is_ambient = False
         if ambient := self.search.ambient:
             is_near = np.abs(ambient.frequency_hz - lead.frequency_hz) <= target.bandwidth_hz / 2
@@ -44,12 +46,19 @@ class Candidate:
         if self.spot:
             reading = self.spot.final.reading
             return self._room_db[detector] - reading.levels[detector]
-        habit = self.habit or Habit(weight=0.0)
-        return self._room_db[detector] - habit.level(detector, self.lead.peak, self.lead.average)
+        return self._room_db[detector] - self._levels(detector)[0]
 
     def likely_db(self, detector: Detector) -> float:
-        level = (self.habit or Habit()).level(detector, self.lead.peak, self.lead.average)
-        return self._room_db[detector] - level - self.lead.height_gain_db
+        return self._room_db[detector] - self._levels(detector)[1]
+
+    def _levels(self, detector: Detector) -> tuple[float, float]:
+        """Seen, and likely. Until it has been weighed, the first goes by the average and the second by the peak."""
+        lead, key = self.lead, (detector, self.habit)
+        if key not in self._known:
+            highest = float((self.habit or Habit()).level(detector, lead.peak, lead.average))
+            seen = (self.habit or Habit(weight=0.0)).seen(lead, detector)
+            self._known[key] = seen, highest + lead.height_gain_db
+        return self._known[key]
 
     def least_db(self, detector: Detector) -> float:
         return self.likely_db(detector) - self.lead.allowance_db
@@ -60,9 +69,16 @@ class Candidate:
         overlap = one.span_hz[0] - spare_hz <= two.span_hz[1] and two.span_hz[0] - spare_hz <= one.span_hz[1]
         return one.is_line == two.is_line and overlap
 
-    def travel_s(self, pose: Pose, polarisation: str) -> float:
+    def travel_s(self, pose: Pose, polarisation: str, heights_m: tuple[float, float]) -> float:
+        """To the start of its height scan, while the table turns, and from the end to its likely top."""
+        heights_m = self.lead.heights_m or heights_m
         turning_s = abs(self.lead.pose.angle_deg - pose.angle_deg) / _TURNING_DEG_PER_S
-        return turning_s + _POLARISING_S * (polarisation != self.polarisation)
+        moving_s = min(
+            max(turning_s, abs(start_m - pose.height_m) / _RISING_M_PER_S)
+            + abs(stop_m - self.lead.pose.height_m) / _RISING_M_PER_S
+            for start_m, stop_m in (heights_m, heights_m[::-1])
+        )
+        return moving_s + _POLARISING_S * (polarisation != self.polarisation)
 
 
 def still_wanted(candidates: list[Candidate], settings: RadiatedSettings) -> list[Candidate]:
@@ -75,22 +91,35 @@ def still_wanted(candidates: list[Candidate], settings: RadiatedSettings) -> lis
             key=lambda one: one.seen_db(detector),
         )
         highest = _distinct([one for one in own if one.lead.is_distinct and not one.is_ambient])
-        enough = len(highest) >= settings.reported
-        bar_db = (
-            max(highest[settings.reported - 1].seen_db(detector), settings.margin) if enough else math.inf
+        last_db = (
+            highest[settings.reported - 1].seen_db(detector) if highest[settings.reported - 1 :] else math.inf
         )
+        bar_db = max(min(last_db, settings.reported_within), settings.margin)
+        has_final = any(one.spot for one in own)
         for candidate in (one for one in own if not one.is_done):
             twins = (one for one in highest if one is not candidate and one.is_same_emission(candidate))
             to_beat_db = min([bar_db, *(twin.seen_db(detector) for twin in twins)])
             if candidate.is_ambient or not candidate.lead.is_distinct:
-                # With nothing else to report, the worst of the floor stands for the EUT.
-                to_beat_db = math.inf if not highest and candidate is own[0] else -math.inf
+                to_beat_db = -math.inf
+            if not has_final and candidate is (highest or own)[0]:
+                to_beat_db = math.inf  # however quiet the EUT is, each detector gets one final
             to_beat_db = max(to_beat_db, STEP_LOSS_DB / 2)
             if candidate.likely_db(detector) < to_beat_db:
                 likely.append(candidate)
             elif candidate.least_db(detector) < to_beat_db:
                 possible.append(candidate)
     return likely or possible
+
+
+def is_critical(candidate: Candidate, candidates: list[Candidate]) -> bool:
+    """Near the limit, or among the few highest."""
+
+    def margin_db(one: Candidate) -> float:
+        return min(one.seen_db(detector) for detector in one.lead.detectors)
+
+    higher = sum(margin_db(one) < margin_db(candidate) for one in candidates if not one.is_ambient)
+    likely_db = min(candidate.likely_db(detector) for detector in candidate.lead.detectors)
+    return candidate.lead.is_distinct and (higher < _FEW or likely_db < STEP_LOSS_DB / 2)
 
 
 def _distinct(candidates: list[Candidate]) -> list[Candidate]:

@@ -1,15 +1,17 @@
 """Keeps the receiver on one lead, and finds out how long a look at it has to last."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from emclab.results import Array
 from emclab.verdict import Detector
 
 from ..emission.meter import Meter
 from ..emission.target import Target
-from .leads import Lead
+from .leads import Lead, Trace
 from .rig import Rig
 from .survey import QUICK
 from .sweeps import NO_READING_DB
@@ -17,6 +19,9 @@ from .sweeps import NO_READING_DB
 STEADY_DWELL_S = 0.02  # catches pulses at twice the mains frequency
 _WINDOW_S = 0.25
 _SAME_DB = 3.0
+_HALF_A_BURST_DB = 6.5  # what the average loses of a burst that straddles two windows
+_HUMP_REACH = 0.02  # of the frequency
+_LONGEST_RETUNE_S = 60.0
 _VISIBLE_DB = 10.0
 
 
@@ -26,12 +31,21 @@ class Habit:
     weight: float = 1.0  # how far the limit's detector reads from the average towards the peak, in volts
     is_lost: bool = False  # it did not come again
 
-    def level(self, detector: Detector, peak: float, average: float) -> float:
+    def level(self, detector: Detector, peak: ArrayLike, average: ArrayLike) -> Array:
         """Quasi-peak is too slow to read on the move, so it is estimated from the two quick detectors."""
         weight = {"peak": 1.0, "av": 0.0}.get(detector, self.weight)
-        return float(
-            20 * np.log10(weight * 10 ** (peak / 20) + (1 - weight) * 10 ** (min(average, peak) / 20))
-        )
+        peak_volts, average_volts = 10 ** (np.asarray(peak) / 20), 10 ** (np.minimum(average, peak) / 20)
+        return np.asarray(20 * np.log10(weight * peak_volts + (1 - weight) * average_volts))
+
+    def turns(self, lead: Lead, detector: Detector) -> list[Trace]:
+        """The survey's turns as that detector would have read them."""
+        return [
+            replace(peak, level=self.level(detector, peak.level, average.level))
+            for peak, average in zip(lead.turns, lead.average_turns, strict=True)
+        ]
+
+    def seen(self, lead: Lead, detector: Detector) -> float:
+        return max(float(turn.level.max()) for turn in self.turns(lead, detector))
 
 
 @dataclass(frozen=True)
@@ -52,6 +66,21 @@ class Follower:
         spare_hz = (high_hz - low_hz) / 2
         return max(low_hz - spare_hz, self.target.start_hz), min(high_hz + spare_hz, self.target.stop_hz)
 
+    def top_of_hump_hz(self) -> float:
+        """The survey caught slow pulses only here and there, so it may have placed their top badly."""
+        lead, target = self.lead, self.target
+        low_hz = max(lead.frequency_hz * (1 - _HUMP_REACH), target.start_hz)
+        high_hz = min(lead.frequency_hz * (1 + _HUMP_REACH), target.stop_hz)
+        if self.meter.scan_time_s(low_hz, high_hz, QUICK, self.habit.dwell_s) > _LONGEST_RETUNE_S:
+            return lead.frequency_hz
+        scan = self.meter.scan(low_hz, high_hz, QUICK, self.habit.dwell_s)
+        margin_db = target.margin_db(lead.detectors[0], scan.frequency_hz, scan.levels["peak"])
+        is_pulses = scan.levels["av"] <= np.median(scan.levels["av"]) + _SAME_DB  # lines have their own leads
+        margin_db = np.where(is_pulses & np.isfinite(margin_db), margin_db, np.inf)
+        return (
+            float(scan.frequency_hz[np.argmin(margin_db)]) if margin_db.min() < np.inf else lead.frequency_hz
+        )
+
     def look(self) -> Glance:
         lead, dwell_s = self.lead, self.habit.dwell_s
         if lead.is_wide:
@@ -64,7 +93,7 @@ class Follower:
             reading = self.meter.measure(lead.frequency_hz, QUICK, dwell_s)
             frequency_hz, levels = lead.frequency_hz, [reading.levels[one] for one in QUICK]
         peak, average = (float(level) if np.isfinite(level) else NO_READING_DB for level in levels)
-        return Glance(self.habit.level(lead.detectors[0], peak, average), peak, frequency_hz)
+        return Glance(float(self.habit.level(lead.detectors[0], peak, average)), peak, frequency_hz)
 
 
 def study(rig: Rig, meter: Meter, target: Target, lead: Lead, *, flickers: bool) -> Habit:
@@ -95,7 +124,8 @@ def _rhythm(rig: Rig, follower: Follower) -> Habit:
         glances.append(follower.look())
         top = max(glance.level for glance in glances)
         runs = [
-            (is_on, len(list(run))) for is_on, run in groupby(one.level > top - _SAME_DB for one in glances)
+            (is_on, len(list(run)))
+            for is_on, run in groupby(one.level > top - _HALF_A_BURST_DB for one in glances)
         ]
         # Pulses that fill eight windows in a row are just slow. A line may yet switch off.
         is_train = not lead.is_line and runs == [(True, 8)]

@@ -16,7 +16,7 @@ from ..emission.peaks import Suspect
 from ..emission.prescan import Prescan
 from ..emission.search import Search
 from ..emission.target import Target, targets_of
-from .choice import Candidate, still_wanted
+from .choice import Candidate, is_critical, still_wanted
 from .follow import Habit, study
 from .maximise import Spot, maximise
 from .rig import Pose, Rig
@@ -128,7 +128,8 @@ class Hunt:
             wanted = [one for one in wanted if one.habit is None] or wanted
             if is_by_hand:
                 wanted = [one for one in wanted if one.polarisation == polarisation] or wanted
-            candidate = min(wanted, key=partial(Candidate.travel_s, pose=pose, polarisation=polarisation))
+            costs_s = [one.travel_s(pose, polarisation, self.rig.heights_m) for one in wanted]
+            candidate = wanted[int(np.argmin(costs_s))]
             lead, polarisation = candidate.lead, candidate.polarisation
             number = self.candidates.index(candidate) + 1
             key = f"{self.station.key}, {polarisation}: lead {number} at {lead.frequency_hz:.0f} Hz"
@@ -155,10 +156,9 @@ class Hunt:
         return study(self.rig, self._meter(search), search.target, lead, flickers=lead.flickers)
 
     def _maximise(self, candidate: Candidate) -> Spot:
-        search = candidate.search
-        return maximise(
-            self.rig, self._meter(search), search.target, candidate.lead, candidate.habit or Habit()
-        )
+        search, habit = candidate.search, candidate.habit or Habit()
+        critical = is_critical(candidate, self.candidates)
+        return maximise(self.rig, self._meter(search), search.target, candidate.lead, habit, critical)
 
     def _collect(self) -> None:
         self.found = []

@@ -20,6 +20,7 @@ _CLEAR_DB = 3.0  # of the noise floor, or of a line's surroundings
 _NEIGHBOURS = 81  # bins
 _SKIRT_DB = 15.0
 _SINE_WIDTH = 1.7  # bandwidths, that far down
+_WIDEST_LINE = 0.01  # of the frequency
 _BLOCK = 0.02  # of the frequency: broadband emission is searched in blocks this wide
 _HUMP_DB = 6.0
 
@@ -52,7 +53,9 @@ class Lead:
     is_impulsive: bool
     flickers: bool
     is_distinct: bool  # neither noise nor the flank of a hump
-    turns: list[Trace]
+    turns: list[Trace]  # by the peak
+    average_turns: list[Trace]
+    heights_m: tuple[float, float] | None  # between which it is highest, if the shared height scan shows that
 
 
 class _Seen:
@@ -137,13 +140,14 @@ class _Finder:
         taken = np.zeros(self.fine_hz.shape, bool)
         for seen, column in found:
             point = self._top_point(seen.fine, column)
-            if not taken[point]:
-                first, last = self._skirts(seen, point)
+            if not taken[point] and (skirts := self._skirts(seen, point)):
+                first, last = skirts
                 taken[max(first - 2, 0) : last + 3] = True
                 span_hz = float(self.fine_hz[first]), float(self.fine_hz[last])
                 detectors = tuple(self.target.lines)
                 # A sine is highest in one place for every detector. With pulses on it, it may not be.
-                groups = [(one,) for one in detectors] if self._is_impulsive(column) else [detectors]
+                is_mixed = self._is_impulsive(column) and not seen.flickers(self.legs, column)
+                groups = [(one,) for one in detectors] if is_mixed else [detectors]
                 leads += [self._lead(seen, column, point, span_hz, group, is_line=True) for group in groups]
         return leads
 
@@ -203,17 +207,29 @@ class _Finder:
     def _top_point(self, values: Array, column: int, is_cut: bool = False) -> int:
         return int(self.starts[column] + np.argmax(values if is_cut else values[self._points(column)]))
 
-    def _skirts(self, seen: _Seen, point: int) -> tuple[int, int]:
+    def _skirts(self, seen: _Seen, point: int) -> tuple[int, int] | None:
+        """The first and last point of a line; nothing if it is the top of a hump."""
         first = max(point - 4 * _NEIGHBOURS, 0)
         around = seen.fine[first : point + 4 * _NEIGHBOURS]
         edge = max(seen.fine[point] - _SKIRT_DB, (seen.fine[point] + 2 * np.median(around)) / 3)
         low, high = _run_around(around >= min(edge, seen.fine[point]), point - first)
-        return first + low, first + high
+        frequency_hz, bandwidth_hz = self.fine_hz[point], self.target.bandwidth_hz
+        if (
+            self.fine_hz[first + high] - self.fine_hz[first + low]
+            < _WIDEST_LINE * frequency_hz + 3 * bandwidth_hz
+        ):
+            return first + low, first + high
+        beside = np.interp(frequency_hz + bandwidth_hz * np.array([-1, 1]), self.fine_hz, seen.fine)
+        return (point, point) if beside.max() < seen.fine[point] - _CLEAR_DB / 2 else None
 
     def _is_impulsive(self, column: int) -> bool:
         above_noise = 10 ** (self.peak.highest[column] / 10) - 10 ** ((self.peak.floor + _CLEAR_DB) / 10)
         is_noise = not self.peak.stands_out[column] and not self.average.stands_out[column]
         return bool(is_noise or above_noise > 10 ** ((self.average.highest[column] + 1) / 10))
+
+    @staticmethod
+    def _trace(seen: _Seen, leg: Leg, column: int, share: float) -> Trace:
+        return Trace(leg.fixed, leg.positions(share), seen.table[leg.rows, column].astype(float))
 
     def _lead(
         self,
@@ -233,10 +249,7 @@ class _Finder:
                 one.table[:, column] = one.table[:, max(first - 1, 0) : last + 2].max(axis=1)
                 one.highest[column] = one.table[:, column].max()
         share = self.share[0] + (self.share[1] - self.share[0]) * point / len(self.fine_hz)
-        traces = [
-            Trace(leg.fixed, leg.positions(share), seen.table[leg.rows, column].astype(float))
-            for leg in self.legs
-        ]
+        traces = [self._trace(seen, leg, column, share) for leg in self.legs]
         leg, best = max(zip(self.legs, traces, strict=True), key=lambda pair: pair[1].level.max())
         flickers = seen.flickers(self.legs, column)
         allowance_db = ALLOWANCE_DB if seen.is_gain_known[column] and not is_wide else _UNSEEN_HEIGHT_DB
@@ -259,8 +272,21 @@ class _Finder:
             self._is_impulsive(column),
             flickers,
             bool(is_distinct),
-            [trace for leg, trace in zip(self.legs, traces, strict=True) if leg.is_turn],
+            [self._trace(self.peak, leg, column, share) for leg in self.legs if leg.is_turn],
+            [self._trace(self.average, leg, column, share) for leg in self.legs if leg.is_turn],
+            self._best_heights_m(seen, traces),
         )
+
+    def _best_heights_m(self, seen: _Seen, traces: list[Trace]) -> tuple[float, float] | None:
+        rises = [trace for leg, trace in zip(self.legs, traces, strict=True) if not leg.is_turn]
+        turns = [trace for leg, trace in zip(self.legs, traces, strict=True) if leg.is_turn]
+        top = max((rise.level.max() for rise in rises), default=-np.inf)
+        if top < seen.floor + 3 * _CLEAR_DB:
+            return None
+        best = max(turn.level.max() for turn in turns)
+        heights_m = [height for rise in rises for height in rise.position[rise.level > top - ALLOWANCE_DB]]
+        heights_m += [turn.fixed for turn in turns if turn.level.max() > best - ALLOWANCE_DB / 2]
+        return float(min(heights_m)), float(max(heights_m))
 
 
 def _run_around(is_inside: np.ndarray, index: int) -> tuple[int, int]:

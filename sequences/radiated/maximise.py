@@ -18,9 +18,11 @@ from .traverse import Sample, traverse
 _LIGHT_M_PER_S = 299_792_458
 _HIGHEST_SOURCE_M = 1.5
 _ANGLE_STEPS_DEG = ((300e6, 20.0), (1e9, 12.0), (6e9, 8.0), (np.inf, 5.0))  # up to a frequency
-_FINEST_DEG = 5.0
+_RESOLVED_M = 0.12  # the survey's height scan is too coarse for a lead that needs finer steps
+_SPARE_M = 0.2
 _WORTH_A_MOVE_DB = 0.3
 _MISSED_DB = 1.5
+_CLEAR_DB = 10.0
 
 
 @dataclass(frozen=True)
@@ -32,15 +34,16 @@ class Spot:
     rise: Trace | None
 
 
-def maximise(rig: Rig, meter: Meter, target: Target, lead: Lead, habit: Habit) -> Spot:
+def maximise(rig: Rig, meter: Meter, target: Target, lead: Lead, habit: Habit, is_critical: bool) -> Spot:
+    """A critical lead gets a whole height scan of its own, whatever the survey's showed."""
     climb = _Climb(rig, Follower(meter, target, lead, habit))
     if habit.is_lost:
         return climb.final()
-    climb.run()
+    climb.run(is_critical)
     if habit.dwell_s == STEADY_DWELL_S and climb.has_missed():
         # The survey saw more than is there now, so the source comes and goes after all.
         habit = study(rig, meter, target, lead, flickers=True)
-        return maximise(rig, meter, target, lead, habit)
+        return maximise(rig, meter, target, lead, habit, is_critical)
     return climb.final()
 
 
@@ -49,7 +52,12 @@ class _Climb:
         self.rig, self.follower, self.lead = rig, follower, follower.lead
         self.pose = self.lead.pose
         self.best: Glance | None = None
-        self.turn = max(self.lead.turns, key=lambda turn: turn.level.max())
+        self.turns = follower.habit.turns(self.lead, self.lead.detectors[0])
+        self.turn = max(self.turns, key=lambda turn: turn.level.max())
+        if self.lead.is_line and self.lead.is_impulsive and not self.lead.flickers:
+            # The line was picked by its average, but the pulses on it may count for more.
+            self.pose = Pose(_top_of(self.turn), self.turn.fixed)
+        self.seen_pose, self.seen = self.pose, float(self.turn.level.max())
         self.rise: Trace | None = None
         self.step_deg = next(step for top_hz, step in _ANGLE_STEPS_DEG if self.lead.frequency_hz <= top_hz)
         # The ground's reflection comes into phase once in this much height.
@@ -58,34 +66,34 @@ class _Climb:
         )
         self.step_m = float(np.clip(lobe_m / 6, 0.04, 0.3)) if rig.station.path.ground == "plane" else 0.2
 
-    def run(self) -> None:
+    def run(self, is_critical: bool) -> None:
         if self.rig.settings.strategy == "baseline" or self.lead.flickers or self._is_unsteady:
             self._whole_turn()
         else:
             self.pose = replace(self.pose, angle_deg=_top_of(self.turn))
-        self._whole_height()
-        if self.rig.settings.strategy == "fast":
+        if is_critical or not self._part_of_height():
+            self._whole_height()
+        if self.rig.settings.strategy == "fast" and not self._is_angle_known():
             self._other_lobe()
             self._touch_up()
-        if self.has_missed(_WORTH_A_MOVE_DB) and self._try(self.lead.pose):
+        if self.has_missed(_WORTH_A_MOVE_DB) and self._try(self.seen_pose):
             self._whole_height()
             self._touch_up()
 
     def has_missed(self, by_db: float = _MISSED_DB) -> bool:
         """Whether the survey saw more. Near the noise its many looks always will have."""
-        lead = self.lead
-        detector = "av" if lead.is_line else lead.detectors[0]
-        seen = self.follower.habit.level(detector, lead.peak, lead.average)
-        is_clear = lead.peak > lead.floor + 10
-        return is_clear and self.best is not None and self.best.level < seen - by_db
+        is_clear = self.lead.peak > self.lead.floor + _CLEAR_DB
+        return is_clear and self.best is not None and self.best.level < self.seen - by_db
 
     def final(self) -> Spot:
         rig, lead, habit, target = self.rig, self.lead, self.follower.habit, self.follower.target
         rig.go(self.pose)
         frequency_hz = self.follower.look().frequency_hz if lead.is_wide else lead.frequency_hz
+        if self._is_unsteady and not lead.is_line and not habit.is_lost:
+            frequency_hz = self.follower.top_of_hump_hz()
         best = self.best
         if best is None or self.has_missed():
-            level = habit.level(lead.detectors[0], lead.peak, lead.average) + lead.allowance_db
+            level = float(habit.level(lead.detectors[0], lead.peak, lead.average)) + lead.allowance_db
             best = Glance(level, lead.peak, frequency_hz)
         margins_db = {one: float(target.margin_db(one, frequency_hz, best.level)) for one in lead.detectors}
         room_hz = max(2 * target.bandwidth_hz, (lead.span_hz[1] - lead.span_hz[0]) * lead.is_wide)
@@ -100,27 +108,58 @@ class _Climb:
     def _is_unsteady(self) -> bool:
         return self.follower.habit.dwell_s > STEADY_DWELL_S
 
+    @property
+    def _coarseness(self) -> float:
+        """Where each look is long the steps are wider, and the touch-up makes up for it."""
+        return 1.5 if self.rig.settings.strategy == "fast" and self.follower.habit.dwell_s > 1 else 1.0
+
     def _whole_turn(self) -> None:
         start, stop = _cheaper_way(self.rig.turn_deg, self.rig.table.position(), self.pose.angle_deg)
         self.rig.go(replace(self.pose, angle_deg=start))
-        self.turn = self._along_table(start, stop, self.step_deg)
+        self.turn = self._along_table(start, stop, self._coarseness * self.step_deg, self.step_deg / 2)
 
     def _whole_height(self) -> None:
-        rig = self.rig
-        if not rig.scans_height:
+        if self.rig.scans_height:
+            self._along_mast(self.rig.heights_m)
+        else:
             self._try(self.pose)
-            return
-        start, stop = _cheaper_way(rig.heights_m, rig.mast.position(), self.pose.height_m)
+
+    def _part_of_height(self) -> bool:
+        """Whether a scan of the heights that the survey found best held the top."""
+        lead, (lowest_m, highest_m) = self.lead, self.rig.heights_m
+        is_mixed = lead.is_line and lead.is_impulsive
+        if not lead.heights_m or is_mixed or self._is_unsteady or self.step_m < _RESOLVED_M:
+            return False
+        low_m, high_m = (
+            max(lead.heights_m[0] - _SPARE_M, lowest_m),
+            min(lead.heights_m[1] + _SPARE_M, highest_m),
+        )
+        self._along_mast((low_m, high_m))
+        cut_ends_m = {low_m, high_m} - {lowest_m, highest_m}
+        return all(abs(self.pose.height_m - end_m) > _SPARE_M / 4 for end_m in cut_ends_m)
+
+    def _along_mast(self, ends_m: tuple[float, float]) -> None:
+        rig = self.rig
+        start, stop = _cheaper_way(ends_m, rig.mast.position(), self.pose.height_m)
         rig.go(replace(self.pose, height_m=start))
-        self.rise = self._along(rig.mast, start, stop, self.step_m, 0.15, self.pose.angle_deg)
+        self.rise = self._along(
+            rig.mast, start, stop, self._coarseness * self.step_m, 0.2, self.pose.angle_deg
+        )
         self.pose = replace(self.pose, height_m=_top_of(self.rise))
+
+    def _is_angle_known(self) -> bool:
+        """The survey turned at the best height already, saw it well, and in fine enough steps."""
+        lead, turn = self.lead, self.turn
+        is_clear = turn.level.max() > lead.floor + _CLEAR_DB and not (self._is_unsteady or lead.is_wide)
+        is_fine = np.abs(np.diff(turn.position)).max() <= self.step_deg
+        return bool(is_clear and is_fine and abs(turn.fixed - self.pose.height_m) <= _SPARE_M)
 
     def _other_lobe(self) -> None:
         """Near the best height, the survey may have found another direction better."""
-        turn = min(self.lead.turns, key=lambda one: abs(one.fixed - self.pose.height_m))
+        turn = min(self.turns, key=lambda one: abs(one.fixed - self.pose.height_m))
         apart_deg = np.abs((turn.position - self.pose.angle_deg + 180) % 360 - 180)
         ours = turn.level[apart_deg <= max(self.step_deg, apart_deg.min())].max()
-        is_clear = turn.level.max() > self.turn.level.max() - 10
+        is_clear = turn.level.max() > self.turn.level.max() - _CLEAR_DB
         if is_clear and not self._is_unsteady and turn.level.max() > ours + _WORTH_A_MOVE_DB:
             self._try(replace(self.pose, angle_deg=_top_of(turn)))
 
@@ -132,7 +171,7 @@ class _Climb:
             middle_deg = self.pose.angle_deg
             start, stop = max(middle_deg - reach_deg, lowest), min(middle_deg + reach_deg, highest)
             self.rig.go(replace(self.pose, angle_deg=start))
-            level = self._along_table(start, stop, reach_deg, finest=reach_deg / 3).level
+            level = self._along_table(start, stop, reach_deg, finest=reach_deg / 2).level
             is_rising = max(level[0], level[-1]) > level[1:-1].max(initial=-np.inf) + 0.05
             if not is_rising or self.pose.angle_deg in (lowest, highest):
                 break
@@ -146,7 +185,7 @@ class _Climb:
             self.pose, self.best = pose, glance
         return is_better
 
-    def _along_table(self, start: float, stop: float, step: float, finest: float = _FINEST_DEG) -> Trace:
+    def _along_table(self, start: float, stop: float, step: float, finest: float) -> Trace:
         trace = self._along(self.rig.table, start, stop, step, finest, self.pose.height_m)
         self.pose = replace(self.pose, angle_deg=_top_of(trace))
         return trace

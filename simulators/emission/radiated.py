@@ -24,6 +24,7 @@ Pose = Callable[[Array], tuple[Array, Array]]  # the angle and height at these t
 _SIDES_DEG = {"front": 0.0, "right": 90.0, "back": 180.0, "left": 270.0}
 _VEHICLE_ANTENNA_DB = -10.0  # dBµV at the feed over the level at 10 m
 _THINNING = 32  # a pulse's gain is smooth, so a long scan works it out at fewer points
+_STILL_S = 0.03
 _MAGNETIC_KINDS = ("loop", "large-loop")
 
 
@@ -53,9 +54,10 @@ class _Emitter:
 
     def shape_at(self, frequency_hz: Array) -> Shape:
         if isinstance(self.signal, Pulses):
-            return Shape._make(self.shapes[:, 0])
+            return Shape._make(self.shapes[:, 0].tolist())
         own_hz = self.signal.frequency_hz
-        return Shape._make(self.shapes[:, np.searchsorted((own_hz[1:] + own_hz[:-1]) / 2, frequency_hz)])
+        columns = np.searchsorted((own_hz[1:] + own_hz[:-1]) / 2, frequency_hz)
+        return Shape._make(self.shapes.take(columns, axis=1))
 
 
 @dataclass(frozen=True)
@@ -80,13 +82,15 @@ class Radiated(Pickup):
         self.sources = _small_computer() if is_default else scene.sources or []
         self.magnetic = _small_converter() if is_default else scene.magnetic or []
         self._emitters: dict[tuple[object, ...], list[_Emitter]] = {}
+        self._through: dict[str, Array] = {}
 
     def arrivals(self, path: SignalPath) -> list[Arrival]:
         assert isinstance(path, RadiatedPath)
         view, pose = self._as_set_up(path)
-        offset_db = FREE_SPACE_DB if path.kind == "loop" and path.unit == "dBuV/m" else 0.0
+        if path.name not in self._through:
+            self._through[path.name] = _through(path)
         return [
-            Arrival(emitter.signal, _gain(emitter, view, pose, path, offset_db))
+            Arrival(emitter.signal, _Gain(emitter, view, pose, self._through[path.name]))
             for emitter in self._emitters_for(path, lambda source: source.is_active(self.world))
         ]
 
@@ -101,7 +105,7 @@ class Radiated(Pickup):
         alone = [
             ideal_levels([Arrival(one.signal, _flat)], look, (detector,))[detector][0] for one in emitters
         ]
-        emitters = [one for one, level in zip(emitters, alone, strict=True) if level > max(alone) - 60]
+        emitters = [one for one, level in zip(emitters, alone, strict=True) if level > max(alone) - 50]
         heights_m = np.linspace(1, 4, 76) if path.is_on_mast else np.array([path.height or 1.0])
         angles_deg, at_hz = np.arange(0.0, 360, 2)[:, None], np.array([frequency_hz])
         # One look for each pose, all at the same frequency.
@@ -176,24 +180,44 @@ def _with_steady_sines_merged(emitters: list[_Emitter]) -> list[_Emitter]:
     return [*merged, _Emitter(Sines(table[0], table[1]), table[2:], False)]
 
 
-def _gain(emitter: _Emitter, view: View, pose: Pose, path: RadiatedPath, offset_db: float) -> Gain:
-    def exact(frequency_hz: Array, time_s: Array) -> Array:
+class _Gain:
+    """From one emitter to the receiver, for one look."""
+
+    def __init__(self, emitter: _Emitter, view: View, pose: Pose, through: Array) -> None:
+        self._emitter, self._view, self._pose, self._through = emitter, view, pose, through
+        self._last: tuple[Array, float, Array] | None = None
+
+    def __call__(self, frequency_hz: Array, time_s: Array) -> Array:
         if not frequency_hz.size:
             return frequency_hz
-        through_db = offset_db + path_gain_db(path, frequency_hz)
-        if path.kind == "vehicle-antenna":
-            return through_db + _VEHICLE_ANTENNA_DB
-        if emitter.is_ambient:  # it comes from far away, so its level is the field at the antenna
-            return through_db
-        return through_db + view.gain_db(emitter.shape_at(frequency_hz), frequency_hz, *pose(time_s))
+        # It is asked for at both ends of a dwell, and in a short one the antenna hardly moves.
+        if self._last and self._last[0] is frequency_hz and abs(time_s[0] - self._last[1]) < _STILL_S:
+            return self._last[2]
+        if isinstance(self._emitter.signal, Pulses) and frequency_hz.size > 8 * _THINNING:
+            thinned_db = self._exact(frequency_hz[::_THINNING], time_s[::_THINNING])
+            gain_db = np.repeat(thinned_db, _THINNING)[: frequency_hz.size]
+        else:
+            gain_db = self._exact(frequency_hz, time_s)
+        self._last = frequency_hz, time_s[0], gain_db
+        return gain_db
 
-    def thinned(frequency_hz: Array, time_s: Array) -> Array:
-        if frequency_hz.size < 8 * _THINNING:
-            return exact(frequency_hz, time_s)
-        gain_db = exact(frequency_hz[::_THINNING], time_s[::_THINNING])
-        return np.repeat(gain_db, _THINNING)[: frequency_hz.size]
+    def _exact(self, frequency_hz: Array, time_s: Array) -> Array:
+        through_db = np.interp(frequency_hz, self._through[0], self._through[1])
+        if self._view.kind == "vehicle-antenna":
+            return np.asarray(through_db + _VEHICLE_ANTENNA_DB)
+        if self._emitter.is_ambient:  # it comes from far away, so its level is the field at the antenna
+            return np.asarray(through_db)
+        shape = self._emitter.shape_at(frequency_hz)
+        return np.asarray(through_db + self._view.gain_db(shape, frequency_hz, *self._pose(time_s)))
 
-    return thinned if isinstance(emitter.signal, Pulses) else exact
+
+def _through(path: RadiatedPath) -> Array:
+    """Frequencies, and the gain from the field to the receiver at each."""
+    low_hz, high_hz = max(path.range_hz[0], 1e3), min(path.range_hz[1], 1e11)
+    corners_hz = [one.frequency_hz for one in path.loaded_corrections]
+    frequency_hz = np.unique(np.concatenate([np.geomspace(low_hz, high_hz, 200), *corners_hz]))
+    offset_db = FREE_SPACE_DB if path.kind == "loop" and path.unit == "dBuV/m" else 0.0
+    return np.array([frequency_hz, offset_db + path_gain_db(path, frequency_hz)])
 
 
 def _flat(frequency_hz: Array, _time_s: Array) -> Array:

@@ -47,7 +47,10 @@ class Motor:
 
     @property
     def position(self) -> float:
-        return float(self.position_at(np.array([self._clock.now()]))[0])
+        if abs(self._to - self._from) < 1e-9:
+            return self._to
+        share = (self._clock.now() - self._start_s) / (self._arrival_s - self._start_s)
+        return self._from + min(max(share, 0.0), 1.0) * (self._to - self._from)
 
     @property
     def is_busy(self) -> bool:

@@ -1,13 +1,16 @@
 """Random EUTs whose true highest emissions are known, and how a run's results compare with that truth."""
 
+import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from simulated import simulate, write_bench, write_toml
+from simulated import Simulated, Watcher, merged, write_session, write_toml
 
+from emclab import templates
 from emclab.bench import load_bench_file
 from emclab.clock import VirtualClock
+from emclab.runner import run
 from emclab.simulators.emission.radiated import Radiated
 from emclab.simulators.world import World
 
@@ -15,6 +18,23 @@ MULTIMEDIA = Path(__file__).parents[2] / "examples" / "multimedia.toml"
 BELOW_1_GHZ = "9816-2-3/enclosure/radiated/streaming"
 ABOVE_1_GHZ = "9816-2-3/enclosure/radiated-above-1ghz/streaming"
 REPORTED = 6
+
+# The radiated part of the shipped bench, and a receiver.
+BENCH = merged(
+    tomllib.loads((templates.FOLDER / "bench" / "30-radiated.toml").read_text("utf-8")),
+    {"instruments": {"receiver": {"driver": "rs-esr", "time_domain": True}}},
+)
+
+
+def write_bench(folder, changes=None):
+    return write_toml(folder / "lab.toml", merged(BENCH, changes))
+
+
+def simulate(folder, *, only, base=MULTIMEDIA, session=None, bench=None, scene=None, watcher=None, **options):
+    watcher = watcher or Watcher()
+    files = write_session(folder, session, base=base, scene=scene), write_bench(folder, bench)
+    done = run(*files, simulate=True, only=only, out=folder / "run", listener=watcher, **options)
+    return Simulated(done, watcher.world)
 
 
 @dataclass(frozen=True)
