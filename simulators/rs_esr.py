@@ -236,7 +236,7 @@ class SimulatedEsr(ScpiSimulator):
         is_auto: bool,
         preamplifier: bool,
     ) -> tuple[dict[Detector, Array], bool]:
-        arrivals = arrivals_at(self.world, self.name, float(np.median(look.frequency_hz)))
+        arrivals = arrivals_at(self.world, self.name, float(look.frequency_hz[len(look.frequency_hz) // 2]))
         if is_auto:
             needed_db = FrontEnd(0, preamplifier).overload_db(arrivals, self.clock.now())
             attenuation_db = min(max(10 * math.ceil(needed_db / 10), 10), 70)

@@ -5,6 +5,7 @@ The IF envelope gives their duration and spacing, and the quasi-peak meter their
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -116,8 +117,8 @@ class ClickAnalyser:
     ) -> None:
         self.limit_dbuv, self.frequency_hz, self._rate_hz = float(limit_dbuv), frequency, sample_rate
         band = "B" if frequency == 30e6 else band_at(frequency)
-        self._new_span = lambda: ZeroSpan(
-            band, sample_rate, frequency, center, scale=scale, full_scale=full_scale
+        self._new_span = partial(
+            ZeroSpan, band, sample_rate, frequency, center, scale=scale, full_scale=full_scale
         )
         self._span: ZeroSpan | None = self._new_span()
         self._samples = self._span_start = 0

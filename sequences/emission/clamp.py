@@ -59,7 +59,9 @@ class AlongLead(Prescan):
     def of(places: dict[float, Prescan]) -> "AlongLead":
         parts = list(places.values())
         passes, weighted = [s for p in parts for s in p.passes], [s for p in parts for s in p.weighted]
-        return AlongLead(passes, parts[0].dwell_s, weighted, parts[0].stand_ins, places)
+        seen = [part.bursts for part in parts if part.bursts is not None]
+        bursts = np.max(seen, axis=0) if seen else None
+        return AlongLead(passes, parts[0].dwell_s, weighted, parts[0].stand_ins, bursts, places)
 
     def ceiling(self, detector: Detector) -> Array:
         return np.asarray(np.max([part.ceiling(detector) for part in self.places.values()], axis=0))
@@ -68,7 +70,8 @@ class AlongLead(Prescan):
         """Where the highest place has one."""
         parts = list(self.places.values())
         highest = np.argmax([np.nan_to_num(part.ceiling(detector), nan=-300.0) for part in parts], axis=0)
-        return np.take_along_axis(np.array([p.slow_reading(detector) for p in parts]), highest[None], 0)[0]
+        readings = np.array([part.slow_reading(detector) for part in parts])
+        return np.asarray(readings[highest, np.arange(len(highest))])
 
     def standing_wave(self, frequency_hz: float, detector: Detector) -> Array:
         index = np.argmin(np.abs(self.frequency_hz - frequency_hz))
@@ -192,12 +195,15 @@ class DisturbancePower(PortSequence):
         if is_met and not earlier and not context.open_points:
             context.step(MARGIN_STEP, list[float], lambda: list(rule.waives), eut_on=None)
             return Text(
-                f"The margin rule is met on this lead ({reason.en}). If it is on every lead, the radiated limit in {waives} is deemed met.",
-                f"이 선은 방해전력 여유값을 만족함 ({reason.to('ko')}). 모든 선이 만족하면 {waives} 방사성 방해 기준을 만족하는 것으로 봄.",
+                f"The margin rule is met on this lead ({reason.en}). "
+                f"If it is on every lead, the radiated limit in {waives} is deemed met.",
+                f"이 선은 방해전력 여유값을 만족함 ({reason.to('ko')}). "
+                f"모든 선이 만족하면 {waives} 방사성 방해 기준을 만족하는 것으로 봄.",
             )
         del context.open_points[earlier:]  # the rule is a shortcut, and the limit itself has been met
         return Text(
-            f"The margin rule is not met (against the lowered line: {reason.en}), so {waives} must be measured as radiated emission.",
+            f"The margin rule is not met (against the lowered line: {reason.en}), "
+            f"so {waives} must be measured as radiated emission.",
             f"방해전력 여유값을 만족하지 않으므로 (여유값 적용 시 {reason.to('ko')}) {waives} 방사성 방해를 측정해야 함.",
         )
 

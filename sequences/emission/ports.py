@@ -117,8 +117,10 @@ class PortSequence(Sequence):
         needs = Needs(bench)
         routes = [(limit, find_routes(needs, limit, self.test.port, self.settings.path)) for limit in limits]
         for limit, own in routes:
-            for route in own or [None]:
+            for route in own:
                 self.need_instruments(needs, limit, route)
+            if not own:
+                self.need_instruments(needs, limit, None)
         return Option(routes, needs)
 
     def _check_named_paths(self, bench: BenchFile | None) -> None:

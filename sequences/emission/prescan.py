@@ -19,6 +19,7 @@ _WIDEST_STEP = 0.501  # of the bandwidth
 _SKIRT_BANDWIDTHS = 2
 _NARROW_BANDWIDTHS = 6
 _NEIGHBOUR, _NEIGHBOUR_DB = 0.4, 5.0  # so many bandwidths off, a tone reads 3.9 dB lower
+_OVER_NOISE_DB = 6.0
 _GOLDEN = 0.618034
 
 
@@ -126,7 +127,8 @@ def _watch_for_bursts(meter: Meter, target: Target, slow: Prescan, settings: Sea
         # A tone shows at the next point too. An impulse does not, and the slow passes have dealt with those.
         is_tone = np.maximum(below, above) > here - _NEIGHBOUR_DB
         most = np.fmax(most, np.where(is_tone, here, -np.inf))
-    return np.where(most > slow.held("peak") + STEP_LOSS_DB, most, -np.inf)
+    known = np.maximum(slow.held("peak") + STEP_LOSS_DB, np.median(most) + _OVER_NOISE_DB)
+    return np.where(most > known, most, -np.inf)
 
 
 def stretches_around(frequency_hz: Array, target: Target) -> list[tuple[float, float]]:

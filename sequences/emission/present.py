@@ -86,14 +86,9 @@ def _table(
     rows: list[list[Cell]] = [
         [
             *(one.frequency_hz / 1e6, one.position, DETECTOR_NAMES[one.detector], one.reading_dbuv),
-            *(
-                one.correction_db,
-                *[one.added_db] * has_added,
-                one.level,
-                one.limit,
-                one.margin_db,
-                one.verdict.label,
-            ),
+            one.correction_db,
+            *[one.added_db] * has_added,
+            *(one.level, one.limit, one.margin_db, one.verdict.label),
             Text.join([one.doubt or ("" if one.is_steady else _UNSTEADY), one.remark]),
         ]
         for one in emissions

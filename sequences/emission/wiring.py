@@ -1,6 +1,7 @@
 """Puts one line of a port on the receiver, through whichever transducer the path has."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from emclab.bench.paths.emission import EmissionPath
 from emclab.errors import Inconclusive
@@ -14,7 +15,6 @@ from emclab.text import Text
 
 _LISN_TERMINALS = ("L1", "N", "L2", "L3")
 _MOST_CONDUCTORS = 100
-_USUAL_STATE = "normal"
 
 _HOW = {
     "lisn": Text("Feed the port '{port}' through the LISN", "'{port}' 포트를 의사전원회로망에 연결"),
@@ -69,7 +69,7 @@ def lines_of(context: Context, stated: dict[str, list[str]]) -> tuple[str, ...]:
 
 
 def need_instruments(
-    needs: Needs, kind: str, path: EmissionPath | None, role: Role[object] | None = None
+    needs: Needs, kind: str, path: EmissionPath | None, role: Role[Any] | None = None
 ) -> None:
     needs.role(role or RECEIVER, path)
     if kind == "lisn":
@@ -103,7 +103,6 @@ class Wiring:
                 f"프로브를 '{port}' 포트의 {line} 선에만 설치하십시오.",
             )
             context.operator.arrange(instruction, **{line_key(path.name): f"{port}: {line}"})
-        _arrange_state(context)
 
     @property
     def _terminals(self) -> dict[str, str]:
@@ -111,19 +110,3 @@ class Wiring:
         if self.path.kind != "lisn" or set(self.lines) <= {"L", *_LISN_TERMINALS}:
             return {}
         return dict(zip(self.lines, _LISN_TERMINALS, strict=False))
-
-
-def _arrange_state(context: Context) -> None:
-    operator, state = context.operator, context.test.state
-    if operator.setup.get("eut") == "off":
-        return
-    if state:
-        instruction = Text(
-            f"Have the EUT {state.en}.", f"시험기자재를 다음 상태로 두십시오: {state.to('ko')}"
-        )
-        operator.arrange(instruction, state=state.en)
-    elif "state" in operator.setup:
-        instruction = Text(
-            "Return the EUT to its normal operation.", "시험기자재를 정상 동작 상태로 되돌리십시오."
-        )
-        operator.arrange(instruction, state=_USUAL_STATE)

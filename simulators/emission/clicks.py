@@ -151,4 +151,4 @@ class SimulatedClickReceiver(ScpiSimulator):
         for start_s, end_s, volts in self._bursts(channel, first / self.rate_hz, stop / self.rate_hz):
             low, high = (max(round(time_s * self.rate_hz) - first, 0) for time_s in (start_s, end_s))
             parts[2 * low : 2 * high : 2] += volts
-        return np.clip(parts, -self.range_v, self.range_v).astype("<f4").view("<c8")
+        return np.asarray(np.clip(parts, -self.range_v, self.range_v).astype("<f4").view("<c8"))

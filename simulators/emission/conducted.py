@@ -60,9 +60,9 @@ class Conducted(Pickup):
         ]
 
     def answer(self, topic: str, choices: Sequence[str], details: Mapping[str, Any]) -> str:
-        session = self.world.session
-        is_load = bool(session) and any(p.name == details["port"] and p.kind == "load" for p in session.ports)
-        return "3" if session and is_load and any("L3" in port.lines for port in session.ports) else "2"
+        ports = self.world.session.ports if self.world.session else ()
+        is_load = any(port.name == details["port"] and port.kind == "load" for port in ports)
+        return "3" if is_load and any("L3" in port.lines for port in ports) else "2"
 
     def arrivals(self, path: SignalPath) -> list[Arrival]:
         port, line = wired_port(self.world, path), wired_line(self.world, path)

@@ -16,6 +16,7 @@ from .weighting import NOISE_BANDWIDTH
 # Unrelated signals add in volts at the peak and in power for r.m.s.; the other detectors lie between.
 _ADDING_POWER: dict[Detector, float] = {"peak": 1.0, "qp": 1.2, "av": 1.6, "rms_av": 2.0}
 _THERMAL_NOISE_DBUV_PER_HZ = -67.0
+_NEPERS_PER_DB = 0.2302585092994046  # of a power; exp and log are much quicker than powers of ten
 _NO_SIGNAL_VOLTS = 1e-10
 
 
@@ -67,7 +68,10 @@ def _volts(arrivals: list[Arrival], look: Look, detectors: tuple[Detector, ...])
     sums = {detector: np.zeros(look.frequency_hz.shape) for detector in detectors}
     for arrival in arrivals:
         for detector, volts in arrival.signal.volts(look, arrival.gain, detectors).items():
-            sums[detector] += volts ** _ADDING_POWER[detector]
+            if len(at := np.flatnonzero(volts)) < len(volts) // 2:  # sines leave most points empty
+                sums[detector][at] += volts[at] ** _ADDING_POWER[detector]
+            else:
+                sums[detector] += volts ** _ADDING_POWER[detector]
     return {detector: sums[detector] ** (1 / _ADDING_POWER[detector]) + _NO_SIGNAL_VOLTS for detector in sums}
 
 
@@ -99,8 +103,9 @@ class FrontEnd:
         scatter = random.standard_normal(look.frequency_hz.shape)
         levels = {}
         for detector, volts in _volts(arrivals, look, detectors).items():
-            noise = 10 ** (self._noise_db(detector, look, scatter) / 20)
-            levels[detector] = 20 * np.log10(np.hypot(volts * 10 ** (-compression_db / 20), noise))
+            power = np.exp(self._noise_db(detector, look, scatter) * _NEPERS_PER_DB)
+            power += volts * volts * 10 ** (-compression_db / 10)
+            levels[detector] = np.log(power) / _NEPERS_PER_DB
         return levels, compression_db > 0
 
     def _noise_db(self, detector: Detector, look: Look, scatter: Array) -> Array:

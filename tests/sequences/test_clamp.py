@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from port_runs import notes_of, run_annex
 
-from emclab.sequences.emission.clamp import clamp_places_m
+from emclab.sequences.emission.clamp import DisturbancePower, clamp_places_m
+from emclab.sequences.emission.waiver import waived_band
 from emclab.simulators.emission.lead import LeadSource
 
 BY_HAND = {"instruments": {"slide": {"driver": "manual-slide", "channel": None}}}
@@ -51,3 +52,19 @@ def test_the_margin_rule_asks_for_8_db_at_280_mhz(tmp_path, under_db, words):
 def test_a_slide_shorter_than_half_a_wavelength_gives_no_pass(tmp_path):
     outcome = measure(tmp_path, bench={"instruments": {"slide": {"channel": "X1", "highest": "0.2 m"}}})
     assert (outcome.verdict, "half a wavelength" in outcome.reason.en) == ("inconclusive", True)
+
+
+@pytest.mark.parametrize(("level", "band"), [(32, (300e6, 1e9)), (48, None)])
+def test_only_a_kept_margin_waives_the_radiated_band(tmp_path, mocker, level, band):
+    run, waived = DisturbancePower.run, []
+
+    def run_and_ask(self, context):
+        assert waived_band(context, self.session) is None
+        outcome = run(self, context)
+        waived.append(waived_band(context, self.session))
+        return outcome
+
+    mocker.patch.object(DisturbancePower, "run", run_and_ask)
+    burst = {"frequency": "299 MHz", "level": level, "on": "0.2 s", "every": "1 s"}
+    assert measure(tmp_path, burst).verdict == "pass"
+    assert (waived[0] and waived[0][0]) == band

@@ -141,19 +141,13 @@ port = "ac-mains"
 unit = "dBuV"
 exempt = ["carrier"]
 rows = '''
-0.15 ~ 30 MHz | 60 | -
+0.15 ~ 10 MHz | 60 | 55
+10 ~ 30 MHz   | 60 | -
 '''
 limits = [
   { id = "first", columns = { qp = 1 } },
+  { id = "second", columns = { av = 2 }, amends = "first" },
 ]
-[[table]]
-id = "second"
-name = "second"
-port = "ac-mains"
-unit = "dBuV"
-columns = ["av"]
-amends = "ours/first"
-rows = "1 ~ 10 MHz | 55"
 [bands.carrier]
 name = "carrier"
 among = ["13.4 ~ 13.7 MHz"]
@@ -164,13 +158,12 @@ among = ["13.4 ~ 13.7 MHz"]
     ("source", "verdict", "words"),
     [
         (tone("13.56 MHz", 90), "pass", ""),
-        (tone("5 MHz", 65, on="30 ms", every="0.9 s"), "pass", "was measured again"),
+        (tone("5 MHz", 72, on="30 ms", every="0.9 s"), "pass", "was measured again"),
         (tone("5 MHz", 65), "fail", "was measured again"),
-        (tone("20 MHz", 70, on="30 ms", every="0.9 s"), "fail", ""),
+        (tone("20 MHz", 72, on="30 ms", every="0.9 s"), "fail", ""),
     ],
 )
 def test_exempt_bands_and_the_second_chance(tmp_path, source, verdict, words):
-    source = source | {"level": source["level"] + 4 * ("on" in source)}
     (tmp_path / "ours.toml").write_text(OWN_LIMIT, "utf-8")
     session = {"plan": {"limits": ["ours.toml"]}}
     outcome = measure(tmp_path, 9, "9816-2-1/mains/lab/ours", source, session=session)

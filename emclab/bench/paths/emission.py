@@ -1,7 +1,7 @@
 """Paths from an EUT port to the receiver, and the uncertainty of what is measured through them."""
 
 import math
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
@@ -71,7 +71,14 @@ class MeasuringPath(SignalPath):
 
 
 class EmissionPath(MeasuringPath):
-    kinds = ("lisn", "aan", "current-probe", "capacitive-probe", "voltage-probe", "direct")
+    kinds: ClassVar[tuple[str, ...]] = (
+        "lisn",
+        "aan",
+        "current-probe",
+        "capacitive-probe",
+        "voltage-probe",
+        "direct",
+    )
 
     ports: list[str] = []  # the names or kinds of port that it is for; any if empty
 
