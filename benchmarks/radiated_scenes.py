@@ -66,7 +66,7 @@ def main():
             for own, one in zip(trials.values(), results, strict=True):
                 own.append(one)
 
-    is_accurate = [report(strategy, own) for strategy, own in trials.items()][0]
+    is_accurate, *_ = [report(strategy, own) for strategy, own in trials.items()]
     if options.no_baseline:
         return int(not is_accurate)
     fast_s, baseline_s = (np.array([one.bench_time_s for one in own]) for own in trials.values())

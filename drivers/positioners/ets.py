@@ -101,10 +101,9 @@ class EtsEmCenter(_EtsController):
 
     def _send(self, channel: Channel, command: str) -> None:
         line = channel.name + command
-        if self.options.acknowledges:
-            reply = self.link.query(line)
-        else:
-            reply = self.link.query(f"{channel.name}*OPC?", after=[line])
+        # Without an acknowledgement, a query after it shows whether the setting was refused.
+        *before, query = [line] if self.options.acknowledges else [line, f"{channel.name}*OPC?"]
+        reply = self.link.query(query, after=before)
         if reply not in (("OK",) if self.options.acknowledges else ("0", "1")):
             garbled = self.link.bad_reply(line, reply)  # either way the link has to get back in step
             if reply.startswith("ERROR"):

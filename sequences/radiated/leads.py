@@ -130,16 +130,18 @@ class _Finder:
             settings,
             number,
         )
+        self.has_average = sweeps.has_average
         self.starts, self.fine_hz = sweeps.starts, sweeps.held.frequency_hz
         self.peak, self.average = _Seen(sweeps, legs, "peak"), _Seen(sweeps, legs, "av")
 
     def lines(self) -> list[Lead]:
-        found = [(self.average, column) for column in line_bins(self.average.highest, 40, _CLEAR_DB)]
+        by_average = line_bins(self.average.highest, 40, _CLEAR_DB) if self.has_average else []
+        found = [(self.average, column) for column in by_average]
         found += [(self.peak, column) for column in line_bins(self.peak.highest, 90, _CLEAR_DB + 1)]
         leads: list[Lead] = []
         taken = np.zeros(self.fine_hz.shape, bool)
         for seen, column in found:
-            point = self._top_point(seen.fine, column)
+            point = self._top_point(seen, column)
             if not taken[point] and (skirts := self._skirts(seen, point)):
                 first, last = skirts
                 taken[max(first - 2, 0) : last + 3] = True
@@ -171,9 +173,7 @@ class _Finder:
         for block in sorted(chosen):
             first, last = _run_around(excess_db > excess_db[block] - _HUMP_DB, block)
             span_hz = float(frequency_hz[first]) * (1 - _BLOCK), float(frequency_hz[last]) * (1 + _BLOCK)
-            point = self._top_point(
-                -self._fine_margin_db(seen, detector, columns[block]), columns[block], True
-            )
+            point = self._worst_point(seen, detector, columns[block])
             leads.append(
                 self._lead(seen, columns[block], point, span_hz, (detector,), is_distinct=block in humps)
             )
@@ -198,14 +198,13 @@ class _Finder:
     def _points(self, column: int) -> slice:
         return slice(self.starts[column], self.starts[column + 1] if column + 1 < len(self.starts) else None)
 
-    def _fine_margin_db(self, seen: _Seen, detector: Detector, column: int) -> Array:
+    def _worst_point(self, seen: _Seen, detector: Detector, column: int) -> int:
         points = self._points(column)
-        return np.nan_to_num(
-            self.target.margin_db(detector, self.fine_hz[points], seen.fine[points]), nan=1e9
-        )
+        margin_db = self.target.margin_db(detector, self.fine_hz[points], seen.fine[points])
+        return int(self.starts[column] + np.argmin(np.nan_to_num(margin_db, nan=np.inf)))
 
-    def _top_point(self, values: Array, column: int, is_cut: bool = False) -> int:
-        return int(self.starts[column] + np.argmax(values if is_cut else values[self._points(column)]))
+    def _top_point(self, seen: _Seen, column: int) -> int:
+        return int(self.starts[column] + np.argmax(seen.fine[self._points(column)]))
 
     def _skirts(self, seen: _Seen, point: int) -> tuple[int, int] | None:
         """The first and last point of a line; nothing if it is the top of a hump."""

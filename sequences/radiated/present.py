@@ -1,5 +1,7 @@
 """A radiated test's verdict, tables and notes."""
 
+import re
+
 import numpy as np
 
 from emclab.results import Cell, Column, Outcome, Table
@@ -13,6 +15,7 @@ from ..emission.uncertainty import budget_tables, uncertainty_notes, uncertainty
 from .hunt import Found, Hunt
 from .leads import line_bins
 from .plots import place_name, plots_of
+from .rig import PLACE_NAMES
 from .settings import RadiatedSettings
 from .stations import Option
 
@@ -38,7 +41,7 @@ def outcome_of(hunts: list[Hunt], option: Option, settings: RadiatedSettings) ->
     uses = [search.target.use for search in searches]
     return Outcome(
         verdict,
-        reason,
+        _with_korean_places(reason),
         findings=[finding_of(found.emission, found.station.limit.unit) for found in _ranked(judged)],
         setup=[*_setup(hunts, option, settings), *uncertainty_setup(uses)],
         tables=[
@@ -51,12 +54,19 @@ def outcome_of(hunts: list[Hunt], option: Option, settings: RadiatedSettings) ->
         notes=list(
             dict.fromkeys(
                 [
-                    *(note for search in searches for note in notes_of(search)),
+                    *(_with_korean_places(note) for search in searches for note in notes_of(search)),
                     *(note for hunt in hunts for note in _notes(hunt)),
                     *uncertainty_notes(uses),
                 ]
             )
         ),
+    )
+
+
+def _with_korean_places(text: Text) -> Text:
+    """A search's position is one string for both languages."""
+    return Text(
+        text.en, re.sub(r"[a-z]+", lambda word: PLACE_NAMES.get(word[0], Text(word[0])).to("ko"), text.ko)
     )
 
 
@@ -196,13 +206,15 @@ def _notes(hunt: Hunt) -> list[Text]:
     notes = []
     dwells_s = [place.search.prescan.dwell_s for place in hunt.places if place.search.prescan]
     if dwells_s and min(dwells_s) < hunt.settings.observation:
-        dwell = format_quantity(min(dwells_s), "s", 2)
+        dwell, name = format_quantity(min(dwells_s), "s", 2), hunt.station.path.name
         notes.append(Text(
-            f"Each prescan with {hunt.station.path.name} watched a frequency for {dwell}: a narrow emission that is seldom on can escape them all.",
-            f"{hunt.station.path.name}의 사전 측정은 주파수마다 한 번에 {dwell}씩 관측함. 드물게 나타나는 협대역 방출은 놓칠 수 있음.",
+            f"{name}: each prescan watched a frequency for {dwell}. A narrow emission that is seldom on can escape them.",
+            f"{name}: 사전 측정은 주파수마다 한 번에 {dwell}씩 관측함. 드물게 나타나는 협대역 방출은 놓칠 수 있음.",
         ))  # fmt: skip
     unchecked = [one for one in hunt.found if one.is_same_all_round and one.place.search.ambient is None]
-    floor = {id(one.spot) for one in hunt.candidates if not one.lead.is_line}
+    floor = {
+        id(one.spot) for one in hunt.candidates if one.lead.peak < one.lead.floor + 2 * _AMBIENT_CLEAR_DB
+    }
     if signals := [one.emission.frequency_hz for one in unchecked if id(one.spot) not in floor]:
         at = Text.join((format_quantity(frequency_hz, "Hz", 5) for frequency_hz in signals), ", ")
         notes.append(Text(

@@ -10,7 +10,7 @@ from emclab.roles.receiver import RECEIVER
 from emclab.roles.rf_switch import RF_SWITCH
 from emclab.text import Text
 
-from ..emission.meter import Meter
+from ..emission.meter import Meter, stand_ins_for
 from ..emission.target import Target
 from .settings import RadiatedSettings
 from .stations import Station
@@ -96,7 +96,9 @@ class Rig:
 
     def meter(self, target: Target, attenuation_db: float) -> Meter:
         receiver = self.context.bench.get(RECEIVER, self.station.path)
-        return Meter(receiver, target.bandwidth_hz, attenuation_db, self.settings.preamplifier)
+        # On the move only the peak is quick enough to stand in for an average that the receiver lacks.
+        stand_ins = stand_ins_for(receiver, target.detectors) | stand_ins_for(receiver, ("av",))
+        return Meter(receiver, target.bandwidth_hz, attenuation_db, self.settings.preamplifier, stand_ins)
 
     def go(self, pose: Pose) -> None:
         """The table and the mast move at the same time."""

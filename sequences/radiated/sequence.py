@@ -8,10 +8,12 @@ from emclab.results import Outcome
 from emclab.roles.positioner import MAST, TURNTABLE
 from emclab.roles.receiver import RECEIVER
 from emclab.roles.rf_switch import RF_SWITCH
+from emclab.rulebook.limit import Limit
 from emclab.session import PlannedTest
 from emclab.text import Text
 from emclab.verdict import Verdict
 
+from ..emission.waiver import waived_band
 from .hunt import Hunt
 from .present import outcome_of
 from .settings import RadiatedSettings
@@ -66,7 +68,8 @@ class RadiatedEmission(Sequence):
 
     def run(self, context: Context) -> Outcome:
         """The regulation asks for any one alternative, so a failure is final only if no other passes."""
-        options = self._options(context.bench.file)
+        band, note = waived_band(context, self.session) or (None, None)
+        options = self._options(context.bench.file, band)
         tried: list[tuple[Option, Outcome]] = []
         for option in options:
             if tried and (not self.settings.alternatives or context.open_points):
@@ -76,9 +79,8 @@ class RadiatedEmission(Sequence):
                 break
         by_weight = [Verdict.PASS, Verdict.FAIL, Verdict.INCONCLUSIVE]
         chosen = min((outcome for _, outcome in tried), key=lambda outcome: by_weight.index(outcome.verdict))
-        if len(self.test.options) == 1:
-            return chosen
-        return _with_the_others(chosen, tried, len(self.test.options))
+        chosen = _with_the_others(chosen, tried, len(self.test.options))
+        return replace(chosen, notes=[note, *chosen.notes]) if note else chosen
 
     def _measure(self, context: Context, option: Option) -> Outcome:
         hunts = [Hunt(context, station, self.settings) for station in option.stations]
@@ -93,8 +95,11 @@ class RadiatedEmission(Sequence):
             return replace(outcome, verdict=Verdict.INCONCLUSIVE, reason=Text.join([outcome.reason, why]))
         return outcome
 
-    def _options(self, bench: BenchFile) -> list[Option]:
-        options = options_on(bench, self.test.options, self.settings)
+    def _options(self, bench: BenchFile, waived_hz: tuple[float, float] | None = None) -> list[Option]:
+        alternatives = self.test.options
+        if waived_hz:
+            alternatives = tuple(tuple(_without(limit, waived_hz) for limit in one) for one in alternatives)
+        options = options_on(bench, alternatives, self.settings)
         return [option for option in options if not _lacks_of(option, bench)]
 
     def _list_kinds(self, needs: Needs) -> None:
@@ -107,6 +112,12 @@ class RadiatedEmission(Sequence):
                 *[MAST.name] * (kind == "antenna"),
             ]
             needs.equipment = list(dict.fromkeys([*needs.equipment, *items]))
+
+
+def _without(limit: Limit, band_hz: tuple[float, float]) -> Limit:
+    """A limit that lies wholly in the band is kept, as a test has to measure something."""
+    rest = limit.with_lines(line.without([band_hz]) for line in limit.lines)
+    return rest if rest.lines else limit
 
 
 def _list_needs(needs: Needs, station: Station) -> None:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from itertools import product
+from typing import Any
 
 from emclab.bench import BenchFile
 from emclab.bench.paths.radiated import FREE_SPACE_DB, RadiatedPath
@@ -212,5 +213,6 @@ def _in_other_field_unit(path: RadiatedPath) -> RadiatedPath:
         kind="loss" if path.unit == "dBuA/m" else "gain",
         points=tuple((edge_hz, FREE_SPACE_DB) for edge_hz in path.range_hz),
     )
-    keys = {name: getattr(path, name) for name in RadiatedPath.model_fields}
-    return RadiatedPath.model_construct(**keys | {"corrections": [*path.corrections, step]})
+    keys: dict[str, Any] = {name: getattr(path, name) for name in RadiatedPath.model_fields}
+    keys["corrections"] = [*path.corrections, step]
+    return RadiatedPath.model_construct(**keys)  # a copy would keep the corrections already loaded

@@ -38,7 +38,7 @@ class _Sweeper:
     def __init__(self, rig: Rig, targets: list[Target]) -> None:
         self.targets = targets
         self.meters = [rig.meter(target, rig.settings.attenuation) for target in targets]
-        self.sweeps = [Sweeps(target) for target in targets]
+        self.sweeps = [Sweeps(target, "av" not in self.meters[0].stand_ins) for target in targets]
         self.count = 0
         dwell_s = rig.settings.sweep_time * 0.01 / sum(self._times_s([0.01] * len(targets)))
         self.dwells_s = [max(dwell_s, _shortest_dwell_s(target)) for target in targets]
@@ -53,8 +53,8 @@ class _Sweeper:
 
     def prescans(self) -> list[Prescan]:
         return [
-            Prescan([_rounded(sweeps.held)], dwell_s, [])
-            for sweeps, dwell_s in zip(self.sweeps, self.dwells_s, strict=True)
+            Prescan([_rounded(sweeps.held)], dwell_s, [], meter.stand_ins)
+            for meter, sweeps, dwell_s in zip(self.meters, self.sweeps, self.dwells_s, strict=True)
         ]
 
     def _times_s(self, dwells_s: list[float]) -> list[float]:

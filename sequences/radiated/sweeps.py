@@ -40,7 +40,8 @@ class Leg:
 class Sweeps:
     held: Scan
 
-    def __init__(self, target: Target) -> None:
+    def __init__(self, target: Target, has_average: bool) -> None:
+        self.has_average = has_average  # or else the peak stands in for it
         self.target = target
         self.starts = np.zeros(0, int)  # each bin's first point
         self._rows: dict[Detector, list[NDArray[np.float32]]] = {}

@@ -31,7 +31,7 @@ _MAGNETIC_KINDS = ("loop", "large-loop")
 def _small_computer() -> list[Radiator]:
     return [
         Radiator(kind="harmonics", frequency=48e6, level=17, slope=-4, even=-7, azimuth=70, polarisation=55),
-        Radiator(frequency=125e6, level=19, azimuth=205, polarisation=15, height=0.9, beamwidth=120),
+        Radiator(frequency=175e6, level=19, azimuth=205, polarisation=15, height=0.9, beamwidth=120),
         Radiator(frequency=400e6, level=23, azimuth=310, polarisation=70, lean=4),
         Radiator(frequency=742.5e6, level=24, azimuth=140, polarisation=10, height=1.2, beamwidth=60),
         Radiator(kind="pulses", frequency=62e6, level=24, rate=500, q=3, azimuth=20, polarisation=80),

@@ -16,11 +16,13 @@ from emclab.rulebook.limit_book import emission_entries, find_limit
 from emclab.session import load_session
 from emclab.simulators.emission.radiated import Radiated
 from emclab.simulators.positioners.motion import Motion
+from emclab.text import Text
 
 ANNEXES = MULTIMEDIA.parent / "annexes"
 TEN_M, THREE_M = (f"rra2023/12/radiated/class-b/{metres}m" for metres in (10, 3))
 QUICK = {"sweep_time": "1.25 s"}  # 15° between sweeps
 BY_HAND = {"instruments": {"turntable": {"driver": "manual-turntable"}, "mast": {"driver": "manual-mast"}}}
+ANALYSER = {"instruments": {"receiver": {"driver": "siglent-ssa3000x", "time_domain": None}}}
 STEPPED = {"instruments": {"receiver": {"time_domain": False}}}
 
 
@@ -124,14 +126,16 @@ def test_both_strategies_find_the_same_and_the_fast_one_takes_half_the_time(meas
         ({"level": 125}, None),  # overloads the receiver
         ({}, BY_HAND),
         ({"drift": 100e3}, STEPPED),
+        ({}, ANALYSER),
     ],
-    ids=["bursts", "drift", "slow pulses", "overload", "by hand", "stepped"],
+    ids=["bursts", "drift", "slow pulses", "overload", "by hand", "stepped", "analyser"],
 )
 def test_an_awkward_source_or_bench_still_gives_the_true_maximum(measure, more, bench):
     outcome = measure(tone(32) | more, bench=bench, settings={"subranges": 1})
     truth = measure.truth("bilog", 10, "qp", 100e6).level
     assert truth > 30.5
     assert (outcome.verdict, outcome.worst.level) == ("fail", pytest.approx(truth, abs=0.5))
+    assert "수평" in outcome.reason.ko
 
 
 def test_a_source_that_never_comes_again_gives_no_pass(measure):
@@ -202,6 +206,13 @@ def test_a_magnetron_over_the_quasi_peak_limit_is_judged_by_its_retest(measure, 
     outcome = measure(tone(31, on=on_s, every=0.1), limits=[limit])
     assert (outcome.verdict, outcome.worst.detector) == (verdict, "av")
     assert any("retested" in row[-1].en for row in outcome.tables[0].rows)
+
+
+def test_a_band_that_the_clamp_has_cleared_is_not_measured(measure, monkeypatch):
+    waiver = (99e6, 105e6), Text("deemed met")
+    monkeypatch.setattr("emclab.sequences.radiated.sequence.waived_band", lambda *_: waiver)
+    outcome = measure(tone(60))
+    assert outcome.verdict == "pass" and "deemed met" in words(outcome)
 
 
 def test_an_exempt_band_is_left_out(measure):
