@@ -76,17 +76,17 @@ class BonnAmplifier(LinkedDriver, _Banded):
             raise InstrumentFault(f"{self.link} has dropped to standby")
 
     def interlock_fault(self) -> str:
+        """A trip is raised instead, since it may pass: the step is then repeated."""
         status = self._status()
-        if status == _HEALTHY:
-            return ""
-        return f"{self.name}: {'the interlock is open' if _is_interlock(status) else 'it has tripped'} ({status})"
-
-    def _raise_fault(self) -> None:
-        status = self._status()
-        if _is_interlock(status):
-            raise BenchError(f"the interlock of {self.link} is open ({status}). Close the door, then resume.")
+        if "INTERLOCK" in status:
+            return f"the interlock of {self.link} is open ({status})"
         if status != _HEALTHY:
             raise InstrumentFault(f"{self.link} has tripped ({status}). Check its load and its cooling.")
+        return ""
+
+    def _raise_fault(self) -> None:
+        if cause := self.interlock_fault():
+            raise BenchError(f"{cause}. Close it before going on.")
 
     def _has_come_on(self) -> bool:
         self._raise_fault()
@@ -106,10 +106,6 @@ def _status_words(reply: str) -> str:
     if not re.fullmatch(r"[A-Za-z][\w .,:+/-]{2,80}", reply):
         raise ValueError(reply)
     return reply.upper()
-
-
-def _is_interlock(status: str) -> bool:
-    return "INTERLOCK" in status
 
 
 class ManualAmplifier(_Banded):

@@ -41,6 +41,20 @@ def summary(store: CalibrationStore, path: RfPath, file: Path, calibration: Cali
     }
 
 
+def by_frequency(calibration: Calibration) -> dict[str, list[float]]:
+    """What an auditor asks for. A column that this kind of path has no use for is left out."""
+    judgement, check = judge(calibration), calibration.amplifier
+    columns = {
+        "frequency_hz": calibration.frequency_hz,
+        "forward_dbm": judgement.forward_dbm.round(2).tolist(),
+        "spread_db": judgement.spread_db.round(2).tolist() if len(calibration.points) > 1 else None,
+        "saturation_db": check.change_db if check and calibration.ends_in.saturation else None,
+        "gain_db": check.gain_db if check else None,
+        "return_loss_db": check.return_loss_db if check else None,
+    }
+    return {name: values for name, values in columns.items() if values}
+
+
 def write_loss_table(
     file: Path, frequency_hz: Sequence[float], loss_db: Sequence[float], *, simulated: bool
 ) -> None:

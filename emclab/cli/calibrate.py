@@ -23,6 +23,15 @@ command = typer.Typer(
     help="Calibrate RF immunity paths, and measure path loss.", no_args_is_help=True, rich_markup_mode=None
 )
 
+_HEADINGS = {
+    "frequency_hz": "Frequency",
+    "forward_dbm": "Forward power (dBm)",
+    "spread_db": "Spread (dB)",
+    "saturation_db": "Saturation check (dB)",
+    "gain_db": "Gain (dB)",
+    "return_loss_db": "Return loss (dB)",
+}
+
 PathArgument = Annotated[
     str | None,
     typer.Argument(metavar="[PATH]", help="A path of the bench file. [default: the first that fits]"),
@@ -173,16 +182,40 @@ def list_calibrations(
         print_line(f"Not calibrated in {store.folder}: {', '.join(missing)}")
 
 
+@command.command()
+def show(
+    file: Annotated[Path, typer.Argument(help="A calibration file.")], as_json: JsonFlag = False
+) -> None:
+    """Print a calibration frequency by frequency."""
+    from emclab.calibration import judge, read_calibration
+    from emclab.calibration.summary import by_frequency
+
+    calibration = read_calibration(file)
+    columns, problems = by_frequency(calibration), [problem.en for problem in judge(calibration).problems]
+    if as_json:
+        facts = calibration.model_dump(mode="json", exclude={"points", "amplifier"})
+        print_json(facts | columns | {"problems": problems})
+        return
+    level = format_quantity(calibration.level, calibration.ends_in.unit, 4)
+    rows = zip(*columns.values(), strict=True)
+    print_table(
+        f"{calibration.name} for {level}, {calibration.measured:%Y-%m-%d}",
+        [_HEADINGS[name] for name in columns],
+        [[format_quantity(hertz, "Hz"), *(f"{value:.2f}" for value in values)] for hertz, *values in rows],
+    )
+    for problem in problems:
+        print_line(problem, "bold red")
+    _say_if_simulated(calibration.simulated)
+
+
 @contextmanager
 def _calibrator(lab: Path, simulate: bool, scene: Path | None) -> "Iterator[Calibrator]":
     from emclab.bench import open_bench
     from emclab.calibration.calibrator import find_calibrator
-    from emclab.runner.signals import stopping_on_signals
 
     if scene and not simulate:
         raise InputError("a scene is for a simulated bench", place="--scene", remedy="Add --simulate.")
-    bench = open_bench(lab, simulate=simulate, scene=scene)
-    with stopping_on_signals(bench.clock), bench:
+    with open_bench(lab, simulate=simulate, scene=scene) as bench:
         yield find_calibrator()(bench, say)
 
 

@@ -24,7 +24,10 @@ class Behaviour(StrEnum):
 
     @property
     def rank(self) -> int:
-        return list(Behaviour).index(self)
+        return _RANKS[self]
+
+
+_RANKS = {behaviour: rank for rank, behaviour in enumerate(Behaviour)}  # a sweep asks thousands of times
 
 
 class Effect(StrEnum):

@@ -17,6 +17,7 @@ class _Generator(ScpiSimulator):
     level_dbm = setting(_LEVEL, Number(-145, 30, "dBm", step=0.01), -30.0)
     is_on = setting("OUTPut<1-1>[:STATe]", Boolean(), False)
     frequency_mode = setting("[SOURce<1-1>:]FREQuency:MODE", Keyword("CW|FIXed"), "CW")
+    modulates = setting("[SOURce<1-1>:]MODulation[:ALL][:STATe]", Boolean(), True)
     has_am = setting("[SOURce<1-1>:]AM<1-1>:STATe", Boolean(), False)
     am_depth = setting("[SOURce<1-1>:]AM<1-1>[:DEPTh]", Number(0, 100, "PCT", step=0.1), 30.0)
     am_source = setting("[SOURce<1-1>:]AM<1-1>:SOURce", Keyword("INTernal|EXTernal"), "INT")
@@ -40,6 +41,8 @@ class _Generator(ScpiSimulator):
 
     @property
     def envelope(self) -> Envelope:
+        if not self.modulates:
+            return CW
         if self.has_pulses and self.pulse_source != "EXT":
             return Envelope("pulse", 1 / self.period_s, width_s=self.width_s)
         return (
@@ -121,7 +124,3 @@ class SimulatedMxg(_Generator):
     def __init__(self, entry: InstrumentEntry, world: World) -> None:
         super().__init__(entry, world)
         self.identity = f"Agilent Technologies, N5183B, {self.serial}, {SIMULATED_MARK}"
-
-    @property
-    def envelope(self) -> Envelope:
-        return super().envelope if self.modulates else CW

@@ -74,10 +74,10 @@ class Physics:
             return np.full(frequencies.shape, _VOLTS_DB[kind])
         if kind in _PLATE_GAP_M:
             return np.full(frequencies.shape, 20 * math.log10(math.sqrt(50) / _PLATE_GAP_M[kind]))
-        if kind == "bci":
-            return -10 * np.log10(50 * (1 + (_CLAMP_CORNER_HZ / frequencies) ** 2)) - 6
-        antenna_dbi = 6 + (4 if kind == "uniform-field" else 8) * np.log10(frequencies / 100e6)
-        return antenna_dbi + 10 * math.log10(30) - 20 * math.log10(self._path.distance or 3.0)
+        clamp_db: Array = -10 * np.log10(50 * (1 + (_CLAMP_CORNER_HZ / frequencies) ** 2)) - 6
+        antenna_dbi: Array = 6 + (4 if kind == "uniform-field" else 8) * np.log10(frequencies / 100e6)
+        field_db = antenna_dbi + 10 * math.log10(30) - 20 * math.log10(self._path.distance or 3.0)
+        return clamp_db if kind == "bci" else field_db
 
     def _ripple(self, frequency_hz: ArrayLike, rate: float, number: int) -> Array:
         ripple: Array = np.sin(rate * np.log(frequency_hz) + self._phases[number])

@@ -1,4 +1,4 @@
-"""An R&S NRP18S and a Keysight U2000A power sensor, and an ETS-Lindgren field probe."""
+"""An R&S NRP18A and a Keysight U2004A power sensor, and an ETS-Lindgren field probe."""
 
 import math
 
@@ -71,7 +71,7 @@ class SimulatedNrp(_Sensor):
 
 class SimulatedU2000(_Sensor):
     drivers = ("keysight-u2000",)
-    maker_and_model = "Agilent Technologies,U2000A"
+    maker_and_model = "Agilent Technologies,U2004A"
     number_format = "+.8E"
     no_error = '+0,"No error"'
 

@@ -10,6 +10,7 @@ from emclab.bench.paths.base import SignalPath
 from emclab.errors import InputError
 from emclab.files import Correction, CorrectionEntry
 from emclab.files.schema import Dbm, Decibels, Hertz, Metres, RelativePath, Watts
+from emclab.text import Text
 from emclab.units import parse_quantity
 
 Tap = Literal["forward", "reflected", "level", "current"]
@@ -21,6 +22,7 @@ POLARISATIONS = ("vertical", "horizontal")
 class Transducer:
     """What a kind of path ends in."""
 
+    title: Text
     unit: str
     level_per_volt: float | None = None  # at the level-setting meter; None if a field probe measures it
     has_antenna: bool = False
@@ -28,15 +30,16 @@ class Transducer:
 
 
 TRANSDUCERS = {
-    "uniform-field": Transducer("V/m", has_antenna=True, saturation="down"),
-    "cdn": Transducer("V", 6.0, saturation="up"),  # a half for the matched load, a third for the adapter
-    "em-clamp": Transducer("V", 6.0, saturation="up"),
-    "current-clamp": Transducer("V", 2.0, saturation="up"),  # in a 50 Ω jig
-    "bci": Transducer("A", 1 / 50),
-    "field-antenna": Transducer("V/m", has_antenna=True),
-    "stripline-150-mm": Transducer("V/m"),
-    "stripline-800-mm": Transducer("V/m"),
-    "tem-cell": Transducer("V/m"),
+    "uniform-field": Transducer(Text("Uniform field area", "균일 전기장 영역"), "V/m", None, True, "down"),
+    # The meter gets a half for the matched load, and of that a third behind the adapter.
+    "cdn": Transducer(Text("CDN", "결합·감결합 회로망"), "V", 6.0, saturation="up"),
+    "em-clamp": Transducer(Text("EM clamp", "전자기 클램프"), "V", 6.0, saturation="up"),
+    "current-clamp": Transducer(Text("Current clamp", "전류 클램프"), "V", 2.0, saturation="up"),  # 50 Ω jig
+    "bci": Transducer(Text("Injection probe", "전류 주입 프로브"), "A", 1 / 50),
+    "field-antenna": Transducer(Text("Antenna", "안테나"), "V/m", has_antenna=True),
+    "stripline-150-mm": Transducer(Text("150 mm stripline", "150 mm 스트립라인"), "V/m"),
+    "stripline-800-mm": Transducer(Text("800 mm stripline", "800 mm 스트립라인"), "V/m"),
+    "tem-cell": Transducer(Text("TEM cell", "TEM 셀"), "V/m"),
 }
 
 

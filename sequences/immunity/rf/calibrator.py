@@ -8,15 +8,15 @@ from functools import partial
 from pathlib import Path
 from typing import TypeVar, cast
 
-from emclab.bench.checks import calibration_problems, example_problems
+from emclab.bench.checks import check_bench
 from emclab.bench.paths.rf import RfPath
 from emclab.calibration import Calibration, CalibrationStore, read_calibration
 from emclab.calibration.calibrator import Calibrator, Request
 from emclab.calibration.model import begin_calibration, now
 from emclab.calibration.store import command_for
-from emclab.errors import BenchError, InputError, InstrumentFault, UnsafeBench
+from emclab.errors import BenchError, InputError
 from emclab.procedure import Needs
-from emclab.procedure.context import ATTEMPTS
+from emclab.procedure.retries import with_retries
 from emclab.roles.rf import FIELD_PROBE, PowerSensor, SignalGenerator
 from emclab.text import Text
 from emclab.units import format_quantity
@@ -27,7 +27,6 @@ from .readings import check_amplifier, measure_point
 Result = TypeVar("Result")
 
 _DRAFT_LIFE = timedelta(days=7)
-_PAUSE_BEFORE_RETRY_S = 2.0
 _MAY_DIFFER_IN_A_DRAFT = {"measured", "checked", "points"}
 
 
@@ -158,24 +157,13 @@ class RfCalibrator(Calibrator):
     def _open_all(self, names: list[str], paths: list[RfPath]) -> None:
         for name in names:
             self.bench.driver(name)  # a missing address is refused before anything is opened
-        self._retrying(lambda: [self.bench.instrument(name) for name in names])
-        if problems := [*calibration_problems(self.bench, paths), *example_problems(self.bench, paths)]:
-            raise BenchError(f"{self.bench.file.file}: {' '.join(problems)}")
+        check_bench(self.bench, names, paths)
 
     def _identities(self) -> dict[str, str]:
         return {used.name: used.identity for used in self.bench.in_use}
 
     def _retrying(self, action: Callable[[], Result]) -> Result:
-        for attempt in range(1, ATTEMPTS):
-            try:
-                return action()
-            except InstrumentFault as fault:
-                with suppress(UnsafeBench):  # reconnecting turns it off, or closing the bench says so
-                    self.bench.make_safe()
-                self.tell(f"{fault} Trying again.")
-                self.bench.clock.sleep(_PAUSE_BEFORE_RETRY_S * attempt)
-                self.bench.disconnect()
-        return action()
+        return with_retries(self.bench, action, self.tell)
 
 
 def _instruction(path: RfPath, number: int) -> Text:

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from emclab.bench.paths.rf import RfPath
 from emclab.calibration import Calibration, judge
 from emclab.results import Cell, Column, Outcome, Plot, Series, Table
 from emclab.roles.rf import Envelope
@@ -58,19 +59,18 @@ def no_path(kinds: Sequence[str], port: str, frequencies_hz: Sequence[float]) ->
     )
 
 
+def unused_spot(frequency_hz: float) -> Text:
+    at = format_quantity(frequency_hz, "Hz")
+    return Text(
+        f"The spot frequency {at} is outside the range of the test, and was left out.",
+        f"지정 주파수 {at}은(는) 시험 범위 밖이므로 인가하지 않음.",
+    )
+
+
 def with_calibrations(
     outcome: Outcome, exposures: Sequence[Exposure], used: Sequence[Calibration]
 ) -> Outcome:
-    rows: list[list[Cell]] = [
-        [
-            c.name,
-            c.kind,
-            format_quantity(c.level, c.ends_in.unit, 4),
-            f"{c.measured:%Y-%m-%d}",
-            c.checksum[:12],
-        ]
-        for c in used
-    ]
+    rows = [_calibration_row(calibration) for calibration in used]
     headings = [
         ("Path", "경로"),
         ("Kind", "종류"),
@@ -95,6 +95,23 @@ def with_calibrations(
     )
 
 
+def _calibration_row(calibration: Calibration) -> list[Cell]:
+    polarisation = Text(calibration.polarisation, _POLARISATIONS_KO.get(calibration.polarisation, ""))
+    simulated = Text("simulated", "모의") if calibration.simulated else ""
+    return [
+        Text.join([calibration.path, polarisation], ", "),
+        calibration.ends_in.title,
+        format_quantity(calibration.level, calibration.ends_in.unit, 4),
+        Text.join([f"{calibration.measured:%Y-%m-%d}", simulated], ", "),
+        calibration.checksum[:12],
+    ]
+
+
+def path_line(path: RfPath) -> tuple[Text, Text]:
+    distance = Text(f"at {path.distance:g} m", f"거리 {path.distance:g} m") if path.distance else ""
+    return path.ends_in.title, Text.join([path.name, distance, path.setup], ", ")
+
+
 def with_band_shares(outcome: Outcome, exposures: Sequence[Exposure]) -> Outcome:
     """The annexes do not say how a share of the band is counted, so it must hold by steps and by width."""
     sweeps: dict[tuple[str, Text], list[Exposure]] = {}
@@ -117,13 +134,10 @@ def with_band_shares(outcome: Outcome, exposures: Sequence[Exposure]) -> Outcome
     return outcome
 
 
-def with_reductions(outcome: Outcome, reductions: Sequence[Text], deviation: str) -> Outcome:
+def with_reductions(outcome: Outcome, what: Text, deviation: str) -> Outcome:
     """Less than the method asks for is a pass only as a deviation that the lab has given its reason for."""
-    if not reductions:
-        return outcome
-    what, why = Text.join(reductions, ", "), f" ({deviation})" if deviation else ""
+    why = f" ({deviation})" if deviation else ""
     reduced = Text(f"reduced test: {what}{why}", f"축소 시험: {what.ko}{why}")
-    outcome = replace(outcome, setup=[*outcome.setup, (Text("Deviation", "시험방법과 다른 사항"), reduced)])
     if outcome.verdict != Verdict.PASS:
         return outcome
     if deviation:

@@ -36,7 +36,7 @@ def measure_point(chain: Chain, calibration: Calibration) -> Point:
         if first and calibration.method == "constant-power":
             reading = _repeat(chain, frequency_hz, first.drive_dbm[index], first.forward_dbm[index])
         else:
-            start_dbm = _next_drive(chain, readings[-1]) if chain.stays_on_at(frequency_hz) else None
+            start_dbm = _next_drive(chain, readings[-1], goal_db) if chain.stays_on_at(frequency_hz) else None
             reading = _seek_level(chain, frequency_hz, goal_db, start_dbm)
         readings.append(reading)
     _end(chain)
@@ -75,9 +75,11 @@ def _end(chain: Chain) -> None:
     chain.amplifier.check()
 
 
-def _next_drive(chain: Chain, last: _Reading) -> float:
+def _next_drive(chain: Chain, last: _Reading, goal_db: float) -> float:
     """Near the ceiling, a little more gain at the next frequency would pass it."""
     is_near = last.forward_dbm > min(chain.max_forward_dbm, chain.max_reflected_dbm) - 4
+    if last.level_db < goal_db - _WITHIN_DB:  # or an amplifier that saturates would be driven ever harder
+        return last.drive_dbm - _LINEAR_DB
     return last.drive_dbm - (3 if is_near else 0)
 
 
@@ -99,15 +101,21 @@ def _over_ceilings_db(chain: Chain, forward_dbm: float) -> float:
 def _seek(
     chain: Chain, frequency_hz: float, drive_dbm: float, top_dbm: float, excess_db: Callable[[float], float]
 ) -> float:
-    """Returns the forward power at which the excess is gone, or at which a ceiling is in the way."""
+    """Returns the forward power at which the excess is gone, or a ceiling or saturation is in the way."""
+    best_gain_db, floor_dbm = -math.inf, chain.floor_dbm("forward", frequency_hz)
     for _ in range(_MOST_READINGS):
         chain.drive(frequency_hz, min(drive_dbm, top_dbm))
         forward_dbm = chain.read("forward")
         over_db = max(excess_db(forward_dbm), _over_ceilings_db(chain, forward_dbm))
-        if abs(over_db) <= _WITHIN_DB or (over_db < 0 and chain.drive_dbm >= top_dbm - 0.01):
-            return forward_dbm
+        gain_db = forward_dbm - chain.drive_dbm
+        best_gain_db = max(best_gain_db, gain_db) if forward_dbm > floor_dbm else best_gain_db
+        is_at_top = chain.drive_dbm >= top_dbm - 0.01 or gain_db < best_gain_db - _MOST_COMPRESSION_DB
+        if abs(over_db) <= _WITHIN_DB or (over_db < 0 and is_at_top):
+            break
         drive_dbm = chain.drive_dbm + min(-over_db, _LARGEST_RISE_DB)
-    chain.stop("the level does not settle", "Check the probe or the meter, and their cables.")
+    else:
+        chain.stop("the level does not settle", "Check the probe or the meter, and their cables.")
+    return forward_dbm
 
 
 def _seek_level(chain: Chain, frequency_hz: float, goal_db: float, start_dbm: float | None) -> _Reading:

@@ -9,7 +9,6 @@ from typing import ClassVar
 from emclab.bench import BenchFile
 from emclab.bench.paths.rf import RfPath
 from emclab.calibration import Calibration, CalibrationStore
-from emclab.calibration.model import rating_of
 from emclab.calibration.store import Use
 from emclab.errors import Inconclusive, InputError, suggest
 from emclab.procedure import Context, Needs
@@ -27,7 +26,9 @@ from ..trial import Trial
 from . import present
 from .chain import Chain, equip_chain
 from .levelling import Leveller
+from .resonance import close_in
 from .rig import Dwell, Placement, Signal, SweepRig
+from .routes import Spots, route, suits
 from .settings import SweepSettings
 
 USUAL_AM = Envelope("am", 1e3, 80.0)
@@ -36,8 +37,6 @@ SQUARE_WAVE = Envelope("pulse", 1e3, width_s=0.5e-3)
 _STEP_PERCENT = 1.0
 _MOST_DWELLS_PER_STEP, _LONGEST_STEP_S = 100, 180.0
 _LEVELLING_S, _PLACING_S = 0.1, 20.0
-
-Spots = list[tuple[Requirement, list[float]]]
 
 
 class LevelledSweep(ImmunitySequence):
@@ -65,8 +64,7 @@ class LevelledSweep(ImmunitySequence):
     def instruction(self, path: RfPath) -> Text:
         return Text(f"Set the EUT up in {path.name}.", f"시험기자재를 {path.name}에 배치하십시오.")
 
-    @property
-    def path_kinds(self) -> tuple[str, ...]:
+    def kinds_for(self, requirement: Requirement) -> tuple[str, ...]:
         return self.kinds
 
     @property
@@ -78,16 +76,16 @@ class LevelledSweep(ImmunitySequence):
         return getattr(self.settings, "polarisations", ("",))
 
     def equip(self, needs: Needs) -> None:
-        routes, uncovered_hz = self._routes(needs.bench) if needs.bench else ([], [])
+        routes, uncovered = self._routes(needs.bench) if needs.bench else ([], [])
         for path, _ in routes:
             equip_chain(needs, path, ("forward", "reflected", "current"))
             if TURNTABLE.name in path.instruments and any(self.faces):
                 needs.role(TURNTABLE, path)
         if not routes:
             equip_chain(needs, None, ())
-            needs.equipment.append(f"{self.path_kinds[0]} path")
-        if uncovered_hz:
-            needs.lack(present.no_path(self.path_kinds, self.test.port.name, uncovered_hz))
+            needs.equipment.append(f"{self.kinds_for(self.test.requirements[0])[0]} path")
+        for requirement, frequencies_hz in uncovered:
+            needs.lack(present.no_path(self.kinds_for(requirement), self.test.port.name, frequencies_hz))
 
     def estimate_s(self, bench: BenchFile | None) -> float:
         sweep_s = sum(
@@ -107,6 +105,7 @@ class LevelledSweep(ImmunitySequence):
             for path, spots in routes
             for polarisation in self.polarisations
         }
+        found = {key: _recorded(context, calibration) for key, calibration in found.items()}
         self.calibrations = list(found.values())
         for path, spots in routes:
             chain = Chain(context.bench, path)
@@ -114,7 +113,9 @@ class LevelledSweep(ImmunitySequence):
                 leveller = Leveller(chain, found[path.name, polarisation])
                 for face in self.faces:
                     placement = Placement(self.instruction(path), self.test.port.name, polarisation, face)
-                    self._sweep(trial, SweepRig(leveller, placement), path, placement, spots)
+                    self._expose_side(
+                        trial, SweepRig(leveller, placement), path, present.position(placement), spots
+                    )
             # Under a new key each time: a resumed run may have turned the amplifier on again.
             key = f"{path.name}/standby after {len(trial.exposures)}"
             context.attempt(key, bool, partial(_shut_down, chain), eut_on=None)
@@ -122,35 +123,54 @@ class LevelledSweep(ImmunitySequence):
     def outcome(self, trial: Trial) -> Outcome:
         outcome = present.with_calibrations(super().outcome(trial), trial.exposures, self.calibrations)
         outcome = present.with_band_shares(outcome, trial.exposures)
-        outcome = present.with_reductions(outcome, list(self._reductions()), self.settings.deviation)
+        if reductions := Text.join(self._reductions(), ", "):
+            trial.context.deviate(reductions, self.settings.deviation)
+            outcome = present.with_reductions(outcome, reductions, self.settings.deviation)
         steps = {f"{self._step_percent(r):g} %" for r in self.test.requirements if r.bands}
         step = [(Text("Frequency step", "주파수 간격"), ", ".join(sorted(steps)))] if steps else []
-        return replace(outcome, setup=[*step, *outcome.setup])
+        bench = trial.context.bench.file
+        paths = [present.path_line(path) for path, _ in self._routes(bench)[0]]
+        unused = [
+            f for f in self.settings.spots if all(f not in frequencies for _, frequencies in self._spots)
+        ]
+        notes = [*outcome.notes, *map(present.unused_spot, unused)]
+        return replace(outcome, setup=[*paths, *step, *outcome.setup], notes=notes)
 
-    def _sweep(self, trial: Trial, rig: SweepRig, path: RfPath, placement: Placement, spots: Spots) -> None:
-        position, first, left_out = present.position(placement), len(trial.exposures), trial.left_out
+    def _expose_side(self, trial: Trial, rig: SweepRig, path: RfPath, position: Text, spots: Spots) -> None:
+        first, left_out = len(trial.exposures), trial.left_out
         for number, (requirement, frequencies_hz) in enumerate(spots, 1):
             if requirement.only_if_affected and trial.left_out == left_out:
                 frequencies_hz = _not_yet_shown(requirement, frequencies_hz, trial.exposures[first:])
-            dwell_s = self._dwell_s(requirement)
-            stresses = [self._stress(requirement, position, f, dwell_s) for f in frequencies_hz]
-            size = max(min(_MOST_DWELLS_PER_STEP, int(_LONGEST_STEP_S / dwell_s)), 1)
-            for start in range(0, len(stresses), size):
-                at = format_quantity(frequencies_hz[start], "Hz", 10)
-                trial.sweep(
-                    f"{path.name}/{position}/sweep {number} from {at}", stresses[start : start + size], rig
-                )
-                trial.context.progress(min(len(trial.exposures) / self._dwell_count, 1.0))
+            stresses = [self._stress(requirement, position, f) for f in frequencies_hz]
+            if stresses:
+                self._sweep(trial, rig, f"{path.name}/{position}/sweep {number}", stresses)
 
-    def _stress(
-        self, requirement: Requirement, position: Text, frequency_hz: float, dwell_s: float
-    ) -> Stress:
-        dwell = Dwell(self.signal(requirement, frequency_hz), dwell_s)
+    def _sweep(self, trial: Trial, rig: SweepRig, key: str, stresses: list[Stress]) -> None:
+        first, last, exposures = stresses[0], stresses[-1], list[Exposure]()
+        requirement = first.requirement
+        size = max(min(_MOST_DWELLS_PER_STEP, int(_LONGEST_STEP_S / self._dwell_s(requirement))), 1)
+        for start in range(0, len(stresses), size):
+            at = format_quantity(stresses[start].frequency_hz or 0, "Hz", 10)
+            exposures += trial.sweep(f"{key} from {at}", stresses[start : start + size], rig)
+            trial.context.progress(min(len(trial.exposures) / self._dwell_count, 1.0))
+        tried: dict[float, Exposure | None] = {}
+
+        def expose_at(frequency_hz: float) -> Exposure | None:
+            is_within = (first.frequency_hz or 0) < frequency_hz < (last.frequency_hz or 0)
+            is_wanted = is_within and self.settings.wants(frequency_hz) and requirement.level_at(frequency_hz)
+            if is_wanted and frequency_hz not in tried and not trial.is_over:
+                stress = self._stress(requirement, first.position, frequency_hz)
+                tried[frequency_hz] = trial.expose(f"{key} at {frequency_hz!r} Hz", stress, rig)
+            return tried.get(frequency_hz)
+
+        close_in(exposures, self._step_percent(requirement), expose_at)
+
+    def _stress(self, requirement: Requirement, position: Text, frequency_hz: float) -> Stress:
+        dwell = Dwell(self.signal(requirement, frequency_hz), self._dwell_s(requirement))
         level = requirement.level_at(frequency_hz) or 0.0
         return Stress(requirement, position, level, frequency_hz, present.conditions(dwell), details=dwell)
 
     def _calibration(self, context: Context, path: RfPath, polarisation: str, spots: Spots) -> Calibration:
-        """The record keeps it whole. A run goes on only with the one that it began with."""
         use = Use(
             min(frequencies[0] for _, frequencies in spots),
             max(frequencies[-1] for _, frequencies in spots),
@@ -158,14 +178,9 @@ class LevelledSweep(ImmunitySequence):
             min(self._step_percent(requirement) for requirement, _ in spots),
         )
         try:
-            file, current = CalibrationStore.of(context.bench).find(path, polarisation, use)
+            return CalibrationStore.of(context.bench).find(path, polarisation, use)[1]
         except InputError as error:
             raise Inconclusive(str(error)) from error
-        kept = context.step(f"calibration of {current.name}", Calibration, lambda: current, eut_on=None)
-        if kept != current:
-            remedy = f"Put the one of {kept.checked:%Y-%m-%d %H:%M} back in its place, or start a new run."
-            raise InputError("the calibration has changed since the test began", file=file, remedy=remedy)
-        return kept
 
     @cached_property
     def _spots(self) -> Spots:
@@ -190,35 +205,14 @@ class LevelledSweep(ImmunitySequence):
             * len(self.polarisations)
         )
 
-    def _routes(self, bench: BenchFile) -> tuple[list[tuple[RfPath, Spots]], list[float]]:
-        """Each frequency goes to the first path that covers it. Also returns those that none covers."""
-        routes, left = [], self._spots
-        for path in self._candidates(bench):
-            rating, (low_hz, high_hz) = rating_of(bench, path), path.range_hz
-            covered = {
-                f for _, frequencies in left for f in frequencies
-                if low_hz <= f <= high_hz and (rating is None or rating.band_of(f))
-            }  # fmt: skip
-            taken = [(r, [f for f in frequencies if f in covered]) for r, frequencies in left]
-            left = [(r, [f for f in frequencies if f not in covered]) for r, frequencies in left]
-            if covered:
-                routes.append((path, [spots for spots in taken if spots[1]]))
-        return routes, [f for _, frequencies in left for f in frequencies]
-
-    def _candidates(self, bench: BenchFile) -> list[RfPath]:
-        names, port = self.settings.paths, self.test.port
-        known = [path.name for path in bench.paths_of(*self.kinds)]
-        for name in set(names) - set(known):
+    def _routes(self, bench: BenchFile) -> tuple[list[tuple[RfPath, Spots]], Spots]:
+        known = {path.name: path for path in bench.paths_of(*self.kinds) if isinstance(path, RfPath)}
+        for name in set(self.settings.paths) - known.keys():
             place = f'settings."{self.test.method}".paths'
             cause = f"the bench has no path '{name}' for this method"
             raise InputError(cause, file=self.session.file, place=place, remedy=suggest(name, known))
-        paths = [bench.paths[name] for name in names] or bench.paths_of(*self.path_kinds)
-        return [
-            path
-            for path in paths
-            if isinstance(path, RfPath) and path.kind in self.path_kinds
-            if not path.ports or {port.name.casefold(), port.kind} & {word.casefold() for word in path.ports}
-        ]
+        paths = [known[name] for name in self.settings.paths or known if suits(known[name], self.test.port)]
+        return route(bench, paths, self._spots, self.kinds_for)
 
     def _dwell_s(self, requirement: Requirement) -> float:
         return float(self.settings.dwell or requirement.dwell_s or self.usual_dwell_s)
@@ -243,6 +237,11 @@ class LevelledSweep(ImmunitySequence):
             )
         if len(self.polarisations) < self.least_polarisations:
             yield Text("one polarisation", "한 편파만 시험")
+
+
+def _recorded(context: Context, calibration: Calibration) -> Calibration:
+    """The record keeps it whole. The runner refuses to resume a test whose calibration has changed."""
+    return context.step(f"calibration of {calibration.name}", Calibration, lambda: calibration, eut_on=None)
 
 
 def _shut_down(chain: Chain) -> bool:

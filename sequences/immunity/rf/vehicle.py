@@ -1,7 +1,7 @@
 """Vehicles, e-bikes and their parts: by antenna, stripline, TEM cell or bulk current injection."""
 
 from dataclasses import replace
-from typing import ClassVar, Literal
+from typing import Literal
 
 from emclab.bench.paths.rf import RfPath
 from emclab.roles.rf import Envelope
@@ -42,12 +42,11 @@ class VehicleAntenna(_VehicleSweep):
 
 class VehicleStripline(_VehicleSweep):
     methods = ("vehicle-stripline",)
-    kinds: ClassVar[tuple[str, ...]] = ("stripline-150-mm", "stripline-800-mm")
+    kinds = ("stripline-150-mm", "stripline-800-mm")
 
-    @property
-    def path_kinds(self) -> tuple[str, ...]:
-        variants = {f"stripline-{requirement.variant}" for requirement in self.test.requirements}
-        return tuple(kind for kind in self.kinds if kind in variants) or self.kinds
+    def kinds_for(self, requirement: Requirement) -> tuple[str, ...]:
+        kind = f"stripline-{requirement.variant}"
+        return (kind,) if kind in self.kinds else self.kinds
 
 
 class VehicleTemCell(_VehicleSweep):
