@@ -133,6 +133,10 @@ class Context:
         self._record.mark_firing(self.test.id, self._key)
         self._has_fired = True
 
+    def deviate(self, what: Text, reason: str) -> None:
+        """Lists a departure from the method among the run's deviations. `reason` is the lab's own words."""
+        self._record.add_deviation("method", Text.join([self.test.id, what], ": "), [self.test.id], reason)
+
     def earlier(self, test_id: str, key: str, kind: type[Result]) -> Result | None:
         """What a finished step of another test returned."""
         stored = self._record.stored_step(test_id, key, kind)

@@ -95,10 +95,15 @@ class RecordWriter:
                 "INSERT INTO events VALUES (?, ?, ?, ?)", (timestamp(), test_id, kind, message)
             )
 
-    def add_deviation(self, kind: str, text: Text, tests: list[str]) -> None:
+    def add_deviation(self, kind: str, text: Text, tests: list[str], reason: str = "") -> None:
         """Beside those of the plan, so that whatever shows the one shows the other."""
         plan = json.loads(self._rows("SELECT value FROM facts WHERE key = 'plan'")[0][0])
-        deviation = {"kind": kind, "text": {"en": text.en, "ko": text.to("ko")}, "tests": tests, "reason": ""}
+        deviation = {
+            "kind": kind,
+            "text": {"en": text.en, "ko": text.to("ko")},
+            "tests": tests,
+            "reason": reason,
+        }
         if kind == "repeated" or all(one["text"] != deviation["text"] for one in plan["deviations"]):
             self.set_facts(plan=plan | {"deviations": [*plan["deviations"], deviation]})
 

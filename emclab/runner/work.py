@@ -37,7 +37,7 @@ class Work:
         files |= {self.bench_file.file: "bench"} if self.bench_file.file.is_file() else {}
         for job in self.jobs:
             for path in job.needs.paths:
-                files |= {file: "correction" for file in _correction_files(path)}
+                files |= {entry.file: "correction" for entry in path_corrections(path) if entry.file}
             files |= dict.fromkeys(job.sequence.input_files() if job.sequence else [], "setting")
             for name in job.needs.instruments:  # such as a command map
                 options = dict(options_of(self.bench_file.instruments[name])).values()
@@ -49,10 +49,6 @@ class Work:
         """How the bench is set up when the run starts."""
         modes = self.session.eut.modes
         return {"eut": "on", **({"mode": modes[0]} if len(modes) == 1 else {}), **self.session.wiring}
-
-
-def _correction_files(path: SignalPath) -> list[Path]:
-    return [entry.file for entry in path_corrections(path) if entry.file]
 
 
 def path_corrections(path: SignalPath) -> list[CorrectionEntry]:

@@ -23,7 +23,20 @@ class GuidedRig(Rig):
     def __init__(self, context: Context) -> None:
         self._context = context
 
+    def prepare(self, stress: Stress) -> None:
+        if not self._context.operator.is_present:
+            self._instruct(stress)  # raises before the step counts as begun
+
     def apply(self, stress: Stress, watch: Watch) -> Applied:
+        watch.during(lambda: self._instruct(stress))
+        question = Text("Was all of it applied, at the full level?", "규정된 레벨로 빠짐없이 인가했습니까?")
+        if self._context.operator.ask(question, YES_NO, topic="guided-complete") == "yes":
+            return Applied(by_hand=True)
+        return Applied(
+            Text("the operator did not apply all of it", "시험원이 전부 인가하지 못함"), by_hand=True
+        )
+
+    def _instruct(self, stress: Stress) -> None:
         requirement, test, operator = stress.requirement, self._context.test, self._context.operator
         port = test.port.title
         lines = [
@@ -39,13 +52,7 @@ class GuidedRig(Rig):
         details = {
             "method": test.method, "port": test.port.name, "position": requirement.variant, "level": stress.level,
         }  # fmt: skip
-        watch.during(lambda: operator.do(Text.join(lines, "\n"), topic="guided-stress", **details))
-        question = Text("Was all of it applied, at the full level?", "규정된 레벨로 빠짐없이 인가했습니까?")
-        if operator.ask(question, YES_NO, topic="guided-complete") == "yes":
-            return Applied(by_hand=True)
-        return Applied(
-            Text("the operator did not apply all of it", "시험원이 전부 인가하지 못함"), by_hand=True
-        )
+        operator.do(Text.join(lines, "\n"), topic="guided-stress", **details)
 
 
 def guided_stress(requirement: Requirement) -> Stress:

@@ -76,6 +76,8 @@ class Trial:
         return results
 
     def _apply_once(self, stresses: Sequence[Stress], rig: Rig) -> list[Result]:
+        if not rig.repeatable:
+            self.context.firing()
         try:
             return self._apply(stresses, rig)
         except InstrumentFault as fault:

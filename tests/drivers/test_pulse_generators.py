@@ -9,7 +9,7 @@ from pulse_dialects import GENERATORS, MAPS, generator_keys
 from pulse_runs import SHORT_ROWS, SURGE, received, run_short, short_run
 from simulated import Watcher, merged, write_bench, write_toml
 
-from emclab.bench import open_bench
+from emclab.bench import InterlockOpen, open_bench
 from emclab.errors import InputError, UnsafeBench
 from emclab.roles.pulse_generator import Train
 from emclab.roles.pulse_map import Framing, load_pulse_map
@@ -54,7 +54,6 @@ def test_fires_what_was_asked(tmp_path, bench, generator):
     ("scene", "said", "fired"),
     [
         ({"highest_level": "900 V"}, ("cannot apply",), 0),
-        ({"safety_opens_after": 0}, ("safety circuit",), 0),
         ({"safety_opens_after": 2}, ("safety circuit",), 2),
         ({"stops_after": 2}, ("only 2 of 3", "not all the pulses", "reported the code"), 2),
     ],
@@ -65,6 +64,19 @@ def test_less_than_asked_is_no_pass(tmp_path, bench, generator, scene, said, fir
     assert any(words in done.outcome.reason.en for words in said), done.outcome.reason
     assert engine_of(done.world).total == fired
     assert not done.world.outputs_on()
+
+
+def test_nothing_is_fired_with_the_safety_circuit_open(tmp_path, bench, generator):
+    watcher = Watcher()
+    try:  # the run is refused if the generator can be asked beforehand
+        done = run_short(tmp_path, bench=bench, scene={"pulses": {"safety_opens_after": 0}}, watcher=watcher)
+        said = f"{done.outcome.verdict}: {done.outcome.reason}"
+    except InterlockOpen as refusal:
+        said = f"refused: {refusal}"
+    assert said.startswith(("inconclusive", "refused"))
+    assert "safety circuit" in said
+    assert engine_of(watcher.world).total == 0
+    assert not watcher.world.outputs_on()
 
 
 @pytest.mark.parametrize("generator", ["scpi", "manual", "polled"])

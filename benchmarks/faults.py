@@ -1,0 +1,38 @@
+"""Runs five methods in turn with faults by seed: none may pass falsely, hang, or leave an output on."""
+
+import argparse
+import faulthandler
+import sys
+import tempfile
+from collections import Counter
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
+
+from night_runs import METHODS, run_with_faults
+
+_HUNG_AFTER_S = 180
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--count", type=int, default=500)
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--methods", nargs="+", choices=sorted(set(METHODS)), default=METHODS)
+    options = parser.parse_args()
+    endings, faults, errors = Counter(), 0, 0
+    for seed in range(options.first_seed, options.first_seed + options.count):
+        faulthandler.dump_traceback_later(_HUNG_AFTER_S, exit=True)
+        with tempfile.TemporaryDirectory() as folder:
+            ending, injected, wrong = run_with_faults(Path(folder), seed, options.methods)
+        endings[ending] += 1
+        faults, errors = faults + injected, errors + len(wrong)
+        for line in wrong:
+            print(line, flush=True)
+    print(f"{options.count} runs, {faults} faults on the wires, {errors} errors")
+    print(", ".join(f"{count} {ending}" for ending, count in endings.most_common()))
+    return 1 if errors or not faults else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
