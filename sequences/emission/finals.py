@@ -53,6 +53,8 @@ def take_final(meter: Meter, target: Target, suspect: Suspect, settings: SearchS
         is_steady = len(scans) == 1 and is_found_again and _agree(readings[0], in_scans[0])
         if is_steady or (is_found_again and len(scans) > 1):
             break
+    # Off tune, a tone among pulses looks unsteady at first. The long look settles that.
+    is_steady = is_steady or (is_found_again and len(readings) == 2 and _are_same(*readings, worst))
     if not _is_over(worst, target):  # by another detector, another look may be
         others = [_worst_point(scan, target, detector) for scan in scans for detector in target.lines]
         worst = next((reading for reading in (*readings, *others) if _is_over(reading, target)), worst)
@@ -121,6 +123,13 @@ def _is_as_high(reading: Reading, suspect: Suspect, target: Target) -> bool:
             return False  # the tolerance must not carry an excess under the limit
     compared = {detector if detector in suspect.readings else "peak" for detector in suspect.margins_db}
     return all(reading.levels[own] >= suspect.readings[own] - _tolerance_db(own) for own in compared)
+
+
+def _are_same(*readings: Reading) -> bool:
+    return all(
+        np.ptp([reading.levels[detector] for reading in readings]) < _tolerance_db(detector)
+        for detector in readings[0].levels
+    )
 
 
 def _agree(reading: Reading, in_scan: Reading) -> bool:

@@ -99,7 +99,10 @@ def emissions_of(search: Search) -> list[Emission]:
                             final.is_steady,
                             doubt,
                             target.added_db,
-                            Text.join([search.remark_on(suspect), _read_with(search, detector)], ", "),
+                            Text.join(
+                                [search.remark_on(suspect), _read_with(search, detector), _missed(final)],
+                                ", ",
+                            ),
                         )
                     )
     distinct: list[Emission] = []
@@ -111,6 +114,11 @@ def emissions_of(search: Search) -> list[Emission]:
 
 def _stand_in(search: Search, detector: Detector) -> Detector | None:
     return search.prescan.stand_ins.get(detector) if search.prescan else None
+
+
+def _missed(final: Final) -> Text:
+    is_missed = not (final.is_found_again or final.is_from_prescan)
+    return Text("lower than in the prescan", "사전 측정보다 낮음") if is_missed else Text("")
 
 
 def _read_with(search: Search, detector: Detector) -> Text:

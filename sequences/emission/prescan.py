@@ -29,7 +29,7 @@ class Prescan:
     dwell_s: float
     weighted: list[Scan]  # slow scans of the stretches that the peak could not clear
     stand_ins: dict[Detector, Detector] = field(default_factory=dict)  # for those that the receiver lacks
-    bursts: Array | None = None  # the peak of what only the many quick passes saw, and -inf elsewhere
+    bursts: Array | None = None  # peaks near the limit that only the quick passes saw; -inf elsewhere
 
     @property
     def frequency_hz(self) -> Array:
@@ -117,6 +117,7 @@ def _watch_for_bursts(meter: Meter, target: Target, slow: Prescan, settings: Sea
         return None
     dwell_s = max(min(least_s * affordable / count, slow.dwell_s / 4), least_s)
     most, step_hz = np.full(frequency_hz.shape, -np.inf), _NEIGHBOUR * target.bandwidth_hz
+    twice = most.copy()  # the most that two points in a row have read
     for number in range(count):
         # Passes of one length could keep in step with the EUT, and always come at the wrong moment.
         scan = meter.scan(*span, ("peak",), float(f"{dwell_s * (1 + 0.2 * (number * _GOLDEN % 1)):.3g}"))
@@ -125,10 +126,12 @@ def _watch_for_bursts(meter: Meter, target: Target, slow: Prescan, settings: Sea
             for offset_hz in (-step_hz, 0, step_hz)
         )
         # A tone shows at the next point too. An impulse does not, and the slow passes have dealt with those.
-        is_tone = np.maximum(below, above) > here - _NEIGHBOUR_DB
-        most = np.fmax(most, np.where(is_tone, here, -np.inf))
-    known = np.maximum(slow.held("peak") + STEP_LOSS_DB, np.median(most) + _OVER_NOISE_DB)
-    return np.where(most > known, most, -np.inf)
+        beside = np.maximum(below, above)
+        most = np.fmax(most, np.where(beside > here - _NEIGHBOUR_DB, here, -np.inf))
+        twice = np.fmax(twice, np.minimum(here, beside))
+    is_new = (most > slow.held("peak") + STEP_LOSS_DB) & (twice > np.median(twice) + _OVER_NOISE_DB)
+    margin_db = np.min([target.margin_db(one, frequency_hz, most) for one in target.lines], axis=0)
+    return np.where(is_new & (margin_db < max(settings.margin, STEP_LOSS_DB)), most, -np.inf)
 
 
 def stretches_around(frequency_hz: Array, target: Target) -> list[tuple[float, float]]:
