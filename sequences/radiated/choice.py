@@ -31,7 +31,11 @@ class Candidate:
 
     def __post_init__(self) -> None:
         lead, target = self.lead, self.search.target
-        self._room_db = {one: float(target.margin_db(one, lead.frequency_hz, 0.0)) for one in lead.detectors}
+        # Beside a step of the limit, a line's skirt or its drift may meet the lower side.
+        near_hz = np.clip(
+            [*lead.span_hz] * lead.is_line + [lead.frequency_hz], target.start_hz, target.stop_hz
+        )
+        self._room_db = {one: float(target.margin_db(one, near_hz, 0.0).min()) for one in lead.detectors}
         self._known: dict[tuple[Detector, Habit | None], tuple[float, float]] = {}
         self.is_ambient = False
         if ambient := self.search.ambient:

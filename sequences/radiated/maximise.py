@@ -22,6 +22,7 @@ _RESOLVED_M = 0.12  # the survey's height scan is too coarse for a lead that nee
 _SPARE_M = 0.2
 _WORTH_A_MOVE_DB = 0.3
 _MISSED_DB = 1.5
+_NEIGHBOURS_DEG = 70.0
 _CLEAR_DB = 10.0
 
 
@@ -75,6 +76,7 @@ class _Climb:
             self._whole_height()
         if self.rig.settings.strategy == "fast" and not self._is_angle_known():
             self._other_lobe()
+            self._rival_lobes()
             self._touch_up()
         if self.has_missed(_WORTH_A_MOVE_DB) and self._try(self.seen_pose):
             self._whole_height()
@@ -147,12 +149,15 @@ class _Climb:
         )
         self.pose = replace(self.pose, height_m=_top_of(self.rise))
 
+    @property
+    def _is_turn_fine(self) -> bool:
+        return bool(np.abs(np.diff(self.turn.position)).max() <= self.step_deg)
+
     def _is_angle_known(self) -> bool:
         """The survey turned at the best height already, saw it well, and in fine enough steps."""
         lead, turn = self.lead, self.turn
         is_clear = turn.level.max() > lead.floor + _CLEAR_DB and not (self._is_unsteady or lead.is_wide)
-        is_fine = np.abs(np.diff(turn.position)).max() <= self.step_deg
-        return bool(is_clear and is_fine and abs(turn.fixed - self.pose.height_m) <= _SPARE_M)
+        return bool(is_clear and self._is_turn_fine and abs(turn.fixed - self.pose.height_m) <= _SPARE_M)
 
     def _other_lobe(self) -> None:
         """Near the best height, the survey may have found another direction better."""
@@ -162,6 +167,19 @@ class _Climb:
         is_clear = turn.level.max() > self.turn.level.max() - _CLEAR_DB
         if is_clear and not self._is_unsteady and turn.level.max() > ours + _WORTH_A_MOVE_DB:
             self._try(replace(self.pose, angle_deg=_top_of(turn)))
+
+    def _rival_lobes(self) -> None:
+        """Narrow lobes fall between the survey's sweeps, so a neighbour that read a little less may be higher."""
+        turn, (lowest, highest) = self.turn, self.rig.table.travel
+        apart_deg = np.abs(turn.position - self.pose.angle_deg)
+        is_rival = (turn.level > turn.level.max() - _MISSED_DB) & (apart_deg < _NEIGHBOURS_DEG)
+        if self._is_turn_fine or self._is_unsteady or not np.any(is_rival & (apart_deg > 2 * self.step_deg)):
+            return
+        angles_deg = [self.pose.angle_deg, *turn.position[is_rival].tolist()]
+        ends = max(min(angles_deg) - self.step_deg, lowest), min(max(angles_deg) + self.step_deg, highest)
+        start, stop = _cheaper_way(ends, self.rig.table.position(), self.pose.angle_deg)
+        self.rig.go(replace(self.pose, angle_deg=start))
+        self._along_table(start, stop, self.step_deg, self.step_deg / 2)
 
     def _touch_up(self) -> None:
         """A short turn at the best height, carried on for as long as its top lies at an end."""

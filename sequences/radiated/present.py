@@ -206,7 +206,7 @@ def _notes(hunt: Hunt) -> list[Text]:
     notes = []
     dwells_s = [place.search.prescan.dwell_s for place in hunt.places if place.search.prescan]
     if dwells_s and min(dwells_s) < hunt.settings.observation:
-        dwell, name = format_quantity(min(dwells_s), "s", 2), hunt.station.path.name
+        dwell, name = format_quantity(min(dwells_s), "s", 3), hunt.station.path.name
         notes.append(Text(
             f"{name}: each prescan watched a frequency for {dwell}. A narrow emission that is seldom on can escape them.",
             f"{name}: 사전 측정은 주파수마다 한 번에 {dwell}씩 관측함. 드물게 나타나는 협대역 방출은 놓칠 수 있음.",

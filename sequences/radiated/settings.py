@@ -17,7 +17,7 @@ class RadiatedSettings(SearchSettings):
     distance: _Length | None = None  # only the alternatives at this distance
     paths: list[str] = []  # only these paths of the bench file
     alternatives: bool = True  # if one does not pass, measure the next that the regulation allows
-    sweep_time: Annotated[Seconds, Field(gt=0)] = 0.825  # one prescan of the whole range, if the receiver can
+    sweep_time: Annotated[Seconds, Field(gt=0)] = 0.75  # one prescan of the whole range, if the receiver can
     angle_step: Annotated[Degrees, Field(ge=1, le=45)] = 15.0  # the most between two prescans
     reported_within: Annotated[Decibels, Field(ge=0)] = 20.0  # of the limit; weaker emissions get no final
     lowest_height: _Length = 1.0

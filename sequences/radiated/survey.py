@@ -24,6 +24,7 @@ _SHORTEST_DWELL_S = ((200, 10e-3), (10e3, 0.5e-3), (120e3, 0.06e-3), (np.inf, 0.
 _TURN_HEIGHTS = (0.0, 0.43, 1.0)  # of the mast's run; uneven, so that they do not all fall into nulls
 _BASELINE_HEIGHTS = 4
 _HEIGHT_STEP_M = 0.25
+_LONGEST_PAUSE_S = 0.25
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class _Sweeper:
         self.meters = [rig.meter(target, rig.settings.attenuation) for target in targets]
         self.sweeps = [Sweeps(target, "av" not in self.meters[0].stand_ins) for target in targets]
         self.count = 0
+        self._clock, self._random = rig.clock, np.random.default_rng(0)
         dwell_s = rig.settings.sweep_time * 0.01 / sum(self._times_s([0.01] * len(targets)))
         self.dwells_s = [max(dwell_s, _shortest_dwell_s(target)) for target in targets]
         self.times_s = self._times_s(self.dwells_s)
@@ -50,6 +52,12 @@ class _Sweeper:
             sweeps.add(meter.scan(sweeps.target.start_hz, sweeps.target.stop_hz, QUICK, dwell_s))
         self.count += 1
         return self.count - 1
+
+    def look_unevenly(self) -> int:
+        """Evenly spaced sweeps could all fall between the bursts of a source with the same rhythm."""
+        number = self.look()
+        self._clock.sleep(self._random.uniform(0, _LONGEST_PAUSE_S))
+        return number
 
     def prescans(self) -> list[Prescan]:
         return [
@@ -108,7 +116,13 @@ def _on_the_move(rig: Rig, sweeper: _Sweeper) -> list[Leg]:
             legs.append(Leg(False, start_deg, rise))
         rig.go(Pose(start_deg, height_m))
         turn = traverse(
-            rig.table, rig.clock, start_deg, stop_deg, rig.settings.angle_step, sweeper.look, finest=0.0
+            rig.table,
+            rig.clock,
+            start_deg,
+            stop_deg,
+            rig.settings.angle_step,
+            sweeper.look_unevenly,
+            finest=0.0,
         )
         legs.append(Leg(True, height_m, turn))
     return legs

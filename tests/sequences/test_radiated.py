@@ -20,7 +20,7 @@ from emclab.text import Text
 
 ANNEXES = MULTIMEDIA.parent / "annexes"
 TEN_M, THREE_M = (f"rra2023/12/radiated/class-b/{metres}m" for metres in (10, 3))
-QUICK = {"sweep_time": "1.25 s"}  # 15° between sweeps
+QUICK = {"sweep_time": "1.1 s"}  # 15° between sweeps
 BY_HAND = {"instruments": {"turntable": {"driver": "manual-turntable"}, "mast": {"driver": "manual-mast"}}}
 ANALYSER = {"instruments": {"receiver": {"driver": "siglent-ssa3000x", "time_domain": None}}}
 STEPPED = {"instruments": {"receiver": {"time_domain": False}}}
@@ -106,7 +106,7 @@ def test_both_strategies_find_the_same_and_the_fast_one_takes_half_the_time(meas
     sources = [tone(26 - n, 96e6 + 1.5e6 * n, azimuth=65 * n, polarisation=90 * (n % 2)) for n in range(6)]
     seconds = {}
     for strategy in ("fast", "baseline"):
-        outcome = measure(*sources, settings={"strategy": strategy, "sweep_time": "0.825 s"})
+        outcome = measure(*sources, settings={"strategy": strategy, "sweep_time": "0.75 s"})
         seconds[strategy] = measure.world.clock.now()
         assert len(outcome.tables[0].rows) == 6
         for megahertz, polarisation, angle, height, *_, level, _, _, _ in outcome.tables[0].rows:
@@ -120,7 +120,7 @@ def test_both_strategies_find_the_same_and_the_fast_one_takes_half_the_time(meas
 @pytest.mark.parametrize(
     ("more", "bench"),
     [
-        ({"on": 0.15, "every": 2.1}, None),
+        ({"on": 0.15, "every": 2.2}, None),  # in step with every second sweep
         ({"drift": 400e3, "drift_period": 45}, None),
         ({"kind": "pulses", "rate": 10, "q": 40, "level": 56}, None),
         ({"level": 125}, None),  # overloads the receiver
