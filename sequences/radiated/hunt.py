@@ -165,9 +165,10 @@ class Hunt:
         for place in self.places:
             search = place.search
             spots = [one.spot for one in self.candidates if one.search is search and one.spot]
-            finals = [(spot.suspect, spot.final, spot) for spot in spots] or [
-                (*one, None) for one in search.finals
+            finals: list[tuple[Suspect, Final, Spot | None]] = [
+                (one.suspect, one.final, one) for one in spots
             ]
+            finals += [(*one, None) for one in search.finals]
             # Judged together, finals of one emission count once; judged alone, each keeps its place.
             distinct = emissions_of(replace(search, finals=[one[:2] for one in finals]))
             for suspect, final, spot in finals:

@@ -135,7 +135,7 @@ class _Finder:
         self.peak, self.average = _Seen(sweeps, legs, "peak"), _Seen(sweeps, legs, "av")
 
     def lines(self) -> list[Lead]:
-        by_average = line_bins(self.average.highest, 40, _CLEAR_DB) if self.has_average else []
+        by_average = line_bins(self.average.highest, 40, _CLEAR_DB) if self.has_average else np.zeros(0, int)
         found = [(self.average, column) for column in by_average]
         found += [(self.peak, column) for column in line_bins(self.peak.highest, 90, _CLEAR_DB + 1)]
         leads: list[Lead] = []

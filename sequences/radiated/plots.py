@@ -74,7 +74,7 @@ def _piece(prescan: Prescan, detector: Detector, target: Target) -> Array:
 
 
 def _patterns(hunt: Hunt, highest: list[Found]) -> list[Plot]:
-    turns, rises, drawn = [], [], set()
+    turns, rises, drawn = [], [], set[int]()
     for found in sorted(highest, key=lambda one: one.emission.margin_db):
         if found.spot and id(found.spot) not in drawn and len(drawn) < _MOST_CURVES:
             drawn.add(id(found.spot))
