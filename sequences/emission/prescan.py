@@ -18,7 +18,10 @@ STEP_LOSS_DB = 2.0
 _WIDEST_STEP = 0.501  # of the bandwidth
 _SKIRT_BANDWIDTHS = 2
 _NARROW_BANDWIDTHS = 6
-_NEIGHBOUR, _NEIGHBOUR_DB = 0.4, 5.0  # so many bandwidths off, a tone reads 3.9 dB lower
+_NEIGHBOUR, _NEIGHBOUR_DB = (
+    0.4,
+    9.0,
+)  # so many bandwidths off its highest point, a tone is at most 7.7 dB lower
 _OVER_NOISE_DB = 6.0
 _GOLDEN = 0.618034
 
@@ -117,19 +120,19 @@ def _watch_for_bursts(meter: Meter, target: Target, slow: Prescan, settings: Sea
         return None
     dwell_s = max(min(least_s * affordable / count, slow.dwell_s / 4), least_s)
     most, step_hz = np.full(frequency_hz.shape, -np.inf), _NEIGHBOUR * target.bandwidth_hz
-    twice = most.copy()  # the most that two points in a row have read
+    lasting = most.copy()  # the most that three points in a row have read
     for number in range(count):
         # Passes of one length could keep in step with the EUT, and always come at the wrong moment.
         scan = meter.scan(*span, ("peak",), float(f"{dwell_s * (1 + 0.2 * (number * _GOLDEN % 1)):.3g}"))
         below, here, above = (
-            np.interp(frequency_hz + offset_hz, scan.frequency_hz, scan.levels["peak"], -np.inf, -np.inf)
+            np.interp(frequency_hz + offset_hz, scan.frequency_hz, scan.levels["peak"])
             for offset_hz in (-step_hz, 0, step_hz)
         )
-        # A tone shows at the next point too. An impulse does not, and the slow passes have dealt with those.
-        beside = np.maximum(below, above)
+        # A tone shows on both sides too. An impulse does not, and the slow passes have dealt with those.
+        beside = np.minimum(below, above)
         most = np.fmax(most, np.where(beside > here - _NEIGHBOUR_DB, here, -np.inf))
-        twice = np.fmax(twice, np.minimum(here, beside))
-    is_new = (most > slow.held("peak") + STEP_LOSS_DB) & (twice > np.median(twice) + _OVER_NOISE_DB)
+        lasting = np.fmax(lasting, np.minimum(here, beside))
+    is_new = (most > slow.held("peak") + STEP_LOSS_DB) & (lasting > np.median(lasting) + _OVER_NOISE_DB)
     margin_db = np.min([target.margin_db(one, frequency_hz, most) for one in target.lines], axis=0)
     return np.where(is_new & (margin_db < max(settings.margin, STEP_LOSS_DB)), most, -np.inf)
 
