@@ -19,6 +19,7 @@ from emclab.report.rows import EMPTY, Row, cover_rows, plot_columns, section_row
 MOST_POINTS = 100_000  # of one line; more take minutes to write and to open
 _MOST_CHARACTERS = 32_000  # Excel's limit for a cell, nearly
 _FIELD_COLUMNS = 6  # that a label's value spreads over
+_ACROSS = {"heading": "center", "data": "center"}
 _EDGE = Side("thin", color=RULE)
 _FONTS: dict[str, dict[str, Any]] = {
     "notice": {"bold": True, "color": NOTICE},
@@ -72,11 +73,13 @@ class _Book:
         sheet.oddFooter.left.text = " " + report.identifier.replace("&", "&&")
         sheet.oddFooter.right.text = "&P / &N"
         for number, row in enumerate([*top, *rows], 1):
+            rooms = widths
             if row.kind == "field":
                 row = Row([*row.cells, *[Cell("")] * (_FIELD_COLUMNS - 1)], "field")
                 sheet.merged_cells.add(f"B{number}:{get_column_letter(_FIELD_COLUMNS + 1)}{number}")
-                # Excel fits no height to merged cells.
-                rooms = widths[0], sum(widths[1 : _FIELD_COLUMNS + 1])
+                rooms = [widths[0], sum(widths[1 : _FIELD_COLUMNS + 1])]
+            # Excel fits no height to merged cells, and LibreOffice not always to others.
+            if row.kind in ("field", "data", "heading"):
                 lines = max(_lines(cell.text, room) for cell, room in zip(row.cells, rooms, strict=False))
                 sheet.row_dimensions[number].height = min(15 * lines + 2, 409)
             sheet.append([self._cell(sheet, row, index) for index in range(len(row.cells))])
@@ -101,6 +104,7 @@ class _Book:
             cell.value = re.sub(r"_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", given.text)[:_MOST_CHARACTERS]
             cell.data_type = "s"  # also if it looks like a formula
         kind = "label" if row.kind == "field" and index == 0 else row.kind
+        kind = kind if given.number is None else "number"
         cell.style = self._style(kind, given.tone)
         if given.number is not None and row.decimals and row.decimals[index] is not None:
             cell.number_format = f"{0:.{row.decimals[index]}f}"
@@ -114,9 +118,9 @@ class _Book:
             style = NamedStyle(
                 name, Font(**{"name": "Malgun Gothic", "size": 10, **_FONTS.get(tone or kind, {})})
             )
-            if kind in ("heading", "label", "field", "data"):
+            if kind in ("heading", "label", "field", "data", "number"):
                 style.border = Border(_EDGE, _EDGE, _EDGE, _EDGE)
-                style.alignment = Alignment("center" if kind == "heading" else None, "center", wrap_text=True)
+                style.alignment = Alignment(_ACROSS.get(kind), "center", wrap_text=True)
             if kind in ("heading", "label"):
                 style.fill = PatternFill("solid", SHADE)
             self.workbook.add_named_style(style)

@@ -96,7 +96,7 @@ def recorded(folder, first=None, *, session=ONE_TEST, lab=None, simulated=False,
             record.start_test(test.id)
             record.add_step(test.id, "work", int, 1, 10.0)
             own = (first or measured()) if test is plan.tests[0] else Outcome(Verdict.PASS, Text("fine"))
-            record.end_test(test.id, own, is_finished=finished)
+            record.end_test(test.id, own, is_finished=finished, bench_error="")
     return Run(folder)
 
 

@@ -36,7 +36,7 @@
     set text(7.9pt)
     show regex("[!-~]{24,}"): word => word.text.clusters().join(sym.zws)
     table(
-      columns: part.columns.map(column => column.share * 1fr), stroke: rule, inset: (x: 4pt, y: 3.6pt), align: aligns,
+      columns: part.columns.map(column => column.share * 1fr), stroke: rule, inset: (x: if part.columns.len() > 8 { 2.4pt } else { 3.5pt }, y: 3.4pt), align: aligns,
       table.header(..part.columns.map(column => table.cell(fill: shade, align: center + horizon, strong(column.text)))),
       ..part.rows.map(row => row.map(cell => table.cell(breakable: is-long((cell,)), toned(cell)))).flatten(),
     )

@@ -106,7 +106,7 @@ def record(source: Source, say: Wording) -> list[Section]:
     faults = [
         f"{event.time.replace('T', ' ')} {source.numbers.get(event.test_id, '')} {event.message.strip().splitlines()[-1]}"
         for event in source.run.events
-        if event.kind in ("error", "stop") and event.message.strip()
+        if event.kind in ("error", "stop", "unsafe") and event.message.strip()
     ]
     blocks: list[Block] = [
         say.fields(rows),

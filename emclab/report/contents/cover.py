@@ -111,8 +111,8 @@ def verdict_scope(source: Source) -> list[Text]:
     if any(deviation["kind"] != "narrowed" for deviation in source.plan["deviations"]):
         lines.append(
             Text(
-                f"The verdicts rest on the laboratory's changes in section {STANDARDS}.4.",
-                f"판정은 {STANDARDS}.4항의 변경 사항을 적용한 결과입니다.",
+                f"Read the verdicts with the deviations in section {STANDARDS}.4.",
+                f"판정에는 {STANDARDS}.4항의 변경·예외 사항이 적용되어 있습니다.",
             )
         )
     if source.run.bench_error:

@@ -1,10 +1,9 @@
 """The limits and test levels that a test was planned with."""
 
-import re
 from typing import Any
 
 from emclab.report.contents.general import CLAUSE
-from emclab.report.contents.source import citation
+from emclab.report.contents.source import Result, citation
 from emclab.report.contents.wording import Value, Wording, text_of
 from emclab.report.document import Block
 from emclab.text import Text
@@ -16,14 +15,21 @@ DETECTORS = {
     "av": Text("average", "평균값"),
     "rms_av": Text("RMS-average", "실효 평균값"),
 }
+_PARAMETERS = (
+    ("frequency_hz", "Hz", Text("")),
+    ("frequency_percent", "%", Text("supply frequency", "전원 주파수")),
+    ("ripple_percent", "%", Text("ripple", "리플")),
+    ("current_a", "A", Text("")),
+    ("source_ohm", "Ω", Text("")),
+    ("duration_s", "s", Text("")),
+    ("longest_s", "s", Text("up to", "최대")),
+    ("dwell_s", "s", Text("dwell", "체재시간")),
+)
 
 
-def demands(plan: dict[str, Any], setup: str, say: Wording) -> list[Block]:
-    """Of alternative limits, those alone are shown that the test's `setup` names, if it names any."""
+def demands(result: Result, say: Wording) -> list[Block]:
     blocks: list[Block] = []
-    named = set(re.split(r"[\s,;()]+", setup))
-    options = plan.get("options", [])
-    options = [option for option in options if any(limit["id"] in named for limit in option)] or options
+    plan, options = result.plan, result.limits
     for number, option in enumerate(options, 1):
         title = Text("Limits", "허용기준")
         if len(options) > 1:
@@ -82,23 +88,38 @@ def _requirements(requirements: list[dict[str, Any]], say: Wording) -> Block:
 
 
 def _level(requirement: dict[str, Any]) -> Text | None:
-    level, unit = requirement["level"], requirement["unit"]
-    if level is None:
+    if requirement["level"] is None:
         return None
-    bands = requirement.get("bands", [])
-    ends = [band[end] for band in bands for end in ("level", "stop_level") if band.get(end) is not None]
+    levels = _band_levels(requirement) or [requirement["level"]]
     shown = " – ".join(
-        format_quantity(one, unit, 4) for one in sorted({min(ends or [level]), max(ends or [level])})
+        format_quantity(one, requirement["unit"], 4) for one in sorted({min(levels), max(levels)})
     )
-    if unit == "%" and requirement["method"] in ("9610-4-11", "9610-4-29", "9610-4-34"):
+    if requirement["unit"] == "%" and requirement["method"] in ("9610-4-11", "9610-4-29", "9610-4-34"):
         shown = "< " * bool(requirement.get("below")) + shown
         return Text(f"{shown} remaining", f"잔류 전압 {shown}")
     return Text(shown)
 
 
+def _band_levels(requirement: dict[str, Any]) -> list[float]:
+    return [band[end] for band in requirement.get("bands", []) for end in ("level", "stop_level")]
+
+
+def _bands(requirement: dict[str, Any]) -> str:
+    """With each band's level, unless they are all alike."""
+    bands = requirement.get("bands", [])
+    spans = [_span(band["start_hz"], band["stop_hz"]) for band in bands]
+    if len(set(_band_levels(requirement))) < 2:
+        return ", ".join(spans)
+    levels = (
+        dict.fromkeys(format_quantity(band[end], requirement["unit"], 4) for end in ("level", "stop_level"))
+        for band in bands
+    )
+    return "\n".join(f"{span}: {' → '.join(ends)}" for span, ends in zip(spans, levels, strict=True))
+
+
 def _conditions(requirement: dict[str, Any]) -> Text:
     get = requirement.get
-    parts: list[Text | str] = [_span(band["start_hz"], band["stop_hz"]) for band in get("bands", [])]
+    parts: list[Text | str] = [_bands(requirement)]
     parts += [format_quantity(spot, "Hz") for spot in get("spots_hz", [])]
     parts.append(get("waveform", ""))
     if rates := [format_quantity(rate, "Hz") for rate in get("repetition_hz", [])]:
@@ -107,9 +128,7 @@ def _conditions(requirement: dict[str, Any]) -> Text:
         at_50_hz = get("cycles_50hz")
         other = f" (50 Hz: {at_50_hz:g})" if at_50_hz and at_50_hz != cycles else ""
         parts.append(Text(f"{cycles:g} cycle{'s' * (cycles != 1)}{other}", f"{cycles:g} 주기{other}"))
-    parts += [
-        format_quantity(requirement[key], unit)
-        for key, unit in (("frequency_hz", "Hz"), ("duration_s", "s"))
-        if get(key)
-    ]
+    for key, unit, name in _PARAMETERS:
+        if get(key):
+            parts.append(Text.join([name, format_quantity(requirement[key], unit)], " "))
     return Text.join(parts, ", ")

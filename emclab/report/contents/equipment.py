@@ -48,8 +48,8 @@ _PART_OF_THE_EUT = "eut_console"
 
 def equipment(source: Source, say: Wording) -> list[Section]:
     items = source.run.equipment
-    blocks = equipment_grid(items, say) or [say.paragraph(NONE)]
-    paths = dict.fromkeys(path for test in source.run.tests if test.bench_time_s for path in test.paths)
+    blocks = equipment_grid(source, items, say) or [say.paragraph(NONE)]
+    paths = dict.fromkeys(path for one in source.results if one.test.bench_time_s for path in one.paths)
     if unnamed := ", ".join(path for path in paths if path not in {item.name for item in items}):
         note = Text(
             f"Signal paths for which no transducer's serial number or calibration date was supplied: {unnamed}.",
@@ -59,16 +59,19 @@ def equipment(source: Source, say: Wording) -> list[Section]:
     return [Section("equipment", EQUIPMENT, say("Test equipment", "시험장비"), blocks)]
 
 
-def equipment_grid(items: Iterable[Equipment], say: Wording, title: Text | str = "") -> list[Block]:
+def equipment_grid(
+    source: Source, items: Iterable[Equipment], say: Wording, title: Text | str = ""
+) -> list[Block]:
     columns = [
         *(Text("Equipment", "사용장비"), MAKER, MODEL, SERIAL),
         *(Text("Calibrated", "교정일"), Text("Next due", "차기교정일")),
     ]
-    rows = [_row(item, say) for item in items if item.role != _PART_OF_THE_EUT]
+    last_day = max([source.run.facts["started"], *(test.started or "" for test in source.run.tests)])[:10]
+    rows = [_row(item, last_day, say) for item in items if item.role != _PART_OF_THE_EUT]
     return [say.grid(columns, rows, title)] if rows else []
 
 
-def _row(item: Equipment, say: Wording) -> list[Value]:
+def _row(item: Equipment, last_day: str, say: Wording) -> list[Value]:
     name = _NAMES.get(item.role) or sentence(Text(item.role.replace("_", " ")))
     if item.name != item.role:
         name = Text(f"{name.en} ({item.name})", f"{name.to('ko')} ({item.name})")
@@ -81,4 +84,6 @@ def _row(item: Equipment, say: Wording) -> list[Value]:
     dates = [say.given(item.calibrated), say.given(item.calibration_due)]
     if item.role in _MEASURE_NOTHING and not (item.calibrated or item.calibration_due):
         dates = [Cell("–", "quiet")] * 2
+    elif "" < item.calibration_due < last_day:
+        dates[1] = Cell(f"{item.calibration_due} {say('(expired)', '(기한 경과)')}", "fail")
     return [name, say.given(maker), say.given(model), say.given(serial), *dates]

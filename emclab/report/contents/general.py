@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from emclab.report.contents import cover
-from emclab.report.contents.source import EUT, LABORATORY, STANDARDS, SUMMARY, Source, citation, standard
+from emclab.report.contents.source import EUT, LABORATORY, STANDARDS, SUMMARY, Source, citation
 from emclab.report.contents.wording import NONE, Value, Wording, sentence, text_of
 from emclab.report.document import Block, Cell, Section
 from emclab.rulebook.entry import annex_name
@@ -58,7 +58,7 @@ def summary(source: Source, say: Wording) -> list[Section]:
                 Cell(result.number + " *" * result.outcome.entered_by_hand, link=result.key),
                 Text.join([result.test.title, text_of(result.plan.get("state"))], ", "),
                 source.port_name(result.test.port), *[result.test.mode] * has_modes,
-                standard(result.test.method), result.test.reason, result.test.verdict.label,
+                result.method, result.test.reason, result.test.verdict.label,
             ]
             for result in source.results
             if result.plan.get("side", "") == side
@@ -110,7 +110,7 @@ def standards(source: Source, say: Wording) -> list[Section]:
             Text("Tests that do not apply", "적용 대상이 아닌 시험"),
             _not_applicable(source, say),
         ),
-        ("left-out", Text("Tests left out", "실시하지 않은 시험"), _left_out(source, say)),
+        ("left-out", Text("Tests left out", "계획에서 제외한 시험"), _left_out(source, say)),
         (
             "deviations",
             Text("Additions, deviations and exclusions", "시험기준의 추가·변경·제외"),
@@ -138,7 +138,7 @@ def _clauses(source: Source, say: Wording) -> list[Block]:
     ]
     tests: dict[tuple[Text, Text, str], list[str]] = {}
     for result in source.results:
-        key = result.test.title, citation(result.plan), standard(result.test.method)
+        key = result.test.title, citation(result.plan), result.method
         tests.setdefault(key, []).append(result.number)
     rows: list[list[Value]] = [[*key, ", ".join(numbers)] for key, numbers in tests.items()]
     notes = map(text_of, [*source.plan["notes"], *source.plan["warnings"]])

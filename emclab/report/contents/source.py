@@ -31,6 +31,35 @@ class Result:
     def key(self) -> str:
         return "test-" + self.number.split(".")[1]
 
+    @property
+    def method(self) -> str:
+        """The standard as the regulation cites it, where the method has no number of its own."""
+        method = self.test.method
+        cited = [one.get("cites") for one in self.plan["requirements"]]
+        if (
+            re.fullmatch(r"9\d{3}(-\d+)*", method) and method != "9610-4-18"
+        ):  # the notice gives it its IEC number
+            return f"KS C {method}"
+        return ", ".join(dict.fromkeys(filter(None, cited))) or method
+
+    @property
+    def limits(self) -> list[list[dict[str, Any]]]:
+        """Of alternatives, those that the set-up names, if it names any."""
+        options: list[list[dict[str, Any]]] = self.plan["options"]
+        return [option for option in options if any(one["id"] in self._named for one in option)] or options
+
+    @property
+    def paths(self) -> list[str]:
+        """Likewise, since a test holds the paths of all its alternatives ready."""
+        named = [path for path in self.test.paths if path in self._named]
+        return named if named and len(self.plan["options"]) > 1 else self.test.paths
+
+    @cached_property
+    def _named(self) -> set[str]:
+        return set(
+            re.split(r"[\s,;:()]+", " ".join(f"{label} {value}" for label, value in self.outcome.setup))
+        )
+
 
 @dataclass(frozen=True)
 class Amendment:
@@ -102,14 +131,6 @@ def file_name(path: str) -> str:
 
 def citation(entry: dict[str, Any]) -> Text:
     return Text.join(cite(one["annex"], one["clause"]) for one in entry.get("clauses") or [entry])
-
-
-def standard(method: str) -> str:
-    if method == "9610-4-18":  # as the notice cites it
-        return "KS C IEC 61000-4-18"
-    if re.fullmatch(r"9\d{3}(-\d+)*", method):
-        return f"KS C {method}"
-    return method
 
 
 def period(times: list[str | None]) -> str:

@@ -4,7 +4,7 @@ from emclab.report.chart import chart_of
 from emclab.report.contents.demands import demands
 from emclab.report.contents.equipment import equipment_grid
 from emclab.report.contents.general import CLAUSE, METHOD, MODE, PORT
-from emclab.report.contents.source import TESTS, Result, Source, citation, period, standard
+from emclab.report.contents.source import TESTS, Result, Source, citation, period
 from emclab.report.contents.wording import NONE, Value, Wording, text_of
 from emclab.report.document import Block, Figure, Section
 from emclab.text import Text
@@ -14,11 +14,17 @@ _BY_HAND = Text(
     "Results of this test were entered by hand, and not read from an instrument.",
     "이 시험에는 장비에서 읽지 않고 시험원이 수기로 입력한 결과가 있습니다.",
 )
+_LONG_TABLES = Text(
+    "The full lists of readings and stresses are in the XLSX and CSV forms of this report.",
+    "전체 측정값과 인가 내역은 이 성적서의 XLSX·CSV 파일에 수록되어 있습니다.",
+)
 _UNFINISHED = Text("This test was not completed.", "이 시험은 완료되지 않았습니다.")
 
 
 def tests(source: Source, say: Wording, with_detail: bool) -> list[Section]:
     blocks: list[Block] = [] if source.results else [say.paragraph(NONE)]
+    if not with_detail and any(table.is_detail for one in source.results for table in one.outcome.tables):
+        blocks.append(say.paragraph(_LONG_TABLES, "quiet"))
     sections = [
         Section("tests", TESTS, say("Tests and results", "시험방법 및 결과"), blocks, starts_page=True)
     ]
@@ -32,11 +38,12 @@ def tests(source: Source, say: Wording, with_detail: bool) -> list[Section]:
         blocks += say.items(
             Text("Warnings during the test", "시험 중 경고"), warnings.get(result.test.id, [])
         )
-        # Short tests share a page. One with plots has its pages to itself.
-        starts_page = len(sections) > 1 and (follows_plots or bool(result.outcome.plots))
+        # Short tests share a page. One with several plots has its pages to itself.
+        has_plots = len(result.outcome.plots) > 1
+        starts_page = len(sections) > 1 and (follows_plots or has_plots)
         title = say(_title(source, result))
         sections.append(Section(result.key, result.number, title, blocks, starts_page, is_test=True))
-        follows_plots = bool(result.outcome.plots)
+        follows_plots = has_plots
     return sections
 
 
@@ -57,7 +64,7 @@ def _blocks(source: Source, result: Result, say: Wording, with_detail: bool) -> 
         (Text("Finding", "결과 요약"), test.reason or "–"),
         (
             Text.join([CLAUSE, METHOD], " / "),
-            Text.join([citation(result.plan), standard(test.method)], " / "),
+            Text.join([citation(result.plan), result.method], " / "),
         ),
         (Text.join([PORT, MODE], " / "), _port_and_mode(source, result)),
     ]
@@ -66,17 +73,20 @@ def _blocks(source: Source, result: Result, say: Wording, with_detail: bool) -> 
             (Text("Date of test", "시험일"), period([test.started, test.ended])),
             (_CLIMATE, _climate(source)),
         ]
+    deviations = (text_of(one["text"]) for one in source.plan["deviations"] if test.id in one["tests"])
+    if changes := Text.join(deviations, "\n"):
+        rows.append((Text("Deviations", "변경·예외 사항"), changes))
     blocks: list[Block] = [say.fields(rows)]
     blocks += [say.paragraph(_UNFINISHED, "open")] * (not test.is_finished)
     blocks += [say.paragraph(_BY_HAND, "open")] * outcome.entered_by_hand
-    blocks += demands(result.plan, " ".join(str(value) for _, value in outcome.setup), say)
+    blocks += demands(result, say)
     notes = (note for note in map(text_of, result.plan.get("notes", [])) if note not in outcome.notes)
     blocks += say.items(Text("Notes in the regulation", "기준의 주석"), notes)
     if setup := [(label, value or "–") for label, value in outcome.setup if label.en != _CLIMATE.en]:
         blocks.append(say.fields(setup, Text("Set-up and conditions", "시험 구성 및 조건")))
-    used = [item for item in source.run.equipment if item.name in (*test.instruments, *test.paths)]
+    used = [item for item in source.run.equipment if item.name in (*test.instruments, *result.paths)]
     if test.bench_time_s:
-        blocks += equipment_grid(used, say, Text("Equipment used", "사용 장비"))
+        blocks += equipment_grid(source, used, say, Text("Equipment used", "사용 장비"))
     return blocks + _results(result, say, with_detail)
 
 
@@ -84,11 +94,6 @@ def _results(result: Result, say: Wording, with_detail: bool) -> list[Block]:
     outcome = result.outcome
     tables = [table for table in outcome.tables if table.rows and table.columns]
     blocks: list[Block] = [say.table(table) for table in tables if with_detail or not table.is_detail]
-    if long := Text.join((table.title for table in tables if table.is_detail and not with_detail), ", "):
-        where = Text(
-            f"Also in the XLSX and CSV reports: {long.en}.", f"XLSX·CSV 성적서에 수록된 자료: {long.ko}."
-        )
-        blocks.append(say.paragraph(where, "quiet"))
     blocks += say.items(Text("Notes", "비고"), outcome.notes)
     charts = (chart_of(plot, say.language) for plot in outcome.plots)
     for number, chart in enumerate((chart for chart in charts if chart.lines), 1):

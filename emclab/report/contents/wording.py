@@ -105,9 +105,9 @@ def _shares(labels: list[str], columns: list[list[Cell]]) -> list[float]:
         texts = {cell.text for cell in cells}
         words = [printed_width(word) for text in texts for word in text.split()]
         words += [1.08 * printed_width(word) for word in label.split()]
-        longest = max(map(printed_width, texts), default=0)
+        longest = max((printed_width(line) for text in texts for line in text.split("\n")), default=0)
         least.append(
-            max(min(max(words, default=1), _LONGEST_WORD), longest if longest < 11 else 0) + _PADDING
+            max(min(max(words, default=1), _LONGEST_WORD), longest if longest < 14 else 0) + _PADDING
         )
         wanted.append(max(least[-1], min(longest, 70) + _PADDING, min(printed_width(label), 8) + _PADDING))
     spare, lacking = max(_PAGE_WIDTH - sum(least), 0), sum(wanted) - sum(least)
