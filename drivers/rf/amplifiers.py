@@ -3,7 +3,8 @@
 import re
 from contextlib import suppress
 
-from emclab.errors import BenchError, InstrumentFault, NeedsOperator
+from emclab.bench.interlocks import InterlockOpen
+from emclab.errors import InstrumentFault, NeedsOperator
 from emclab.roles.instrument import Instrument
 from emclab.roles.rf import AmplifierRating
 from emclab.text import Text
@@ -86,7 +87,7 @@ class BonnAmplifier(LinkedDriver, _Banded):
 
     def _raise_fault(self) -> None:
         if cause := self.interlock_fault():
-            raise BenchError(f"{cause}. Close it before going on.")
+            raise InterlockOpen(cause)
 
     def _has_come_on(self) -> bool:
         self._raise_fault()

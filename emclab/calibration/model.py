@@ -1,6 +1,7 @@
 """A calibration holds only what was read. Whatever follows from it is worked out when it is used."""
 
 import hashlib
+import json
 import math
 from datetime import datetime
 from itertools import pairwise
@@ -87,7 +88,8 @@ class Calibration(Versioned):
 
     @property
     def checksum(self) -> str:
-        return hashlib.sha256(self.model_dump_json().encode()).hexdigest()
+        content = json.dumps(self.model_dump(mode="json"), sort_keys=True)
+        return hashlib.sha256(content.encode()).hexdigest()
 
     def covers(self, start_hz: float, stop_hz: float) -> bool:
         return self.frequency_hz[0] <= start_hz * (1 + 1e-9) and stop_hz * (1 - 1e-9) <= self.frequency_hz[-1]

@@ -163,7 +163,9 @@ class LevelledSweep(ImmunitySequence):
                 tried[frequency_hz] = trial.expose(f"{key} at {frequency_hz!r} Hz", stress, rig)
             return tried.get(frequency_hz)
 
+        own = slice(len(trial.exposures) - len(exposures), None)
         close_in(exposures, self._step_percent(requirement), expose_at)
+        trial.exposures[own] = sorted(trial.exposures[own], key=lambda one: one.stress.frequency_hz or 0)
 
     def _stress(self, requirement: Requirement, position: Text, frequency_hz: float) -> Stress:
         dwell = Dwell(self.signal(requirement, frequency_hz), self._dwell_s(requirement))
