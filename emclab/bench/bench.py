@@ -187,7 +187,7 @@ class Bench:
                 if self.simulation:
                     self.simulation.close()
                 self._lock = self.guard = None
-                self._held.__exit__(error and type(error), error, None)
+                self._held.__exit__(type(error) if error else None, error, None)
 
     def _turn_outputs_off(self) -> None:
         self._interlocks.disarm()

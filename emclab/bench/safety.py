@@ -52,7 +52,10 @@ def shout(message: str) -> None:
 
 
 def unsafe_error(unconfirmed: dict[str, str]) -> UnsafeBench:
-    details = "; ".join(f"{name} ({reason})" for name, reason in unconfirmed.items())
+    causes = {name: reason.partition(". ")[0].rstrip(".") for name, reason in unconfirmed.items()}
+    details = "; ".join(
+        cause if cause.startswith(f"{name} ") else f"{name} ({cause})" for name, cause in causes.items()
+    )
     return UnsafeBench(
         f"DANGER: NOT CONFIRMED OFF: {details}. RF, high voltage or motion may still be on. "
         "Switch it off by hand before anyone goes near, then run `emclab safe`."

@@ -5,11 +5,13 @@ from contextlib import AbstractContextManager, ExitStack, closing, contextmanage
 from dataclasses import dataclass
 from pathlib import Path
 
-from emclab.bench import Bench, open_bench
+from emclab.bench import Bench, InterlockOpen, open_bench
+from emclab.bench.bench import StoppedByHand
 from emclab.bench.safety import unsafe_error
 from emclab.bench.signals import shielded
 from emclab.errors import BenchError, EmclabError, Interrupted, UnsafeBench
 from emclab.procedure import Listener
+from emclab.record.database import RecordUnwritable
 from emclab.record.writer import RecordWriter, timestamp
 from emclab.roles.operator import Operator
 from emclab.runner.folder import resume_command
@@ -111,8 +113,6 @@ def _note_stop(writer: RecordWriter, error: BaseException) -> None:
         writer.add_event("unsafe" if isinstance(error, UnsafeBench) else "stop", message)
         if isinstance(error, BenchError):
             writer.set_facts(bench_error=message)
-    with suppress(EmclabError):
-        has_begun = bool(writer.tests_with_steps()) and isinstance(error, BenchError)
-        if (has_begun or isinstance(error, Interrupted)) and "emclab resume" not in message:
-            command = resume_command(writer.file.parent)
-            error.args = (f"{message.rstrip('.')}. Every finished step is kept: carry on with `{command}`.",)
+    if isinstance(error, Interrupted | InterlockOpen | RecordUnwritable | StoppedByHand | UnsafeBench):
+        command = resume_command(writer.file.parent)
+        error.args = (f"{message.rstrip('.')}. Every finished step is kept: carry on with `{command}`.",)

@@ -90,6 +90,7 @@ def _class_called(name: str) -> Any:
 
 
 def _descendants(base: type) -> Iterator[type]:
-    for kind in base.__subclasses__():
+    children: list[type] = base.__subclasses__()
+    for kind in children:
         yield kind
         yield from _descendants(kind)

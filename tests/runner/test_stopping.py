@@ -17,12 +17,14 @@ from served import Wires, running, seconds_until, serving
 from simulated import write_bench, write_session
 
 from emclab.bench import InterlockOpen, open_bench
-from emclab.errors import BenchError, InstrumentFault, UnsafeBench
+from emclab.errors import BenchError, InstrumentFault, Interrupted, UnsafeBench
 from emclab.record import Run
+from emclab.roles.terminal_operator import TerminalOperator
 from emclab.runner import resume, run
 from emclab.simulators.rf.power import RfPower
 from emclab.simulators.rf.scene import Mishap
 from emclab.simulators.wire import Fault
+from emclab.text import Text
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 
@@ -131,6 +133,18 @@ def test_the_guard_stands_in_for_a_process_that_cannot_run_its_handler(wires):
         process.terminate()
         assert wires.seconds_until_off() < WITHIN_S
         assert process.poll() is None
+
+
+def test_ctrl_c_ends_a_prompt_that_nobody_answers(tmp_path, monkeypatch):
+    (typed, keyboard), handler = os.pipe(), signal.getsignal(signal.SIGINT)
+    with os.fdopen(typed) as stdin, os.fdopen(keyboard, "w"):
+        monkeypatch.setattr(sys, "stdin", stdin)
+        with pytest.raises(Interrupted), open_bench(write_bench(tmp_path, RF_BENCH), simulate=True) as bench:
+            bench["signal_generator"].set_output(True)
+            threading.Timer(0.1, signal.raise_signal, [signal.SIGINT]).start()
+            TerminalOperator(bench.clock).ask(Text("Is the picture steady?"), ("yes", "no"), topic="picture")
+    assert bench.simulation.world.outputs_on() == []
+    assert signal.getsignal(signal.SIGINT) is handler
 
 
 def test_every_output_is_turned_off_when_a_bench_is_opened(wires):

@@ -7,6 +7,7 @@ import signal
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from unittest import mock
 
 import supply_runs
 from immunity import only_instruments, weak
@@ -15,6 +16,7 @@ from simulated import Watcher, merged, write_bench, write_session
 
 from emclab.bench import load_bench_file
 from emclab.bench.file import driver_of
+from emclab.drivers.link import Link
 from emclab.errors import BenchError
 from emclab.record import Run
 from emclab.runner import resume, run
@@ -133,6 +135,15 @@ def _bad_night(seed, method, expected, kinds):
     return scene
 
 
+_exchange = Link._exchange
+
+
+def _impatient(link, messages, take, timeout_s):
+    """Some commands are given a minute whatever the bench file says, which a truncated reply would use up."""
+    return _exchange(link, messages, take, timeout_s and min(timeout_s, 5 * _TIMEOUT_S))
+
+
+@mock.patch.object(Link, "_exchange", _impatient)
 def run_with_faults(folder, seed, methods=METHODS, kinds=KINDS):
     """Returns how it ended, how many faults it met, and whatever is wrong."""
     method, fails = case_of(seed, methods)
