@@ -13,6 +13,7 @@ from emclab.planner.questions import MissingFacts, Question, questions_for
 from emclab.planner.selectors import select
 from emclab.planner.sources import AnyEntry, Demands, Source, sources_of
 from emclab.rulebook.book import annexes_for
+from emclab.rulebook.facts import spelling
 from emclab.session import PlannedTest, Port, Session
 from emclab.session.reader import at
 
@@ -75,7 +76,28 @@ def _for_port(port: Port, sources: Sequence[Source], session: Session) -> tuple[
     if port.kind.startswith("ac-") and not port.lines:
         # Whatever the limit, it takes the number of phases to know which lines to measure or couple to.
         drafts = [replace(draft, questions=(*draft.questions, Question("phases", port))) for draft in drafts]
+    drafts = [
+        replace(draft, questions=(Question("rated_voltage", port),))
+        if _lacks_voltage(draft.test, session)
+        else draft
+        for draft in drafts
+    ]
     return drafts, [one for _, demands in found for one in exclusions_of(demands, port, facts)]
+
+
+def _lacks_voltage(test: PlannedTest, session: Session) -> bool:
+    """Levels in per cent on a d.c. input. The product's voltage serves only if there is no other input."""
+    if test.port.kind != "dc-power" or all(one.unit != "%" for one in test.requirements):
+        return False
+    inputs = [port for port in session.ports if port.kind in ("ac-mains", "dc-power")]
+    stated = {*test.port.facts, *(session.facts if len(inputs) == 1 else ())}
+    settings = set(map(spelling, session.settings.get(test.method, {})))
+    return not (
+        "rated_voltage" in stated
+        or "port_voltage" in test.port.facts
+        or settings & {"voltage", "rated-range"}
+        or any(one.supply_v for one in test.requirements)
+    )
 
 
 def _waiting(

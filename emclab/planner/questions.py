@@ -31,8 +31,8 @@ class Question:
 
 
 def asked_of_port(key: str, port: Port) -> bool:
-    """The product's number of phases is that of its input, and says nothing of an output."""
-    return key == "phases" and port.kind == "ac-output"
+    """The product's phases and voltage are those of its main input, and may not be this port's."""
+    return (key, port.kind) in (("phases", "ac-output"), ("rated_voltage", "dc-power"))
 
 
 class MissingFacts(InputError):

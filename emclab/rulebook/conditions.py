@@ -8,7 +8,7 @@ import math
 import operator
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations, product
 from typing import Annotated, Any
 
@@ -118,8 +118,9 @@ class Condition:
         return Text(Text.join(cases, "; or ").en, Text.join(cases, "; 또는 ").ko)
 
     def __and__(self, other: "Condition") -> "Condition":
-        both = product(self.cases, other.cases)
-        return Condition(tuple(tuple(dict.fromkeys(mine + theirs)) for mine, theirs in both))
+        both = [tuple(dict.fromkeys(mine + theirs)) for mine, theirs in product(self.cases, other.cases)]
+        possible = [_without_implied(case) for case in both if _is_possible(case)]
+        return Condition(tuple(possible or both))
 
     def to_json(self) -> list[dict[str, Any]]:
         """For display: of two checks on one fact, which only `&` makes, the table holds a list."""
@@ -153,6 +154,21 @@ def why_not(failed: Iterable[Check], facts: Facts) -> Text:
             )
         )
     return Text.join(reasons)
+
+
+def _is_possible(case: tuple[Check, ...]) -> bool:
+    single = tuple(check for check in case if check.fact.type != "choices")  # a list can hold them all
+    return len({check.fact.key for check in single}) == len(single) or example_of(single) is not None
+
+
+def _without_implied(case: tuple[Check, ...]) -> tuple[Check, ...]:
+    """`C1 or C2, C1` is `C1`."""
+    kept = list(case)
+    for check in (check for check in case if check.fact.type != "choices"):
+        others = [other for other in kept if other is not check and other.fact.key == check.fact.key]
+        if others and example_of((*others, replace(check, negated=not check.negated))) is None:
+            kept.remove(check)
+    return tuple(kept)
 
 
 def _failed(case: tuple[Check, ...], facts: Facts) -> list[Check]:

@@ -75,3 +75,11 @@ def test_one_round_of_answers_is_enough_and_every_port_is_accounted_for(kind):
         spoken_of = {test.port.name for test in plan.tests} | {item.port for item in plan.not_applicable}
         assert spoken_of == {"enclosure", *ports}
         assert len({test.id for test in plan.tests}) == len(plan.tests)
+
+
+def test_a_dc_input_is_asked_for_the_voltage_that_its_levels_are_a_share_of():
+    ports = {"auxiliary": {"rated_voltage": None}}
+    with pytest.raises(MissingFacts) as asked:
+        plan_of("3-4", {"rated_voltage": None}, ports=ports)
+    assert asked.value.missing == {"ports.auxiliary": ["rated_voltage"]}
+    assert plan_of("3-4", {"rated_voltage": None}, ports=ports, only="9610-4-2").tests

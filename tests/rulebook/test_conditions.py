@@ -79,3 +79,10 @@ def test_no_fact_is_defined_twice_and_each_speaks_both_languages():
     counts = Counter(key for document in documents for key in document["facts"])
     assert [key for key, count in counts.items() if count > 1] == []
     assert [key for key, fact in vocabulary().facts.items() if not (fact.name.ko and fact.question.ko)] == []
+
+
+def test_joined_conditions_show_nothing_impossible_or_twice():
+    table = Condition.parse({"category": ["C1", "C2"]})
+    row = Condition.parse([{"category": "C3"}, {"category": "C1"}])
+    assert (table & row).to_json() == [{"category": "C1"}]
+    assert (table & Condition.parse({"category": "C3"})).evaluate({"category": "C3"}).holds is False

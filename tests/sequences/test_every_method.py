@@ -1,5 +1,6 @@
 """No entry of the rulebook lacks a sequence."""
 
+import re
 from functools import cache
 
 import pytest
@@ -11,6 +12,8 @@ from emclab.rulebook.limit import Limit
 from emclab.rulebook.limit_book import emission_entries, find_limit
 from emclab.rulebook.limit_tables import Clicks, Referral
 from emclab.rulebook.requirement_files import requirements_of
+from emclab.sequences.immunity.compass import CompassDeflection
+from emclab.sequences.immunity.guided import GuidedSequence
 from emclab.session import PlannedTest, Port
 
 
@@ -47,3 +50,14 @@ def test_every_emission_entry_has_a_sequence(annex):
     """A lost figure is measured against the lab's own line. A referral to another standard has nothing to run."""
     entries = [one for one in emission_entries(annex) if not isinstance(one, Referral)]
     assert [one.id for one in entries if not accepting(one, "emission", **demands(one))] == []
+
+
+def test_the_docs_say_of_every_method_whether_it_is_automatic_or_guided(repository):
+    page = (repository / "docs" / "coverage.md").read_text("utf-8")
+    rows = re.findall(r"^\| (`.*?) \|.*?\| (automatic|guided) \|", page, re.MULTILINE)
+    listed = {method: how for methods, how in rows for method in re.findall(r"`(.+?)`", methods)}
+    assert listed == {
+        method: "guided" if issubclass(kind, GuidedSequence | CompassDeflection) else "automatic"
+        for kind in sequences()
+        for method in kind.methods
+    }

@@ -31,7 +31,6 @@ OWN = {"source": "three_phase_source"}
         ("9610-4-11", {}, {"settings": {"current": "20 A"}}, "no ac_source for 220 V 60 Hz, 20 A"),
         ("9610-4-11", {}, {"settings": {"frequencies": ["16.7 Hz"]}}, "cannot give 16.7 Hz"),
         ("voltage-unbalance", {}, {"port": "single"}, "not three-phase"),
-        ("9610-4-29", {}, {"session": {"ports": {"battery": {"rated_voltage": None}}}}, "give it a rated_voltage"),
         ("9610-4-8", {"coil_current_limit": "3 A"}, {}, "only 3 A of 3.158 A"),
         ("9610-4-8", {}, {"bench": {"paths": {"coil": {"coil_factor": 0.5}}}}, "coil carries only 40 A"),
         ("9610-4-16", {"injection_gain": 0.05}, {}, "was not raised"),
