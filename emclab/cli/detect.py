@@ -8,6 +8,7 @@ import typer
 from emclab.cli.evaluate import optional_quantity, print_evaluation
 from emclab.cli.output import JsonFlag, console, print_json, print_line, print_table, say
 from emclab.errors import InputError
+from emclab.text import Text
 from emclab.units import format_quantity
 
 if TYPE_CHECKING:
@@ -15,6 +16,10 @@ if TYPE_CHECKING:
     from emclab.files import Capture
 
 _DECIMALS = 3
+_OTHER_CHANNELS = Text(
+    "only the first of the capture's channels was read: choose each in turn with --channel",
+    "캡처의 첫 채널만 읽음: --channel로 채널을 하나씩 지정할 것",
+)
 
 
 def command(
@@ -49,7 +54,7 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Read a capture as a CISPR 16-1-1 measuring receiver would."""
-    from emclab.cli.detect_plot import check_plot_file, plot_levels
+    from emclab.cli.plots import check_plot_file, plot_levels
     from emclab.detector import Receiver
     from emclab.evaluation.capture import evaluate_readings
     from emclab.files import CorrectionEntry, corrected_unit, open_capture, total_correction_db
@@ -91,8 +96,9 @@ def command(
     levels = {name: readings.level(name) + added_db for name in ("peak", "qp", "av", "rms_av")}
     evaluation = None
     if chosen_limit:
+        doubts = [_OTHER_CHANNELS] if channel is None and len(capture.channels) > 1 else []
         evaluation = evaluate_readings(
-            readings, chosen_limit, corrections, partial=partial, distance_m=distance_m
+            readings, chosen_limit, corrections, partial=partial, distance_m=distance_m, doubts=doubts
         )
     if as_json:
         judged: dict[str, Any] = evaluation.to_json() if evaluation else {"verdict": None, "notes": []}

@@ -1,5 +1,6 @@
 """`emclab evaluate`: judges a saved trace against a limit."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -73,6 +74,8 @@ def command(
 
 
 def optional_quantity(typed: str | None, unit: str, option: str) -> float | None:
+    if typed and unit == "Hz":
+        typed = re.sub(r"(?i)(?<=[\d ])([kmg]|(?=sps))(?:sps)?$", r"\1Hz", typed.strip())  # 64M, 2 Msps
     try:
         return None if typed is None else parse_quantity(typed, unit)
     except InputError as error:

@@ -15,7 +15,9 @@ def command(
     words: Annotated[
         list[str] | None, typer.Argument(help="Keep the limits whose id, name or clause holds every word.")
     ] = None,
-    annex: Annotated[str | None, typer.Option(metavar="N", help="1 to 20, 3-2, 3-3, 3-4 or kosha.")] = None,
+    annex: Annotated[
+        list[str] | None, typer.Option(metavar="N", help="1 to 20, 3-2, 3-3, 3-4 or kosha. Repeatable.")
+    ] = None,
     at: Annotated[
         list[str] | None,
         typer.Option(metavar="FREQ", help="Give the level here, such as 150kHz. Repeatable."),
@@ -50,12 +52,12 @@ def command(
     for text, frequency_hz in zip(at or (), frequencies_hz, strict=True):
         if frequency_hz < _LOWEST_LIMIT_HZ and text.strip()[-1].isdigit():
             say(f"--at {text} is taken as {text} Hz. For megahertz write {text}MHz.", "yellow")
-    entries = listing.select(annex, file or (), [*(words or ()), *(search or ())])
+    entries = listing.select(annex or (), file or (), [*(words or ()), *(search or ())])
     limits = [entry for entry in entries if isinstance(entry, Limit)]
     others = [entry for entry in entries if isinstance(entry, LimitTable)]
     shown = others if tables else limits
     if plot:
-        from emclab.rulebook.limit_plot import plot_limits
+        from emclab.cli.plots import plot_limits
 
         plot_limits(limits, plot)
         say(f"Wrote {plot}")
@@ -74,6 +76,6 @@ def command(
         else:
             say("--details adds the conditions, notes and doubtful places.")
     if not shown:
-        say(listing.why_empty(annex))
+        say(listing.why_empty(annex or ()))
     if others and not tables:
         say(f"--tables lists {len(others)} more that are no curve, such as {others[0].id}.")

@@ -89,6 +89,8 @@ class Intake:
             raise SignalError(f"samples of type {samples.dtype} are not numbers", remedy="Feed numbers.")
         if not samples.size:
             return samples.ravel()
+        if samples.shape[1:] == (1,):  # as audio libraries give one channel
+            samples = samples[:, 0]
         pairs = self._complex and samples.shape[1:] == (2,) and kind != "c"
         if samples.ndim != 1 and not pairs:
             raise SignalError(f"the samples have the shape {samples.shape}", remedy="Feed one channel.")

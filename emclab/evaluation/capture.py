@@ -18,6 +18,11 @@ _STILL_RISING = Text(
     "a level is so near the limit that a longer capture could exceed it: capture 3 s or more",
     "레벨이 허용기준에 가까워 더 길게 캡처하면 초과할 수 있음: 3초 이상 캡처할 것",
 )
+_SILENT = Text(
+    "the capture holds no signal, not even noise: check the channel, the cable and the scale",
+    "캡처에 신호도 잡음도 없음: 채널, 케이블, 배율을 확인할 것",
+)
+_SILENCE_DBUV = -100.0  # 56 dB below the thermal noise of 50 Ω in the narrowest band
 
 
 def evaluate_readings(
@@ -27,10 +32,12 @@ def evaluate_readings(
     *,
     partial: bool = False,
     distance_m: float | None = None,
+    doubts: Iterable[Text] = (),
 ) -> Evaluation:
     """With `partial`, only the part of the limit that the readings cover is judged.
 
     A capture that is too short can fail but not pass. A clipped one, or one with NaN, can do neither.
+    `doubts` are the caller's own reasons against a pass.
     """
     corrections = list(corrections)
     start_hz, stop_hz = map(float, readings.frequency_hz[[0, -1]]) if partial else (None, None)
@@ -50,7 +57,8 @@ def evaluate_readings(
         ]
         return evaluate(traces, limit, corrections, start_hz=start_hz, stop_hz=stop_hz, distance_m=distance_m)
 
-    evaluation = judge(readings.doubts)
+    is_silent = not (readings.peak > _SILENCE_DBUV).any()
+    evaluation = judge((*readings.doubts, *doubts, *[_SILENT] * is_silent))
     if evaluation.verdict == Verdict.PASS and judge((), at_most=True).verdict != Verdict.PASS:
         return judge((_STILL_RISING,))
     if readings.distorted:

@@ -13,6 +13,7 @@ from emclab.evaluation.levels import corrected
 from emclab.evaluation.outcome import Evaluation, JudgedLine, Point
 from emclab.files.correction import Correction, total_correction_db
 from emclab.files.trace import Floats, Mask, Trace
+from emclab.files.vocabulary import position_in
 from emclab.rulebook.limit import Limit, LimitLine
 from emclab.rulebook.limit_line import Band
 from emclab.text import Text
@@ -54,6 +55,8 @@ def evaluate(
         for line in judged.lines
     )
     notes = [*_assumptions(judged, ready, corrections)]
+    if len(ready) > 1 and all(line.verdict == Verdict.PASS for line in lines):
+        notes += [reasons.others_stand_in(trace) for trace in ready if _is_partial(trace, judged)]
     if judged.bands() != limit.bands():
         notes.append(reasons.part_judged((judged.start_hz, judged.stop_hz)))
     if distance_m is None and judged.distance_m:
@@ -76,6 +79,12 @@ def _narrowed(limit: Limit, start_hz: float | None, stop_hz: float | None) -> Li
         remedy = f"It covers {coverage.bands_text(limit.bands())}."
         raise InputError(f"{limit.id} has no line between the start and the stop frequency", remedy=remedy)
     return narrowed
+
+
+def _is_partial(trace: Trace, limit: Limit) -> bool:
+    extent = [(trace.start_hz, trace.stop_hz)]
+    ranges = (each for line in limit.lines for each in line.scan_ranges())
+    return any(coverage.outside((start, stop), extent, REACH * hz) for start, stop, hz in ranges)
 
 
 def _assumptions(limit: Limit, traces: list[Trace], corrections: list[Correction]) -> Iterator[Text]:
@@ -105,6 +114,7 @@ class _View:
 
     def __init__(self, trace: Trace, line: LimitLine, band: Band, bandwidth_hz: float) -> None:
         self.trace, self.bandwidth_hz = trace, bandwidth_hz
+        self.position = position_in(trace.name)
         reach_hz = REACH * bandwidth_hz
         kept = (trace.frequency_hz >= band[0] - reach_hz) & (trace.frequency_hz <= band[1] + reach_hz)
         self.frequency_hz, self.level = trace.frequency_hz[kept], trace.level[kept]
@@ -130,6 +140,10 @@ class _View:
         self.suspect = over & self.inside & ~self.failing
         trusted = self.right_bandwidth & self.can_pass & (not trace.reads_low)
         self.covering = trusted & np.isfinite(self.level) & (self.inside | ~over)
+
+    def speaks_for(self, position: str | None) -> bool:
+        """A reading on one mains line or polarisation says nothing of another."""
+        return position is None or self.position in (None, position)
 
     def point(self, index: int) -> Point:
         values = (self.frequency_hz, self.level, self.limit, self.margin_db)
@@ -173,7 +187,7 @@ def _judge_line(line: LimitLine, traces: list[Trace], corrections: Sequence[Corr
         worst,
         tuple(over),
         tuple(remeasure),
-        _joined(found.gaps),
+        _joined(sorted(set(found.gaps))),
     )
 
 
@@ -181,8 +195,9 @@ def _judge_stretch(
     line: LimitLine, band: Band, views: list[_View], corrections: Sequence[Correction], found: _Findings
 ) -> None:
     reach_hz = REACH * views[0].bandwidth_hz
-    own_hz = np.concatenate([view.frequency_hz[view.covering & view.is_own] for view in views])
     for view in views:
+        beside = [other for other in views if other.speaks_for(view.position)]
+        own_hz = np.concatenate([other.frequency_hz[other.covering & other.is_own] for other in beside])
         found.over += view.emissions(view.failing)
         # The line's own detector has the last word wherever it has looked.
         undecided = ~coverage.near(view.frequency_hz, own_hz, reach_hz)
@@ -195,13 +210,13 @@ def _judge_stretch(
         if view.valid.any():
             worst = view.point(int(np.argmin(np.where(view.valid, view.margin_db, np.inf))))
             found.highest.append((_remoteness(view), worst))
-    gaps = coverage.gaps_in(
-        band, np.concatenate([view.frequency_hz[view.covering] for view in views]), reach_hz
-    )
-    if gaps:
-        found.gaps += gaps
-        explained = list(_why_gaps(line, band, views))
-        found.doubts += explained or ([] if found.doubts else [reasons.not_covered(gaps)])
+    for position in sorted({view.position for view in views if view.position}) or [""]:
+        there = [view for view in views if view.speaks_for(position)]
+        covered_hz = np.concatenate([view.frequency_hz[view.covering] for view in there])
+        if gaps := coverage.gaps_in(band, covered_hz, reach_hz):
+            found.gaps += gaps
+            why = list(_why_gaps(line, band, there)) or ([] if found.doubts else [reasons.not_covered(gaps)])
+            found.doubts += [reasons.about(position, one) if position else one for one in why]
 
 
 def _remoteness(view: _View) -> int:

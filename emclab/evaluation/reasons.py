@@ -115,6 +115,15 @@ def part_judged(band: Band) -> Text:
     )
 
 
+def others_stand_in(trace: Trace) -> Text:
+    covered = bands_text([(trace.start_hz, trace.stop_hz)])
+    return Text(
+        f"'{trace.name}' covers only {covered}; the other traces are taken to show the rest of the same "
+        "measurement (--trace judges it alone)",
+        f"'{trace.name}'의 범위는 {covered}이며, 나머지 구간은 같은 측정의 다른 트레이스로 판정함",
+    )
+
+
 def already_corrected(trace: Trace) -> Text:
     names = ", ".join(trace.transducers)
     return Text(

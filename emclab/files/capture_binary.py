@@ -5,7 +5,7 @@ import re
 import struct
 import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any
 
@@ -14,12 +14,15 @@ import numpy as np
 from emclab.errors import InputError
 from emclab.files.capture import Capture, Samples
 from emclab.files.source import MEGABYTE, open_bytes
+from emclab.files.time_stamps import TimeStamps
 from emclab.text import Text
 
 MOST_CHANNELS = 64
 LARGEST_GUNZIPPED = 16_384 * MEGABYTE
 CUT_SHORT = "It was cut short: copy or export it again."
 _LARGEST_READ = 32 * MEGABYTE
+_FEWEST_STAMPS = 100
+_LONGEST_STEP_S = 5e-4
 _SDR_TYPE = re.compile(r"([rc])?([fisu])(8|16|32|64)(?:_?([lb])e)?")
 _WAV_FORMATS = {(1, 8): "u1", (1, 16): "<i2", (1, 24): "<i4", (1, 32): "<i4", (3, 32): "<f4", (3, 64): "<f8"}
 
@@ -200,7 +203,39 @@ def open_npy(file: Path) -> Capture:
         max(rows, columns) if math.prod(shape) else 0,
         interleaved,
     )
-    return layout.capture("NumPy array", content_size(file) - offset)
+    capture = layout.capture("NumPy array", content_size(file) - offset)
+    return _with_time_stamps(capture) if dtype.kind == "f" and _begins_with_time(capture) else capture
+
+
+def _begins_with_time(capture: Capture) -> bool:
+    """`column_stack([time, volts])`. Taken for a signal, the ramp would pass any limit."""
+    if len(capture.channels) < 2 or capture.samples < _FEWEST_STAMPS:
+        return False
+    with np.errstate(all="ignore"):
+        steps = np.diff(next(capture.source(0, 10_000)))
+        return bool(
+            0 <= steps.min() <= steps.max() <= 20 * steps.mean() and 0 < steps.mean() < _LONGEST_STEP_S
+        )
+
+
+def _with_time_stamps(capture: Capture) -> Capture:
+    stamps = TimeStamps()
+    with np.errstate(all="ignore"):
+        for chunk in capture.source(0, 1 << 16):
+            stamps.add(chunk.astype(float))
+        rate_hz, uneven = stamps.rate(None)
+    note = Text(
+        "the first column rises evenly, and is read as seconds", "고르게 증가하는 첫 열을 시간(초)으로 읽음"
+    )
+    return replace(
+        capture,
+        channels=capture.channels[:-1],
+        source=lambda channel, size: capture.source(channel + 1, size),
+        sample_rate_hz=rate_hz,
+        start_s=stamps.start_s,
+        uneven=uneven,
+        notes=(*capture.notes, note),
+    )
 
 
 def open_wav(file: Path) -> Capture:

@@ -15,7 +15,7 @@ from emclab.text import Text
 from emclab.units import format_quantity
 
 _AGAINST_FREQUENCY = re.compile(
-    rb"(?im)^\W*(RBW|Resolution Bandwidth|FUNIT|(Start|Center) Freq\w*|Frequency Unit)\b"
+    rb"(?im)^\W*(RBW|Resolution Bandwidth|FUNIT|(Start|Center) Freq\w*|Frequency Unit|x-Unit\W+Hz)\b"
 )
 
 

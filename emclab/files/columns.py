@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from emclab.files.vocabulary import (
     detector_in,
     is_time_heading,
     known_unit,
+    position_in,
     tidy,
     unit_in,
     without_unit,
@@ -26,14 +28,15 @@ from emclab.files.vocabulary import (
 from emclab.text import Text
 
 _SIDE_TABLE = re.compile(r"marker|peak ?(list|table|data|search)|\bfinal\b|\bspot\b|signal list|마커")
-_ROW_NUMBER = re.compile(r"(no|nr|#|n|index|idx|id|point|row|range|번호|순번|연번)\.?")
-_DISTANCE_TO_LIMIT = re.compile(r"margin|delta|마진|여유")
+_ROW_NUMBER = re.compile(r"(no|nr|#|n|index|idx|id|point|row|range|번호|순번|연번|unnamed: 0)\.?")
+_DISTANCE_TO_LIMIT = re.compile(r"margin|delta|^over$|^diff|마진|여유")
 _NOT_A_LEVEL = re.compile(
     r"^phase$|angle|azimuth|height|uncert|\bv?swr|^pol(ari\w+|\.)?$|bandwidth|^r?bw$|time$|^date$|comment|remark"
     r"|^notes?$|위상|각도|높이|불확도|대역폭|시간|비고"
 )
 # A table of bare numbers that reaches this far is in hertz: as megahertz it would pass 100 GHz.
 _SURELY_HERTZ = 1e5
+_MAY_NAME_DETECTORS = ("remark", "remarks", "det", "type", "mode", "비고")
 _LOOKED_AT = 200
 _MOST_DETECTORS = 8
 MOST_TRACES = 256
@@ -112,6 +115,7 @@ class _BlockReader:
                 cause = "two different columns of frequencies stand side by side"
                 remedy = "Give one frequency on each row; write a range as two rows, one for each end."
                 raise self.table.error(self.block.lines[0], cause, remedy)
+        bandwidth_hz = self._bandwidths()
         for position, index in enumerate(columns):
             axis = max((axis for axis in axes if axis < index), default=axes[0])
             frequency_hz, frequency_unit, notes = frequencies[axis]
@@ -130,21 +134,49 @@ class _BlockReader:
             )
             self._check_count(origin, int(placed.sum()))
             unit = self._unit(index, cell_units, origin)
-            for label, labelled in self._detector_labels().items():
-                if (rows := placed & labelled).any():
+            groups = product(self._detector_labels().items(), self._positions(frequency_hz).items())
+            for (label, labelled), (where, there) in groups:
+                if (rows := placed & labelled & there).any():
                     name = origin.own("tracename") or f"{label} {without_unit(heading)}".strip()
-                    own = replace(origin, lines=lines[rows].tolist(), label=label)
-                    own_notes = [*notes, *not_read(unused)]
                     yield Series(
-                        name, frequency_hz[rows], values[rows], unit, heading, frequency_unit, own_notes, own
+                        f"{name} {where}".strip(),
+                        *(frequency_hz[rows], values[rows], unit, heading, frequency_unit),
+                        notes=[*notes, *not_read(unused)],
+                        origin=replace(origin, lines=lines[rows].tolist(), label=label),
+                        bandwidth_hz=None if bandwidth_hz is None else bandwidth_hz[rows],
                     )
+
+    def _bandwidths(self) -> Floats | None:
+        for index in self.numeric:
+            heading = self.headings[index]
+            if name_of(heading.text) in (*names.BANDWIDTH, *names.BANDWIDTH_IN_GENERAL):
+                values, cell_units = self.table.column(self.block, index)
+                units = cell_units or [heading.unit]
+                if all(unit in FREQUENCY_UNITS for unit in units) and (values > 0).any():
+                    return np.asarray(values * [FREQUENCY_UNITS[unit or ""] for unit in units])
+        return None
+
+    def _positions(self, frequency_hz: Floats) -> dict[str, Mask]:
+        """The rows of each mains line or polarisation, where a column names it and frequencies recur."""
+        for index, heading in enumerate(self.headings):
+            if heading.text and index not in self.numeric:
+                cells = np.array([cell[:40] for cell in self.block.cells(index)])
+                found = dict.fromkeys(cells.tolist())
+                if 1 < len(found) <= _MOST_DETECTORS and all(map(position_in, found)):
+                    masks = {cell: cells == cell for cell in found}
+                    if sum(len(set(frequency_hz[rows])) for rows in masks.values()) > len(set(frequency_hz)):
+                        return masks
+        return {"": np.ones(len(self.block.rows), bool)}
 
     def _detector_labels(self) -> dict[str, Mask]:
         """The rows of each detector, where a column or a title of a word or two names it."""
         for index, heading in enumerate(self.headings):
-            if name_of(heading.text) in names.DETECTOR and index not in self.numeric:
+            is_named = name_of(heading.text) in names.DETECTOR
+            if (is_named or name_of(heading.text) in _MAY_NAME_DETECTORS) and index not in self.numeric:
                 cells = np.array([cell[:40] for cell in self.block.cells(index)])
-                if len(labels := dict.fromkeys(cells.tolist())) <= _MOST_DETECTORS:
+                labels = dict.fromkeys(cells.tolist())
+                are_detectors = all(detector_in(label) and len(label.split()) <= 2 for label in labels)
+                if len(labels) <= _MOST_DETECTORS and (is_named or are_detectors):
                     return {label: cells == label for label in labels}
         above = [row.cells for row in self.block.above if row.line < self.before]
         title = above[-1][0] if above and len(above[-1]) == 1 else ""
@@ -170,7 +202,10 @@ class _BlockReader:
             return False
         if heading.unit and heading.unit != "dB" and heading.unit.startswith("dB"):
             return True  # whatever it is called: to drop a trace could pass an EUT that fails
-        return not (_NOT_A_LEVEL.search(name) or (index < axes[0] and _ROW_NUMBER.fullmatch(name)))
+        counts = not name and self.block.cells(index)[:2] in (["0", "1"], ["1", "2"])  # as pandas saves
+        return not (
+            _NOT_A_LEVEL.search(name) or (index < axes[0] and (counts or _ROW_NUMBER.fullmatch(name)))
+        )
 
     def _refuse_time_axis(self) -> None:
         unit = known_unit(self.settings.text(*names.FREQUENCY_UNIT, before=self.before))

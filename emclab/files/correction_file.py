@@ -13,17 +13,18 @@ from emclab.files.correction import UNITS, Correction, Interpolation, Kind
 from emclab.files.formats import Contents, read_contents
 from emclab.files.series import Series, in_table_order, require_frequency_unit
 from emclab.files.trace import Floats
-from emclab.files.vocabulary import known_unit, parse_unit, tidy
+from emclab.files.vocabulary import known_unit, parse_unit, tidy, without_unit
 from emclab.text import Text
 
 _KIND_WORDS: tuple[tuple[Kind, str], ...] = (
     ("antenna", r"antenna ?factor|antennenfaktor|\b(af|acf)\b|안테나 ?(인자|계수|팩터|보정)"),
     ("transfer-impedance", r"transfer ?impedance|\bzt\b|전달 ?임피던스"),
     ("transmission", r"(?<![a-z\d])s([1-9])(?!\1)[1-9](?!\d)|transmission"),
-    ("loss", r"\bloss|attenuation|dämpfung|\bil\b|손실|감쇠"),
-    ("gain", r"\bgain\b|이득"),
+    ("loss", r"(?<!g)loss|attenuation|dämpfung|\bil\b|손실|감쇠"),
+    ("gain", r"(?<!\ba)gain\b|이득|증폭[도률]"),
 )
 _FACTOR_WORDS = re.compile(r"\bcorr|factor|\bvdf\b|보정|계수|인자")
+_AMPLIFIER = re.compile(r"pre-? ?amp(lifier)?|amplifier|lna|(전치 ?)?증폭기|프리 ?앰프")
 _LINEAR_WORDS = re.compile(r"[(\[](u|%|lin\w*|ratio|real|imag\w*)[)\]]|^(re|im):")
 # An instrument names the unit of the corrected level; the factor's own unit follows from it.
 _FACTOR_UNITS = {"dBuV/m": "dB/m", "dBuA/m": "dBS/m", "dBuA": "dBS", "dBpW": "dBpW/uV", "dBpT": "dBpT/uV"}
@@ -35,6 +36,10 @@ _KINDS_BY_UNIT = {
 _ADDED_AS_WRITTEN = (formats.KEYSIGHT_CORRECTION, formats.RS_TRANSDUCER)
 _RIPPLE_DB = 0.5  # a short cable's measured loss can stray this far to the wrong side of zero
 _LARGEST_DB = 300.0
+_LOWERS = Text(
+    "the negative values are added as written, and lower the levels (kind=loss if they are a loss)",
+    "음수 값을 그대로 더하므로 레벨이 낮아짐(손실이면 kind=loss로 지정)",
+)
 
 
 def how_to_give(option: str) -> str:
@@ -61,7 +66,11 @@ def read_correction(
     require_frequency_unit(file, series, how_to_give("frequency_unit=MHz"))
     frequency_hz, values = in_table_order(file, series)
     table_unit = _table_unit(contents, series, unit)
-    kind = kind or stated_kind(contents, series, table_unit)
+    is_from_file, kind = kind is None, kind or stated_kind(contents, series, table_unit)
+    if is_from_file and kind == "gain" and values.max() < -values.min():
+        cause = "the gain is negative: that may be a loss, or a gain that has its sign already"
+        remedy = f"To take it off say {how_to_give('kind=gain')}; kind=loss adds it."
+        raise InputError(cause, file=file, remedy=remedy)
     if kind is None and contents.format == formats.NETWORK_ANALYSER:
         cause = "the network analyser's file does not say what was measured"
         raise InputError(
@@ -70,6 +79,8 @@ def read_correction(
     value_db, added_unit, notes = _to_added(file, values, kind, table_unit)
     interpolation = interpolation or stated_interpolation(series) or "linear"
     notes = [*series.notes, *notes]
+    if is_from_file and (kind, added_unit) == ("factor", "dB") and _is_hand_made(contents):
+        notes += [_LOWERS] * bool(values.min() < -_RIPPLE_DB)
     return Correction(
         name or file.name, added_unit, frequency_hz, value_db, interpolation, file, tuple(notes)
     )
@@ -118,6 +129,8 @@ def stated_kind(contents: Contents, series: Series, unit: str | None) -> Kind | 
         return kind
     if contents.format == formats.MPYLAB and unit == "dB":
         return "transmission"
+    if _AMPLIFIER.fullmatch(tidy(without_unit(series.heading))):
+        return "gain"
     in_heading = _kinds_in(series.heading)
     named = in_heading or (_kinds_in(*contents.words[:40]) if _is_hand_made(contents) else [])
     is_factor = bool(_FACTOR_WORDS.search(tidy(series.heading)))

@@ -9,7 +9,7 @@ from emclab.files import touchstone
 from emclab.files.columns import find_series
 from emclab.files.series import Series
 from emclab.files.table import Table, cut_into_blocks, read_pages
-from emclab.files.vocabulary import FREQUENCY_UNITS, parse_unit, unit_in
+from emclab.files.vocabulary import FREQUENCY_UNITS, parse_unit, position_in, unit_in
 
 TOUCHSTONE = "Touchstone"
 NETWORK_ANALYSER = "network analyser trace"
@@ -115,10 +115,14 @@ def _name_uniquely(found: list[Series]) -> None:
     for number, series in enumerate(found, 1):
         series.name = _title(series) or series.name or f"Trace {number}"
     names = [series.name for series in found]
+    sheets = [series.origin.table.sheet if series.origin else "" for series in found]
+    for series, sheet in zip(found, sheets, strict=True):
+        if len(set(sheets)) > 1 and (names.count(series.name) > 1 or position_in(sheet)):
+            series.name += f" ({sheet})"
+    names = [series.name for series in found]
     for index, series in enumerate(found):
         if names.count(series.name) > 1:
-            sheet = series.origin.table.sheet if series.origin else ""
-            series.name += f" ({sheet})" if sheet else f" ({names[: index + 1].count(names[index])})"
+            series.name += f" ({names[: index + 1].count(names[index])})"
 
 
 def _title(series: Series) -> str:

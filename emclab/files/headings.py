@@ -2,11 +2,12 @@
 
 import re
 from dataclasses import dataclass
+from itertools import accumulate
 
 from emclab.files.dialect import is_number
 from emclab.files.settings import ALL_NAMES, name_of
 from emclab.files.table import Block, Row, Table
-from emclab.files.vocabulary import is_frequency_heading, known_unit, unit_in
+from emclab.files.vocabulary import detector_in, is_frequency_heading, known_unit, unit_in
 
 _RULE = re.compile(r"[-=_*+|#,;\s]*")
 _DATA_FOLLOWS = ("data", "tracedata", "begin")
@@ -38,11 +39,27 @@ def find_headings(table: Table, block: Block) -> tuple[list[Heading], int]:
         cells = _cells(table, row, width)
         if _is_heading_row(cells, block, strict=row is not rows[-1], has_units=bool(units)):
             names, start = cells, start if marked else row.line
+            if row is rows[-1] and len(rows) > 1:
+                names = _under_detectors(_cells(table, rows[-2], width), names)
             break
     if not names and not units:
         return [], start
     names, units = ([*cells, *[""] * width][:width] for cells in (names, units))
     return [Heading(n or u, known_unit(u) or unit_in(n)) for n, u in zip(names, units, strict=True)], start
+
+
+def _under_detectors(upper: list[str], names: list[str]) -> list[str]:
+    """Merged cells: `QP` in the row above stands over `Level, Limit, Margin`."""
+    groups = [cell for cell in upper[1:] if cell]
+    is_upper = groups and (not upper[0] or is_frequency_heading(upper[0])) and all(map(detector_in, groups))
+    if not is_upper or any(map(detector_in, names)):
+        return names
+    padded: list[str] = [*upper, *[""] * len(names)]
+    spread = accumulate(padded, lambda before, cell: cell or before)
+    return [
+        name if is_frequency_heading(name) else f"{over} {name}".strip()
+        for over, name in zip(spread, names, strict=False)
+    ]
 
 
 def _cells(table: Table, row: Row, width: int) -> list[str]:

@@ -24,6 +24,7 @@ class Series:
     frequency_unit: str | None = "Hz"  # None where megahertz is only a guess
     notes: list[Text] = field(default_factory=list)
     origin: "Origin | None" = None
+    bandwidth_hz: Floats | None = None  # from a column of its own
 
 
 @dataclass(frozen=True)
@@ -53,7 +54,7 @@ class Origin:
 
 
 def not_read(headings: list[str]) -> list[Text]:
-    listed = ", ".join(f"'{heading}'" for heading in headings if heading)
+    listed = ", ".join(f"'{heading}'" for heading in dict.fromkeys(headings) if heading)
     return [Text(f"columns not read as levels: {listed}", f"레벨로 읽지 않은 열: {listed}")] if listed else []
 
 

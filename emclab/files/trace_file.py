@@ -15,11 +15,16 @@ from emclab.files.series import Origin, Series, not_read, require_frequency_unit
 from emclab.files.trace import Floats, Trace
 from emclab.files.vocabulary import detector_in, detectors_in, parse_detector, parse_unit, tidy
 from emclab.text import Text
-from emclab.units import format_quantity
+from emclab.units import format_quantity, parse_quantity
 
 # Instruments fill unused points with -200, -893, -2147, 9.91e37 and the like. No real level is near these.
 _LOWEST_DB, _HIGHEST = -199.0, 1e30
-_NOT_MEASURED = re.compile(r"\blimit\b(?!er)|허용|기준|한계")
+_NOT_MEASURED = re.compile(r"limit(?!er|ed)|\blim\b|\blmt\b|grenzwert|허용|기준|한계|제한|규제|리미트")
+_STANDARD = re.compile(
+    r"class ?[ab]\b|\b(cispr|en|kn|iec|ks ?c) ?\d|\b(fcc|vcci|spec|mask|threshold)\b|[ab] ?급|규격"
+)
+_WITHOUT_EUT = re.compile(r"ambient|noise ?floor|background|암 ?잡음|(주변|배경) ?(잡음|노이즈)")
+_BANDWIDTH_IN_HEADING = re.compile(r"\b(?:r|if ?)?bw[ :=]*(\d+(?:\.\d+)?) ?([km]?hz)")
 _CORRECTION_COLUMN = re.compile(r"corr|factor|transd|\bloss\b|\bgain\b|보정|손실|이득|인자")
 _UNSET = re.compile(r"[- ]*|off|none", re.IGNORECASE)
 
@@ -58,8 +63,12 @@ def traces_in(contents: Contents) -> tuple[list[Trace], list[str]]:
 
 
 def _is_measured(series: Series) -> bool:
-    """A result table also lists the limit and the correction."""
+    """A result table also lists the limit, the ambient and the correction, none of which may clear a peak."""
     heading = tidy(series.heading).replace("_", " ")
+    if _STANDARD.search(heading) and 2 * np.count_nonzero(np.diff(series.values) == 0) >= len(series.values):
+        return False  # a measurement may be named after its standard too, but is not flat
+    if _WITHOUT_EUT.search(heading) and not re.search(r"[ed]ut(?! off)|\+", heading):
+        return False
     is_correction = series.unit in (None, "dB", "dB/m") and "corrected" not in heading
     return not (_NOT_MEASURED.search(heading) or (is_correction and _CORRECTION_COLUMN.search(heading)))
 
@@ -110,7 +119,9 @@ def _trace(contents: Contents, series: Series) -> Trace:
     if not (origin := series.origin):
         return trace
     words = _detector_words(contents.format, series, origin)
-    bandwidth_hz = _bandwidth(contents.format, origin, trace.frequency_hz)
+    bandwidth_hz = _own_bandwidth(series)
+    if bandwidth_hz is None:
+        bandwidth_hz = _bandwidth(contents.format, origin, trace.frequency_hz)
     impedance = re.match(r"(50|75)(?!\d)", origin.general("impedance", "inputimpedance", "rfinput", "inputz"))
     return replace(
         trace,
@@ -160,6 +171,15 @@ def _tektronix_setting(name: str, origin: Origin, *keys: str) -> str:
             end = next((line for line in sections if line > row.line), origin.before)
             return origin.settings.text(*keys, after=row.line, before=end)
     return ""
+
+
+def _own_bandwidth(series: Series) -> float | Floats | None:
+    """From a column of bandwidths, or from the trace's heading."""
+    if series.bandwidth_hz is not None:
+        each = series.bandwidth_hz[np.argsort(series.frequency_hz, kind="stable")]
+        return float(each[0]) if (each == each[0]).all() else each
+    found = _BANDWIDTH_IN_HEADING.search(tidy(series.heading))
+    return parse_quantity(found[1] + found[2], "Hz") or None if found else None
 
 
 def _bandwidth(format_name: str, origin: Origin, frequency_hz: Floats) -> float | Floats | None:

@@ -46,9 +46,17 @@ _DETECTOR_WORDS: tuple[tuple[str, Detector | None], ...] = (
     (r"\brms[ /-]?av|\bc(ispr)?[ -]?rms\b|실효 ?평균", "rms_av"),
     (r"quasi|\b(cispr ?)?q[ .-]?p(k|d|eak)?\b|준 ?첨두|준 ?피크", "qp"),
     (r"\brms\b|\bsample\b|\bnormal\b", None),
-    (r"\b(cispr|emi|c)? ?(av|avg|ave|aver|average)\b|평균", "av"),
+    (r"\b(cispr|emi|c)? ?(a\.?v|avg|ave|aver|average)\b|평균", "av"),
     (r"\b(cispr|auto|max|pos|plus)?(peak|pk)\b|\bpos(itive)?\b|첨두|피크", "peak"),
 )
+_POSITION_WORDS = {
+    "L2": r"(l|line|phase) ?2",
+    "L3": r"(l|line|phase) ?3",
+    "N": r"n|neutral|중성선?",
+    "H": r"h|hor|horiz|horizontal|수평",
+    "V": r"v|ver|vert|vertical|수직",
+    "L1": r"l|line|live|hot|phase|활선",
+}
 _FREQUENCY_WORD = re.compile(r"freq|fréq|frecuencia|주파수|周波数|频率|^(f|stimulus)$")
 _FREQUENCY_SETTING = re.compile(r"unit|interpol|offset|start|stop|cent(er|re)|span|range|단위|범위")
 _TIME_WORD = re.compile(r"^(times?|t|zeit|시간|x[ -]?axis|seconds?|time ?stamp|time tags.*)$")
@@ -74,7 +82,7 @@ def unit_in(heading: str) -> str | None:
     text = tidy(heading)
     if unit := known_unit(text):
         return unit
-    if decibels := re.search(r"(?<![a-z])db.*", text):
+    if decibels := re.search(r"((?<![a-z])db|db(?=u[va]|mv?\b)).*", text):
         ends = [match.end() for match in re.finditer(r"[a-z0-9]+", decibels[0])]
         for end in reversed(ends):
             if (unit := known_unit(decibels[0][:end])) and not re.match(r"\)? ?/", decibels[0][end:]):
@@ -112,8 +120,19 @@ def is_time_heading(heading: str) -> bool:
 
 def detector_in(words: str) -> Detector | None:
     """The CISPR detector that the words name. Sample, RMS and negative peak are none of them."""
-    text = tidy(words).replace("_", " ")
+    text = _parted(words)
     return next((detector for pattern, detector in _DETECTOR_WORDS if re.search(pattern, text)), None)
+
+
+def position_in(words: str) -> str | None:
+    """The mains line or the polarisation that the words name: L1, L2, L3, N, H or V."""
+    text = _parted(words).replace("a.v", "av")
+    return next((name for name, word in _POSITION_WORDS.items() if re.search(rf"\b({word})\b", text)), None)
+
+
+def _parted(words: str) -> str:
+    """With spaces where people leave them out: `QP값`, `Peak1`, `peak_dbuv`, `avgDbuv`."""
+    return re.sub(r"_|(?<=[a-z])(?=[\d가-힣]|db[um])|(?<=[\d가-힣])(?=[a-z])", " ", tidy(words))
 
 
 def detectors_in(words: str) -> set[Detector]:

@@ -33,6 +33,9 @@ def read_sheets(file: Path, content: bytes) -> dict[str, list[str]]:
     except InputError:
         raise
     except Exception:  # openpyxl has no error class of its own for a damaged file
+        if b".npy" in content[:300]:
+            remedy = "Save the samples alone, with numpy.save."
+            raise InputError("this is an archive of NumPy arrays", file=file, remedy=remedy) from None
         remedy = "Unpack it if it is a ZIP archive; otherwise save it again as .xlsx or CSV."
         raise InputError("this is not an XLSX workbook, or it is damaged", file=file, remedy=remedy) from None
 

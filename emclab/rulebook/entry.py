@@ -4,9 +4,10 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, ConfigDict, Field
 
+from emclab.errors import InputError
 from emclab.files.schema import Schema
 from emclab.rulebook.conditions import ALWAYS, When
-from emclab.rulebook.facts import Words
+from emclab.rulebook.facts import Words, spelling
 from emclab.text import Text
 
 __all__ = ["ANNEXES", "Annex", "Doubt", "Entry", "Words", "annex_name", "cite", "text_json"]
@@ -14,6 +15,18 @@ __all__ = ["ANNEXES", "Annex", "Doubt", "Entry", "Words", "annex_name", "cite", 
 ANNEXES = ("1", "2", "3", "3-2", "3-3", "3-4", *(str(number) for number in range(4, 21)), "kosha")
 
 Annex = Annotated[str, BeforeValidator(lambda value: str(value).strip().lower().replace("의", "-"))]
+
+
+def annex_of(word: str | int) -> str:
+    """`3의2`, `별표 3-2` and `KOSHA` as the rulebook spells them."""
+    plain = (
+        str(word).lower().replace("별표", "").replace("annex", "").replace("의", "-").strip(" []").lstrip("0")
+    )
+    if spelling(plain) not in ANNEXES:
+        raise InputError(
+            f"there is no annex '{str(word)[:100]}'", remedy=f"Use one of: {', '.join(ANNEXES)}."
+        )
+    return spelling(plain)
 
 
 def annex_name(annex: str) -> Text:

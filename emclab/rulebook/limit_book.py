@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from emclab.errors import InputError, suggest
-from emclab.rulebook.entry import ANNEXES
-from emclab.rulebook.facts import DATA, choose, spelling
+from emclab.rulebook.entry import ANNEXES, annex_of
+from emclab.rulebook.facts import DATA, choose
 from emclab.rulebook.limit import EmissionEntry, Limit
 from emclab.rulebook.limit_file import read_entries, under
 from emclab.rulebook.limit_format import USUAL_SETUP
@@ -19,16 +19,6 @@ __all__ = ["emission_entries", "find_entry", "find_limit", "limit_from_table", "
 
 _SUFFIXES = (".toml", ".csv", ".txt", ".xlsx")
 _TABLE_OPTIONS = ("detector", "unit", "frequency_unit")
-
-
-def annex_of(word: str | int) -> str:
-    """`3의2`, `별표 3-2` and `KOSHA` as the rulebook spells them."""
-    plain = str(word).lower().replace("별표", "").replace("annex", "").replace("의", "-").strip()
-    if spelling(plain) not in ANNEXES:
-        raise InputError(
-            f"there is no annex '{str(word)[:100]}'", remedy=f"Use one of: {', '.join(ANNEXES)}."
-        )
-    return spelling(plain)
 
 
 def emission_entries(annex: str | int) -> tuple[EmissionEntry, ...]:

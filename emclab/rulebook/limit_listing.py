@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from emclab.errors import InputError
-from emclab.rulebook.entry import ANNEXES
+from emclab.rulebook.entry import ANNEXES, annex_of
 from emclab.rulebook.facts import spelling
 from emclab.rulebook.limit import EmissionEntry, Limit
-from emclab.rulebook.limit_book import annex_of, emission_entries, load_own
+from emclab.rulebook.limit_book import emission_entries, load_own
 from emclab.rulebook.limit_line import LimitLine, Segment
 from emclab.rulebook.limit_rules import band_text
 from emclab.rulebook.limit_tables import LimitTable
@@ -27,9 +27,9 @@ def parse_frequency(text: str) -> float:
     return frequency_hz
 
 
-def select(annex: str | None, files: Sequence[str], words: Iterable[str]) -> list[EmissionEntry]:
-    annexes = [annex] if annex is not None else () if files else ANNEXES
-    entries = [entry for one in annexes for entry in emission_entries(one)]
+def select(annexes: Sequence[str], files: Sequence[str], words: Iterable[str]) -> list[EmissionEntry]:
+    chosen = dict.fromkeys(map(annex_of, annexes)) if annexes or files else ANNEXES
+    entries = [entry for one in chosen for entry in emission_entries(one)]
     entries += [entry for file in files for entry in load_own(file)]
     wanted = [spelling(word) for phrase in words for word in _search_words(phrase)]
     return [entry for entry in entries if all(word in _searched(entry) for word in wanted)]
@@ -53,11 +53,9 @@ def _searched(entry: EmissionEntry) -> str:
     return spelling(" | ".join(parts))
 
 
-def why_empty(annex: str | None) -> str:
-    if annex is not None and not emission_entries(annex):
-        return (
-            f"Annex {annex_of(annex)} sets immunity only. Its products take the emission limits of annex 3."
-        )
+def why_empty(annexes: Sequence[str]) -> str:
+    if len(annexes) == 1 and not emission_entries(annex := annex_of(annexes[0])):
+        return f"Annex {annex} sets immunity only. Its products take the emission limits of annex 3."
     return "Nothing matches."
 
 

@@ -15,7 +15,7 @@ from emclab.files.schema import Schema
 from emclab.files.toml import read_toml, validate
 from emclab.rulebook.conditions import ALWAYS, Condition, When
 from emclab.rulebook.criteria import Criterion
-from emclab.rulebook.entry import ANNEXES, Doubt, Words
+from emclab.rulebook.entry import ANNEXES, Doubt, Words, annex_of
 from emclab.rulebook.facts import DATA, choose, spelling
 from emclab.rulebook.requirement import OtherCriterion, Requirement
 from emclab.rulebook.requirement_rows import LEVEL_KEYS, Row, as_list, default_id, read_row
@@ -60,7 +60,7 @@ class _Loaded:
 
 def requirements_of(annex: str | int) -> tuple[Requirement, ...]:
     """The annex's requirements, with those that it takes from other annexes."""
-    return tuple(one.requirement for one in _annex(_annex_key(annex)))
+    return tuple(one.requirement for one in _annex(annex_of(annex)))
 
 
 def criteria_of(annex: str | int = "") -> tuple[Criterion, ...]:
@@ -102,12 +102,8 @@ def annex_file(annex: str) -> ImmunityFile:
     return _document(tomllib.loads(_path(annex).read_text("utf-8")), _path(annex))
 
 
-def _annex_key(annex: str | int) -> str:
-    return choose(str(annex).replace("의", "-"), ANNEXES, "an annex")
-
-
 def _annex_of_id(requirement_id: str) -> str:
-    return _annex_key(requirement_id.removeprefix("rra2023/").split("/")[0])
+    return annex_of(requirement_id.removeprefix("rra2023/").split("/")[0])
 
 
 @cache

@@ -4,6 +4,8 @@ import wave
 import numpy as np
 import pytest
 
+import emclab.report
+
 RATE = 500_000
 
 
@@ -111,10 +113,42 @@ def test_sigmf_supplies_rate_and_centre_and_band_e_has_no_quasi_peak(cli, tmp_pa
     assert set(document["qp"]) == {None}
 
 
-def test_the_plot_shows_levels_limits_and_warnings(detect, limit, tmp_path):
+def test_the_plot_shows_levels_limits_and_warnings(detect, limit, tmp_path, mocker):
+    drawn = mocker.spy(emclab.report, "save_plot")
     detect(sine(40, 0.1), *limit, "--plot", tmp_path / "plot.svg")
-    drawing = (tmp_path / "plot.svg").read_text("utf-8")
-    assert all(words in drawing for words in ("RMS-average", "Quasi-peak limit", "too short", "inconclusive"))
+    plot = drawn.call_args.args[0]
+    assert {"RMS-average", "Quasi-peak limit"} < {series.name.en for series in plot.series}
+    assert "inconclusive" in plot.title.en and "too short" in drawn.call_args.kwargs["notice"].en
+    assert "<svg" in (tmp_path / "plot.svg").read_text("utf-8")
+
+
+def test_an_array_of_time_and_volts_is_read_as_such(cli, limit, tmp_path):
+    volts = sine(70, 0.01)
+    np.save(tmp_path / "scope.npy", np.column_stack([np.arange(len(volts)) / RATE, volts]))
+    result = cli("detect", tmp_path / "scope.npy", "--band", "B", "--periodic", *limit, "--json")
+    assert result.json["verdict"] == "fail"
+    assert result.json["lines"][0]["worst"]["level"] == pytest.approx(70, abs=0.05)
+
+
+def test_a_channel_that_was_not_read_is_not_passed(detect, limit):
+    both = np.column_stack([sine(20, 0.01), sine(70, 0.01)])
+    choices = ((), ("--channel", 1), ("--channel", 2))
+    assert [detect(both, "--periodic", *limit, *choice).status for choice in choices] == [3, 0, 1]
+
+
+def test_a_dead_channel_is_not_passed(detect, limit):
+    result = detect(np.zeros(5000), "--periodic", *limit)
+    assert result.status == 3 and "no signal" in result.out
+
+
+@pytest.mark.parametrize("rate", ["500k", "0.5M", "500 ksps", "500000 sps"])
+def test_a_rate_as_radio_programs_write_it(detect, rate):
+    assert detect(sine(60, 0.01), "--rate", rate, "--json").json["duration_s"] == pytest.approx(0.01)
+
+
+def test_an_archive_of_arrays_is_named_as_one(cli, tmp_path):
+    np.savez(tmp_path / "capture.npz", volts=sine(60, 0.001))
+    assert "numpy.save" in cli("detect", tmp_path / "capture.npz", "--band", "B").err
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 import pytest
 
+import emclab.report
 from emclab.rulebook.entry import ANNEXES
 
 
@@ -76,6 +77,14 @@ def test_bad_input(cli, arguments, message):
     assert message in result.err
 
 
-def test_plot(cli, tmp_path):
+@pytest.mark.parametrize("command", ["limits", "requirements"])
+def test_annexes_may_be_repeated_and_spelt_as_people_do(cli, command):
+    entries = cli(command, "--annex", "01", "--annex", "[별표 3의4]", "--json").json
+    assert {entry["annex"] for entry in entries} == {"1", "3-4"}
+
+
+def test_plot(cli, tmp_path, mocker):
+    drawn = mocker.spy(emclab.report, "save_plot")
     assert cli("limits", "14/radiated", "--plot", tmp_path / "lift.svg").status == 0
-    assert "14/radiated (qp, 10 m)" in (tmp_path / "lift.svg").read_text("utf-8")
+    assert "14/radiated (qp, 10 m)" in [series.name.en for series in drawn.call_args.args[0].series]
+    assert "<svg" in (tmp_path / "lift.svg").read_text("utf-8")

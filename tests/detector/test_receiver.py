@@ -318,3 +318,11 @@ def test_kernels_compile_where_no_cache_can_be_written(monkeypatch):
 def test_the_band_constants_do_not_load_numba():
     code = "import sys; from emclab.detector import BANDS; sys.exit('numba' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_one_channel_may_come_as_a_column():
+    samples = np.random.default_rng(1).normal(size=2000)
+    flat, column = Receiver("B", 500e3), Receiver("B", 500e3)
+    flat.feed(samples)
+    column.feed(samples[:, None])
+    assert np.array_equal(flat.readings().peak, column.readings().peak)

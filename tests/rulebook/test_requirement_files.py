@@ -116,5 +116,5 @@ def test_any_row_is_either_usable_or_refused_clearly(tmp_path_factory, row, dama
 
 def test_annexes_are_named_as_people_write_them():
     assert requirements_of("3의2") == requirements_of("3-2")
-    with pytest.raises(InputError, match="not an annex"):
+    with pytest.raises(InputError, match="there is no annex"):
         requirements_of(21)

@@ -219,6 +219,20 @@ TRACES = {
         "Frequency (Hz),Level (dBuV),Detector\n" + rows("{hz},{level},QP\n{hz},{lower},AV"),
         *("dBuV", ["qp", "av"], None),
     ),
+    "detectors as remarks": (
+        "Freq (Hz),Level (dBuV),Over (dB),Remark\n" + rows("{hz},{level},-9,QP\n{hz},{lower},-9,Average"),
+        *("dBuV", ["qp", "av"], None),
+    ),
+    "detectors in merged cells": (
+        "Frequency,QP,,AV,\n,Level,Limit,Level,Limit\nMHz,dBuV,dBuV,dBuV,dBuV\n"
+        + rows("{mhz},{level},66,{lower},56"),
+        *("dBuV", ["qp", "av"], None),
+    ),
+    "pandas": (
+        ",frequency_hz,peak_dbuv\n"
+        + "".join(f"{n},{row}\n" for n, row in enumerate(rows("{hz},{level}").splitlines())),
+        *("dBuV", ["peak"], None),
+    ),
     "level first": ("qp_dbuv;freq_hz\n" + rows("{level};{hz}"), "dBuV", ["qp"], None),
     "bare, level first": (rows("{level},{hz}"), None, [None], None),
     "XLSX": (

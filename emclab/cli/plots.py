@@ -1,0 +1,79 @@
+"""The pictures that `emclab detect --plot` and `emclab limits --plot` draw."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from emclab.cli.output import say
+from emclab.detector.readings import Readings
+from emclab.errors import InputError
+from emclab.evaluation import Evaluation
+from emclab.results import Column, Plot, Series
+from emclab.rulebook.limit import Limit
+from emclab.text import Text
+from emclab.units import printed_unit
+
+MOST_LIMITS = 80
+
+_FORMATS = (".png", ".svg", ".pdf")
+_LIMIT_LOOKS, _LOOKS = 4, 12  # lines that can be told apart: as limits, and with the colours of traces
+_FREQUENCY = Column(Text("Frequency"), "Hz")
+_DETECTORS = {"peak": "Peak", "qp": "Quasi-peak", "rms_av": "RMS-average", "av": "CISPR-average"}
+
+
+def check_plot_file(file: Path) -> None:
+    if file.suffix.lower() not in _FORMATS:
+        raise InputError("that is no picture format", file=file, remedy=f"End it in {', '.join(_FORMATS)}.")
+    if not file.parent.is_dir():
+        raise InputError("there is no such folder for the plot", file=file.parent, remedy="Make it first.")
+
+
+def plot_levels(
+    file: Path,
+    name: str,
+    readings: Readings,
+    levels: dict[str, Any],
+    unit: str,
+    evaluation: Evaluation | None,
+) -> None:
+    from emclab.report import save_plot
+
+    frequency_hz = readings.frequency_hz
+    start_hz, stop_hz = frequency_hz[[0, -1]]
+    series = [
+        Series(Text(label), frequency_hz, levels[detector], "trace" if start_hz < stop_hz else "marks")
+        for detector, label in _DETECTORS.items()
+        if detector in readings.detectors
+    ]
+    for line in evaluation.limit.lines if evaluation else ():
+        label = Text(f"{_DETECTORS[line.detector]} limit")
+        series.append(Series(label, frequency_hz, line.levels(frequency_hz), "limit"))
+    verdict = f": {evaluation.verdict} against {evaluation.limit.id}" if evaluation else ""
+    title = Text(f"{name}, band {readings.band.name}{verdict}")
+    plot = Plot(title, _FREQUENCY, Column(Text("Level"), unit), series)
+    save_plot(plot, file, notice=Text.join(readings.warnings))
+
+
+def plot_limits(limits: Sequence[Limit], file: Path) -> None:
+    """Lines in different units share the axis, and the legend gives each its unit."""
+    from emclab.report import save_plot
+
+    check_plot_file(file)
+    drawn = [limit for limit in limits if limit.lines]
+    if not 0 < len(drawn) <= MOST_LIMITS:
+        remedy = f"Choose 1 to {MOST_LIMITS}, with --annex or with search words."
+        raise InputError(f"there are {len(drawn)} limits to draw", remedy=remedy)
+    units = list(dict.fromkeys(limit.unit for limit in drawn))
+    series: list[Series] = []
+    for limit in drawn:
+        for line in limit.lines:
+            details = [line.detector, *([f"{line.distance_m:g} m"] if line.distance_m else [])]
+            details += [printed_unit(line.unit)] * (len(units) > 1)
+            name = f"{limit.id.removeprefix('rra2023/')} ({', '.join(details)})"
+            is_red = len(series) % _LOOKS < _LIMIT_LOOKS
+            series.append(Series(Text(name), *line.outline(), "limit" if is_red else "trace"))
+    if len(series) > _LOOKS:
+        say(f"Colours repeat after {_LOOKS} lines. Search words narrow the choice.")
+    save_plot(
+        Plot(Text("Emission limits"), _FREQUENCY, Column(Text("Limit"), ", ".join(units)), series), file
+    )
