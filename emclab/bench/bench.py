@@ -89,7 +89,11 @@ class Bench:
         return self
 
     def __exit__(self, _: object, error: BaseException | None, __: TracebackType | None) -> None:
-        self.close(error)
+        # A script that slept through an open interlock must not believe that its output stayed on.
+        missed = self.clock.untold() if isinstance(self.clock, BenchClock) and not error else None
+        self.close(error or missed)
+        if missed:
+            raise missed
 
     def __getitem__(self, name: str) -> Any:
         """The opened instrument of that name or role, for scripts: `bench["receiver"].scan(...)`."""

@@ -54,7 +54,7 @@ def calibration_problem(entry: InstrumentEntry, *, required: bool) -> str:
     """Dates that are given are always checked; `required` says whether they may be missing."""
     today = date.today()
     if entry.calibration_due and entry.calibration_due < today:
-        return f"The calibration of {entry.name} ran out on {entry.calibration_due}: it has expired, so have it calibrated."
+        return f"The calibration of {entry.name} ran out on {entry.calibration_due}: have it calibrated."
     if entry.calibrated and entry.calibrated > today:
         return (
             f"{entry.name} is said to be calibrated on {entry.calibrated}, which is yet to come: correct it."

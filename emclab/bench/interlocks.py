@@ -21,12 +21,29 @@ class InterlockOpen(BenchError):
 class BenchClock(Clock):
     """Real time, whose waits and exchanges a passing `fault` can end as well as a stop."""
 
-    fault: InstrumentFault | None = None
+    def __init__(self) -> None:
+        super().__init__()
+        self.fault: InstrumentFault | None = None
+        self._owner = threading.get_ident()
+        self._told: BaseException | None = None
 
     def check(self) -> None:
-        super().check()
-        if (fault := self.fault) and not self.is_making_safe:
-            raise fault
+        try:
+            super().check()
+            if (fault := self.fault) and not self.is_making_safe:
+                raise fault
+        except BaseException as reason:
+            self._told = reason if threading.get_ident() == self._owner else self._told
+            raise
+
+    def untold(self) -> BaseException | None:
+        """A stop or a fault that has not been raised in the thread that opened the bench."""
+        told = self._told
+        try:
+            self.check()
+        except BaseException as reason:
+            return None if reason is told else reason
+        return None
 
 
 def has_interlock(instrument: Instrument) -> bool:

@@ -1,5 +1,6 @@
 """Writes a copy of a bench file that points at running simulators."""
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,11 @@ _HEADING = "# Written by `emclab simulate`: a SIMULATED bench, whose addresses h
 def is_served(file: Path) -> bool:
     """Whether `emclab simulate` wrote it."""
     return file.is_file() and file.read_bytes().startswith(_HEADING.strip().encode())
+
+
+def without_ports(content: bytes) -> bytes:
+    """A served bench file, less what differs each time that the simulators are started."""
+    return re.sub(rb"(?m)^(address|calibrations) = .*$", b"", content)
 
 
 def check_replaceable(file: Path) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 from emclab.bench import Bench, BenchFile, SignalPath
 from emclab.bench.paths.rf import RfPath
-from emclab.bench.served import is_served
+from emclab.bench.served import is_served, without_ports
 from emclab.calibration import CalibrationStore
 from emclab.errors import BenchError, InputError
 from emclab.record import Run
@@ -56,8 +56,7 @@ def refuse_changed_files(earlier: Run, replaced: Iterable[str] = ()) -> None:
             raise InputError(
                 f"this {used.purpose} file has gone since the run began", file=file, remedy=_PUT_IT_BACK
             )
-        # `emclab simulate` writes new ports each time, so its file is compared only by what it says.
-        if file_checksum(file) != used.sha256 and not (used.purpose == "bench" and is_served(file)):
+        if file_checksum(file) != used.sha256 and not _is_served_again(file, used.content):
             cause = f"this {used.purpose} file has changed since the run began"
             raise InputError(cause, file=file, remedy=_PUT_IT_BACK)
 
@@ -109,6 +108,10 @@ def refuse_other_calibrations(before: Mapping[str, str], now: Mapping[str, str],
             raise InputError(
                 f"the calibration of {name} has changed since the run began", remedy=_PUT_IT_BACK
             )
+
+
+def _is_served_again(file: Path, before: bytes | None) -> bool:
+    return is_served(file) and without_ports(file.read_bytes()) == without_ports(before or b"")
 
 
 def _comparable_entry(bench: BenchFile, name: str) -> Any:

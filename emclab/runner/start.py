@@ -9,6 +9,7 @@ from typing import Any
 
 from emclab.bench import Bench, BenchFile
 from emclab.bench.file import DEFAULT_BENCH_FILE
+from emclab.bench.served import is_served
 from emclab.monitoring import MonitorLike
 from emclab.planner import make_plan
 from emclab.procedure import Listener
@@ -73,7 +74,10 @@ def start_run(
     work = Work(loaded, bench_file, plan, make_jobs(plan, loaded, bench_file))
     inputs = work.inputs  # a photograph that no report could show is refused before the bench is touched
     request = {"simulate": simulate, "unattended": unattended, "only": only, "allow_expired": allow_expired}
-    facts = _facts(work) | {"simulated": simulate, "request": request | remembered(work, session, lab)}
+    facts = _facts(work) | {
+        "simulated": simulate or is_served(bench_file.file),
+        "request": request | remembered(work, session, lab),
+    }
     if named_folder:
         refuse_used_folder(named_folder)
     require_room(named_folder, sum(not job.obstacle for job in work.jobs))

@@ -207,6 +207,15 @@ def test_an_interlock_stops_the_run_in_mid_dwell(tmp_path):
     assert (Run(out).exit_status, Run(out).is_finished) == (4, False)
 
 
+def test_a_script_that_sleeps_through_an_interlock_is_told_at_the_end(tmp_path, monkeypatch):
+    monkeypatch.setattr("emclab.bench.guard.Guard.ensure", lambda *_: None)  # saves starting a process
+    with serving(tmp_path) as served, pytest.raises(InterlockOpen), open_bench(served.file) as bench:
+        bench["amplifier"].operate(1)
+        bench["signal_generator"].set_output(True)
+        served.world.part(RfPower).happen(Mishap(kind="interlock"))
+        Wires(served.file).seconds_until_off()
+
+
 def test_a_hung_amplifier_keeps_nothing_else_on_and_is_reported(tmp_path, capsys):
     with serving(tmp_path) as served:
 
