@@ -100,9 +100,9 @@ class _Climb:
         margins_db = {one: float(target.margin_db(one, frequency_hz, best.level)) for one in lead.detectors}
         room_hz = max(2 * target.bandwidth_hz, (lead.span_hz[1] - lead.span_hz[0]) * lead.is_wide)
         suspect = Suspect(frequency_hz, margins_db, {"peak": best.peak}, room_hz, False)
-        settings = rig.settings.model_copy(
-            update={"final_dwell": max(rig.settings.final_dwell, habit.dwell_s)}
-        )
+        # One period's look catches a burst's peak, but may cut the burst short for the slower detectors.
+        dwell_s = max(rig.settings.final_dwell, min(3 * habit.dwell_s, rig.settings.observation))
+        settings = rig.settings.model_copy(update={"final_dwell": dwell_s})
         final = take_final(self.follower.meter, target, suspect, settings)
         return Spot(self.pose, suspect, final, self.turn, self.rise)
 
