@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass
-from itertools import accumulate
 
 from emclab.files.dialect import is_number
 from emclab.files.settings import ALL_NAMES, name_of
@@ -54,8 +53,7 @@ def _under_detectors(upper: list[str], names: list[str]) -> list[str]:
     is_upper = groups and (not upper[0] or is_frequency_heading(upper[0])) and all(map(detector_in, groups))
     if not is_upper or any(map(detector_in, names)):
         return names
-    padded: list[str] = [*upper, *[""] * len(names)]
-    spread = accumulate(padded, lambda before, cell: cell or before)
+    spread = [next((cell for cell in reversed(upper[: n + 1]) if cell), "") for n in range(len(names))]
     return [
         name if is_frequency_heading(name) else f"{over} {name}".strip()
         for over, name in zip(spread, names, strict=False)
