@@ -25,7 +25,9 @@ class InputError(EmclabError):
         self.cause, self.file, self.place, self.remedy = cause, file, place, remedy
         where = ", ".join(str(part) for part in (file, place) if part)
         message = f"{where}: {cause}" if where else cause
-        super().__init__(f"{message.rstrip('.')}. {remedy}" if remedy else message)
+        super().__init__(
+            f"{message.rstrip('.')}{'.' * (not message.endswith('?'))} {remedy}" if remedy else message
+        )
 
 
 class BenchError(EmclabError):

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterable
 from datetime import date
+from pathlib import Path
 
 from emclab.bench.bench import Bench
 from emclab.bench.interlocks import InterlockOpen, has_interlock
 from emclab.bench.paths.base import SignalPath
 from emclab.errors import BenchError, InstrumentFault
 from emclab.record.entries import Equipment
-from emclab.roles.instrument import InstrumentEntry
+from emclab.roles.instrument import SIMULATED_MARK, InstrumentEntry
 from emclab.text import Text
 
 _TRIES = 4
@@ -73,11 +74,24 @@ def calibration_problems(bench: Bench, paths: Iterable[SignalPath]) -> list[str]
 
 
 def example_problems(bench: Bench, paths: Iterable[SignalPath]) -> list[str]:
-    return [
-        f"The path {path.name} holds example figures: enter your own and remove `example = true`."
-        for path in paths
-        if path.example and not bench.is_simulated
-    ]
+    problems = []
+    for path in [] if bench.is_simulated else paths:
+        if path.example:
+            problems.append(
+                f"The path {path.name} holds example figures: enter your own and remove `example = true`."
+            )
+        files = [correction.file for correction in path.loaded_corrections if correction.file]
+        problems += [
+            f"{file} was measured on simulators: measure the real item."
+            for file in files
+            if _is_simulated(file)
+        ]
+    return problems
+
+
+def _is_simulated(table: Path) -> bool:
+    with table.open("rb") as stream:
+        return SIMULATED_MARK.encode() in stream.readline(200)
 
 
 def equipment_used(bench: Bench, paths: Iterable[SignalPath]) -> list[Equipment]:

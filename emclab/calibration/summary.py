@@ -41,6 +41,17 @@ def summary(store: CalibrationStore, path: RfPath, file: Path, calibration: Cali
     }
 
 
+def newest_of_each(store: CalibrationStore) -> tuple[list[dict[str, Any]], list[str]]:
+    """The summary of each RF path's newest calibration, and the paths that have none."""
+    summaries, missing = [], []
+    for path in (path for path in store.bench.paths.values() if isinstance(path, RfPath)):
+        for polarisation in path.polarisations:
+            stored = store.stored(path, polarisation)
+            summaries += [summary(store, path, *newest) for newest in stored[:1]]
+            missing += [] if stored else [f"{path.name} ({polarisation})" if polarisation else path.name]
+    return summaries, missing
+
+
 def by_frequency(calibration: Calibration) -> dict[str, list[float]]:
     """What an auditor asks for. A column that this kind of path has no use for is left out."""
     judgement, check = judge(calibration), calibration.amplifier

@@ -164,16 +164,11 @@ def list_calibrations(
     """Show each path's newest calibration, and whether a test may use it. No instrument is touched."""
     from emclab.bench import load_bench_file
     from emclab.calibration import CalibrationStore
-    from emclab.calibration.summary import summary
+    from emclab.calibration.summary import newest_of_each
 
     bench = load_bench_file(lab)
     store = CalibrationStore(bench, bench.calibration_folder, simulated=simulate)
-    entries, missing = [], []
-    for path in _rf_paths(bench):
-        for polarisation in path.polarisations:
-            stored = store.stored(path, polarisation)
-            entries += [summary(store, path, *newest) for newest in stored[:1]]
-            missing += [] if stored else [f"{path.name} ({polarisation})" if polarisation else path.name]
+    entries, missing = newest_of_each(store)
     if as_json:
         print_json({"simulated": simulate, "calibrations": entries, "missing": missing})
         return

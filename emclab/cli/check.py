@@ -1,71 +1,41 @@
 """`emclab check`."""
 
+from typing import TYPE_CHECKING, Any
+
 import typer
 
 from emclab.cli.options import DEFAULT_LAB, LabOption, SimulateFlag
 from emclab.cli.output import JsonFlag, print_json, print_line, print_table, say
 from emclab.cli.show import SIMULATED_NOTICE
+from emclab.errors import BenchError, InputError
+
+if TYPE_CHECKING:
+    from emclab.bench import Bench, SignalPath
 
 
 def command(lab: LabOption = DEFAULT_LAB, simulate: SimulateFlag = False, as_json: JsonFlag = False) -> None:
     """Check the bench file, corrections, calibration dates and instrument identities."""
     from emclab.bench import open_bench
     from emclab.bench.checks import calibration_problems, example_problems
-    from emclab.errors import BenchError, InputError
     from emclab.roles.operator import Operator
-    from emclab.units import format_quantity
 
-    errors: list[InputError | BenchError] = []
-    instruments = []
     with open_bench(lab, simulate=simulate, operator=Operator()) as bench:
-        for name, entry in bench.file.instruments.items():
-            identity = None
-            try:
-                identity = bench.instrument(name).identity
-            except (InputError, BenchError) as error:
-                errors.append(error)
-                bench.forget(name)
-            due = entry.calibration_due
-            instruments.append(
-                {
-                    "name": name,
-                    "role": entry.role,
-                    "driver": entry.driver,
-                    "identity": identity,
-                    "calibration_due": due,
-                }
-            )
-        paths = list(bench.file.paths.values())
-        problems = [*map(str, errors), *calibration_problems(bench, paths), *example_problems(bench, paths)]
-        problems, simulated = list(dict.fromkeys(problems)), bench.is_simulated
+        instruments, errors = _identify(bench)
+        paths, simulated = list(bench.file.paths.values()), bench.is_simulated
+        problems = [*_told_once(errors), *calibration_problems(bench, paths), *example_problems(bench, paths)]
+        problems += [] if simulated else _rf_calibration_problems(bench)
 
     if as_json:
         spans = [
             {"name": p.name, "kind": p.kind, "start_hz": p.range_hz[0], "stop_hz": p.range_hz[1]}
             for p in paths
         ]
-        print_json(
-            {
-                "ok": not problems,
-                "simulated": simulated,
-                "instruments": instruments,
-                "paths": spans,
-                "problems": problems,
-            }
-        )
+        verdict = {"ok": not problems, "simulated": simulated, "problems": problems}
+        print_json(verdict | {"instruments": instruments, "paths": spans})
     else:
         rows = [[str(value or "") for value in instrument.values()] for instrument in instruments]
         print_table("Instruments", ("Name", "Role", "Driver", "Identity", "Calibration due"), rows)
-        rows = [
-            [
-                path.name,
-                path.kind,
-                *(format_quantity(edge, "Hz") for edge in path.range_hz),
-                ", ".join(c.name for c in path.loaded_corrections),
-            ]
-            for path in paths
-        ]
-        print_table("Paths", ("Name", "Kind", "From", "To", "Corrections"), rows)
+        print_table("Paths", ("Name", "Kind", "From", "To", "Corrections"), map(_row, paths))
         if simulated:
             print_line(SIMULATED_NOTICE, "bold magenta")
         print_line(f"{len(problems)} problem(s) found." if problems else "The bench is in order.")
@@ -73,3 +43,50 @@ def command(lab: LabOption = DEFAULT_LAB, simulate: SimulateFlag = False, as_jso
         say(problem, "red")
     if problems:
         raise typer.Exit(2 if any(isinstance(error, InputError) for error in errors) else 4)
+
+
+def _identify(bench: "Bench") -> tuple[list[dict[str, Any]], list[InputError | BenchError]]:
+    instruments, errors = [], []
+    for name, entry in bench.file.instruments.items():
+        identity = None
+        try:
+            identity = bench.instrument(name).identity
+        except (InputError, BenchError) as error:
+            errors.append(error)
+            bench.forget(name)
+        described = {"name": name, "role": entry.role, "driver": entry.driver, "identity": identity}
+        instruments.append(
+            described | {"calibration_due": entry.calibration_due and str(entry.calibration_due)}
+        )
+    return instruments, errors
+
+
+def _told_once(errors: list[InputError | BenchError]) -> list[str]:
+    """Twenty empty addresses need their remedy once."""
+    messages, remedies = [], set()
+    for error in {str(error): error for error in errors}.values():
+        remedy = error.remedy if isinstance(error, InputError) else ""
+        messages.append(str(error).removesuffix(remedy).strip() if remedy in remedies else str(error))
+        remedies.add(remedy)
+    return messages
+
+
+def _rf_calibration_problems(bench: "Bench") -> list[str]:
+    from emclab.calibration import CalibrationStore
+    from emclab.calibration.summary import newest_of_each
+
+    summaries, missing = newest_of_each(CalibrationStore.of(bench))
+    problems = [f"The path {name} has no calibration: use `emclab calibrate`." for name in missing]
+    return problems + [f"{one['file']}: {problem}." for one in summaries for problem in one["problems"]]
+
+
+def _row(path: "SignalPath") -> list[str]:
+    from emclab.units import format_quantity
+
+    edges = (format_quantity(edge, "Hz") if 0 < edge < float("inf") else "" for edge in path.range_hz)
+    return [
+        path.name,
+        path.kind,
+        *edges,
+        ", ".join(correction.name for correction in path.loaded_corrections),
+    ]

@@ -5,7 +5,7 @@ import io
 import os
 import sys
 import traceback
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import typer
 
@@ -24,17 +24,13 @@ def build_app() -> typer.Typer:
     app = typer.Typer(
         help="Runs an EMC laboratory. Exit status: 0 pass or done, 1 the EUT fails, 2 bad input, "
         "3 inconclusive, 4 bench error, 130 or 143 interrupted.",
-        no_args_is_help=True,
         add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
     app.callback()(lambda: None)
     for name in COMMANDS:
-        try:
-            command = importlib.import_module(f"emclab.cli.{name}").command
-        except (ImportError, SyntaxError):  # not written yet
-            continue
+        command = importlib.import_module(f"emclab.cli.{name}").command
         if isinstance(command, typer.Typer):
             app.add_typer(command, name=name)
         else:
@@ -48,7 +44,9 @@ def main(arguments: list[str] | None = None) -> NoReturn:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # CP949 has no µ
     try:
-        build_app()(arguments, prog_name="emclab")
+        status = build_app()(arguments or ["--help"], prog_name="emclab", standalone_mode=False)
+    except typer.TyperException as error:
+        _fail(_usage_error(error), arguments)
     except (EmclabError, Interrupted) as error:
         _fail(error, arguments)
     except OSError as error:
@@ -59,7 +57,12 @@ def main(arguments: list[str] | None = None) -> NoReturn:
         if os.environ.get("EMCLAB_DEBUG"):
             traceback.print_exc()
         _fail(EmclabError(f"internal error: {error!r}. Set EMCLAB_DEBUG=1 to see where."), arguments)
-    sys.exit(0)
+    sys.exit(status or 0)
+
+
+def _usage_error(error: Any) -> InputError:
+    command = error.ctx.command_path if getattr(error, "ctx", None) else "emclab"
+    return InputError(error.format_message(), remedy=f"See `{command} --help`.")
 
 
 def _fail(error: EmclabError | Interrupted, arguments: list[str]) -> NoReturn:

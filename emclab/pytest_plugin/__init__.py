@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from emclab.errors import Interrupted, UnsafeBench
-from emclab.pytest_plugin.fixtures import lab, monitors, run_session, scene, world
+from emclab.pytest_plugin.fixtures import BENCH, lab, monitors, plain_errors, run_session, scene, world
 from emclab.pytest_plugin.plans import SessionFile, emclab_plan_run
 
 __all__ = ["emclab_plan_run", "lab", "monitors", "run_session", "scene", "world"]
@@ -47,6 +47,15 @@ def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item
             and "lab" not in item.fixturenames
         ):
             item.fixturenames.append("lab")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
+    """A test whose RF was cut by a trip or an interlock while it waited has not earned its pass."""
+    yield
+    if bench := item.stash.get(BENCH, None):
+        with plain_errors():
+            bench.check()
 
 
 @pytest.hookimpl(wrapper=True)

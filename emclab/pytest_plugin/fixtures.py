@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from emclab.record import RecordedTest, Run
     from emclab.session import Session
 
+BENCH = pytest.StashKey["Bench"]()
+
 
 @contextmanager
 def plain_errors() -> Iterator[None]:
@@ -90,6 +92,7 @@ def lab(request: pytest.FixtureRequest, scene: Any) -> Iterator["Bench"]:
         with plain_errors():
             bench = stack.enter_context(bench_for(request.config, _scene_of(request, scene)))
             check_bench(bench, [bench[role].name for role in roles])
+        request.node.stash[BENCH] = bench
         yield bench
         identities = [(f"instrument.{used.name}", used.identity) for used in bench.in_use if used.identity]
         request.node.user_properties += [("simulated", str(bench.is_simulated).lower()), *identities]

@@ -6,4 +6,4 @@ FOLDER = Path(__file__).parent
 
 
 def bench_text() -> str:
-    return "\n".join(file.read_text("utf-8") for file in sorted((FOLDER / "bench").glob("*.toml")))
+    return (FOLDER / "lab.toml").read_text("utf-8")

@@ -18,7 +18,7 @@ def folder(tmp_path, monkeypatch, cli):
 def test_help_loads_nothing_heavy():
     code = "import sys\nfrom emclab.cli.main import build_app\nbuild_app()\nprint(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert not {"numpy", "pydantic", "pyvisa", "matplotlib"} & set(loaded.split())
+    assert not {"numpy", "pydantic", "pyvisa", "scipy"} & set(loaded.split())
 
 
 def test_what_init_writes_runs_as_it_is_and_shows_the_same_again(folder, cli):
@@ -34,6 +34,20 @@ def test_what_init_writes_runs_as_it_is_and_shows_the_same_again(folder, cli):
 
     again = cli("run", "session.toml", "--simulate", "--out", "first")
     assert (again.status, "already holds a run" in again.err) == (2, True)
+
+
+def test_a_misspelt_flag_is_bad_input_in_json_too(cli):
+    done = cli("limits", "--anex", "12", "--json")
+    assert (done.status, done.json["exit_status"], "--annex" in done.json["error"]) == (2, 2, True)
+
+
+def test_a_real_bench_refuses_example_and_simulated_figures_and_names_what_is_not_calibrated(folder, cli):
+    (folder / "loss.csv").write_text("# SIMULATED\nFrequency (Hz),Loss (dB)\n9000,1\n30000000,1\n")
+    write_bench(folder, {"paths": {"mains": {"example": False, "corrections": ["loss.csv"]}}})
+    problems = " ".join(cli("check", "--json").json["problems"])
+    assert "loss.csv was measured on simulators" in problems
+    assert "aan holds example figures" in problems
+    assert "cdn has no calibration" in problems
 
 
 def test_init_overwrites_nothing(folder, cli):

@@ -67,8 +67,12 @@ def test_a_plan_uses_the_scene_and_monitor_fixtures_and_shares_one_record(projec
         "@pytest.fixture(scope='session')\n"
         "def monitors(): return [lambda: True]\n"
     )
-    done, cases = run_pytest(project, "session.toml", "--simulate")
-    assert "1 failed, 1 passed" in done.stdout, done.stdout
+    (project / "test_cut.py").write_text(
+        "from emclab import BenchError\ndef test_cut(lab): lab.clock.stop(BenchError('the door is open'))\n"
+    )
+    done, cases = run_pytest(project, "session.toml", "test_cut.py", "--simulate")
+    assert "2 failed, 1 passed" in done.stdout, done.stdout
+    assert "the door is open" in cases["test_cut"].find("failure").text
     message = cases["9816-2-1/mains/playing"].find("failure").text
     assert "2 MHz" in message
     assert "margin -3.00 dB" in message
