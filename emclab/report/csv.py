@@ -18,7 +18,8 @@ def render(report: Report) -> bytes:
     writer.writerows([_value(cell) for cell in row.cells] for row in rows)
     for section in report.sections:
         for figure in (block for block in section.blocks if isinstance(block, Figure)):
-            for headings, columns in plot_columns(figure.chart, figure.chart.lines):
+            chart = figure.chart
+            for headings, columns in plot_columns(chart, chart.lines):
                 title = [
                     f"{section.number} {section.title}: {figure.title}",
                     *[report.notice] * bool(report.notice),

@@ -1,5 +1,6 @@
 """The report model. It is in one language, holds only plain text, and is all that a format sees."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -61,8 +62,14 @@ class Grid:
 @dataclass(frozen=True)
 class Figure:
     title: str
-    chart: Chart
+    points: list[int]  # of each line
+    load: Callable[[], Chart]
     kind: Literal["figure"] = "figure"
+
+    @property
+    def chart(self) -> Chart:
+        """Read from the record each time, so that a long run's plots are never all in memory."""
+        return self.load()
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import base64
 import json
 import re
 import traceback
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
@@ -30,7 +31,8 @@ _NOTICE = Markup(
 )
 
 
-def render(report: Report, template: Template | None = None) -> bytes:
+def render(report: Report, template: Template | None = None) -> Iterator[bytes]:
+    """Piece by piece, since a long run's page is large."""
     # A template travels in the record, so it may be anybody's: hence the sandbox.
     environment = SandboxedEnvironment(
         loader=FileSystemLoader(ASSETS), autoescape=True, undefined=StrictUndefined, trim_blocks=True,
@@ -44,14 +46,15 @@ def render(report: Report, template: Template | None = None) -> bytes:
         "data_url": _data_url,
         "css_string": _css_string,
     }
-    if template is None:
-        page = environment.get_template("emclab.html").render(report=report)
-    else:
-        try:
-            page = environment.from_string(template.text).render(report=report)
-        except Exception as error:
-            raise _template_error(error, template) from None
-    return _with_notice(page, report).encode("utf-8")
+    try:
+        layout = (
+            environment.from_string(template.text) if template else environment.get_template("emclab.html")
+        )
+        yield from (piece.encode() for piece in _with_notice(layout.generate(report=report), report))
+    except Exception as error:
+        if template is None or isinstance(error, InputError):
+            raise
+        raise _template_error(error, template) from None
 
 
 def check(template: Template) -> None:
@@ -68,20 +71,26 @@ def _template_error(error: Exception, template: Template) -> InputError:
     return template.error(cause, f"line {line}" if line else "")
 
 
-def _with_notice(page: str, report: Report) -> str:
+def _with_notice(pieces: Iterator[str], report: Report) -> Iterator[str]:
     """Put in after the template, so that no template can leave it out."""
-    if not report.notice:
-        return page
-    body = re.search(r"<body\b[^>]*>", page, re.IGNORECASE)
-    at = body.end() if body else len(page)
-    return (
-        page[:at] + str(_NOTICE.format(colour=NOTICE, notice=report.notice, stamp=report.stamp)) + page[at:]
-    )
+    if report.notice:
+        head, body = "", None
+        for piece in pieces:
+            head = "".join([head, piece])  # adding a piece of Markup would escape the head
+            if body := re.search(r"<body\b[^>]*>", head, re.IGNORECASE):
+                break
+        at = body.end() if body else len(head)
+        yield (
+            head[:at]
+            + str(_NOTICE.format(colour=NOTICE, notice=report.notice, stamp=report.stamp))
+            + head[at:]
+        )
+    yield from pieces
 
 
 def _points_per_line(report: Report) -> int:
     """Short lines stay whole, and the long ones share what is left."""
-    lengths = sorted(len(line.x) for figure in report.figures for line in figure.chart.lines)
+    lengths = sorted(length for figure in report.figures for length in figure.points)
     left = MOST_POINTS
     for index, length in enumerate(lengths):
         share = left // (len(lengths) - index)

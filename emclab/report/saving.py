@@ -2,7 +2,7 @@
 
 import errno
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -22,11 +22,11 @@ def refuse_record(file: Path) -> None:
         raise InputError("a run's record is never overwritten", file=file, remedy="Name another file.")
 
 
-def save(file: Path, content: bytes) -> None:
+def save(file: Path, content: bytes | Iterable[bytes]) -> None:
     refuse_record(file)
     with explained(file):
         if file.exists() and not file.is_file():  # a pipe or a device, which must not be replaced
-            file.write_bytes(content)
+            _write(file, content)
             return
         target = file.resolve()
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -34,11 +34,16 @@ def save(file: Path, content: bytes) -> None:
             target.open("ab").close()  # replacing it would get round a write protection
         draft = target.with_name(f".emclab-{os.getpid()}-{id(content):x}.part")
         try:
-            draft.write_bytes(content)
+            _write(draft, content)
             draft.replace(target)
         finally:
             with suppress(OSError):
                 draft.unlink()
+
+
+def _write(file: Path, content: bytes | Iterable[bytes]) -> None:
+    with file.open("wb") as stream:
+        stream.writelines([content] if isinstance(content, bytes) else content)
 
 
 @contextmanager

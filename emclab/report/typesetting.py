@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 from emclab.report import fonts, svg
 from emclab.report.chart import Chart
-from emclab.report.document import Picture
+from emclab.report.document import Figure, Picture
 from emclab.report.templates import ASSETS
 
 
@@ -33,6 +33,8 @@ class _Folder:
         """A drawing or a picture becomes the name of its file."""
         if isinstance(value, str):
             return value if self.has_hangul else fonts.romanised(value)
+        if isinstance(value, Figure):
+            return {"kind": value.kind, "title": self.plain(value.title), "chart": self.plain(value.chart)}
         if isinstance(value, Chart):
             font = ", ".join(f"'{family}'" for family in self.families)
             legend = [

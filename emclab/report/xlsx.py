@@ -103,7 +103,7 @@ class _Book:
             # Excel would read `_x0041_` as an A.
             cell.value = re.sub(r"_(?=x[0-9A-Fa-f]{4}_)", "_x005F_", given.text)[:_MOST_CHARACTERS]
             cell.data_type = "s"  # also if it looks like a formula
-        kind = "label" if row.kind == "field" and index == 0 else row.kind
+        kind: str = "label" if row.kind == "field" and index == 0 else row.kind
         kind = kind if given.number is None else "number"
         cell.style = self._style(kind, given.tone)
         if given.number is not None and row.decimals and row.decimals[index] is not None:

@@ -1,7 +1,6 @@
 import errno
 import os
 import shutil
-from pathlib import Path
 
 import docx
 import pytest
@@ -55,7 +54,10 @@ def test_a_record_is_never_overwritten(cli, run, tmp_path, name):
 
 @pytest.mark.parametrize(
     ("step", "number", "words"),
-    [("replace", errno.EACCES, "Close it in Word"), ("write_bytes", errno.ENOSPC, "the disk is full")],
+    [
+        ("pathlib.Path.replace", errno.EACCES, "Close it in Word"),
+        ("emclab.report.saving._write", errno.ENOSPC, "the disk is full"),
+    ],
 )
 def test_a_failed_write_keeps_the_old_report(cli, run, monkeypatch, step, number, words):
     def fail(file, _):
@@ -63,7 +65,7 @@ def test_a_failed_write_keeps_the_old_report(cli, run, monkeypatch, step, number
         raise OSError(number, os.strerror(number))
 
     (run.folder / "report.html").write_text("old")
-    monkeypatch.setattr(Path, step, fail)
+    monkeypatch.setattr(step, fail)
     done = cli("report", run.folder)
     assert done.status == 2 and words in done.err and "report.html" in done.err
     assert (run.folder / "report.html").read_text() == "old" and len(list(run.folder.iterdir())) == 2

@@ -17,7 +17,11 @@
   block(sticky: true, above: 1.2em, below: 0.5em, text(accent, strong(title)))
 }
 
-#let is-long(cells) = cells.map(cell => cell.text.len() + 60 * cell.text.split("\n").len()).sum(default: 0) > 1500
+// Only a cell that might not fit on a page may break, since Typst would cut it off.
+#let is-long(cell) = cell.text.len() + 60 * cell.text.split("\n").len() > 700
+
+// A short table stays on one page.
+#let together(body) = context block(above: 1.2em, breakable: measure(body, width: 176mm).height > 85mm, body)
 
 #let fields(part, size: 8.6pt, inset: 4pt) = {
   caption(part.title)
@@ -25,7 +29,7 @@
   table(
     columns: (27%, 1fr), stroke: rule, inset: (x: 6pt, y: inset), align: left + horizon,
     fill: (x, _) => if x == 0 { shade },
-    ..part.rows.map(((name, cell)) => (name, table.cell(breakable: is-long((cell,)), toned(cell)))).flatten(),
+    ..part.rows.map(((name, cell)) => (name, table.cell(breakable: is-long(cell), toned(cell)))).flatten(),
   )
 }
 
@@ -38,10 +42,10 @@
     table(
       columns: part.columns.map(column => column.share * 1fr), stroke: rule, inset: (x: if part.columns.len() > 8 { 2.4pt } else { 3.5pt }, y: 3.4pt), align: aligns,
       table.header(..part.columns.map(column => table.cell(fill: shade, align: center + horizon, strong(column.text)))),
-      ..part.rows.map(row => row.map(cell => table.cell(breakable: is-long((cell,)), toned(cell)))).flatten(),
+      ..part.rows.map(row => row.map(cell => table.cell(breakable: is-long(cell), toned(cell)))).flatten(),
     )
   }
-  block(above: 1.2em, breakable: part.rows.len() > 5 or part.rows.any(is-long), body)
+  together(body)
 }
 
 #let show-part(part) = {
@@ -51,11 +55,11 @@
     caption(part.title)
     text(8.6pt, list(spacing: 0.6em, ..part.items))
   } else if part.kind == "fields" {
-    block(above: 1.2em, breakable: part.rows.len() > 6 or is-long(part.rows.map(row => row.last())), fields(part))
+    together(fields(part))
   } else if part.kind == "grid" {
     grid-of(part)
   } else if part.kind == "figure" {
-    block(above: 1.2em, breakable: false, { caption(part.title); drawing(part.chart) })
+    block(above: 1.2em, breakable: false, { caption(part.title); pad(x: 5mm, drawing(part.chart)) })
   } else if part.kind == "photograph" {
     let width = calc.min(160mm, 98mm * part.picture.width / part.picture.height)
     block(above: 1.2em, width: 100%, breakable: false, align(center, {

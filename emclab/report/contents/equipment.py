@@ -13,7 +13,7 @@ from emclab.text import Text
 _NAMES = {
     "receiver": Text("EMI receiver", "EMI 수신기"),
     "lisn": Text("LISN", "의사전원회로망"),
-    "aan": Text("Asymmetric artificial network", "비대칭 의사회로망"),
+    "aan": Text("Asymmetric artificial network", "비대칭 인공회로망"),
     "current-probe": Text("Current probe", "전류 프로브"),
     "capacitive-probe": Text("Capacitive voltage probe", "용량성 전압 프로브"),
     "voltage-probe": Text("Voltage probe", "전압 프로브"),

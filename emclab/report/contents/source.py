@@ -1,7 +1,7 @@
 """The record, as a report's parts want to ask it."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import PureWindowsPath
 from typing import Any
@@ -25,7 +25,7 @@ class Result:
     number: str  # of its section
     test: RecordedTest
     plan: dict[str, Any]
-    outcome: Outcome
+    outcome: Outcome  # without its plots' points and its long tables' rows: see `Source.whole`
 
     @property
     def key(self) -> str:
@@ -72,6 +72,7 @@ class Amendment:
 class Source:
     def __init__(self, run: Run, amendment: Amendment | None = None) -> None:
         self.run, self.amendment = run, amendment
+        self._last: dict[str, Outcome] = {}
         self.plan: dict[str, Any] = run.facts["plan"]
         self.session: dict[str, Any] = run.facts["session"]
         self.eut: dict[str, Any] = self.session["eut"]
@@ -82,7 +83,7 @@ class Source:
     def results(self) -> list[Result]:
         planned = sorted(((test, test.plan) for test in self.run.tests), key=lambda one: _order(one[1]))
         return [
-            Result(f"{TESTS}.{number}", test, plan, test.outcome)
+            Result(f"{TESTS}.{number}", test, plan, _outline(test.outcome))
             for number, (test, plan) in enumerate(planned, 1)
         ]
 
@@ -97,6 +98,12 @@ class Source:
     @cached_property
     def numbers(self) -> dict[str, str]:
         return {result.test.id: result.number for result in self.results}
+
+    def whole(self, result: Result) -> Outcome:
+        if result.key not in self._last:
+            self._last.clear()
+            self._last[result.key] = result.test.outcome
+        return self._last[result.key]
 
     def content(self, path: str) -> bytes | None:
         """A file's content as it was kept. A script may have named it by a relative path."""
@@ -116,6 +123,11 @@ class Source:
         """The lab's own name for the port, unless that is just its kind."""
         kind = vocabulary().ports.get(name)
         return kind.name if kind else Text(name)
+
+
+def _outline(outcome: Outcome) -> Outcome:
+    tables = [replace(table, rows=[]) if table.is_detail else table for table in outcome.tables]
+    return replace(outcome, tables=tables, plots=[replace(plot, series=[]) for plot in outcome.plots])
 
 
 def _order(plan: dict[str, Any]) -> tuple[str, list[int]]:

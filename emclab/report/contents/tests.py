@@ -1,6 +1,8 @@
 """A section for each test."""
 
-from emclab.report.chart import chart_of
+from functools import partial
+
+from emclab.report.chart import Chart, chart_of
 from emclab.report.contents.demands import demands
 from emclab.report.contents.equipment import equipment_grid
 from emclab.report.contents.general import CLAUSE, METHOD, MODE, PORT
@@ -87,17 +89,22 @@ def _blocks(source: Source, result: Result, say: Wording, with_detail: bool) -> 
     used = [item for item in source.run.equipment if item.name in (*test.instruments, *result.paths)]
     if test.bench_time_s:
         blocks += equipment_grid(source, used, say, Text("Equipment used", "사용 장비"))
-    return blocks + _results(result, say, with_detail)
+    return blocks + _results(source, result, say, with_detail)
 
 
-def _results(result: Result, say: Wording, with_detail: bool) -> list[Block]:
-    outcome = result.outcome
+def _results(source: Source, result: Result, say: Wording, with_detail: bool) -> list[Block]:
+    outcome = source.whole(result) if with_detail or result.outcome.plots else result.outcome
     tables = [table for table in outcome.tables if table.rows and table.columns]
     blocks: list[Block] = [say.table(table) for table in tables if with_detail or not table.is_detail]
     blocks += say.items(Text("Notes", "비고"), outcome.notes)
-    charts = (chart_of(plot, say.language) for plot in outcome.plots)
-    for number, chart in enumerate((chart for chart in charts if chart.lines), 1):
-        blocks.append(Figure(f"{say('Figure', '그림')} {result.number}-{number}: {chart.title}", chart))
+
+    def load(index: int) -> Chart:
+        return chart_of(source.whole(result).plots[index], say.language)
+
+    drawn = [(index, chart) for index in range(len(outcome.plots)) if (chart := load(index)).lines]
+    for number, (index, chart) in enumerate(drawn, 1):
+        title = f"{say('Figure', '그림')} {result.number}-{number}: {chart.title}"
+        blocks.append(Figure(title, [len(line.x) for line in chart.lines], partial(load, index)))
     return blocks
 
 
