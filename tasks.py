@@ -19,7 +19,9 @@ PYTHON = SCRIPTS / "python"
 def run(*command: object) -> None:
     # Tests start `emclab` and `pytest` by name, and must get these.
     path = os.pathsep.join([str(SCRIPTS), os.environ.get("PATH", "")])
-    done = subprocess.run([str(part) for part in command], cwd=ROOT, env=os.environ | {"PATH": path})
+    # Packages are installed uncompiled, which is quicker only if what gets imported is then cached.
+    environment = os.environ | {"PATH": path, "PYTHONDONTWRITEBYTECODE": ""}
+    done = subprocess.run([str(part) for part in command], cwd=ROOT, env=environment)
     if done.returncode:
         sys.exit(done.returncode)
 
