@@ -11,18 +11,18 @@ from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests" / "support"))
 
-from night_runs import METHODS, run_with_faults
+from night_runs import KINDS, METHODS, run_with_faults
 
 _HUNG_AFTER_S = 300
 
 
-def one_run(methods, seed):
+def one_run(methods, kinds, seed):
     faulthandler.dump_traceback_later(
         _HUNG_AFTER_S, exit=True
     )  # which breaks the pool, and fails the benchmark
     try:
         with tempfile.TemporaryDirectory() as folder:
-            return run_with_faults(Path(folder), seed, methods)
+            return run_with_faults(Path(folder), seed, methods, kinds)
     finally:
         faulthandler.cancel_dump_traceback_later()
 
@@ -33,11 +33,13 @@ def main():
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--methods", nargs="+", choices=sorted(set(METHODS)), default=METHODS)
     parser.add_argument("--workers", type=int, default=4, help="much of a run is waiting for late replies")
+    parser.add_argument("--reject", action="store_true", help="also reject commands, which is never retried")
     options = parser.parse_args()
+    kinds = [kind for kind in KINDS if options.reject or kind != "reject"]
     endings, faults, errors = Counter(), 0, 0
     seeds = range(options.first_seed, options.first_seed + options.count)
     with ProcessPoolExecutor(options.workers) as pool:
-        for ending, injected, wrong in pool.map(partial(one_run, options.methods), seeds):
+        for ending, injected, wrong in pool.map(partial(one_run, options.methods, kinds), seeds):
             endings[ending] += 1
             faults, errors = faults + injected, errors + len(wrong)
             for line in wrong:

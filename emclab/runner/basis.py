@@ -29,8 +29,9 @@ def basis_of(work: Work) -> dict[str, str]:
     basis = {
         "the list of tests": [job.test.id for job in work.jobs],
         "the session": [session.eut, session.facts, session.ports, session.supply, session.simulation],
+        # A script may have had to repair its function, which cannot be compared anyway.
         "the list of monitors": [
-            {k: v for k, v in one.items() if not callable(v)} for one in session.monitors
+            None if any(map(callable, one.values())) else one for one in session.monitors
         ],
         "the list of the bench's equipment": [list(work.bench_file.instruments), list(work.bench_file.paths)],
     }

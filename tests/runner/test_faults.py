@@ -1,7 +1,7 @@
 import sys
 
 import pytest
-from night_runs import keywords, run_killed, run_with_faults
+from night_runs import KINDS, keywords, run_killed, run_with_faults
 from simulated import Watcher, simulate
 
 from emclab.errors import InputError
@@ -19,7 +19,8 @@ def run_rf(folder, scene=None, watcher=None, **settings):
 
 
 def test_seeded_faults_never_change_a_verdict(tmp_path):
-    results = [run_with_faults(tmp_path / str(seed), seed, QUICK_METHODS) for seed in range(1, 7)]
+    kinds = dict.fromkeys(range(6), QUICK_KINDS) | dict.fromkeys((6, 7), KINDS)
+    results = [run_with_faults(tmp_path / str(seed), seed, QUICK_METHODS, kinds[seed]) for seed in kinds]
     assert [line for _, _, wrong in results for line in wrong] == []
     assert sum(faults for _, faults, _ in results) >= 6
 
