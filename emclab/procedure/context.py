@@ -137,6 +137,14 @@ class Context:
         """Lists a departure from the method among the run's deviations. `reason` is the lab's own words."""
         self._record.add_deviation("method", Text.join([self.test.id, what], ": "), [self.test.id], reason)
 
+    def remember(self, key: str, kind: type[Result], value: Result) -> None:
+        """Records at once, even after a stop, what must outlive a step that is cut short.
+
+        `earlier` reads it back. The first value for a key stands.
+        """
+        if not self._record.stored_step(self.test.id, key, kind):
+            self._record.add_step(self.test.id, key, kind, value, 0.0)
+
     def earlier(self, test_id: str, key: str, kind: type[Result]) -> Result | None:
         """What a finished step of another test returned."""
         stored = self._record.stored_step(test_id, key, kind)
