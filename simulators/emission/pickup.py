@@ -18,6 +18,7 @@ _ADDING_POWER: dict[Detector, float] = {"peak": 1.0, "qp": 1.2, "av": 1.6, "rms_
 _THERMAL_NOISE_DBUV_PER_HZ = -67.0
 _NEPERS_PER_DB = 0.2302585092994046  # of a power; exp and log are much quicker than powers of ten
 _NO_SIGNAL_VOLTS = 1e-10
+_LONG_SCAN = 1000  # points
 
 
 @dataclass(frozen=True)
@@ -68,11 +69,17 @@ def _volts(arrivals: list[Arrival], look: Look, detectors: tuple[Detector, ...])
     sums = {detector: np.zeros(look.frequency_hz.shape) for detector in detectors}
     for arrival in arrivals:
         for detector, volts in arrival.signal.volts(look, arrival.gain, detectors).items():
-            if len(at := np.flatnonzero(volts)) < len(volts) // 2:  # sines leave most points empty
-                sums[detector][at] += volts[at] ** _ADDING_POWER[detector]
-            else:
-                sums[detector] += volts ** _ADDING_POWER[detector]
-    return {detector: sums[detector] ** (1 / _ADDING_POWER[detector]) + _NO_SIGNAL_VOLTS for detector in sums}
+            sums[detector] += _raised(volts, _ADDING_POWER[detector])
+    return {one: _raised(total, 1 / _ADDING_POWER[one]) + _NO_SIGNAL_VOLTS for one, total in sums.items()}
+
+
+def _raised(volts: Array, power: float) -> Array:
+    """Powers are the dearest part of a long scan, and sines leave most of its points empty."""
+    if power == 1 or volts.size < _LONG_SCAN:
+        return volts if power == 1 else volts**power
+    if volts.all():  # single precision is good to 0.0001 dB
+        return np.exp(power * np.log(volts).astype(np.float32)).astype(float)
+    return np.power(volts, power, out=np.zeros(volts.shape), where=volts > 0)
 
 
 @dataclass(frozen=True)

@@ -53,11 +53,31 @@ class _Emitter:
     is_ambient: bool
 
     def shape_at(self, frequency_hz: Array) -> Shape:
-        if isinstance(self.signal, Pulses):
-            return Shape._make(self.shapes[:, 0].tolist())
+        columns = self.columns_at(frequency_hz)
+        return Shape._make(columns[:, 0].tolist() if columns.shape[1] == 1 else columns)
+
+    def columns_at(self, frequency_hz: Array) -> Array:
+        if self.shapes.shape[1] == 1 or isinstance(self.signal, Pulses):
+            return self.shapes
         own_hz = self.signal.frequency_hz
-        columns = np.searchsorted((own_hz[1:] + own_hz[:-1]) / 2, frequency_hz)
-        return Shape._make(self.shapes.take(columns, axis=1))
+        return self.shapes.take(((own_hz[1:] + own_hz[:-1]) / 2).searchsorted(frequency_hz), axis=1)
+
+    def near(self, look: Look) -> "_Emitter":
+        """Without the sines that the look's filter shuts out."""
+        if isinstance(self.signal, Pulses):
+            return self
+        return self._with_sines(self.signal, np.unique(self.signal.pairs_in_reach(look)[0]))
+
+    def parts(self, tuned_hz: Array) -> list[tuple["_Emitter", Array]]:
+        """Each sine alone, or the pulses, and the frequency at which its pattern counts."""
+        if isinstance(self.signal, Pulses):
+            return [(self, tuned_hz)]
+        own_hz = self.signal.frequency_hz
+        return [(self._with_sines(self.signal, np.array([n])), own_hz[[n]]) for n in range(own_hz.size)]
+
+    def _with_sines(self, signal: Sines, kept: np.ndarray) -> "_Emitter":
+        signal = replace(signal, frequency_hz=signal.frequency_hz[kept], level_db=signal.level_db[kept])
+        return _Emitter(signal, self.shapes[:, kept], self.is_ambient)
 
 
 @dataclass(frozen=True)
@@ -101,25 +121,14 @@ class Radiated(Pickup):
         path = self.world.bench.paths[path_name]
         assert isinstance(path, RadiatedPath)
         look = Look.at(frequency_hz, standard_bandwidth_hz(frequency_hz))
-        emitters = self._emitters_for(path, lambda source: not source.ambient)
-        alone = [
-            ideal_levels([Arrival(one.signal, _flat)], look, (detector,))[detector][0] for one in emitters
-        ]
-        emitters = [one for one, level in zip(emitters, alone, strict=True) if level > max(alone) - 50]
+        near = [one.near(look) for one in self._emitters_for(path, lambda source: not source.ambient)]
         heights_m = np.linspace(1, 4, 76) if path.is_on_mast else np.array([path.height or 1.0])
-        angles_deg, at_hz = np.arange(0.0, 360, 2)[:, None], np.array([frequency_hz])
-        # One look for each pose, all at the same frequency.
-        look = Look.at(np.full(angles_deg.size * heights_m.size, frequency_hz), look.bandwidth_hz)
-        maxima = []
+        angles_deg, maxima = np.arange(0.0, 360, 2), []
         for polarisation in ("coaxial", "coplanar") if path.kind == "loop" else ("horizontal", "vertical"):
             view = View(path.kind, distance_m, polarisation, path.ground)
-            gains = [view.gain_db(one.shape_at(at_hz), at_hz, angles_deg, heights_m) for one in emitters]
-            arrivals = [Arrival(one.signal, _listed(gain)) for one, gain in zip(emitters, gains, strict=True)]
-            levels = ideal_levels(arrivals, look, (detector,))[detector]
-            turn, rise = divmod(int(np.argmax(levels)), heights_m.size)
-            maxima.append(
-                Maximum(float(levels.max()), float(angles_deg[turn, 0]), float(heights_m[rise]), polarisation)
-            )
+            level, pose = _highest(near, view, look, detector, angles_deg, heights_m)
+            turn, rise = divmod(pose, heights_m.size)
+            maxima.append(Maximum(level, float(angles_deg[turn]), float(heights_m[rise]), polarisation))
         return max(maxima, key=lambda maximum: maximum.level)
 
     def _emitters_for(self, path: RadiatedPath, is_wanted: Callable[[Radiator], bool]) -> list[_Emitter]:
@@ -208,7 +217,39 @@ class _Gain:
         if self._emitter.is_ambient:  # it comes from far away, so its level is the field at the antenna
             return np.asarray(through_db)
         shape = self._emitter.shape_at(frequency_hz)
+        if frequency_hz.size == 1:  # numbers are several times quicker than arrays of one
+            pose = (one.flat[0] for one in self._pose(time_s))
+            return np.asarray(through_db + self._view.gain_db(shape, frequency_hz[0], *pose))
         return np.asarray(through_db + self._view.gain_db(shape, frequency_hz, *self._pose(time_s)))
+
+
+def _highest(
+    emitters: list[_Emitter], view: View, look: Look, detector: Detector, angles_deg: Array, heights_m: Array
+) -> tuple[float, int]:
+    """The highest level over all poses, and that pose's number. Each sine has its own pattern."""
+    gains_db, alone_db, grid = [], [], (angles_deg.size, heights_m.size)
+    emitters = [one for one in emitters if one.shapes.size]
+    for emitter in emitters:
+        rows = []
+        for part, at_hz in emitter.parts(look.frequency_hz):
+            gain_db = view.gain_db(part.shape_at(at_hz), at_hz, angles_deg[:, None], heights_m)
+            rows.append(np.broadcast_to(gain_db, grid).ravel())
+            alone_db.append(
+                rows[-1] + ideal_levels([Arrival(part.signal, _flat)], look, (detector,))[detector]
+            )
+        gains_db.append(np.array(rows))
+    if not emitters:
+        return -np.inf, 0
+    # Signals add at most in volts, so only where their sum beats the strongest of them can the top be.
+    volts = np.exp(np.array(alone_db) * np.log(10) / 20)
+    poses = np.flatnonzero(volts.sum(axis=0) >= volts.max())
+    arrivals = [
+        Arrival(one.signal, _listed(gain_db[:, poses].ravel()))
+        for one, gain_db in zip(emitters, gains_db, strict=True)
+    ]
+    each_pose = Look.at(np.repeat(look.frequency_hz, poses.size), look.bandwidth_hz)
+    levels = ideal_levels(arrivals, each_pose, (detector,))[detector]
+    return float(levels.max()), int(poses[np.argmax(levels)])
 
 
 def _through(path: RadiatedPath) -> Array:
@@ -225,4 +266,4 @@ def _flat(frequency_hz: Array, _time_s: Array) -> Array:
 
 
 def _listed(gain_db: Array) -> Gain:
-    return lambda frequency_hz, _time_s: np.resize(gain_db, frequency_hz.shape)
+    return lambda _frequency_hz, _time_s: gain_db

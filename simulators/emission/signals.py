@@ -86,7 +86,9 @@ class Sines:
 
     def volts(self, look: Look, gain: Gain, detectors: tuple[Detector, ...]) -> dict[Detector, Array]:
         """Microvolts at each frequency of the look."""
-        sine, point = self._pairs_in_reach(look)
+        sine, point = self.pairs_in_reach(look)
+        if not len(sine):
+            return dict.fromkeys(detectors, np.zeros(look.frequency_hz.shape))
         start_s, tuned_hz, own_hz = look.start_s[point], look.frequency_hz[point], self.frequency_hz[sine]
         lowest, highest = self.drift.span(start_s, look.dwell_s) if self.drift else (1.0, 1.0)
         offset_hz = tuned_hz - np.clip(tuned_hz, own_hz * lowest, own_hz * highest)
@@ -98,7 +100,7 @@ class Sines:
             # Beating sines add in full at their crests, and by power on average.
             power = 1 if detector in ("peak", "qp") else 2
             total = np.bincount(point, weighted**power, len(look.frequency_hz))
-            readings[detector] = np.asarray(total ** (1 / power))
+            readings[detector] = total if power == 1 else np.sqrt(total)
         return readings
 
     def crest_volts(self, gain: Gain, time_s: float) -> float:
@@ -106,7 +108,7 @@ class Sines:
         level_db = self.level_db + gain(self.frequency_hz, np.full(self.frequency_hz.shape, time_s))
         return float(np.sqrt(np.sum(10 ** (level_db / 10))))
 
-    def _pairs_in_reach(self, look: Look) -> tuple["np.ndarray", "np.ndarray"]:
+    def pairs_in_reach(self, look: Look) -> tuple["np.ndarray", "np.ndarray"]:
         reach_hz = _FILTER_REACH * look.bandwidth_hz + self.frequency_hz * (
             self.drift.fraction if self.drift else 0
         )
@@ -135,8 +137,9 @@ class Pulses:
         level_db = self.spectrum_db(look.frequency_hz) + _highest_gain(
             gain, look.frequency_hz, look.start_s, look.dwell_s
         )
-        is_caught = (self.offset_s - look.start_s) % (1 / self.rate_hz) <= look.dwell_s
-        peak = 10 ** (level_db / 20) * look.bandwidth_hz / self.bandwidth_hz * is_caught
+        peak = np.exp(level_db * (np.log(10) / 20)) * (look.bandwidth_hz / self.bandwidth_hz)
+        if look.dwell_s < 1 / self.rate_hz:
+            peak *= (self.offset_s - look.start_s) % (1 / self.rate_hz) <= look.dwell_s
         return {
             detector: peak * pulse_weight(detector, self.rate_hz, look.bandwidth_hz) for detector in detectors
         }

@@ -20,10 +20,12 @@ ABOVE_1_GHZ = "9816-2-3/enclosure/radiated-above-1ghz/streaming"
 REPORTED = 6
 
 # The radiated part of the shipped bench, and a receiver.
-BENCH = merged(
-    tomllib.loads((templates.FOLDER / "bench" / "30-radiated.toml").read_text("utf-8")),
-    {"instruments": {"receiver": {"driver": "rs-esr", "time_domain": True}}},
-)
+_SHIPPED = tomllib.loads(templates.bench_text())
+BENCH = {
+    "instruments": {name: _SHIPPED["instruments"][name] for name in ("controller", "turntable", "mast")}
+    | {"receiver": {"driver": "rs-esr", "time_domain": True}},
+    "paths": {name: _SHIPPED["paths"][name] for name in ("bilog", "horn", "loop", "large_loop")},
+}
 
 
 def write_bench(folder, changes=None):
@@ -123,19 +125,33 @@ def true_emissions(radiated, site):
         maximum = radiated.true_maximum(site.path, site.distance_m, detector, frequency_hz)
         return site.limit(detector, frequency_hz) - maximum.level
 
-    for source in radiated.sources:
-        centre_hz = source.frequency
-        if source.kind == "pulses":
-            span_hz = max(centre_hz * (1 - 1 / source.q), site.start_hz), centre_hz * (1 + 1 / source.q)
-            tried_hz = [*np.geomspace(*span_hz, 9), centre_hz, *[230e6] * (span_hz[0] < 230e6 < span_hz[1])]
-            emissions.append(Truth(*min((margin_db(one), one) for one in tried_hz), span_hz))
-            continue
-        count = int(site.stop_hz // centre_hz) if source.kind == "harmonics" else 1
-        for frequency_hz in centre_hz * np.arange(1, count + 1):
+    half_band_hz = 500e3 if site.path == "horn" else 60e3
+    for source in (one for one in radiated.sources if one.kind != "pulses"):
+        count = int(site.stop_hz // source.frequency) if source.kind == "harmonics" else 1
+        for frequency_hz in source.frequency * np.arange(1, count + 1):
             if frequency_hz >= site.start_hz:
-                reach_hz = source.drift + (500e3 if site.path == "horn" else 60e3)
+                reach_hz = source.drift + half_band_hz
                 span_hz = frequency_hz - reach_hz, frequency_hz + reach_hz
                 emissions.append(Truth(margin_db(frequency_hz), frequency_hz, span_hz))
+    skirts_hz = [(one.span_hz[0] - 3 * half_band_hz, one.span_hz[1] + 3 * half_band_hz) for one in emissions]
+
+    # Sines within half a bandwidth make one peak on any receiver, so they are one emission.
+    sines, emissions = sorted(emissions, key=lambda one: one.margin_db), []
+    for sine in sines:
+        if all(abs(sine.frequency_hz - one.frequency_hz) > half_band_hz for one in emissions):
+            emissions.append(sine)
+
+    for source in (one for one in radiated.sources if one.kind == "pulses"):
+        centre_hz = source.frequency
+        span_hz = max(centre_hz * (1 - 1 / source.q), site.start_hz), centre_hz * (1 + 1 / source.q)
+        tried_hz = [*np.geomspace(*span_hz, 9), centre_hz, *[230e6] * (span_hz[0] < 230e6 < span_hz[1])]
+        # On a sine the level is the sine's, which is counted already. The hump is read beside it.
+        tried_hz = [
+            beside_hz
+            for one in tried_hz
+            for beside_hz in next((skirt for skirt in skirts_hz if _is_in(one, [skirt])), [one])
+        ]
+        emissions.append(Truth(*min((margin_db(one), one) for one in tried_hz), span_hz))
     return sorted(emissions, key=lambda emission: emission.margin_db)
 
 
