@@ -2,6 +2,9 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache, partial
+from itertools import permutations, takewhile
+from operator import is_not
 
 import numpy as np
 
@@ -17,6 +20,7 @@ from .settings import RadiatedSettings
 
 _AMBIENT_WITHIN_DB = 3.0
 _FEW = 3
+_MOST_PLANNED = 8
 _TURNING_DEG_PER_S, _RISING_M_PER_S, _POLARISING_S = 12.0, 0.2, 3.0  # only to put the moves in order
 
 
@@ -67,15 +71,31 @@ class Candidate:
     def least_db(self, detector: Detector) -> float:
         return self.likely_db(detector) - self.lead.allowance_db
 
+    def touches(self, other: "Candidate") -> bool:
+        one, two = self.lead, other.lead
+        overlap = one.span_hz[0] <= two.span_hz[1] and two.span_hz[0] <= one.span_hz[1]
+        return self.is_same_emission(other) or (overlap and not (one.is_line or two.is_line))
+
     def is_same_emission(self, other: "Candidate") -> bool:
         one, two = self.lead, other.lead
-        spare_hz = self.search.target.bandwidth_hz / 2
-        overlap = one.span_hz[0] - spare_hz <= two.span_hz[1] and two.span_hz[0] - spare_hz <= one.span_hz[1]
-        return one.is_line == two.is_line and overlap
+        if one.is_line != two.is_line:
+            return False
+        if one.is_line and not (one.is_wide or two.is_wide):
+            return abs(one.frequency_hz - two.frequency_hz) <= 0.75 * self.search.target.bandwidth_hz
+        if one.is_line:
+            return one.span_hz[0] <= two.span_hz[1] and two.span_hz[0] <= one.span_hz[1]
+        # Two humps of one spectrum have a dip between them, however their flanks overlap.
+        if (
+            self.search is other.search
+            and one.is_distinct
+            and two.is_distinct
+            and one.is_hidden == two.is_hidden
+        ):
+            return self is other
+        return all(a.span_hz[0] <= b.frequency_hz <= a.span_hz[1] for a, b in ((one, two), (two, one)))
 
     def travel_s(self, pose: Pose, polarisation: str, heights_m: tuple[float, float]) -> float:
         """To the start of its height scan, while the table turns, and from the end to its likely top."""
-        heights_m = self.lead.heights_m or heights_m
         turning_s = abs(self.lead.pose.angle_deg - pose.angle_deg) / _TURNING_DEG_PER_S
         moving_s = min(
             max(turning_s, abs(start_m - pose.height_m) / _RISING_M_PER_S)
@@ -83,6 +103,27 @@ class Candidate:
             for start_m, stop_m in (heights_m, heights_m[::-1])
         )
         return moving_s + _POLARISING_S * (polarisation != self.polarisation)
+
+
+def first_of_route(
+    wanted: list[Candidate], scans_m: list[tuple[float, float]], pose: Pose, polarisation: str
+) -> Candidate:
+    """The one to begin with for the least travel through the nearest few. Each has its height scan's ends."""
+    from_here_s = [
+        one.travel_s(pose, polarisation, ends_m) for one, ends_m in zip(wanted, scans_m, strict=True)
+    ]
+    near = np.argsort(from_here_s, kind="stable")[:_MOST_PLANNED].tolist()
+    between_s = {
+        (a, b): wanted[b].travel_s(wanted[a].lead.pose, wanted[a].polarisation, scans_m[b])
+        for a, b in permutations(near, 2)
+    }
+
+    @cache
+    def rest_s(at: int, left: frozenset[int]) -> float:
+        return min((between_s[at, one] + rest_s(one, left - {one}) for one in left), default=0.0)
+
+    first: int = min(near, key=lambda one: from_here_s[one] + rest_s(one, frozenset(near) - {one}))
+    return wanted[first]
 
 
 def still_wanted(candidates: list[Candidate], settings: RadiatedSettings) -> list[Candidate]:
@@ -94,14 +135,14 @@ def still_wanted(candidates: list[Candidate], settings: RadiatedSettings) -> lis
             (one for one in candidates if detector in one.lead.detectors),
             key=lambda one: one.seen_db(detector),
         )
-        highest = _distinct([one for one in own if one.lead.is_distinct and not one.is_ambient])
-        last_db = (
-            highest[settings.reported - 1].seen_db(detector) if highest[settings.reported - 1 :] else math.inf
-        )
+        highest = [one for one in own if one.lead.is_distinct and not one.is_ambient]
+        counted = _surely_distinct(highest, settings.reported)
+        last_db = counted[-1].seen_db(detector) if len(counted) == settings.reported else math.inf
         bar_db = max(min(last_db, settings.reported_within), settings.margin)
         has_final = any(one.spot for one in own)
         for candidate in (one for one in own if not one.is_done):
-            twins = (one for one in highest if one is not candidate and one.is_same_emission(candidate))
+            higher = takewhile(partial(is_not, candidate), highest)
+            twins = (one for one in higher if one.is_same_emission(candidate))
             to_beat_db = min([bar_db, *(twin.seen_db(detector) for twin in twins)])
             if candidate.is_ambient or not candidate.lead.is_distinct:
                 to_beat_db = -math.inf
@@ -126,9 +167,10 @@ def is_critical(candidate: Candidate, candidates: list[Candidate]) -> bool:
     return candidate.lead.is_distinct and (higher < _FEW or likely_db < STEP_LOSS_DB / 2)
 
 
-def _distinct(candidates: list[Candidate]) -> list[Candidate]:
+def _surely_distinct(candidates: list[Candidate], count: int) -> list[Candidate]:
+    """The first few. Neighbouring humps may be one source, and must not push another off the list."""
     kept: list[Candidate] = []
     for candidate in candidates:
-        if not any(candidate.is_same_emission(one) for one in kept):
+        if len(kept) < count and not any(candidate.touches(one) for one in kept):
             kept.append(candidate)
     return kept

@@ -6,7 +6,10 @@ from itertools import groupby
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emclab.errors import Inconclusive
 from emclab.results import Array
+from emclab.text import Text
+from emclab.units import format_quantity
 from emclab.verdict import Detector
 
 from ..emission.meter import Meter
@@ -23,6 +26,7 @@ _HALF_A_BURST_DB = 6.5  # what the average loses of a burst that straddles two w
 _HUMP_REACH = 0.02  # of the frequency
 _LONGEST_RETUNE_S = 60.0
 _VISIBLE_DB = 10.0
+_TRIES = 3
 
 
 @dataclass(frozen=True)
@@ -30,9 +34,12 @@ class Habit:
     dwell_s: float = STEADY_DWELL_S  # a look this long always catches it
     weight: float = 1.0  # how far the limit's detector reads from the average towards the peak, in volts
     is_lost: bool = False  # it did not come again
+    over_average_db: float | None = None  # in the place of the weight, where the peak is another source's
 
     def level(self, detector: Detector, peak: ArrayLike, average: ArrayLike) -> Array:
         """Quasi-peak is too slow to read on the move, so it is estimated from the two quick detectors."""
+        if self.over_average_db is not None and detector not in QUICK:
+            return np.asarray(average) + self.over_average_db
         weight = {"peak": 1.0, "av": 0.0}.get(detector, self.weight)
         peak_volts, average_volts = 10 ** (np.asarray(peak) / 20), 10 ** (np.minimum(average, peak) / 20)
         return np.asarray(20 * np.log10(weight * peak_volts + (1 - weight) * average_volts))
@@ -82,6 +89,14 @@ class Follower:
         )
 
     def look(self) -> Glance:
+        """An invalid reading is taken again, since it may hide the very top."""
+        for _ in range(_TRIES):
+            if np.isfinite((glance := self._look()).level):
+                return glance
+        at = format_quantity(self.lead.frequency_hz, "Hz", 6)
+        raise Inconclusive(Text(f"the readings at {at} are invalid", f"{at}의 측정값이 유효하지 않음"))
+
+    def _look(self) -> Glance:
         lead, dwell_s = self.lead, self.habit.dwell_s
         if lead.is_wide:
             if dwell_s == STEADY_DWELL_S and not lead.is_impulsive:
@@ -92,13 +107,21 @@ class Follower:
         else:
             reading = self.meter.measure(lead.frequency_hz, QUICK, dwell_s)
             frequency_hz, levels = lead.frequency_hz, [reading.levels[one] for one in QUICK]
-        peak, average = (float(level) if np.isfinite(level) else NO_READING_DB for level in levels)
+        peak, average = map(float, levels)
         return Glance(float(self.habit.level(lead.detectors[0], peak, average)), peak, frequency_hz)
 
 
 def study(rig: Rig, meter: Meter, target: Target, lead: Lead, *, flickers: bool) -> Habit:
     """The turntable and mast move only if the lead cannot be seen well from where they are."""
     habit = Habit()
+    if lead.is_hidden:
+        rig.go(lead.pose)
+        levels = meter.measure(
+            lead.frequency_hz, (*QUICK, lead.detectors[0]), rig.settings.final_dwell
+        ).levels
+        over_db = levels[lead.detectors[0]] - levels["av"]
+        if not flickers and np.isfinite(over_db) and levels["av"] > lead.average - _SAME_DB:
+            return Habit(over_average_db=over_db)
     if flickers:
         rig.go(lead.pose)
         habit = _rhythm(rig, Follower(meter, target, lead, Habit(_WINDOW_S, float(not lead.is_line))))

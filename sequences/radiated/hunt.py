@@ -7,6 +7,7 @@ import numpy as np
 
 from emclab.procedure import Context
 from emclab.text import Text
+from emclab.units import format_quantity
 from emclab.verdict import Verdict
 
 from ..emission.finals import Final, take_final
@@ -15,10 +16,12 @@ from ..emission.meter import Meter
 from ..emission.peaks import Suspect
 from ..emission.prescan import Prescan
 from ..emission.search import Search
+from ..emission.settings import SearchSettings
 from ..emission.target import Target, targets_of
-from .choice import Candidate, is_critical, still_wanted
+from .choice import Candidate, first_of_route, is_critical, still_wanted
 from .follow import Habit, study
-from .maximise import Spot, maximise
+from .leads import FLICKERING_DB
+from .maximise import Spot, maximise, part_of_height_m
 from .rig import Pose, Rig
 from .settings import RadiatedSettings
 from .stations import Station
@@ -50,6 +53,20 @@ class Found:
     def is_same_all_round(self) -> bool:
         """As a signal from outside is, whatever the turntable does."""
         return self.spot is not None and float(np.ptp(self.spot.turn.level)) < _SAME_ALL_ROUND_DB
+
+
+class _CompactSearch(Search):
+    """Keeps a prescan's levels in single precision, as receivers send them. A site has dozens of long ones."""
+
+    def _prescan(self, context: Context, settings: SearchSettings) -> Prescan:
+        prescan = super()._prescan(context, settings)
+        passes = [
+            replace(
+                scan, levels={detector: level.astype(np.float32) for detector, level in scan.levels.items()}
+            )
+            for scan in prescan.passes
+        ]
+        return replace(prescan, passes=passes)
 
 
 class Hunt:
@@ -84,7 +101,9 @@ class Hunt:
         self.found = [one for found in self.found for one in self._with_retest(found)]
 
     def _search(self, side: str, polarisation: str, target: Target) -> Search:
-        return Search(_position(side, polarisation), target, partial(self.rig.connect, side, polarisation))
+        return _CompactSearch(
+            _position(side, polarisation), target, partial(self.rig.connect, side, polarisation)
+        )
 
     def _keyed(self, place: Place) -> Search:
         """A search names its steps by its position, which two alternatives may share."""
@@ -120,7 +139,7 @@ class Hunt:
                 ]
 
     def _follow_leads(self) -> None:
-        """Each turn of the loop takes the nearest of those that are still wanted."""
+        """Each turn of the loop takes the next on the shortest way through those that are still wanted."""
         pose, polarisation = Pose(0.0, self.rig.heights_m[0]), self.station.polarisations[-1]
         # Turning a loop or an antenna by hand takes far longer than any move.
         is_by_hand = not self.station.path.is_on_mast or not self.rig.mast.is_motorised
@@ -128,8 +147,7 @@ class Hunt:
             wanted = [one for one in wanted if one.habit is None] or wanted
             if is_by_hand:
                 wanted = [one for one in wanted if one.polarisation == polarisation] or wanted
-            costs_s = [one.travel_s(pose, polarisation, self.rig.heights_m) for one in wanted]
-            candidate = wanted[int(np.argmin(costs_s))]
+            candidate = first_of_route(wanted, [self._scan_m(one) for one in wanted], pose, polarisation)
             lead, polarisation = candidate.lead, candidate.polarisation
             number = self.candidates.index(candidate) + 1
             key = f"{self.station.key}, {polarisation}: lead {number} at {lead.frequency_hz:.0f} Hz"
@@ -138,13 +156,34 @@ class Hunt:
                     f"{key}, habit", Habit, partial(self._study, candidate)
                 )
                 candidate.is_done = candidate.habit is None
-                pose = lead.pose if lead.flickers else pose
+                pose = lead.pose if lead.flickers or lead.is_hidden else pose
             else:
                 candidate.spot = self.context.attempt(
                     f"{key}, final", Spot, partial(self._maximise, candidate)
                 )
                 candidate.is_done = True
                 pose = candidate.spot.pose if candidate.spot else pose
+                self._check_maximised(candidate)
+
+    def _scan_m(self, candidate: Candidate) -> tuple[float, float]:
+        """The heights that its next step should run through."""
+        lead, habit = candidate.lead, candidate.habit
+        if habit is None:
+            return lead.pose.height_m, lead.pose.height_m
+        part_m = part_of_height_m(self.rig, lead, habit)
+        return part_m if part_m and not is_critical(candidate, self.candidates) else self.rig.heights_m
+
+    def _check_maximised(self, candidate: Candidate) -> None:
+        """A final that happens to catch a rare source says nothing of its best angle and height."""
+        lead, spot = candidate.lead, candidate.spot
+        if spot is None or spot.is_maximised or not spot.final.is_found_again:
+            return
+        if min(map(candidate.seen_db, lead.detectors)) < max(lead.allowance_db, FLICKERING_DB):
+            at = format_quantity(lead.frequency_hz, "Hz", 6)
+            candidate.search.loose_ends.append(Text(
+                f"the emission at {at} comes too seldom to be maximised: raise observation to the EUT's cycle",
+                f"{at}의 방출이 드물어 최대화하지 못함: observation을 시험기자재의 동작 주기 이상으로 설정하십시오",
+            ))  # fmt: skip
 
     def _meter(self, search: Search, target: Target | None = None) -> Meter:
         assert search.prescan

@@ -1,6 +1,6 @@
 """Leads: what a survey saw that may be worth maximising. Their number has no cap."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -13,7 +13,7 @@ from .settings import RadiatedSettings
 from .sweeps import NO_READING_DB, Leg, Sweeps
 
 # How much more than its estimate a lead may turn out to be, by how well the survey saw it.
-ALLOWANCE_DB, _UNSEEN_HEIGHT_DB, _FLICKERING_DB, _GLIMPSED_DB = 2.0, 5.0, 6.0, 15.0
+ALLOWANCE_DB, _UNSEEN_HEIGHT_DB, FLICKERING_DB, _GLIMPSED_DB = 2.0, 5.0, 6.0, 15.0
 _FEW_SIGHTINGS = 15
 _MOST_HEIGHT_GAIN_DB = 10.0
 _CLEAR_DB = 3.0  # of the noise floor, or of a line's surroundings
@@ -23,6 +23,7 @@ _SINE_WIDTH = 1.7  # bandwidths, that far down
 _WIDEST_LINE = 0.01  # of the frequency
 _BLOCK = 0.02  # of the frequency: broadband emission is searched in blocks this wide
 _HUMP_DB = 6.0
+_DIP_DB = 1.5  # parts two humps
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,22 @@ class Lead:
     turns: list[Trace]  # by the peak
     average_turns: list[Trace]
     heights_m: tuple[float, float] | None  # between which it is highest, if the shared height scan shows that
+    is_hidden: bool = False  # a hump that only the average shows, under higher but slower pulses
+    is_crowded: bool = False  # another line is so near that the survey's turns may show that one
+
+    def crowded(self, peak: float, average: float) -> "Lead":
+        """Of its own, only the highest levels are known."""
+        return replace(
+            self,
+            peak=peak,
+            average=average,
+            height_gain_db=0.0,
+            allowance_db=max(self.allowance_db, _UNSEEN_HEIGHT_DB),
+            turns=[replace(one, level=np.minimum(one.level, peak)) for one in self.turns],
+            average_turns=[replace(one, level=np.minimum(one.level, average)) for one in self.average_turns],
+            heights_m=None,
+            is_crowded=True,
+        )
 
 
 class _Seen:
@@ -102,7 +119,11 @@ def find_leads(
     """`share` is the part of each sweep's time that this target took."""
     finder = _Finder(sweeps, legs, share, settings, number)
     lines = finder.lines()
-    return lines + [lead for detector in sweeps.target.lines for lead in finder.broadband(detector, lines)]
+    leads = list(lines)
+    for detector in sweeps.target.lines:
+        humps = finder.broadband(detector, lines)
+        leads += humps + finder.hidden(detector, lines, humps)
+    return leads
 
 
 def line_bins(level: Array, percentile: float, over_db: float) -> np.ndarray:
@@ -130,7 +151,7 @@ class _Finder:
             settings,
             number,
         )
-        self.has_average = sweeps.has_average
+        self.sweeps, self.has_average = sweeps, sweeps.has_average
         self.starts, self.fine_hz = sweeps.starts, sweeps.held.frequency_hz
         self.peak, self.average = _Seen(sweeps, legs, "peak"), _Seen(sweeps, legs, "av")
 
@@ -144,14 +165,49 @@ class _Finder:
             point = self._top_point(seen, column)
             if not taken[point] and (skirts := self._skirts(seen, point)):
                 first, last = skirts
-                taken[max(first - 2, 0) : last + 3] = True
-                span_hz = float(self.fine_hz[first]), float(self.fine_hz[last])
-                detectors = tuple(self.target.lines)
-                # A sine is highest in one place for every detector. With pulses on it, it may not be.
-                is_mixed = self._is_impulsive(column) and not seen.flickers(self.legs, column)
-                groups = [(one,) for one in detectors] if is_mixed else [detectors]
-                leads += [self._lead(seen, column, point, span_hz, group, is_line=True) for group in groups]
+                # A weaker line in the same bin or the next is no local maximum of the bins.
+                reach = int(np.diff(self.starts).max(initial=0)) * 2
+                others = self.sweeps.companions(point, first - reach, last + reach)
+                others = [one for one in others if not taken[one]]
+                for one in (point, *others):
+                    own = self._own_part(seen, one, [point, *others]) if others else skirts
+                    taken[max(own[0] - 2, 0) : own[1] + 3] = True
+                    leads += self._line(seen, one, own, self._is_crowded(one, [point, *others]))
         return leads
+
+    def _is_crowded(self, point: int, crowd: list[int]) -> bool:
+        """Whether another line reaches into its bin, and is strong enough to show there."""
+        in_bin_hz, level = self.fine_hz[self._points(self._column(point))], self.average.fine
+        return any(
+            level[other]
+            - 24 * (np.abs(in_bin_hz - self.fine_hz[other]).min() / self.target.bandwidth_hz) ** 2
+            > level[point] - 2 * _CLEAR_DB  # a Gaussian filter is 24 dB down one bandwidth away
+            for other in crowd
+            if other != point
+        )
+
+    def _column(self, point: int) -> int:
+        return int(np.searchsorted(self.starts, point, "right")) - 1
+
+    def _own_part(self, seen: _Seen, point: int, crowd: list[int]) -> tuple[int, int]:
+        """A line's skirts, which end where the dip towards its neighbour does."""
+        first, last = self._skirts(seen, point) or (point, point)
+        for other in crowd:
+            dip = min(point, other) + int(np.argmin(seen.fine[min(point, other) : max(point, other) + 1]))
+            if other != point:
+                first, last = (max(first, dip + 1), last) if other < point else (first, min(last, dip - 1))
+        return min(first, point), max(last, point)
+
+    def _line(self, seen: _Seen, point: int, skirts: tuple[int, int], is_crowded: bool) -> list[Lead]:
+        column = self._column(point)
+        span_hz = float(self.fine_hz[skirts[0]]), float(self.fine_hz[skirts[1]])
+        detectors = tuple(self.target.lines)
+        # A sine is highest in one place for every detector. With pulses on it, it may not be.
+        is_mixed = self._is_impulsive(column) and not seen.flickers(self.legs, column)
+        groups = [(one,) for one in detectors] if is_mixed else [detectors]
+        leads = [self._lead(seen, column, point, span_hz, group, is_line=True) for group in groups]
+        peak, average = float(self.peak.fine[point]), float(self.average.fine[point])
+        return [lead.crowded(peak, average) if is_crowded else lead for lead in leads]
 
     def broadband(self, detector: Detector, lines: list[Lead]) -> list[Lead]:
         """The top of each hump, and the worst of each sub-range that may be over the limit."""
@@ -162,21 +218,45 @@ class _Finder:
         if not columns.size:
             return []
         frequency_hz = self.fine_hz[self.starts[columns]]
-        humps = find_peaks(np.pad(excess_db, 1, constant_values=-1e9), prominence=_CLEAR_DB)[0] - 1
+        humps = find_peaks(np.pad(excess_db, 1, constant_values=-1e9), prominence=_DIP_DB)[0] - 1
         humps = humps[seen.stands_out[columns[humps]]]
         edges = np.geomspace(self.target.start_hz, self.target.stop_hz, self.settings.subranges + 1)[1:-1]
         by_excess = np.argsort(-excess_db, kind="stable")
         worst = by_excess[np.unique(np.digitize(frequency_hz[by_excess], edges), return_index=True)[1]]
         # The very worst is kept in any case, so that even a silent EUT has a final.
         chosen = {*humps, *worst[excess_db[worst] > -_GLIMPSED_DB], by_excess[0]}
+        dips = [one + int(np.argmin(excess_db[one:other])) for one, other in pairwise(humps)]
         leads = []
         for block in sorted(chosen):
-            first, last = _run_around(excess_db > excess_db[block] - _HUMP_DB, block)
+            is_high = excess_db > excess_db[block] - _HUMP_DB
+            is_high[dips] = False
+            is_high[block] = True
+            first, last = _run_around(is_high, block)
             span_hz = float(frequency_hz[first]) * (1 - _BLOCK), float(frequency_hz[last]) * (1 + _BLOCK)
             point = self._worst_point(seen, detector, columns[block])
             leads.append(
                 self._lead(seen, columns[block], point, span_hz, (detector,), is_distinct=block in humps)
             )
+        return leads
+
+    def hidden(self, detector: Detector, lines: list[Lead], humps: list[Lead]) -> list[Lead]:
+        """Quick pulses count for more in quasi-peak than slow ones that are higher, and only the average shows them."""
+        from scipy.signal import find_peaks
+
+        if detector in ("peak", "av") or not self.has_average:
+            return []
+        seen, leads = self.average, []
+        columns, excess_db = self._blocks(seen, detector, lines)
+        for block in find_peaks(np.pad(excess_db, 1, constant_values=-1e9), prominence=_CLEAR_DB)[0] - 1:
+            column = columns[block]
+            point = self._worst_point(seen, detector, column)
+            frequency_hz, by_peak = float(self.fine_hz[point]), np.argmax(self.peak.table[:, column])
+            is_led = seen.table[by_peak, column] > seen.highest[column] - ALLOWANCE_DB and any(
+                one.is_distinct and abs(one.frequency_hz / frequency_hz - 1) < 2 * _BLOCK for one in humps
+            )
+            if seen.highest[column] > seen.floor + 2 * _CLEAR_DB and not is_led:
+                span_hz = frequency_hz * (1 - 2 * _BLOCK), frequency_hz * (1 + 2 * _BLOCK)
+                leads.append(replace(self._lead(seen, column, point, span_hz, (detector,)), is_hidden=True))
         return leads
 
     def _blocks(self, seen: _Seen, detector: Detector, lines: list[Lead]) -> tuple[np.ndarray, Array]:
@@ -250,11 +330,15 @@ class _Finder:
         share = self.share[0] + (self.share[1] - self.share[0]) * point / len(self.fine_hz)
         traces = [self._trace(seen, leg, column, share) for leg in self.legs]
         leg, best = max(zip(self.legs, traces, strict=True), key=lambda pair: pair[1].level.max())
-        flickers = seen.flickers(self.legs, column)
-        allowance_db = ALLOWANCE_DB if seen.is_gain_known[column] and not is_wide else _UNSEEN_HEIGHT_DB
+        flickers, top = seen.flickers(self.legs, column), int(np.argmax(best.level))
+        is_mixed = is_line and self._is_impulsive(column)
+        # A lobe so sharp that one sweep alone caught it may well have its top between two.
+        is_sharp = np.count_nonzero(best.level[max(top - 1, 0) : top + 2] > best.level[top] - _CLEAR_DB) == 1
+        is_well_seen = seen.is_gain_known[column] and not is_wide and not is_sharp
+        allowance_db = ALLOWANCE_DB if is_well_seen else _UNSEEN_HEIGHT_DB
         if flickers:
             sightings = np.count_nonzero(seen.table[:, column] > seen.floor + 2 * _CLEAR_DB)
-            allowance_db = _GLIMPSED_DB if sightings < _FEW_SIGHTINGS else _FLICKERING_DB
+            allowance_db = _GLIMPSED_DB if sightings < _FEW_SIGHTINGS else FLICKERING_DB
         return Lead(
             self.number,
             float(np.clip(self.fine_hz[point], self.target.start_hz, self.target.stop_hz)),
@@ -263,7 +347,7 @@ class _Finder:
             float(self.peak.highest[column]),
             float(self.average.highest[column]),
             self.peak.floor,
-            leg.pose(float(best.position[np.argmax(best.level)])),
+            leg.pose(float(best.position[top])),
             0.0 if flickers or is_wide else float(seen.gain_db[column]),
             allowance_db,
             is_line,
@@ -273,8 +357,18 @@ class _Finder:
             bool(is_distinct),
             [self._trace(self.peak, leg, column, share) for leg in self.legs if leg.is_turn],
             [self._trace(self.average, leg, column, share) for leg in self.legs if leg.is_turn],
-            self._best_heights_m(seen, traces),
+            self._heights_m(column, share, [self.peak, self.average] if is_mixed else [seen]),
         )
+
+    def _heights_m(self, column: int, share: float, by: list[_Seen]) -> tuple[float, float] | None:
+        """A line and the pulses on it each have their best heights."""
+        ends_m: list[float] = []
+        for seen in by:
+            own_m = self._best_heights_m(seen, [self._trace(seen, leg, column, share) for leg in self.legs])
+            if own_m is None:
+                return None
+            ends_m += own_m
+        return min(ends_m), max(ends_m)
 
     def _best_heights_m(self, seen: _Seen, traces: list[Trace]) -> tuple[float, float] | None:
         rises = [trace for leg, trace in zip(self.legs, traces, strict=True) if not leg.is_turn]

@@ -1,6 +1,7 @@
 """Finds the angle and height at which one lead is highest, and takes its final there."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -22,6 +23,7 @@ _RESOLVED_M = 0.12  # the survey's height scan is too coarse for a lead that nee
 _SPARE_M = 0.2
 _WORTH_A_MOVE_DB = 0.3
 _MISSED_DB = 1.5
+_MOST_RIVALS, _BETWEEN_LOOKS_DB = 2, 2.5
 _NEIGHBOURS_DEG = 70.0
 _CLEAR_DB = 10.0
 
@@ -33,6 +35,21 @@ class Spot:
     final: Final
     turn: Trace
     rise: Trace | None
+    is_maximised: bool = True  # or else it came too seldom to be followed
+
+
+def part_of_height_m(rig: Rig, lead: Lead, habit: Habit) -> tuple[float, float] | None:
+    """The heights that the survey found best, if it could tell."""
+    if not lead.heights_m or habit.dwell_s > STEADY_DWELL_S or _height_step_m(rig, lead) < _RESOLVED_M:
+        return None
+    lowest_m, highest_m = rig.heights_m
+    return max(lead.heights_m[0] - _SPARE_M, lowest_m), min(lead.heights_m[1] + _SPARE_M, highest_m)
+
+
+def _height_step_m(rig: Rig, lead: Lead) -> float:
+    # The ground's reflection comes into phase once in this much height.
+    lobe_m = _LIGHT_M_PER_S / lead.frequency_hz * (rig.station.distance_m or 0) / (2 * _HIGHEST_SOURCE_M)
+    return float(np.clip(lobe_m / 6, 0.04, 0.3)) if rig.station.path.ground == "plane" else 0.2
 
 
 def maximise(rig: Rig, meter: Meter, target: Target, lead: Lead, habit: Habit, is_critical: bool) -> Spot:
@@ -60,15 +77,12 @@ class _Climb:
             self.pose = Pose(_top_of(self.turn), self.turn.fixed)
         self.seen_pose, self.seen = self.pose, float(self.turn.level.max())
         self.rise: Trace | None = None
+        self.peaks: list[float] = []  # of every look along an axis
         self.step_deg = next(step for top_hz, step in _ANGLE_STEPS_DEG if self.lead.frequency_hz <= top_hz)
-        # The ground's reflection comes into phase once in this much height.
-        lobe_m = (
-            _LIGHT_M_PER_S / self.lead.frequency_hz * (rig.station.distance_m or 0) / (2 * _HIGHEST_SOURCE_M)
-        )
-        self.step_m = float(np.clip(lobe_m / 6, 0.04, 0.3)) if rig.station.path.ground == "plane" else 0.2
+        self.step_m = _height_step_m(rig, self.lead)
 
     def run(self, is_critical: bool) -> None:
-        if self.rig.settings.strategy == "baseline" or self.lead.flickers or self._is_unsteady:
+        if self.rig.settings.strategy == "baseline" or self._has_own_turn:
             self._whole_turn()
         else:
             self.pose = replace(self.pose, angle_deg=_top_of(self.turn))
@@ -78,6 +92,7 @@ class _Climb:
             self._other_lobe()
             self._rival_lobes()
             self._touch_up()
+            self._rivals_at_rest()
         if self.has_missed(_WORTH_A_MOVE_DB) and self._try(self.seen_pose):
             self._whole_height()
             self._touch_up()
@@ -99,16 +114,34 @@ class _Climb:
             best = Glance(level, lead.peak, frequency_hz)
         margins_db = {one: float(target.margin_db(one, frequency_hz, best.level)) for one in lead.detectors}
         room_hz = max(2 * target.bandwidth_hz, (lead.span_hz[1] - lead.span_hz[0]) * lead.is_wide)
-        suspect = Suspect(frequency_hz, margins_db, {"peak": best.peak}, room_hz, False)
+        # The peak over a hidden hump is that of other pulses, which a look catches only now and then.
+        peak = min(best.peak, best.level) if lead.is_hidden else best.peak
+        suspect = Suspect(frequency_hz, margins_db, {"peak": peak}, room_hz, False)
         # One period's look catches a burst's peak, but may cut the burst short for the slower detectors.
         dwell_s = max(rig.settings.final_dwell, min(3 * habit.dwell_s, rig.settings.observation))
         settings = rig.settings.model_copy(update={"final_dwell": dwell_s})
         final = take_final(self.follower.meter, target, suspect, settings)
-        return Spot(self.pose, suspect, final, self.turn, self.rise)
+        return Spot(self.pose, suspect, final, self.turn, self.rise, not (habit.is_lost or self._has_holes))
+
+    @property
+    def _has_holes(self) -> bool:
+        """Whether even the longest looks missed it, next to where it was highest."""
+        if self.follower.habit.dwell_s < self.rig.settings.observation or not self.peaks:
+            return False
+        top, floor = max(self.peaks), self.lead.floor
+        return top > floor + _CLEAR_DB and any(
+            max(pair) > top - _CLEAR_DB / 2 and min(pair) < floor + _CLEAR_DB / 2
+            for pair in pairwise(self.peaks)
+        )
 
     @property
     def _is_unsteady(self) -> bool:
         return self.follower.habit.dwell_s > STEADY_DWELL_S
+
+    @property
+    def _has_own_turn(self) -> bool:
+        """The survey's turns say too little about it."""
+        return self.lead.flickers or self.lead.is_crowded or self._is_unsteady
 
     @property
     def _coarseness(self) -> float:
@@ -128,16 +161,11 @@ class _Climb:
 
     def _part_of_height(self) -> bool:
         """Whether a scan of the heights that the survey found best held the top."""
-        lead, (lowest_m, highest_m) = self.lead, self.rig.heights_m
-        is_mixed = lead.is_line and lead.is_impulsive
-        if not lead.heights_m or is_mixed or self._is_unsteady or self.step_m < _RESOLVED_M:
+        part_m = part_of_height_m(self.rig, self.lead, self.follower.habit)
+        if part_m is None:
             return False
-        low_m, high_m = (
-            max(lead.heights_m[0] - _SPARE_M, lowest_m),
-            min(lead.heights_m[1] + _SPARE_M, highest_m),
-        )
-        self._along_mast((low_m, high_m))
-        cut_ends_m = {low_m, high_m} - {lowest_m, highest_m}
+        self._along_mast(part_m)
+        cut_ends_m = set(part_m) - set(self.rig.heights_m)
         return all(abs(self.pose.height_m - end_m) > _SPARE_M / 4 for end_m in cut_ends_m)
 
     def _along_mast(self, ends_m: tuple[float, float]) -> None:
@@ -165,7 +193,7 @@ class _Climb:
         apart_deg = np.abs((turn.position - self.pose.angle_deg + 180) % 360 - 180)
         ours = turn.level[apart_deg <= max(self.step_deg, apart_deg.min())].max()
         is_clear = turn.level.max() > self.turn.level.max() - _CLEAR_DB
-        if is_clear and not self._is_unsteady and turn.level.max() > ours + _WORTH_A_MOVE_DB:
+        if is_clear and not self._has_own_turn and turn.level.max() > ours + _WORTH_A_MOVE_DB:
             self._try(replace(self.pose, angle_deg=_top_of(turn)))
 
     def _rival_lobes(self) -> None:
@@ -180,6 +208,28 @@ class _Climb:
         start, stop = _cheaper_way(ends, self.rig.table.position(), self.pose.angle_deg)
         self.rig.go(replace(self.pose, angle_deg=start))
         self._along_table(start, stop, self.step_deg, self.step_deg / 2)
+
+    def _rivals_at_rest(self) -> None:
+        """Long looks are far apart, so the turn's other tops get one look each, and a touch-up if it is close."""
+        if not self._is_unsteady or self._is_turn_fine:
+            return
+        turn, (lowest, highest) = self.turn, self.rig.table.travel
+        shift_deg = self.pose.angle_deg - _top_of(turn)  # lobes lean with the height
+        level = np.pad(turn.level, 1, constant_values=-np.inf)
+        tops = np.flatnonzero((turn.level > level[:-2]) & (turn.level >= level[2:]))
+        for top in tops[np.argsort(-turn.level[tops])][1 : 1 + _MOST_RIVALS]:
+            if self.best is None or turn.level[top] < turn.level.max() - _BETWEEN_LOOKS_DB:
+                return
+            around = slice(max(top - 1, 0), top + 2)
+            angle_deg = _top_of(Trace(turn.fixed, turn.position[around], turn.level[around])) + shift_deg
+            pose, best = self.pose, self.best
+            rival = replace(pose, angle_deg=float(np.clip(angle_deg, lowest, highest)))
+            self.rig.go(rival)
+            if self.follower.look().level > best.level - _WORTH_A_MOVE_DB:
+                self.pose = rival
+                self._touch_up()
+                if self.best.level < best.level:
+                    self.pose, self.best = pose, best
 
     def _touch_up(self) -> None:
         """A short turn at the best height, carried on for as long as its top lies at an end."""
@@ -215,6 +265,7 @@ class _Climb:
             axis, self.rig.clock, start, stop, step, self.follower.look, finest=finest
         )
         self.best = max((sample.value for sample in samples), key=lambda glance: glance.level)
+        self.peaks += [sample.value.peak for sample in samples]
         positions = np.clip([sample.position for sample in samples], min(start, stop), max(start, stop))
         return Trace(fixed, positions, np.array([sample.value.level for sample in samples]))
 

@@ -211,6 +211,12 @@ def _notes(hunt: Hunt) -> list[Text]:
             f"{name}: each prescan watched a frequency for {dwell}. A narrow emission that is seldom on can escape them.",
             f"{name}: 사전 측정은 주파수마다 한 번에 {dwell}씩 관측함. 드물게 나타나는 협대역 방출은 놓칠 수 있음.",
         ))  # fmt: skip
+    (low_m, high_m), station = hunt.rig.heights_m, hunt.station
+    if station.is_turned and station.height_m is None and (low_m > 1 or high_m < 4):
+        notes.append(Text(
+            f"The session cut the height scan to {low_m:g} – {high_m:g} m. The usual one is 1 – 4 m.",
+            f"세션 설정으로 높이 주사를 {low_m:g}~{high_m:g} m로 줄임. 통상의 범위는 1~4 m임.",
+        ))  # fmt: skip
     unchecked = [one for one in hunt.found if one.is_same_all_round and one.place.search.ambient is None]
     floor = {
         id(one.spot) for one in hunt.candidates if one.lead.peak < one.lead.floor + 2 * _AMBIENT_CLEAR_DB

@@ -20,7 +20,9 @@ from emclab.text import Text
 
 ANNEXES = MULTIMEDIA.parent / "annexes"
 TEN_M, THREE_M = (f"rra2023/12/radiated/class-b/{metres}m" for metres in (10, 3))
-QUICK = {"sweep_time": "1.1 s"}  # 15° between sweeps
+# Where the search itself is not in question, a coarse one saves CPU time.
+QUICK = {"sweep_time": "3.5 s", "angle_step": "45 deg", "subranges": 1}
+FINE = {"sweep_time": "1.1 s", "angle_step": "15 deg"}
 BY_HAND = {"instruments": {"turntable": {"driver": "manual-turntable"}, "mast": {"driver": "manual-mast"}}}
 ANALYSER = {"instruments": {"receiver": {"driver": "siglent-ssa3000x", "time_domain": None}}}
 STEPPED = {"instruments": {"receiver": {"time_domain": False}}}
@@ -106,7 +108,7 @@ def test_both_strategies_find_the_same_and_the_fast_one_takes_half_the_time(meas
     sources = [tone(26 - n, 96e6 + 1.5e6 * n, azimuth=65 * n, polarisation=90 * (n % 2)) for n in range(6)]
     seconds = {}
     for strategy in ("fast", "baseline"):
-        outcome = measure(*sources, settings={"strategy": strategy, "sweep_time": "0.75 s"})
+        outcome = measure(*sources, settings=FINE | {"strategy": strategy, "sweep_time": "0.75 s"})
         seconds[strategy] = measure.world.clock.now()
         assert len(outcome.tables[0].rows) == 6
         for megahertz, polarisation, angle, height, *_, level, _, _, _ in outcome.tables[0].rows:
@@ -131,7 +133,9 @@ def test_both_strategies_find_the_same_and_the_fast_one_takes_half_the_time(meas
     ids=["bursts", "drift", "slow pulses", "overload", "by hand", "stepped", "analyser"],
 )
 def test_an_awkward_source_or_bench_still_gives_the_true_maximum(measure, more, bench):
-    outcome = measure(tone(32) | more, bench=bench, settings={"subranges": 1})
+    outcome = measure(
+        tone(32) | more, bench=bench, settings=FINE if "on" in more or "drift_period" in more else {}
+    )
     truth = measure.truth("bilog", 10, "qp", 100e6).level
     assert truth > 30.5
     assert (outcome.verdict, outcome.worst.level) == ("fail", pytest.approx(truth, abs=0.5))
@@ -144,9 +148,54 @@ def test_a_source_that_never_comes_again_gives_no_pass(measure):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("emclab.simulators.emission.signals.Bursts.seen_s", once)
-        outcome = measure(tone(33, on=4, every=5000))
+        outcome = measure(tone(33, on=4, every=5000), settings=FINE)
     assert outcome.verdict == "inconclusive"
     assert "did not come again" in outcome.reason.en
+
+
+def test_a_rare_source_that_only_the_final_catches_gives_no_pass(measure, monkeypatch):
+    def seen_s(self, start_s, dwell_s):
+        # Once far from its best angle, and then only for the final's long look.
+        return np.where(((start_s > 3) & (start_s < 5)) | (dwell_s > 5), dwell_s, 0.0)
+
+    monkeypatch.setattr("emclab.simulators.emission.signals.Bursts.seen_s", seen_s)
+    outcome = measure(tone(36, on=4, every=4), settings=FINE)
+    assert outcome.worst.margin_db > 0 > 30 - measure.truth("bilog", 10, "qp", 100e6).level
+    assert outcome.verdict == "inconclusive"
+    assert "too seldom" in outcome.reason.en
+
+
+@pytest.mark.parametrize("apart_hz", [170e3, 300e3])
+def test_a_line_close_to_a_higher_one_gets_its_own_maximum(measure, apart_hz):
+    outcome = measure(tone(24), tone(21, 100e6 + apart_hz, azimuth=290))
+    weaker = next(one for one in outcome.findings if abs(one.frequency_hz - 100e6 - apart_hz) < 20e3)
+    assert weaker.level == pytest.approx(measure.truth("bilog", 10, "qp", 100e6 + apart_hz).level, abs=0.3)
+
+
+def test_quick_pulses_under_higher_slow_ones_are_found(measure):
+    slow = tone(46, 103e6, kind="pulses", rate=10, q=2, azimuth=300, beamwidth=360)
+    quick = tone(32, 98e6, kind="pulses", rate=8000, q=30, back=-25)
+    outcome = measure(slow, quick)
+    assert outcome.verdict == "fail"
+    assert outcome.worst.level == pytest.approx(measure.truth("bilog", 10, "qp", 98e6).level, abs=0.5)
+
+
+def test_two_humps_whose_flanks_overlap_each_get_a_final(measure):
+    humps = [tone(30 - n, 97e6 + 9e6 * n, kind="pulses", rate=500, q=14, azimuth=180 * n) for n in range(2)]
+    outcome = measure(*humps, limits=[cut(TEN_M, 92, 112)])
+    assert [one.frequency_hz for one in outcome.findings[:2]] == pytest.approx([97e6, 106e6], rel=0.01)
+
+
+def test_sines_in_one_bandwidth_keep_their_own_patterns_in_the_truth(tmp_path):
+    def top(*sources):
+        with open_bench(
+            write_bench(tmp_path), simulate=True, scene={"radiated": {"sources": sources}}
+        ) as bench:
+            return bench.simulation.world.part(Radiated).true_maximum("bilog", 10, "qp", 100e6).level
+
+    # Each is 40 dB down where the other points, so together they add 1 %.
+    one, other = tone(20, back=-40), tone(20, 100.01e6, azimuth=317, back=-40)
+    assert top(one, other) == pytest.approx(top(one) + 0.09, abs=0.05)
 
 
 def test_every_one_of_many_points_over_the_limit_gets_a_final(measure):
@@ -157,7 +206,7 @@ def test_every_one_of_many_points_over_the_limit_gets_a_final(measure):
 
 def test_a_tone_under_pulses_with_a_far_higher_peak_is_found(measure):
     pulses = tone(55, 103e6, kind="pulses", rate=50, q=5, azimuth=300, polarisation=90)
-    outcome = measure(tone(30, 97e6, polarisation=90), pulses | {"level": 38}, settings={"subranges": 1})
+    outcome = measure(tone(30, 97e6, polarisation=90), pulses | {"level": 38})
     assert outcome.worst.frequency_hz == pytest.approx(97e6, abs=20e3)
     assert outcome.worst.level == pytest.approx(measure.truth("bilog", 10, "qp", 97e6).level, abs=0.5)
 
@@ -171,7 +220,7 @@ def test_an_ambient_over_the_limit_is_named_and_neither_passes_nor_fails(measure
 
 
 def test_a_high_noise_floor_is_flagged_and_never_blamed_on_the_eut(measure):
-    outcome = measure(settings={"attenuation": "50 dB", "subranges": 1})
+    outcome = measure(settings={"attenuation": "50 dB"})
     assert outcome.verdict == "inconclusive"
     assert "noise floor" in words(outcome)
 
