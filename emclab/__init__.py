@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from emclab.record import Run
     from emclab.report import write_report
     from emclab.rulebook.limit import find_limit
-    from emclab.runner import resume, run
+    from emclab.runner import resume, run, start_run
     from emclab.session import load_session
     from emclab.verdict import Verdict
 
@@ -29,7 +29,7 @@ _MODULES = {
     "record": ["Run"],
     "report": ["write_report"],
     "rulebook.limit": ["find_limit"],
-    "runner": ["resume", "run"],
+    "runner": ["resume", "run", "start_run"],
     "session": ["load_session"],
     "verdict": ["Verdict"],
 }
@@ -37,7 +37,7 @@ _MODULES = {
 __all__ = [
     "BenchError", "EmclabError", "Inconclusive", "InputError", "Run", "Verdict", "compare", "evaluate",
     "find_limit", "load_session", "make_plan", "open_bench", "open_capture", "read_correction", "read_traces",
-    "resume", "run", "trend", "write_junit", "write_report",
+    "resume", "run", "start_run", "trend", "write_junit", "write_report",
 ]  # fmt: skip
 
 
