@@ -33,9 +33,10 @@ def notes_on(session: Session, sources: Sequence[Source]) -> list[Text]:
     notes = [
         note.why for note in vocabulary().notes if Condition.parse(note.when).evaluate(session.facts).holds
     ]
-    if absent := ", ".join(_absent_kinds(session, sources)):
-        en = f"There are also tests for kinds of port that the session does not list: {absent}."
-        notes.append(Text(en, f"세션에 없는 종류의 포트에도 시험이 있다: {absent}."))
+    if absent := _absent_kinds(session, sources):
+        names_ko = ", ".join(vocabulary().ports[kind].name.to("ko") for kind in absent)
+        en = f"There are also tests for kinds of port that the session does not list: {', '.join(absent)}."
+        notes.append(Text(en, f"세션에 없는 종류의 포트에도 시험이 있다: {names_ko}."))
     return list(dict.fromkeys(notes))
 
 

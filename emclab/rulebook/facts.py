@@ -61,9 +61,13 @@ class Fact(Schema):
     name: Words
     question: Words
     choices: tuple[str, ...] = ()
+    choices_ko: Mapping[str, str] = {}
     unit: str = ""
     may_be_unknown: bool = False
     """The regulation says what to do if nobody knows: `"unknown"` then counts as infinitely large."""
+
+    def __hash__(self) -> int:
+        return hash(self.key)
 
     def parse(self, value: Any) -> Value:
         """`value` as typed in a file, in the form that conditions compare."""
@@ -94,9 +98,9 @@ class Fact(Schema):
         if isinstance(value, bool):
             return Text("yes", "예") if value else Text("no", "아니요")
         if isinstance(value, tuple):
-            return Text(", ".join(value))
+            return Text.join(map(self.show, value), ", ")
         if isinstance(value, str):
-            return Text(value)
+            return Text(value, self.choices_ko.get(value, ""))
         if math.isinf(value):
             return Text("unknown", "모름")
         return Text(format_quantity(value, self.unit) if self.unit else f"{value:g}")
@@ -156,13 +160,18 @@ def vocabulary() -> Vocabulary:
     """Every data/facts*.toml, merged. `kinds` and `port` are facts too, so that conditions can name them."""
     merged: dict[str, dict[str, Any]] = {"facts": {}, "ports": {}, "kinds": {}}
     remarks: dict[str, list[Any]] = {"contradictions": [], "notes": []}
+    korean: dict[str, Any] = {}
     for file in sorted(DATA.glob("facts*.toml"), key=lambda path: path.stem):
         document = tomllib.loads(file.read_text("utf-8"))
+        korean |= document.get("choices_ko", {})
         for table, items in remarks.items():
             items += document.get(table, [])
         for table, entries in merged.items():
             for key, entry in document.get(table, {}).items():
                 entries.setdefault(key, {"key": key, **entry} if table == "facts" else entry)
-    merged["facts"]["kinds"]["choices"] = list(merged["kinds"])
-    merged["facts"]["port"]["choices"] = list(merged["ports"])
+    for key, table in (("kinds", "kinds"), ("port", "ports")):
+        merged["facts"][key]["choices"] = list(merged[table])
+        korean[key] = {name: _words(entry["name"]).ko for name, entry in merged[table].items()}
+    for key, words in korean.items():
+        merged["facts"][key]["choices_ko"] = words
     return validate(Vocabulary, {**merged, **remarks}, file=DATA / "facts*.toml")
