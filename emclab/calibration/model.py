@@ -21,22 +21,25 @@ Method = Literal["constant-field", "constant-power"]
 
 CREST_DB = 5.1  # of 80 % AM
 MOST_FREQUENCIES = 20_000
-_Positive = Annotated[float, Field(gt=0)]
+_Positive = Annotated[float, Field(ge=1e-30, le=1e30)]
+_Decibels = Annotated[float, Field(ge=-1000, le=1000)]
 
 
 class Point(Schema):
     """One place of the probe, or the level-setting meter: a value for each frequency."""
 
-    drive_dbm: list[float]
-    forward_dbm: list[float]
+    drive_dbm: list[_Decibels]
+    forward_dbm: list[_Decibels]
     level: list[_Positive]
 
 
 class AmplifierCheck(Schema):
-    gain_db: list[float]  # from the generator's level to the forward power, well below compression
-    forward_dbm: list[float]  # where the saturation check began
-    change_db: list[float]  # for 5.1 dB at the generator; 0 where a ceiling forbade it, or none is asked for
-    return_loss_db: list[float] | None = None
+    gain_db: list[_Decibels]  # from the generator's level to the forward power, well below compression
+    forward_dbm: list[_Decibels]  # where the saturation check began
+    change_db: list[
+        _Decibels
+    ]  # for 5.1 dB at the generator; 0 where a ceiling forbade it, or none is asked for
+    return_loss_db: list[_Decibels] | None = None
 
 
 class Calibration(Versioned):
@@ -61,6 +64,10 @@ class Calibration(Versioned):
         lengths = {len(values) for part in parts for _, values in part if values is not None}
         if self.kind not in TRANSDUCERS:
             raise ValueError(f"there is no kind of path '{self.kind[:50]}'")
+        if self.kind != self.setup.get("kind", self.kind):
+            raise ValueError("its kind is not that of its set-up")
+        if not all(1970 < moment.year < 3000 for moment in (self.measured, self.checked)):
+            raise ValueError("a date in it is out of range")
         if lengths - {len(self.frequency_hz)}:
             raise ValueError("a list does not have one value for each frequency")
         if any(low >= high for low, high in pairwise(self.frequency_hz)):

@@ -315,9 +315,11 @@ def _request(
         own = " – ".join(format_quantity(edge, "Hz") for edge in path.range_hz)
         raise InputError(f"{path.name} covers only {own}", place="--start, --stop", remedy="Stay within it.")
     chosen = _quantity(level, path.ends_in.unit, "--level") if level else path.level
-    if chosen <= 0:
+    if not 1e-9 <= chosen <= 1e9:
         raise InputError(
-            "the level is not above zero", place="--level", remedy="Give the highest test level."
+            "the level is not above zero, or is beyond any test",
+            place="--level",
+            remedy="Give the highest test level.",
         )
     return Request(method, chosen, span_hz, _step(step), restart)
 

@@ -90,6 +90,8 @@ class HeartbeatEntry(InstrumentEntry):
     def _can_fail(self) -> Self:
         if not self.send and self.interval > self.silence / 2:
             raise ValueError("the interval must be at most half the silence, or a gap could go unseen")
+        if self.changed and not self.changed.strip("* "):
+            raise ValueError("changed matches every line, so no fault would count. Give the line's own words")
         return self
 
     @property

@@ -23,7 +23,8 @@ class Sign:
     def __post_init__(self) -> None:
         if self.state not in get_args(State):
             raise ValueError(f"'{self.state}' is not one of: {', '.join(get_args(State))}")
-        object.__setattr__(self, "effects", tuple(map(Effect, self.effects)))
+        effects = [self.effects] if isinstance(self.effects, str) else self.effects
+        object.__setattr__(self, "effects", tuple(map(Effect, effects)))
 
 
 NORMAL = Sign()

@@ -14,8 +14,8 @@ _BEHAVIOURS = {
     Behaviour.NOT_RECOVERED: Text("did not recover, even after a reset", "재시동 후에도 복구되지 않음"),
 }
 _NOT_RESET = Text(
-    "did not recover by itself, and nobody was there to reset it",
-    "스스로 복구되지 않았고 재시동할 시험원이 없음",
+    "did not recover by itself, and nothing or nobody could reset it",
+    "스스로 복구되지 않았고 재시동할 수단이나 시험원이 없음",
 )
 _DOUBTFUL = Text("may have been degraded", "성능 저하 여부 불확실")
 _EFFECTS = {
@@ -24,6 +24,25 @@ _EFFECTS = {
     Effect.STATE_CHANGED: Text("the operating state changed", "동작 상태 변경"),
     Effect.HAZARD: Text("something unsafe happened", "위험한 동작"),
 }
+_OWN_WORDS_KO = {
+    "callable": "감시 함수",
+    "heartbeat": "하트비트",
+    "reading": "측정값",
+    "operator": "시험원",
+    "returned False": "False 반환",
+    "no heartbeat": "신호 없음",
+    "no answer": "응답 없음",
+    "one answer lost": "응답 1회 유실",
+    "connection lost": "연결 끊김",
+    "simulated observation": "모의 관찰",
+}
+
+
+def note_text(note: str | Text) -> Text:
+    """A monitor's `name: note`. The words of the lab and of the EUT stay as they are."""
+    if isinstance(note, Text):
+        return note
+    return Text(note, ": ".join(_OWN_WORDS_KO.get(part, part) for part in note.split(": ", 1)))
 
 
 @dataclass(frozen=True)
@@ -31,7 +50,7 @@ class Observation:
     behaviour: Behaviour = Behaviour.UNAFFECTED
     recovery_s: float | None = None  # from the end of the stress
     effects: dict[Effect, bool] = field(default_factory=dict)  # True if seen, False if ruled out
-    notes: tuple[str, ...] = ()  # in the monitors' own words
+    notes: tuple[str | Text, ...] = ()  # in the monitors' own words
     is_doubtful: bool = False  # what was seen may not have been the EUT's doing
     awaits_reset: bool = False  # so it may be worse than `behaviour`
     by_hand: bool = False
@@ -73,4 +92,4 @@ class Observation:
         if self.recovery_s and not self.is_doubtful:
             what = Text.join([what, f"({self.recovery_s:.3g} s)"], " ")
         effects = [_EFFECTS[effect] for effect, is_seen in self.effects.items() if is_seen]
-        return Text.join([what, *effects, *self.notes])
+        return Text.join([what, *effects, *map(note_text, self.notes)])

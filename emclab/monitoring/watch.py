@@ -10,7 +10,7 @@ from emclab.monitoring.entries import CallableEntry, HeartbeatEntry, MonitorEntr
 from emclab.monitoring.function import FunctionMonitor
 from emclab.monitoring.instruments import Heartbeat, Window
 from emclab.monitoring.monitor import Monitor, MonitorFailed, Sign
-from emclab.monitoring.observation import Observation
+from emclab.monitoring.observation import Observation, note_text
 from emclab.monitoring.person import Person
 from emclab.rulebook.criteria import Behaviour, Criterion, Effect
 from emclab.session import Session
@@ -82,18 +82,18 @@ class Watch:
             return False
         if self._comes_back_after_reset(after_hands):
             return True
-        seen = Text.join(self._evidence.notes)
-        detail = f" ({seen})" if seen else ""
+        seen = Text.join(map(note_text, self._evidence.notes))
+        detail = Text(f" ({seen})", f" ({seen.ko})") if seen else seen
         raise MonitorFailed(
             Text(
                 f"the EUT does not work even without stress{detail}",
-                f"인가 전에도 시험기자재가 정상 동작하지 않음{detail}",
+                f"인가 전에도 시험기자재가 정상 동작하지 않음{detail.ko}",
             )
         )
 
     def begin(self) -> None:
         """What is seen from now on belongs to the next stress."""
-        self._evidence = _Evidence()
+        self._evidence, self.only_person_saw = _Evidence(), False
 
     @property
     def is_degraded(self) -> bool:
@@ -191,9 +191,16 @@ class Watch:
     ) -> Observation:
         evidence, is_present = self._evidence, self._bench.operator.is_present
         behaviour, awaits_reset = Behaviour.RECOVERED, False
+        troubles: list[Text] = []
         if recovery_s is None:
             awaits_reset = not (is_present or any(monitor.can_reset for monitor in self._monitors))
-            is_back = awaits_reset or self._comes_back_after_reset(after_hands)
+            try:
+                is_back = awaits_reset or self._comes_back_after_reset(after_hands)
+            except MonitorFailed as failure:
+                if criterion is None or criterion.met_by(Behaviour.NEEDED_RESET) is not False:
+                    raise
+                is_back = awaits_reset = True  # no reset could have saved it, so the failure stands
+                troubles.append(failure.reason)
             behaviour = Behaviour.NEEDED_RESET if is_back else Behaviour.NOT_RECOVERED
             recovery_s = self._clock.now() - ended_s if is_back and not awaits_reset else None
         # An answer that was lost may have been the one that named an effect.
@@ -203,7 +210,7 @@ class Watch:
         if criterion and is_present and behaviour.rank <= criterion.allows.rank:
             for effect in [effect for effect in criterion.forbids if effect not in effects]:
                 effects[effect], by_hand = self._person.saw_effect(effect, criterion), True
-        notes = tuple(evidence.notes)
+        notes = (*evidence.notes, *troubles)
         return Observation(
             behaviour, recovery_s, effects, notes, not evidence.is_certain, awaits_reset, by_hand
         )

@@ -135,7 +135,9 @@ class Scaling(Schema):
         return (float(sent) - self.offset) / self.scale
 
     @model_validator(mode="after")
-    def _has_a_scale(self) -> Self:
+    def _can_be_used(self) -> Self:
+        if self.read_back and not self.read_back.query:
+            raise ValueError("read_back needs a query")
         if not self.scale:
             raise ValueError("the scale cannot be 0")
         return self
@@ -171,6 +173,9 @@ class PulseMap(Versioned):
         for question in (self.errors, self.counter):
             if question and not question.query:
                 raise ValueError("[errors] and [counter] each need a query")
+        for key, commands in (("open", self.open), ("start", self.start), ("stop", self.stop)):
+            if any(not command.strip() or PLACEHOLDER.search(command) for command in commands):
+                raise ValueError(f"{key} needs whole commands: none empty, and placeholders only in load")
         if not meanings & ({"idle", "finished"} if self.status.query else {"finished"}):
             raise ValueError('no status code means "finished", so no train could be known to have ended')
         if not self.status.query and self.status.value_in(self.identity.replace("*", "x")) is not None:

@@ -1,7 +1,9 @@
 """The base of every immunity test."""
 
 from abc import abstractmethod
+from collections.abc import Iterable
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -10,22 +12,33 @@ from pydantic import Field
 from emclab.bench import BenchFile
 from emclab.files.schema import Schema, Seconds
 from emclab.monitoring import Watch
-from emclab.monitoring.entries import CallableEntry, InstrumentEntry, function_file, monitor_entries
+from emclab.monitoring.entries import (
+    AutomaticEntry,
+    CallableEntry,
+    InstrumentEntry,
+    MonitorEntry,
+    function_file,
+    monitor_entries,
+)
 from emclab.monitoring.watch import NO_MONITOR
 from emclab.procedure import Context, Needs, Sequence
 from emclab.results import Outcome
 from emclab.session import PlannedTest, Session
 from emclab.text import Text
+from emclab.units import format_quantity
 
-from .present import outcome_of
+from .present import outcome_of, with_reductions
 from .trial import Trial
 
 SetupLines = list[tuple[Text, Text | str]]
+
+_UNITS = {"duration": "s", "dwell": "s", "width": "s", "rate": "Hz", "source": "Ω", "voltage": "V"}
 
 
 class ImmunitySettings(Schema):
     threshold_search: bool | Literal["all"] = False  # "all" also where the criterion tolerates the effect
     watch_after: Annotated[Seconds, Field(ge=0, le=3600)] = 1.0
+    deviation: Annotated[str, Field(max_length=500)] = ""  # why less than the method asks for is enough
 
 
 class ImmunitySequence(Sequence):
@@ -37,6 +50,7 @@ class ImmunitySequence(Sequence):
     def __init__(self, test: PlannedTest, session: Session) -> None:
         super().__init__(test, session)
         self.monitors = monitor_entries(session)
+        self._eased: list[Text] = []
 
     @abstractmethod
     def equip(self, needs: Needs) -> None:
@@ -50,9 +64,38 @@ class ImmunitySequence(Sequence):
         """The method's own lines of the report's set-up table."""
         return []
 
+    def reductions(self) -> Iterable[Text]:
+        """Where the settings ask for less than the method does. Then a pass needs the lab's reason."""
+        return ()
+
+    def ease(self, setting: str, value: float, usual: float) -> None:
+        """A milder figure where the notice gives none is the lab's to choose, but the report must say so."""
+        unit = next((unit for word, unit in _UNITS.items() if word in setting), "")
+        given, default = (format_quantity(one, unit) if unit else str(one).lower() for one in (value, usual))
+        words = Text(f"{setting} = {given} in place of {default}", f"{setting} = {given} (기본값 {default})")
+        if words not in self._eased:
+            self._eased.append(words)
+
+    def at_least(self, required: float | None, setting: str) -> float:
+        """The requirement's figure or else the method's default. A session can ask for more, never for less."""
+        value, usual = getattr(self.settings, setting), type(self.settings).model_fields[setting].default
+        if required is not None:
+            return max(required, float(value)) if setting in self.settings.model_fields_set else required
+        if value < usual and setting != "interval":
+            self.ease(setting, value, usual)
+        return float(value)
+
     def outcome(self, trial: Trial) -> Outcome:
-        watched_by = Text.join(entry.title for entry in self.monitors)
-        return outcome_of(trial, [*self.setup(), (Text("EUT watched by", "시험기자재 감시"), watched_by)])
+        watched_by = (Text("EUT watched by", "시험기자재 감시"), Text.join(map(_described, self.monitors)))
+        outcome, why = outcome_of(trial, [*self.setup(), watched_by]), self.settings.deviation.strip()
+        if eased := Text.join(self._eased, ", "):
+            trial.context.deviate(eased, why)
+            note = Text(f"Not the usual figures: {eased}.", f"기본값과 다른 설정: {eased.ko}.")
+            outcome = replace(outcome, notes=[*outcome.notes, note])
+        if reductions := Text.join(self.reductions(), ", "):
+            trial.context.deviate(reductions, why)
+            outcome = with_reductions(outcome, reductions, why)
+        return outcome
 
     def needs(self, bench: BenchFile | None) -> Needs:
         needs = Needs(bench)
@@ -76,6 +119,14 @@ class ImmunitySequence(Sequence):
             trial = Trial(context, watch, self.settings.threshold_search)
             self.expose(trial)
         return self.outcome(trial)
+
+
+def _described(entry: MonitorEntry) -> Text:
+    """With its interval, since a reader cannot otherwise tell how short an upset would have been seen."""
+    if not isinstance(entry, AutomaticEntry):
+        return entry.title
+    interval = format_quantity(entry.interval, "s", 3)
+    return Text.join([entry.title, Text(f"every {interval}", f"{interval} 간격")], ", ")
 
 
 def _add_monitor(needs: Needs, entry: InstrumentEntry) -> None:

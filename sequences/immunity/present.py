@@ -1,6 +1,7 @@
 """Turns a trial's exposures into a verdict, findings and the report's tables."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -28,6 +29,16 @@ _JUDGEMENT = [
     Column(Text("Criterion met", "성능평가 결과")),
     Column(Text("Result", "판정")),
 ]
+_READINGS_KO = {
+    "Forward power (dBm)": "순방향 전력 (dBm)",
+    "Level reached": "도달 레벨",
+    "Limited current (mA)": "제한된 전류 (mA)",
+    "Voltage (V)": "전압 (V)",
+    "Voltage (V r.m.s.)": "전압 실효값 (V)",
+    "Current (A)": "전류 (A)",
+    "THD (%)": "왜곡률 (%)",
+    "Ripple (V)": "맥동 전압 (V)",
+}
 
 
 def outcome_of(trial: Trial, setup: list[tuple[Text, Text | str]]) -> Outcome:
@@ -57,6 +68,18 @@ def outcome_of(trial: Trial, setup: list[tuple[Text, Text | str]]) -> Outcome:
         notes=[_left_out(trial.left_out)] if trial.left_out and verdict == Verdict.FAIL else [],
         entered_by_hand=any(e.observation.by_hand or e.applied.by_hand for e in exposures),
     )
+
+
+def with_reductions(outcome: Outcome, what: Text, deviation: str) -> Outcome:
+    """Less than the method asks for is a pass only as a deviation that the lab has given its reason for."""
+    why = f" ({deviation})" if deviation else ""
+    reduced = Text(f"reduced test: {what}{why}", f"축소 시험: {what.ko}{why}")
+    if outcome.verdict != Verdict.PASS:
+        return outcome
+    if deviation:
+        return replace(outcome, reason=Text.join([outcome.reason, reduced]))
+    remedy = Text('it passes only with deviation = "WHY"', '적합 판정에는 deviation = "사유" 설정이 필요함')
+    return replace(outcome, verdict=Verdict.INCONCLUSIVE, reason=Text.join([reduced, remedy]))
 
 
 def _criterion_name(criterion: Criterion) -> Text:
@@ -179,7 +202,12 @@ def _listing(title: Text, exposures: Sequence[Exposure], is_detail: bool) -> Tab
         for e in exposures
     ]  # fmt: skip
     columns = [_POSITION, _FREQUENCY, _LEVEL, _OBSERVATION, _THRESHOLD, *_JUDGEMENT]
-    return _table(title, columns + [Column(Text(name), decimals=2) for name in names], rows, is_detail)
+    return _table(
+        title,
+        columns + [Column(Text(name, _READINGS_KO.get(name, "")), decimals=2) for name in names],
+        rows,
+        is_detail,
+    )
 
 
 def _table(title: Text, columns: list[Column], rows: list[list[Cell]], is_detail: bool) -> Table:

@@ -5,12 +5,12 @@ from dataclasses import replace
 from functools import partial
 from typing import Literal
 
-from emclab.errors import Inconclusive, InstrumentFault
+from emclab.errors import Inconclusive, InstrumentFault, NeedsOperator
 from emclab.monitoring import MonitorFailed, Watch
 from emclab.procedure import Context
-from emclab.rulebook.criteria import Behaviour
 from emclab.text import Text
 
+from .history import History
 from .stress import Exposure, Result, Rig, Stress
 
 _FIRST_STEP_DB = 6.0
@@ -34,43 +34,65 @@ class Trial:
         self._search = search
         self._searched: set[tuple[str, Text, float | None]] = set()
         self._left_it_working = False
-        self._degraded_before_fault: list[Stress] = []
+        self._found_it_down = False
+        self._history = History(context)
 
     def expose(self, key: str, stress: Stress, rig: Rig) -> Exposure | None:
         """One stress as one step. None if it could not be applied, which keeps the test from passing."""
         return next(iter(self.sweep(key, [stress], rig)), None)
 
     def sweep(self, key: str, stresses: Sequence[Stress], rig: Rig) -> list[Exposure]:
-        """Stresses that follow each other without a pause, as one step. It pauses for a degraded EUT."""
-        exposures = self._step(key, stresses, rig)
+        """Stresses that follow each other without a pause, as one step.
+
+        An upset ends the step, so that it is recorded and searched before anything else can happen to the EUT.
+        """
+        exposures: list[Exposure] = []
+        while (first := len(exposures)) < len(stresses):
+            more = self._step(f"{key}/after {first}" if first else key, stresses[first:], rig)
+            if not more:
+                break
+            exposures += more
+            for number, exposure in enumerate(more, first):
+                if self._wants_threshold(exposure):
+                    self._find_threshold(f"{key}/threshold {number}", exposure, rig)
         self.exposures += exposures
         self.left_out += len(stresses) - len(exposures)
-        for number, exposure in enumerate(exposures):
-            if self._wants_threshold(exposure):
-                self._find_threshold(f"{key}/threshold {number}", exposure, rig)
         return exposures
 
     def _step(self, key: str, stresses: Sequence[Stress], rig: Rig) -> list[Exposure]:
-        if self.is_over or not stresses:
-            return []
-        results = self.context.attempt(key, list[Result], partial(self._action, stresses, rig)) or []
+        if self.is_over:  # what an earlier run found here still counts
+            results = self.context.earlier(self.context.test.id, key, list[Result]) or []
+        else:
+            results = self._attempt(key, stresses, rig)
         self.is_over |= any(result.observation.eut_is_down for result in results)
         return [
             Exposure(stress, result.applied, result.observation)
             for stress, result in zip(stresses, results, strict=False)
         ]
 
+    def _attempt(self, key: str, stresses: Sequence[Stress], rig: Rig) -> list[Result]:
+        self._history.begin(key)
+        try:
+            if results := self.context.attempt(key, list[Result], partial(self._action, stresses, rig)):
+                self._history.recorded()
+                self._found_it_down = False
+            return results or []
+        finally:
+            self._history.keep_unrecorded()
+
     def _action(self, stresses: Sequence[Stress], rig: Rig) -> list[Result]:
+        self._history.keep_unrecorded()  # of the attempt before a fault
         try:
             rig.prepare(stresses[0])
             was_reset = self.watch.baseline(partial(rig.prepare, stresses[0]))
-            was_left_working, self._left_it_working = self._left_it_working, False
+            self._found_it_down |= was_reset and self._left_it_working
+            self._left_it_working = False
             results = self._apply_once(stresses, rig)
         except MonitorFailed:
             self.is_over = True
             raise
         self._left_it_working = True
-        if was_reset and was_left_working:
+        if self._found_it_down:
             applied = replace(results[0].applied, shortfall=_FOUND_DOWN)
             results[0] = replace(results[0], applied=applied)
         return results
@@ -93,53 +115,52 @@ class Trial:
             ) from fault
 
     def _apply(self, stresses: Sequence[Stress], rig: Rig) -> list[Result]:
-        """On any error the context or the runner turns every output off, each with its own deadline."""
-        watch, results, unasked_from = self.watch, list[Result](), 0
+        """Up to the first upset. On any error the context or the runner turns every output off."""
+        results: list[Result] = []
         for count, stress in enumerate(stresses, 1):
-            watch.begin()
-            try:
-                applied = rig.apply(stress, watch)
-                if not watch.has_looked:
-                    watch.look()
-                if count < len(stresses) and not watch.is_degraded:
-                    results.append(self._with_history(stress, Result(applied, watch.so_far())))
-                    continue
-                rig.off()
-                observation = watch.conclude(stress.requirement.criterion, partial(rig.prepare, stress))
-            except InstrumentFault:
-                self._degraded_before_fault += [stress] if watch.is_degraded else []
-                raise
-            results.append(self._with_history(stress, Result(applied, observation)))
-            if observation.eut_is_down:
+            result = self._apply_one(stress, rig, is_last=count == len(stresses))
+            results.append(self._history.weigh(stress, result))
+            if result.observation.is_degraded:
                 break
-            if watch.only_person_saw and count - unasked_from > 1:
-                results[unasked_from:] = self._locate(
-                    stresses[unasked_from:count], results[unasked_from:], rig
-                )
-                if results[-1].observation.eut_is_down:
-                    break
-            unasked_from = count
-        return results
+        if len(results) == 1 or not self.watch.only_person_saw:
+            return results
+        if results[-1].observation.eut_is_down:
+            return [*results[:-1], _somewhere_from(stresses[0], results[-1])]
+        return self._locate(stresses[: len(results)], results[-1], rig)
 
-    def _locate(self, stresses: Sequence[Stress], first: list[Result], rig: Rig) -> list[Result]:
+    def _apply_one(self, stress: Stress, rig: Rig, *, is_last: bool) -> Result:
+        watch, is_supply_to_blame = self.watch, False
+        watch.begin()
+        try:
+            applied = rig.apply(stress, watch)
+            if not watch.has_looked:
+                watch.look()
+            if not is_last and not watch.is_degraded:
+                return Result(applied, watch.so_far())
+            rig.off()
+            return Result(applied, watch.conclude(stress.requirement.criterion, partial(rig.prepare, stress)))
+        except Inconclusive as point:  # a rig gives up like this when its source has let the EUT down
+            is_supply_to_blame = not isinstance(point, MonitorFailed | NeedsOperator)
+            raise
+        finally:
+            if watch.is_degraded and not is_supply_to_blame:
+                self._history.saw_upset(stress)
+
+    def _locate(self, stresses: Sequence[Stress], seen: Result, rig: Rig) -> list[Result]:
         """The operator saw something somewhere among these, so each half is applied again."""
-        half = len(stresses) // 2
-        again = self._apply(stresses[:half], rig)
-        if not again[-1].observation.eut_is_down:
-            again += self._apply(stresses[half:], rig)
-        seen = first[-1].observation
-        if any(result.observation.behaviour.rank >= seen.behaviour.rank for result in again):
-            return again
-        note = f"seen once between {stresses[0].title} and here"
-        return [*again[:-1], replace(first[-1], observation=replace(seen, notes=(*seen.notes, note)))]
+        again: list[Result] = []
+        for end in (len(stresses) // 2, len(stresses)):
+            while len(again) < end and not (again and again[-1].observation.eut_is_down):
+                again += self._apply(stresses[len(again) : end], rig)
+        criterion = stresses[0].requirement.criterion
 
-    def _with_history(self, stress: Stress, result: Result) -> Result:
-        """A good second try does not wipe out what the EUT did before a fault cut the first one short."""
-        if result.observation.is_degraded or stress not in self._degraded_before_fault:
-            return result
-        notes = ("degraded in an attempt that a bench fault cut short",)
-        doubt = replace(result.observation, behaviour=Behaviour.NEEDED_RESET, is_doubtful=True, notes=notes)
-        return replace(result, observation=doubt)
+        def badness(result: Result) -> tuple[bool, bool, int]:
+            met = result.observation.meets(criterion)
+            return met is False, met is None, result.observation.behaviour.rank
+
+        if max(map(badness, again)) >= badness(seen):
+            return again
+        return [*again[:-1], _somewhere_from(stresses[0], seen)]
 
     def _wants_threshold(self, exposure: Exposure) -> bool:
         stress, observation = exposure.stress, exposure.observation
@@ -166,3 +187,9 @@ class Trial:
             bad_db, good_db = (down_db, good_db) if is_bad else (bad_db, down_db)
         exposure.threshold = exposure.stress.weakened(bad_db).level
         exposure.threshold_is_bound = good_db is None
+
+
+def _somewhere_from(first: Stress, result: Result) -> Result:
+    start = first.title
+    note = Text(f"seen once between {start} and here", f"{start.to('ko')}부터 여기까지 사이에서 한 번 관찰됨")
+    return replace(result, observation=replace(result.observation, notes=(*result.observation.notes, note)))

@@ -140,6 +140,8 @@ def test_a_changed_set_up_is_named(bench, tmp_path, change, key):
         (lambda data: data | {"points": data["points"][:15]}, "15 of its 16 points"),
         (lambda data: data | {"frequency_hz": data["frequency_hz"][1:]}, "one value for each frequency"),
         (lambda data: data | {"level": float("nan")}, "level"),
+        (lambda data: data | {"measured": "0001-01-01T00:00:00+14:00"}, "date in it"),
+        (lambda data: data | {"kind": "tem-cell"}, "not that of its set-up"),
         (lambda data: [data], "cannot be read"),
     ],
 )

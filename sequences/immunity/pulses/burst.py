@@ -1,5 +1,6 @@
 """Fast transient bursts (KS C 9610-4-4)."""
 
+import re
 from collections.abc import Iterator
 from itertools import product
 from typing import Annotated
@@ -15,6 +16,7 @@ from emclab.text import Text
 from emclab.units import format_quantity
 
 from ..stress import Stress
+from .couplings import live_lines
 from .train import PulseSequence, PulseSettings, polarities, pulses_in
 
 _PERIOD_S = 0.3
@@ -48,6 +50,18 @@ class Burst(PulseSequence):
                 "burst", level_v, polarity, coupling, count, _PERIOD_S, waveform, self._rate_hz(requirement)
             )
             yield self.shot(requirement, train, _PLACES.get(coupling, coupling))
+
+    def reductions(self) -> Iterator[Text]:
+        couplings = [coupling.upper() for coupling in self.settings.couplings]
+        named = {line for coupling in couplings for line in re.findall(r"\w+", coupling)}
+        is_used = (
+            any(stress.details.train.coupling != "clamp" for stress in self.stresses) or "CLAMP" in named
+        )
+        missed = ", ".join(line for line in live_lines(self.test.port) if line not in named)
+        if missed and is_used and "ALL" not in named:
+            yield Text(
+                f"no bursts through the network on {missed}", f"{missed}에 결합 회로망으로 인가하지 않음"
+            )
 
     @property
     def _is_large_port(self) -> bool:

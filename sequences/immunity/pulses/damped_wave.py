@@ -28,16 +28,16 @@ class DampedWave(PulseSequence):
         source: Annotated[Ohms, Field(gt=0)] = 200.0
 
     def shots(self, requirement: Requirement) -> Iterator[Stress]:
-        settings, frequency_hz = self.settings, requirement.frequency_hz or 0.0
-        usual_hz = settings.rate_at_100khz if frequency_hz <= 100e3 else settings.rate_at_1mhz
-        interval_s = 1 / next(iter(requirement.repetition_hz), usual_hz)
+        frequency_hz = requirement.frequency_hz or 0.0
+        rate = "rate_at_100khz" if frequency_hz <= 100e3 else "rate_at_1mhz"
+        interval_s = 1 / (next(iter(requirement.repetition_hz), None) or self.at_least(None, rate))
         count = pulses_in(self.at_least(requirement.duration_s, "duration"), interval_s)
         for pair, polarity in product(
             conductor_pairs(self.test.port, requirement.coupling), polarities(requirement)
         ):
             train = Train(
                 "damped-wave", requirement.level or 0.0, polarity, pair, count, interval_s,
-                source_ohm=requirement.source_ohm or settings.source, frequency_hz=frequency_hz,
+                source_ohm=self.source_ohm(requirement, "source"), frequency_hz=frequency_hz,
             )  # fmt: skip
             yield self.shot(
                 requirement, train, Text.join([place_of(pair), format_quantity(frequency_hz, "Hz")], ", ")

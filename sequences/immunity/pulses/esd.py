@@ -46,6 +46,8 @@ class Esd(PulseSequence):
         if mode == "air" and _climate_problem(self.session.climate):
             return
         steps_up = settings.air_lower_levels if mode == "air" else settings.contact_lower_levels
+        if mode == "air" and not steps_up and requirement.lower_levels is None:
+            self.ease("air_lower_levels", False, True)
         levels_v = list(levels_up_to(requirement, _LEVELS_V[mode], by_default=steps_up))
         count = round(self.at_least(requirement.count, "count"))
         interval_s = requirement.interval_s or settings.interval

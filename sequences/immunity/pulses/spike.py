@@ -31,6 +31,6 @@ class AircraftSpike(PulseSequence):
         for line, polarity in product(lines, polarities(requirement)):
             train = Train(
                 "spike", requirement.level or 0.0, polarity, line, round(self.at_least(requirement.count, "count")),
-                requirement.interval_s or self.settings.interval, source_ohm=requirement.source_ohm or self.settings.source,
+                requirement.interval_s or self.settings.interval, source_ohm=self.source_ohm(requirement, "source"),
             )  # fmt: skip
             yield self.shot(requirement, train, line)

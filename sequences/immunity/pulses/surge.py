@@ -54,7 +54,7 @@ class Surge(PulseSequence):
         if requirement.waveform.startswith("10/700"):
             return 40.0
         if requirement.coupling != "shield-earth" and not self.test.port.lines:
-            return float(self.settings.signal_source)
+            return self.source_ohm(requirement, "signal_source")
         return 12.0 if requirement.coupling == "line-earth" else 2.0
 
     def _placement(self, requirement: Requirement) -> Placement | None:

@@ -25,6 +25,14 @@ Polarity = Literal["positive", "negative"]
 _SHORTEST_POLL_S, _LONGEST_POLL_S = 0.2, 60.0
 _POLLS_PER_TRAIN = 4
 _SPARE_S = 30.0  # for charging, and for a last pulse that is itself long
+_KINDS_KO = {
+    "esd": "정전기 방전",
+    "burst": "버스트",
+    "surge": "서지",
+    "damped-wave": "감쇠 진동파",
+    "vehicle": "차량 과도 펄스",
+    "spike": "스파이크",
+}
 
 
 @dataclass(frozen=True)
@@ -165,11 +173,11 @@ class PulseSequence(ImmunitySequence):
     ) -> Stress:
         sign = "+" if train.polarity == "positive" else "−"
         phase = "" if train.phase_deg is None else f", {train.phase_deg:g}°"
-        port = self.test.port.name
+        port, kind_ko = self.test.port.name, _KINDS_KO[self.kind]
         placement = placement or Placement(
             Text(
                 f"Couple the {self.kind} generator to the port '{port}'.",
-                f"{self.kind} 발생기를 '{port}' 포트에 결합하십시오.",
+                f"{kind_ko} 발생기를 '{port}' 포트에 결합하십시오.",
             ),
             port,
         )
@@ -178,12 +186,12 @@ class PulseSequence(ImmunitySequence):
             required=max(train.level_v, requirement.level or 0.0), details=Shot(train, placement),
         )  # fmt: skip
 
-    def at_least(self, required: float | None, setting: str) -> float:
-        """The requirement's figure or else the method's default. A session can ask for more, never for less."""
-        value = float(getattr(self.settings, setting))
-        if required is None:
-            return value
-        return max(required, value) if setting in self.settings.model_fields_set else required
+    def source_ohm(self, requirement: Requirement, setting: str) -> float:
+        """The requirement's, or else the setting's. A higher impedance gives the EUT less current."""
+        ohm, usual_ohm = getattr(self.settings, setting), type(self.settings).model_fields[setting].default
+        if not requirement.source_ohm and ohm > usual_ohm:
+            self.ease(setting, ohm, usual_ohm)
+        return requirement.source_ohm or float(ohm)
 
     @cached_property
     def stresses(self) -> list[Stress]:
@@ -198,7 +206,7 @@ class PulseSequence(ImmunitySequence):
         needs.lack(
             Text(
                 f"the bench has no pulse_generator{called} for {self.kind}",
-                f"시험 설비에 {self.kind} 발생기 없음",
+                f"시험 설비에 {_KINDS_KO[self.kind]} 발생기 없음",
             )
         )
 

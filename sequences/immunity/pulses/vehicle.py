@@ -47,6 +47,8 @@ class VehicleTransients(PulseSequence):
         required = (
             pulses_in(requirement.duration_s, interval_s) if requirement.duration_s else requirement.count
         )
+        if required is None and own.count and own.count < count:
+            self.ease(f"pulses.{variant.removeprefix('pulse-')}.count", own.count, count)
         count = max(required or 0, own.count or 0) or count
         source_ohm = requirement.source_ohm or own.source or (source_24v if system_v > 18 else source_12v)
         for polarity in polarities(requirement):

@@ -56,5 +56,7 @@ class AircraftRadiated(LevelledSweep):
             return Signal((CW, SQUARE_WAVE))
         if requirement.modulation.kind != "pulse":
             return super().signal(requirement, frequency_hz)
-        pulses = Envelope("pulse", self.settings.pulse_rate, width_s=self.settings.pulse_width)
+        pulses = Envelope(
+            "pulse", self.at_least(None, "pulse_rate"), width_s=self.at_least(None, "pulse_width")
+        )
         return Signal((pulses,), levelled_with=pulses)

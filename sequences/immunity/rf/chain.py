@@ -7,6 +7,7 @@ from emclab.bench import Bench
 from emclab.bench.paths.rf import RfPath, Tap
 from emclab.errors import BenchError
 from emclab.procedure import Needs
+from emclab.roles.instrument import SIMULATED_MARK
 from emclab.roles.positioner import MAST
 from emclab.roles.rf import (
     AMPLIFIER,
@@ -76,6 +77,7 @@ class Chain:
         """Leaves RF off. `target` is the path's value in the session's `[wiring]`."""
         path, operator = self.path, self.bench.operator
         self.off()
+        self._refuse_real_rf_among_simulators()
         source = (self.bench.file.instrument_for(RF_SWITCH.name, path) or "") if path.route else path.name
         if operator.setup.get(path.name, "").casefold() != target.casefold():
             self.amplifier.standby()  # of one that is switched by hand, which making safe does not reach
@@ -141,8 +143,21 @@ class Chain:
         """A trip or an open interlock looks just like a loose cable, so the amplifier is asked first."""
         self.off()
         self.amplifier.check()
+        self.amplifier.standby()  # somebody is about to handle its cables, and it may be switched by hand
         at = format_quantity(self.frequency_hz, "Hz", 5)
         raise Runaway(f"RF was turned off on {self.path.name} at {at}: {cause}. {remedy}")
+
+    def _refuse_real_rf_among_simulators(self) -> None:
+        """One simulator makes the whole bench take simulated calibrations, and pass example ceilings."""
+        if self.bench.simulation or not self.bench.is_simulated:
+            return
+        name = self.bench.file.instrument_for(SIGNAL_GENERATOR.name, self.path)
+        simulated = [one.name for one in self.bench.in_use if SIMULATED_MARK in one.identity.upper()]
+        if name not in simulated:
+            raise BenchError(
+                f"{name} is real, but {', '.join(simulated)} simulated, so RF stays off on {self.path.name}. "
+                "Give the bench file real addresses throughout, or use --simulate."
+            )
 
     def _offset_db(self, tap: Tap, frequency_hz: float, envelope: Envelope) -> float:
         if (tap, frequency_hz) not in self._corrections_db:

@@ -134,18 +134,6 @@ def with_band_shares(outcome: Outcome, exposures: Sequence[Exposure]) -> Outcome
     return outcome
 
 
-def with_reductions(outcome: Outcome, what: Text, deviation: str) -> Outcome:
-    """Less than the method asks for is a pass only as a deviation that the lab has given its reason for."""
-    why = f" ({deviation})" if deviation else ""
-    reduced = Text(f"reduced test: {what}{why}", f"축소 시험: {what.ko}{why}")
-    if outcome.verdict != Verdict.PASS:
-        return outcome
-    if deviation:
-        return replace(outcome, reason=Text.join([outcome.reason, reduced]))
-    remedy = Text('it passes only with deviation = "WHY"', '적합 판정에는 deviation = "사유" 설정이 필요함')
-    return replace(outcome, verdict=Verdict.INCONCLUSIVE, reason=Text.join([reduced, remedy]))
-
-
 def _share_percent(sweep: Sequence[Exposure]) -> float:
     ordered = sorted(sweep, key=lambda exposure: exposure.stress.frequency_hz or 0)
     is_full = np.array([e.applied.readings.get(LEVEL_READING, 0) >= e.stress.level for e in ordered])

@@ -40,7 +40,6 @@ class SweepSettings(ImmunitySettings):
     start: Annotated[Hertz, Field(ge=0)] = 0.0
     stop: Annotated[Hertz, Field(gt=0)] = math.inf
     skip: Annotated[tuple[Band, ...], Field(max_length=100)] = ()
-    deviation: Annotated[str, Field(max_length=500)] = ""  # why less than the method asks for is enough
 
     @model_validator(mode="after")
     def _has_a_range(self) -> Self:

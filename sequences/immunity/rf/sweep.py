@@ -123,9 +123,6 @@ class LevelledSweep(ImmunitySequence):
     def outcome(self, trial: Trial) -> Outcome:
         outcome = present.with_calibrations(super().outcome(trial), trial.exposures, self.calibrations)
         outcome = present.with_band_shares(outcome, trial.exposures)
-        if reductions := Text.join(self._reductions(), ", "):
-            trial.context.deviate(reductions, self.settings.deviation)
-            outcome = present.with_reductions(outcome, reductions, self.settings.deviation)
         steps = {f"{self._step_percent(r):g} %" for r in self.test.requirements if r.bands}
         step = [(Text("Frequency step", "주파수 간격"), ", ".join(sorted(steps)))] if steps else []
         bench = trial.context.bench.file
@@ -222,8 +219,7 @@ class LevelledSweep(ImmunitySequence):
     def _step_percent(self, requirement: Requirement) -> float:
         return float(self.settings.step or requirement.step_percent or _STEP_PERCENT)
 
-    def _reductions(self) -> Iterator[Text]:
-        """Where the settings ask for less than the method does."""
+    def reductions(self) -> Iterator[Text]:
         for requirement in self.test.requirements:
             if (dwell_s := self._dwell_s(requirement)) < (requirement.dwell_s or self.least_dwell_s):
                 yield Text(f"a dwell of {dwell_s:g} s", f"체재시간 {dwell_s:g} s")

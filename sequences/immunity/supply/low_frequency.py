@@ -81,7 +81,7 @@ class LowFrequency(ImmunitySequence):
         mains = self.settings.frequency or mains_hz(self.session)
         if not (requirement.bands or requirement.spots_hz):
             frequency_hz = mains if requirement.frequency_hz is None else requirement.frequency_hz
-            return [frequency_hz], requirement.duration_s or self.settings.duration
+            return [frequency_hz], self.at_least(requirement.duration_s, "duration")
         if requirement.unit != "%" or requirement.step_percent or not requirement.bands:
             return self._stepped(requirement)
         bases_hz, stop_hz = [mains] if is_alternating(self.test) else [50.0, 60.0], requirement.stop_hz or 0.0
@@ -93,7 +93,17 @@ class LowFrequency(ImmunitySequence):
             *(hz for band in requirement.bands for hz in (band.start_hz, band.stop_hz)),
         }
         frequencies = [hz for hz in sorted(found) if requirement.level_at(hz) is not None]
-        return frequencies, max(requirement.dwell_s or 0.0, self.settings.dwell)
+        return frequencies, self._dwell_s(requirement)
+
+    def reductions(self) -> Iterator[Text]:
+        """A level that is a share of the supply shrinks with the voltage that the settings give."""
+        given_v = getattr(self.settings, "highest_voltage", None) or self.nominal_v or 0.0
+        declared_v = nominal_v(self.test, self.session) or self.nominal_v or 0.0
+        if given_v < 0.99 * declared_v and any(one.unit == "%" for one in self.test.requirements):
+            yield Text(
+                f"levels as a share of {given_v:g} V, not of the port's {declared_v:g} V",
+                f"포트 전압 {declared_v:g} V가 아닌 {given_v:g} V 기준의 시험 레벨",
+            )
 
     def equip(self, needs: Needs) -> None:
         self._instruments(needs)
@@ -121,7 +131,10 @@ class LowFrequency(ImmunitySequence):
 
     def _stepped(self, requirement: Requirement) -> tuple[list[float], float]:
         step_percent = min(requirement.step_percent or math.inf, self.settings.step)
-        return requirement.frequencies(step_percent), max(requirement.dwell_s or 0.0, self.settings.dwell)
+        return requirement.frequencies(step_percent), self._dwell_s(requirement)
+
+    def _dwell_s(self, requirement: Requirement) -> float:
+        return max(self.at_least(requirement.dwell_s, "dwell"), float(self.settings.dwell))
 
     def _steady(self, requirement: Requirement) -> Supply | None:
         """A requirement for one supply frequency needs a source. Otherwise the EUT keeps its usual supply."""

@@ -91,7 +91,7 @@ class MagneticField(ImmunitySequence):
 
     def _dwell_s(self, requirement: Requirement) -> float:
         if not _is_short(requirement):
-            return float(max(requirement.duration_s or 0.0, self.settings.duration))
+            return max(self.at_least(requirement.duration_s, "duration"), float(self.settings.duration))
         shortest_s = requirement.duration_s or 1.0
         return min(max(self.settings.short_duration or 0.0, shortest_s), requirement.longest_s or shortest_s)
 

@@ -61,6 +61,9 @@ class ProgrammeSequence(ImmunitySequence):
     def supplies(self) -> list[Supply]:
         """A rated range wider than 20 % is tested at both of its ends."""
         voltages_v = [self.settings.voltage or nominal_v(self.test, self.session)]
+        given_v, declared_v = self.settings.voltage, nominal_v(self.test, self.session)
+        if given_v and declared_v and not math.isclose(given_v, declared_v, rel_tol=0.01):
+            self.ease("voltage", given_v, declared_v)
         if self.settings.rated_range:
             low_v, high_v = sorted(self.settings.rated_range)
             inside_v = min(max(voltages_v[0] or low_v, low_v), high_v)
@@ -81,12 +84,6 @@ class ProgrammeSequence(ImmunitySequence):
             for requirement in requirements:
                 for step in self.steps(requirement, steady):
                     yield [replace(one, position=Text.join([one.position, words], ", ")) for one in step]
-
-    def at_least(self, required: float | None, setting: str) -> float:
-        """The requirement's figure or else the method's default. A session can ask for more, never for less."""
-        value = float(getattr(self.settings, setting))
-        is_set = setting in self.settings.model_fields_set
-        return max(required or 0.0, value) if is_set or required is None else required
 
     def equip(self, needs: Needs) -> None:
         for requirement in self.test.requirements:

@@ -34,7 +34,7 @@ class Variations(ProgrammeSequence):
 
     def steps(self, requirement: Requirement, steady: Supply) -> Iterator[list[Stress]]:
         voltage, frequency = requirement.level or 0.0, requirement.frequency_percent or 100.0
-        hold_s = requirement.duration_s or self.settings.duration
+        hold_s = requirement.duration_s or self.at_least(None, "duration")
         if requirement.variant != "transient":
             hold_s = self.at_least(requirement.duration_s, "duration")
         parts = [

@@ -12,6 +12,7 @@ from emclab.errors import InstrumentFault
 from emclab.monitoring import Watch
 from emclab.monitoring.entries import monitor_entries
 from emclab.planner import make_plan
+from emclab.rulebook.criteria import Behaviour, Effect
 from emclab.sequences.immunity.present import outcome_of
 from emclab.sequences.immunity.stress import Applied, Rig, Stress
 from emclab.sequences.immunity.trial import Trial
@@ -45,6 +46,12 @@ class Steps:
 
     def __init__(self, test, rig):
         self.test, self.rig = test, rig
+
+    def earlier(self, test_id, key, kind):
+        return None
+
+    def remember(self, key, kind, value):
+        pass
 
     def attempt(self, key, kind, action):
         try:
@@ -158,3 +165,46 @@ def test_an_eut_found_down_between_two_steps_is_no_pass(sweep):
     outcome, _ = sweep([{"method": "4-3", "threshold": 50, "response": "latches"}], rig=LateEffect)
     assert outcome.verdict == "inconclusive"
     assert "between two stresses" in outcome.reason.en
+
+
+def test_a_fault_later_in_the_sweep_does_not_wipe_out_a_failure(sweep):
+    class UpsetsOnceThenFaults(FieldRig):
+        dwells = 0
+
+        def apply(self, stress, watch):
+            self.dwells += 1
+            if self.dwells == 3:
+                self.eut.hit(Disturbance("9610-4-3", 99.0))
+            if self.dwells == 15:
+                raise InstrumentFault("the link dropped")
+            return super().apply(stress, watch)
+
+    outcome, _ = sweep([{"method": "4-3", "threshold": 50}], rig=UpsetsOnceThenFaults)
+    assert outcome.verdict == "fail"
+    assert [finding.frequency_hz for finding in outcome.findings] == [FREQUENCIES_HZ[2]]
+
+
+def test_damage_keeps_the_thresholds_found_before_it(sweep):
+    mild = RESONANCE | {"frequency": FREQUENCIES_HZ[3], "q": 1000}
+    outcome, _ = sweep([mild, mild | {"frequency": FREQUENCIES_HZ[9], "response": "damaged"}])
+    assert 0 <= 20 * math.log10(outcome.findings[0].level / 1.5) <= 0.4
+
+
+def test_data_that_the_operator_saw_lost_stay_lost_when_the_upset_is_located(sweep, radiated):
+    class LosesDataOnce(FieldRig):
+        def apply(self, stress, watch):
+            if not self.eut.received:
+                self.eut.hit(Disturbance("9610-4-3", 99.0))
+            return super().apply(stress, watch)
+
+    requirement = radiated[0].requirements[0]
+    keeps_data = {"allows": Behaviour.RECOVERED, "forbids": (Effect.DATA_LOST,)}
+    requirement = requirement.model_copy(
+        update={"criterion": requirement.criterion.model_copy(update=keeps_data)}
+    )
+    stresses = [Stress(requirement, Text("front"), 3.0, f) for f in FREQUENCIES_HZ[:2]]
+    planted = [
+        {"method": "4-3", "threshold": 50, "effects": ["data-lost"]},
+        RESONANCE | {"frequency": FREQUENCIES_HZ[0], "q": 1000},
+    ]
+    assert sweep(planted, OPERATOR, rig=LosesDataOnce, stresses=stresses)[0].verdict == "fail"
