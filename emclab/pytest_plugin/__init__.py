@@ -6,7 +6,16 @@ from pathlib import Path
 import pytest
 
 from emclab.errors import Interrupted, UnsafeBench
-from emclab.pytest_plugin.fixtures import BENCH, lab, monitors, plain_errors, run_session, scene, world
+from emclab.pytest_plugin.fixtures import (
+    BENCH,
+    lab,
+    monitors,
+    plain_errors,
+    refuse_uncalibrated,
+    run_session,
+    scene,
+    world,
+)
 from emclab.pytest_plugin.plans import SessionFile, emclab_plan_run
 
 __all__ = ["emclab_plan_run", "lab", "monitors", "run_session", "scene", "world"]
@@ -19,6 +28,24 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     )
     group.addoption("--simulate", action="store_true", help="start a simulator for each instrument")
     parser.addini("emclab_sessions", "session files whose plans become tests", type="paths", default=[])
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_cmdline_main(config: pytest.Config) -> int | None:
+    """Starts again with `--lab=FILE` where `--lab FILE` has led pytest out of the project.
+
+    pytest looks for its configuration before it knows this option, and takes FILE for a test path. It would
+    miss the project's `emclab_sessions`, and go green without having run them.
+    """
+    called = config.invocation_params
+    arguments = [str(argument) for argument in called.args]
+    if "--lab" not in arguments[:-1] or config.rootpath == called.dir:
+        return None
+    at = arguments.index("--lab")
+    if (called.dir / arguments[at + 1]).resolve().is_relative_to(called.dir.resolve()):
+        return None
+    arguments[at : at + 2] = [f"--lab={arguments[at + 1]}"]
+    return pytest.main(arguments, list(called.plugins or ()))
 
 
 def pytest_configure(config: pytest.Config) -> None:
@@ -51,11 +78,12 @@ def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
-    """A test whose RF was cut by a trip or an interlock while it waited has not earned its pass."""
+    """No pass is earned if RF was cut while the test waited, or with an instrument out of calibration."""
     yield
     if bench := item.stash.get(BENCH, None):
         with plain_errors():
             bench.check()
+            refuse_uncalibrated(bench)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 from emclab import templates
-from emclab.errors import EmclabError, UnsafeBench
+from emclab.errors import BenchError, EmclabError, InputError, UnsafeBench
 
 if TYPE_CHECKING:
     from emclab.bench import Bench
@@ -52,6 +52,31 @@ def bench_for(config: pytest.Config, scene: Any, session: "Session | None" = Non
     )
 
 
+def _require_an_answer(bench: "Bench") -> None:
+    """A test that names no roles still needs a bench: one where some instrument answers."""
+    from emclab.bench.file import driver_of
+
+    errors: list[EmclabError] = []
+    for name in [name for name, entry in bench.file.instruments.items() if driver_of(entry).has_address]:
+        try:
+            bench.driver(name).open()
+            return
+        except (BenchError, InputError) as error:
+            errors.append(error)
+        finally:
+            bench.forget(name)  # it is not among those that the test uses
+    if errors:
+        raise errors[0]
+
+
+def refuse_uncalibrated(bench: "Bench") -> None:
+    """The `roles` marker has its instruments checked beforehand, but a test may have opened others."""
+    from emclab.bench.checks import calibration_problems
+
+    if problems := calibration_problems(bench, []):
+        raise BenchError(f"{bench.file.file}: {' '.join(problems)}")
+
+
 def judge(item: pytest.Item, run: "Run", tests: "Sequence[RecordedTest]", *, must_pass: bool = True) -> None:
     """Puts margins and identities in the JUnit properties, and fails the item unless every test passed."""
     from emclab.junit import message_of, properties_of
@@ -92,6 +117,8 @@ def lab(request: pytest.FixtureRequest, scene: Any) -> Iterator["Bench"]:
         with plain_errors():
             bench = stack.enter_context(bench_for(request.config, _scene_of(request, scene)))
             check_bench(bench, [bench[role].name for role in roles])
+            if not (roles or bench.simulation):
+                _require_an_answer(bench)
         request.node.stash[BENCH] = bench
         yield bench
         identities = [(f"instrument.{used.name}", used.identity) for used in bench.in_use if used.identity]

@@ -47,12 +47,14 @@ def test_the_example_project_passes_simulated_under_xdist(project):
 
 
 def test_against_hardware_an_absent_bench_is_an_error_not_a_skip(project):
-    write_bench(project)
+    elsewhere = write_bench(project.parent / "bench")  # which must not hide the project's own configuration
     (project / "test_marker.py").write_text(
         'import pytest\n@pytest.mark.roles("receiver")\ndef test_alone(): pass\n'
+        "def test_unmarked(lab): pass\n"
     )
-    done, cases = run_pytest(project)
-    assert (done.returncode, "4 errors" in done.stdout, "passed" in done.stdout) == (1, True, False), (
+    done, cases = run_pytest(project, "--lab", elsewhere)
+    assert "9816-2-1/mains/normal" in cases
+    assert (done.returncode, "5 errors" in done.stdout, "passed" in done.stdout) == (1, True, False), (
         done.stdout
     )
     assert "instruments.receiver.address" in cases["test_alone"].find("error").text
@@ -69,9 +71,12 @@ def test_a_plan_uses_the_scene_and_monitor_fixtures_and_shares_one_record(projec
     )
     (project / "test_cut.py").write_text(
         "from emclab import BenchError\ndef test_cut(lab): lab.clock.stop(BenchError('the door is open'))\n"
+        "def test_lapsed(lab): lab['digitiser']\n"
     )
+    write_bench(project, {"instruments": {"digitiser": {"calibration_due": "2020-01-31"}}})
     done, cases = run_pytest(project, "session.toml", "test_cut.py", "--simulate")
-    assert "2 failed, 1 passed" in done.stdout, done.stdout
+    assert "3 failed, 1 passed" in done.stdout, done.stdout
+    assert "ran out on 2020-01-31" in cases["test_lapsed"].find("failure").text
     assert "the door is open" in cases["test_cut"].find("failure").text
     message = cases["9816-2-1/mains/playing"].find("failure").text
     assert "2 MHz" in message

@@ -18,7 +18,7 @@ jobs:
     steps:
       - uses: actions/checkout@v4
       - run: pip install "${{ vars.EMCLAB }}" pytest
-      - run: pytest --lab "$EMCLAB_LAB" --junitxml junit.xml
+      - run: pytest --lab="$EMCLAB_LAB" --junitxml junit.xml
       - name: Make sure that every output is off
         if: always()
         run: emclab safe --lab "$EMCLAB_LAB"
