@@ -1,6 +1,7 @@
 """What can go wrong, and the exit status that each kind gives."""
 
 import difflib
+import re
 import signal
 from collections.abc import Iterable
 from pathlib import Path
@@ -66,6 +67,11 @@ class Interrupted(BaseException):
     def __init__(self, signal_number: int = signal.SIGINT) -> None:
         self.exit_status = 143 if signal_number == signal.SIGTERM else 130
         super().__init__(f"stopped by {signal.Signals(signal_number).name}")
+
+
+def as_typed(path: Path) -> str:
+    """A path within a command that a remedy tells the user to type."""
+    return str(path) if re.fullmatch(r"[\w./\\:-]+", str(path)) else f'"{path}"'
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
+from emclab.errors import InputError
 from emclab.record import RecordedTest, Run
 from emclab.verdict import Verdict
 
@@ -91,7 +92,20 @@ def _add_run_error(suite: Element, message: str) -> None:
     _add_result(_element(suite, "testcase", classname="emclab", name="run"), "error", message)
 
 
+def _refuse_other_file(file: Path) -> None:
+    """`--junit session.toml` is an easy slip."""
+    if file.is_file() and file.suffix.lower() != ".xml":
+        with file.open("rb") as stream:
+            if stream.read(1) not in (b"", b"<"):
+                raise InputError(
+                    "this is no JUnit file, and is left alone",
+                    file=file,
+                    remedy="Name one such as junit.xml.",
+                )
+
+
 def _write(suite: Element, file: Path) -> None:
+    _refuse_other_file(file)
     for attribute, tag in (
         ("tests", "testcase"),
         ("failures", "failure"),

@@ -7,7 +7,7 @@ import typer
 
 from emclab import templates
 from emclab.cli.output import JsonFlag, print_json, print_line
-from emclab.errors import InputError
+from emclab.errors import InputError, as_typed
 
 
 def command(
@@ -15,6 +15,8 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Write a commented bench file and session file that run as they are."""
+    if folder.is_file():
+        raise InputError("this is a file", file=folder, remedy="Name a folder, or none for the present one.")
     files = {
         folder / "lab.toml": templates.bench_text(),
         folder / "session.toml": (templates.FOLDER / "session.toml").read_text("utf-8"),
@@ -31,4 +33,5 @@ def command(
     if as_json:
         print_json({"lab": str(lab), "session": str(session)})
     else:
-        print_line(f"Wrote {lab} and {session}. Try them:\n  emclab run {session} --lab {lab} --simulate")
+        print_line(f"Wrote {lab} and {session}. Try them:")
+        print_line(f"  emclab run {as_typed(session)} --lab {as_typed(lab)} --simulate")

@@ -1,15 +1,17 @@
 """The `emclab` command: gathers the sub-commands and turns errors into exit statuses."""
 
 import importlib
-import io
 import os
+import signal
 import sys
 import traceback
+from threading import current_thread, main_thread
 from typing import Any, NoReturn
 
 import typer
 
 from emclab.cli.output import print_json, say
+from emclab.cli.streams import print_in_any_code_page
 from emclab.errors import EmclabError, InputError, Interrupted
 
 # Each is a module beside this one, with a function or a Typer group called `command`.
@@ -18,6 +20,7 @@ COMMANDS = (
     *("calibrate", "safe", "simulate", "limits", "requirements"),
     *("inspect", "evaluate", "detect", "harmonics", "flicker", "verify"),
 )
+_CTRL_C = 130
 
 
 def build_app() -> typer.Typer:
@@ -40,15 +43,18 @@ def build_app() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> NoReturn:
     arguments = sys.argv[1:] if arguments is None else arguments
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # CP949 has no µ
+    # A shell starts a background job with SIGINT ignored, and one that came during the imports would be lost.
+    if signal.getsignal(signal.SIGINT) == signal.SIG_IGN and current_thread() is main_thread():
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    print_in_any_code_page()
     try:
         status = build_app()(arguments or ["--help"], prog_name="emclab", standalone_mode=False)
     except typer.TyperException as error:
         _fail(_usage_error(error), arguments)
     except (EmclabError, Interrupted) as error:
         _fail(error, arguments)
+    except KeyboardInterrupt:
+        _fail(Interrupted(), arguments)
     except OSError as error:
         remedy = "Check the path, its permissions and the free space."
         _fail(InputError(error.strerror or str(error), file=error.filename, remedy=remedy), arguments)
@@ -57,6 +63,8 @@ def main(arguments: list[str] | None = None) -> NoReturn:
         if os.environ.get("EMCLAB_DEBUG"):
             traceback.print_exc()
         _fail(EmclabError(f"internal error: {error!r}. Set EMCLAB_DEBUG=1 to see where."), arguments)
+    if status == _CTRL_C:  # Typer's answer to KeyboardInterrupt
+        _fail(Interrupted(), arguments)
     sys.exit(status or 0)
 
 

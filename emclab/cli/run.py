@@ -101,5 +101,6 @@ def _write_report(run: "Run") -> None:
 
     try:
         say(f"Report: {write_report(run)}")
-    except (EmclabError, OSError) as error:
-        say(f"The report was not written: {error} The record is whole: use `emclab report`.", "bold red")
+    except (Exception, KeyboardInterrupt) as error:
+        cause = str(error).rstrip(".") if isinstance(error, EmclabError | OSError) else repr(error)
+        say(f"The report was not written: {cause}. The record is whole: use `emclab report`.", "bold red")

@@ -6,6 +6,7 @@ import typer
 
 from emclab.cli.options import RunArgument
 from emclab.cli.output import JsonFlag, print_json, print_line, print_table, print_verdict
+from emclab.errors import as_typed
 
 if TYPE_CHECKING:
     from emclab.record import Run
@@ -51,6 +52,6 @@ def print_run(run: "Run", as_json: bool, all_tables: bool = False) -> None:
     if run.simulated:
         print_line(SIMULATED_NOTICE, "bold magenta")
     if not run.is_finished:
-        print_line(f"UNFINISHED: carry on with `emclab resume {run.folder}`.", "bold yellow")
+        print_line(f"UNFINISHED: carry on with `emclab resume {as_typed(run.folder)}`.", "bold yellow")
     print_line(f"Bench time: {format_duration(run.bench_time_s)}. Record: {run.file}")
     print_verdict(run.verdict)

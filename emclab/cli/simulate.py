@@ -11,7 +11,7 @@ from emclab import templates
 from emclab.cli.options import DEFAULT_LAB
 from emclab.cli.output import JsonFlag, print_json, say
 from emclab.cli.streams import outlive_the_terminal
-from emclab.errors import InputError
+from emclab.errors import InputError, Interrupted, as_typed
 
 
 def command(
@@ -61,6 +61,9 @@ def command(
         by_role = {entry.role: bench.instrument_for(entry.role) for entry in bench.instruments.values()}
         addresses = simulation.addresses
         print_json({role: addresses[name] for role, name in by_role.items() if name in addresses} | addresses)
-        say(f"SIMULATED bench is ready: use --lab {write}. Stop it with Ctrl-C.")
-        while True:
-            clock.sleep(3600)
+        say(f"SIMULATED bench is ready: use --lab {as_typed(write)}. Stop it with Ctrl-C.")
+        try:
+            while True:
+                clock.sleep(3600)
+        except Interrupted as stop:  # no error, and the line of addresses stays the only JSON document
+            raise SystemExit(stop.exit_status) from None

@@ -1,8 +1,31 @@
-"""Keeps a closed terminal or a broken pipe from ending a run, or from changing its exit status."""
+"""Keeps a console's code page, a closed terminal or a broken pipe from spoiling a run or its exit status."""
 
+import codecs
+import io
 import os
 import sys
 from typing import Any, TextIO
+
+# CP949 has no µ, dash or minus sign, and a margin must not lose its sign to a question mark.
+_STAND_INS = {
+    **dict.fromkeys("\u2010\u2011\u2013\u2014\u2212", "-"),
+    **dict.fromkeys("\u00a0\u2009\u202f", " "),
+    **dict.fromkeys("\u00b5\u03bc", "u"),
+    **dict.fromkeys("\u2126\u03a9", "ohm"),
+    **{"≤": "<=", "≥": ">=", "±": "+/-", "→": "->", "×": "x", "…": "...", "°": "deg"},
+}
+
+
+def _stand_in(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    return _STAND_INS.get(error.object[error.start], "?"), error.start + 1
+
+
+def print_in_any_code_page() -> None:
+    codecs.register_error("emclab-stand-in", _stand_in)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="emclab-stand-in")
 
 
 class _Forgiving:

@@ -27,7 +27,10 @@ def narrow(tests: Sequence[PlannedTest], session: Session, only: Sequence[str]) 
             named = {test.id for selector in selectors for test in select_some(selector, tests)}
             dropped = [test.id for test in kept if selectors and (test.id in named) == (place == "plan.skip")]
             if dropped and len(dropped) == len(kept):
-                raise InputError("this leaves no test in the plan", remedy="Narrow it less.")
+                remedy = "Narrow it less."
+                if place == "--only":
+                    remedy = "The session's [plan] table leaves that test out: widen it, or remove it."
+                raise InputError("this leaves no test in the plan", remedy=remedy)
         if dropped:
             gone = set(dropped)
             kept = [test for test in kept if test.id not in gone]

@@ -66,8 +66,3 @@ def claimed(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
-
-
-def resume_command(folder: Path) -> str:
-    name = str(folder)
-    return f"emclab resume {name}" if re.fullmatch(r"[\w./\\:-]+", name) else f'emclab resume "{name}"'

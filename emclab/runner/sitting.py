@@ -9,12 +9,11 @@ from emclab.bench import Bench, InterlockOpen, open_bench
 from emclab.bench.bench import StoppedByHand
 from emclab.bench.safety import unsafe_error
 from emclab.bench.signals import shielded
-from emclab.errors import BenchError, EmclabError, Interrupted, UnsafeBench
+from emclab.errors import BenchError, EmclabError, Interrupted, UnsafeBench, as_typed
 from emclab.procedure import Listener
 from emclab.record.database import RecordUnwritable
 from emclab.record.writer import RecordWriter, timestamp
 from emclab.roles.operator import Operator
-from emclab.runner.folder import resume_command
 from emclab.runner.runner import ActiveRun
 from emclab.runner.traffic import TrafficLog
 from emclab.runner.work import Work
@@ -114,5 +113,5 @@ def _note_stop(writer: RecordWriter, error: BaseException) -> None:
         if isinstance(error, BenchError):
             writer.set_facts(bench_error=message)
     if isinstance(error, Interrupted | InterlockOpen | RecordUnwritable | StoppedByHand | UnsafeBench):
-        command = resume_command(writer.file.parent)
+        command = f"emclab resume {as_typed(writer.file.parent)}"
         error.args = (f"{message.rstrip('.')}. Every finished step is kept: carry on with `{command}`.",)

@@ -1,11 +1,14 @@
 """What a new user types first."""
 
+import io
 import json
 import subprocess
 import sys
 
 import pytest
 from simulated import write_bench, write_session
+
+from emclab.cli.streams import print_in_any_code_page
 
 
 @pytest.fixture
@@ -50,6 +53,33 @@ def test_a_real_bench_refuses_example_and_simulated_figures_and_names_what_is_no
     assert "cdn has no calibration" in problems
 
 
+def test_a_korean_console_keeps_signs_and_units(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", console := io.TextIOWrapper(io.BytesIO(), "cp949"))
+    print_in_any_code_page()
+    print("여유 \u22123 dB\u00b5V, 1 \u2013 3 V", end="", flush=True)
+    assert console.buffer.getvalue().decode("cp949") == "여유 -3 dBuV, 1 - 3 V"
+
+
+def test_a_suggested_command_quotes_a_folder_with_a_space(folder, cli):
+    assert '--lab "시험 실' in cli("init", "시험 실").out
+
+
+def test_junit_never_replaces_another_kind_of_file(folder, cli):
+    before = (folder / "lab.toml").read_bytes()
+    done = cli("run", "session.toml", "--simulate", "--junit", "lab.toml")
+    assert (done.status, (folder / "lab.toml").read_bytes()) == (2, before)
+
+
+def test_only_says_when_the_session_itself_leaves_that_test_out(folder, cli):
+    assert "[plan]" in cli("run", "session.toml", "--simulate", "--only", "9610-4-2").err
+
+
+def test_ctrl_c_before_a_run_begins_still_gives_a_document(folder, cli, mocker):
+    mocker.patch("emclab.cli.run.outlive_the_terminal", side_effect=KeyboardInterrupt)
+    done = cli("run", "session.toml", "--simulate", "--json")
+    assert (done.status, done.json["exit_status"]) == (130, 130)
+
+
 def test_init_overwrites_nothing(folder, cli):
     (folder / "lab.toml").write_text("mine")
     assert (cli("init").status, (folder / "lab.toml").read_text()) == (2, "mine")
@@ -70,20 +100,22 @@ def test_check_passes_the_simulated_bench_until_a_calibration_runs_out(folder, c
     assert (done.status, "ran out on 2020-01-31" in done.err) == (4, True)
 
 
-def test_a_failing_eut_gives_status_1(folder, cli):
+def test_a_failing_eut_gives_status_1_even_if_its_report_breaks(folder, cli, mocker):
+    mocker.patch("emclab.report.write_report", side_effect=RuntimeError)
     write_session(folder, scene={"conducted": {"sources": [{"frequency": "1 MHz", "level": 50}]}})
     done = cli("run", "session.toml", "--simulate", "--only", "9816-2-1")
     assert (done.status, "4.00 dB over the limit at 1 MHz" in done.out) == (1, True)
 
 
 def test_simulate_serves_a_bench_that_is_marked_as_simulated(folder, cli):
-    command = [sys.executable, "-m", "emclab", "simulate", "--write", "elsewhere/served.toml"]
+    command = [sys.executable, "-m", "emclab", "simulate", "--write", "elsewhere/served.toml", "--json"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as server:
         try:
             addresses = json.loads(server.stdout.readline())
             checked = cli("check", "--lab", "elsewhere/served.toml", "--json")
         finally:
             server.terminate()
+        assert server.stdout.read() == ""
     assert addresses["receiver"].startswith("TCPIP")
     assert (checked.status, checked.json["simulated"]) == (0, True)
     assert cli("simulate", "--write", "session.toml").status == 2
