@@ -37,6 +37,7 @@ _DETECTORS: dict[str, Detector] = {
     "CRMS": "rms_av",
 }
 _DETECTOR = Keyword("POSitive|QPEak|AVERage|RMS|CAVerage|CRMS")
+_TRACE_MODE = Keyword("WRITe|MAXHold|MINHold|VIEW|BLANk")
 _FREQUENCY = Number(9e3, 26.5e9, "Hz")
 _BANDWIDTH = Number(unit="Hz", allowed=[10, 100, 200, 1e3, 9e3, 10e3, 100e3, 120e3, 1e6])
 _ATTENUATION = Number(0, 75, "dB", step=1)
@@ -56,6 +57,7 @@ class SimulatedEsr(ScpiSimulator):
     mode = setting("INSTrument[:SELect]", Keyword("RECeiver|SANalyzer"), "REC")
     display_update = setting("SYSTem:DISPlay:UPDate", Boolean(), False)
     unit = setting("CALCulate:UNIT:POWer", Keyword("DBUV|DBM"), "DBUV")
+    max_hold = setting("DISPlay:BARGraph:PHOLd", Boolean(), False)
     continuous = settings("INITiate<1-2>:CONTinuous", Boolean(), False)
 
     frequency_hz = setting("[SENSe:]FREQuency:CENTer", _FREQUENCY, 100e6)
@@ -78,13 +80,20 @@ class SimulatedEsr(ScpiSimulator):
     fft_dwell_s = setting("[SENSe:]SCAN:TDOMain", _DWELL, 0.01)
     range_start_hz = settings("[SENSe:]SCAN<1-10>:STARt", _FREQUENCY, 150e3)
     range_stop_hz = settings("[SENSe:]SCAN<1-10>:STOP", _FREQUENCY, 30e6)
-    range_bandwidth_hz = settings("[SENSe:]SCAN<1-10>:BANDwidth|BWIDth:RESolution", _BANDWIDTH, 9e3)
+    range_bandwidth_hz = settings("[SENSe:]SCAN<1-10>:BANDwidth|BWIDth[:RESolution]", _BANDWIDTH, 9e3)
     range_dwell_s = settings("[SENSe:]SCAN<1-10>:TIME", _DWELL, 0.001)
     range_attenuation_db = settings("[SENSe:]SCAN<1-10>:INPut:ATTenuation", _ATTENUATION, 10.0)
     range_is_auto = settings("[SENSe:]SCAN<1-10>:INPut:ATTenuation:AUTO", Boolean(), False)
     range_preamplifier = settings("[SENSe:]SCAN<1-10>:INPut:GAIN[:STATe]", Boolean(), False)
     trace_detector = settings("[SENSe:]DETector<1-6>[:FUNCtion]", _DETECTOR, "POS")
-    trace_mode = settings("DISPlay[:WINDow]:TRACe<1-6>:MODE", Keyword("WRITe|MAXHold|VIEW|BLANk"), "BLAN")
+    trace_mode = settings("DISPlay[:WINDow]:TRACe<1-6>:MODE", _TRACE_MODE, "BLAN")
+
+    # Held and read back, with no effect on a reading.
+    optimisation = setting("[SENSe:]FREQuency:TDOPtim", Keyword("AUTO|DYNamic"), "AUTO")
+    range_connector = settings("[SENSe:]SCAN<1-10>:INPut:TYPE", Keyword("INPUT1|INPUT2"), "INPUT1")
+    range_gain_is_auto = settings("[SENSe:]SCAN<1-10>:INPut:GAIN:AUTO", Boolean(), False)
+    final_detector = settings("[SENSe:]DETector<1-6>:FMEasurement", _DETECTOR, "QPE")
+    earth = setting("INPut:LISN:PEARth", Keyword("GROunded|FLOating"), "GRO")
 
     lisn = setting(
         "INPut:LISN[:TYPE]", Keyword("ENV216|ENV432|ENV4200|ESH2Z5|ESH3Z5|FOURphase|TWOPhase|OFF"), "OFF"
@@ -112,6 +121,9 @@ class SimulatedEsr(ScpiSimulator):
         self._step_hz: dict[int, float] = {}
         self._results: dict[str, Array] = {}
         self._overrange = np.zeros(0, np.uint8)
+        self._scanning: tuple[float, dict[str, Array]] | None = None  # when it ends, and what it gives
+        self._paused: tuple[float, dict[str, Array]] | None = None  # how long is left, and the same
+        self._highest: dict[Detector, tuple[float, float]] = {}  # level and frequency
 
     def changed(self, name: str) -> None:
         if self.is_protected and min(self.attenuation_db, self.range_attenuation_db[1]) < 10:
@@ -146,7 +158,24 @@ class SimulatedEsr(ScpiSimulator):
 
     @command("ABORt")
     def stop(self) -> None:
+        self._paused = None
         self.abort()
+
+    @command("HOLD")
+    def pause(self) -> None:
+        if self.busy and self._scanning:
+            self._paused = self._scanning[0] - self.clock.now(), self._scanning[1]
+            self.abort()
+
+    @command("INITiate<1-2>:CONMeasure")
+    def carry_on(self, which: int) -> None:
+        paused, self._paused = self._paused, None
+        if paused:
+            self._run_scan(*paused)
+
+    @command("DISPlay:BARGraph:PHOLd:RESet")
+    def reset_max_hold(self) -> None:
+        self._highest.clear()
 
     @command("INITiate<1-2>[:IMMediate]")
     def start(self, which: int) -> None:
@@ -155,19 +184,27 @@ class SimulatedEsr(ScpiSimulator):
         if self.busy:
             raise ScpiError(-213)
         self._power.set_bit(_RF_OVERLOAD_BIT, False)
+        self._scanning = self._paused = None
         if which == 1:
             self._start_single()
         else:
             self._start_scan()
 
-    @command("TRACe[:DATA]?", Keyword("TRACE1|TRACE2|TRACE3|TRACE4|TRACE5|TRACE6|SINGle|STATus"))
-    def result(self, which: str) -> bytes | Array:
+    @command("TRACe<1-1>[:DATA]?", Keyword("TRACE1|TRACE2|TRACE3|TRACE4|TRACE5|TRACE6|SINGle|PHOLd|STATus"))
+    def result(self, window: int, which: str) -> bytes | Array:
         if which == "STAT":
             return block(self._overrange.tobytes())
-        if which not in self._results or (which != "SING" and self.trace_mode[int(which[-1])] == "BLAN"):
+        is_trace, offset_db = which.startswith("TRACE"), _DBUV_TO_DBM if self.unit == "DBM" else 0
+        if self.continuous[2 if is_trace else 1] and not self.busy:  # it measures when somebody looks
+            self.start(2 if is_trace else 1)
+            self.wait_until_idle()
+        if which == "PHOL" and self._highest:
+            values = np.ravel([(level + offset_db, at_hz) for level, at_hz in self._highest.values()])
+        elif which in self._results and not (is_trace and self.trace_mode[int(which[-1])] == "BLAN"):
+            values = self._results[which] + offset_db
+        else:
             raise ScpiError(-230, "there is no such result")
-        levels = self._results[which] + (_DBUV_TO_DBM if self.unit == "DBM" else 0)
-        return block(levels.astype("<f4").tobytes()) if self._is_binary else levels.round(3)
+        return block(values.astype("<f4").tobytes()) if self._is_binary else values.round(3)
 
     def _start_single(self) -> None:
         detectors = tuple(_DETECTORS[keyword] for keyword in _DETECTORS if keyword in self.bargraph)
@@ -176,6 +213,8 @@ class SimulatedEsr(ScpiSimulator):
             look, detectors, self.attenuation_db, self.attenuation_is_auto, self.preamplifier
         )
         self._results.pop("SING", None)
+        now = {one: (float(levels[one][0]), self.frequency_hz) for one in detectors if self.max_hold}
+        self._highest = {one: max(new, self._highest.get(one, new)) for one, new in now.items()}
         self.begin(
             self.dwell_s,
             partial(self._results.update, SING=np.concatenate([levels[one] for one in detectors])),
@@ -185,7 +224,7 @@ class SimulatedEsr(ScpiSimulator):
         traces = {
             n: _DETECTORS[self.trace_detector[n]]
             for n in range(1, 7)
-            if self.trace_mode[n] in ("WRIT", "MAXH")
+            if self.trace_mode[n] in ("WRIT", "MAXH", "MINH")
         }
         parts, overrange, time_s = [], [], self.clock.now()
         for n in range(1, self.range_count + 1):
@@ -203,10 +242,17 @@ class SimulatedEsr(ScpiSimulator):
                 np.concatenate([part[detector] for part in parts]),
                 self._results.pop(f"TRACE{n}", None),
             )
-            is_held = self.trace_mode[n] == "MAXH" and earlier is not None and earlier.shape == trace.shape
-            results[f"TRACE{n}"] = np.maximum(trace, earlier) if is_held and earlier is not None else trace
+            if earlier is not None and earlier.shape == trace.shape and self.trace_mode[n] != "WRIT":
+                trace = (
+                    np.maximum(trace, earlier) if self.trace_mode[n] == "MAXH" else np.minimum(trace, earlier)
+                )
+            results[f"TRACE{n}"] = trace
         self._overrange = np.concatenate(overrange)
-        self.begin(time_s - self.clock.now(), partial(self._results.update, results))
+        self._run_scan(time_s - self.clock.now(), results)
+
+    def _run_scan(self, seconds: float, results: dict[str, Array]) -> None:
+        self._scanning = self.clock.now() + seconds, results
+        self.begin(seconds, partial(self._results.update, results))
 
     def _look(self, scan_range: int, time_s: float) -> Look | None:
         start_hz = max(self.range_start_hz[scan_range], self.start_hz)

@@ -1,5 +1,7 @@
 """An R&S SMB100A (or, by the bench file's `model`, an SMA100A or SMA100B) and a Keysight N5183B."""
 
+import math
+
 from emclab.roles.instrument import SIMULATED_MARK, InstrumentEntry
 from emclab.roles.rf import CW, Envelope
 
@@ -10,11 +12,23 @@ from .power import Carrier, RfPower
 
 _CARRIER = "[SOURce<1-1>:]FREQuency[:CW|FIXed]"
 _LEVEL = "[SOURce<1-1>:]POWer[:LEVel][:IMMediate][:AMPLitude]"
+_DBUV_AT_0_DBM = 106.99
+
+
+class _Level(Number):
+    """In dBm, unless a suffix says dBµV or volts."""
+
+    def _value(self, text: str) -> float:
+        if text.endswith("DBUV"):
+            return Number(unit="dBuV").parse(text) - _DBUV_AT_0_DBM
+        if text.endswith("V"):
+            return 20 * math.log10(Number(1e-12, unit="V").parse(text) * 1e6) - _DBUV_AT_0_DBM
+        return super()._value(text)
 
 
 class _Generator(ScpiSimulator):
     frequency_hz = setting(_CARRIER, Number(9e3, 6e9, "Hz", step=0.001), 1e9)
-    level_dbm = setting(_LEVEL, Number(-145, 30, "dBm", step=0.01), -30.0)
+    level_dbm = setting(_LEVEL, _Level(-145, 30, "dBm", step=0.01), -30.0)
     is_on = setting("OUTPut<1-1>[:STATe]", Boolean(), False)
     frequency_mode = setting("[SOURce<1-1>:]FREQuency:MODE", Keyword("CW|FIXed"), "CW")
     modulates = setting("[SOURce<1-1>:]MODulation[:ALL][:STATe]", Boolean(), True)
@@ -89,7 +103,7 @@ class SimulatedSmb(_Generator):
             raise ScpiError(-141, self.am_source)
         super().changed(name)
 
-    @command("[SOURce:]POWer:POWer", Number(-145, 30, "dBm", step=0.01))
+    @command("[SOURce:]POWer:POWer", _Level(-145, 30, "dBm", step=0.01))
     def set_level_without_offset(self, level_dbm: float) -> None:
         self.level_dbm = level_dbm
         self.changed("level_dbm")
@@ -113,7 +127,7 @@ class SimulatedMxg(_Generator):
     no_error = '+0,"No error"'
 
     frequency_hz = setting(_CARRIER, Number(9e3, 20e9, "Hz", step=0.001), 20e9)
-    level_dbm = setting(_LEVEL, Number(-130, 20, "dBm", step=0.01), -130.0)
+    level_dbm = setting(_LEVEL, _Level(-130, 20, "dBm", step=0.01), -130.0)
     modulates = setting("OUTPut:MODulation[:STATe]", Boolean(), True)
     am_rate_hz = setting(
         "[SOURce:]AM<1-1>:INTernal[:FUNCtion]:FREQuency", Number(0.1, 2e6, "Hz", step=0.1), 400.0
