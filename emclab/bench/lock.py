@@ -60,8 +60,9 @@ class FileLock:
                 if not _try_lock(descriptor):
                     return False
                 # The last holder may have removed the file between our opening and our locking it.
+                # Windows removes no open file, and its network drives may give one file two numbers.
                 with suppress(FileNotFoundError):
-                    if os.path.samestat(os.fstat(descriptor), self.file.stat()):
+                    if sys.platform == "win32" or os.path.samestat(os.fstat(descriptor), self.file.stat()):
                         self._descriptor = descriptor
             finally:
                 if self._descriptor is None:
