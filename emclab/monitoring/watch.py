@@ -210,7 +210,7 @@ class Watch:
         if criterion and is_present and behaviour.rank <= criterion.allows.rank:
             for effect in [effect for effect in criterion.forbids if effect not in effects]:
                 effects[effect], by_hand = self._person.saw_effect(effect, criterion), True
-        notes = (*evidence.notes, *troubles)
+        notes: tuple[str | Text, ...] = (*evidence.notes, *troubles)
         return Observation(
             behaviour, recovery_s, effects, notes, not evidence.is_certain, awaits_reset, by_hand
         )

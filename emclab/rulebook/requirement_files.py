@@ -63,6 +63,7 @@ def requirements_of(annex: str | int) -> tuple[Requirement, ...]:
     return tuple(one.requirement for one in _annex(annex_of(annex)))
 
 
+@cache
 def criteria_of(annex: str | int = "") -> tuple[Criterion, ...]:
     """The annex's own criteria A to D, or the general ones of article 4 if it has none."""
     key = str(annex)

@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
+from emclab.monitoring import Observation
 from emclab.results import Cell, Column, Finding, Outcome, Plot, Series, Table
-from emclab.rulebook.criteria import Criterion
+from emclab.rulebook.criteria import Behaviour, Criterion
 from emclab.text import Text
 from emclab.units import format_quantity
 from emclab.verdict import Verdict, combine
@@ -156,13 +158,17 @@ def _threshold(exposure: Exposure) -> str | None:
 
 
 def _judgement(exposure: Exposure) -> list[Cell]:
-    required = exposure.stress.requirement.criterion
-    best = exposure.observation.best_criterion(required) if required and exposure.met is not None else None
-    return [
-        required.letter if required else None,
-        best.letter if best else None,
-        _VERDICTS[exposure.met].label,
-    ]
+    required, observation, met = exposure.stress.requirement.criterion, exposure.observation, exposure.met
+    best = None
+    if required and met is not None:
+        is_plain = observation.behaviour == Behaviour.UNAFFECTED and not observation.effects
+        best = _met_when_unaffected(required) if is_plain else observation.best_criterion(required)
+    return [required.letter if required else None, best.letter if best else None, _VERDICTS[met].label]
+
+
+@lru_cache(maxsize=64)  # a sweep asks thousands of times
+def _met_when_unaffected(required: Criterion) -> Criterion | None:
+    return Observation().best_criterion(required)
 
 
 def _observed(exposure: Exposure) -> Text:
