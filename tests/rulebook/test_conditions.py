@@ -76,7 +76,7 @@ def test_a_condition_that_could_never_be_checked_is_refused(when):
 
 def test_no_fact_is_defined_twice_and_each_speaks_both_languages():
     documents = [tomllib.loads(file.read_text("utf-8")) for file in DATA.glob("facts*.toml")]
-    counts = Counter(key for document in documents for key in document["facts"])
+    counts = Counter(key for document in documents for key in document.get("facts", {}))
     assert [key for key, count in counts.items() if count > 1] == []
     assert [key for key, fact in vocabulary().facts.items() if not (fact.name.ko and fact.question.ko)] == []
 
