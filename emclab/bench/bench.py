@@ -26,7 +26,7 @@ from emclab.bench.safety import make_safe, make_safe_twice, shout, unsafe_error
 from emclab.bench.signals import shielded, stopping_on_signals
 from emclab.bench.simulation import Simulation, find_simulation
 from emclab.clock import Clock, VirtualClock
-from emclab.errors import BenchError, InputError, InstrumentFault, UnsafeBench, suggest
+from emclab.errors import BenchError, InputError, InstrumentFault, LinkError, UnsafeBench, suggest
 from emclab.roles.instrument import SIMULATED_MARK, Instrument, Interface, Role, Surroundings
 from emclab.roles.operator import Operator
 from emclab.roles.terminal_operator import TerminalOperator
@@ -175,7 +175,13 @@ class Bench:
     def reconnect(self) -> None:
         self.disconnect()
         for name in list(self._ever_opened):
-            self.instrument(name)
+            try:
+                self.instrument(name)
+            except LinkError:  # on a noisy line, starting all over for each slip might never get through
+                if reached_through(self.file, name) != [name]:
+                    raise
+                self.driver(name).close()
+                self.instrument(name)
         self.is_lost = False
 
     def close(self, error: BaseException | None = None) -> None:

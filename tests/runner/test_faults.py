@@ -1,4 +1,5 @@
 import sys
+from collections import Counter
 
 import pytest
 from night_runs import KINDS, keywords, run_killed, run_with_faults
@@ -62,6 +63,21 @@ def test_a_restarting_instrument_is_waited_for(tmp_path):
     back_at_s, watcher = [], Watcher(restart)
     assert run_rf(tmp_path, watcher=watcher).run.verdict == "pass"
     assert len(watcher.warnings) == 1
+
+
+def test_reconnecting_gets_through_though_every_other_opening_slips(tmp_path):
+    def slip(device, message):
+        if device == "forward_sensor" and not openings and watcher.world.outputs_on():
+            openings["begun"] = 1
+            return Fault("drop_before")
+        if openings and device.endswith("_sensor") and b"*RST" in message:
+            openings[device] += 1
+            return Fault("drop_before") if openings[device] % 2 else None
+        return None
+
+    openings, watcher = Counter(), Watcher(slip)
+    assert run_rf(tmp_path, watcher=watcher).run.verdict == "pass"
+    assert (openings["forward_sensor"], openings["reflected_sensor"]) == (2, 2)
 
 
 def test_a_scene_plants_a_fault_at_a_chosen_message(tmp_path):
