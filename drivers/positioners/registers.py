@@ -102,7 +102,8 @@ class MaturoNcd(_RegisterController):
 
     def link_settings(self) -> dict[str, Any]:
         end = TERMINATORS[self.options.terminator]
-        return {"write_termination": end, "read_termination": end}
+        # A refusal comes during the gap, and the next query must not drop it as a stale reply.
+        return {"write_termination": end, "read_termination": end, "unsolicited": True}
 
     def seek(self, channel: Channel, target: float) -> None:
         self._send(channel, f"LD {round(target)} {'CM' if channel.is_linear else 'DG'} NP GO")

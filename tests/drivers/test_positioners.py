@@ -159,6 +159,16 @@ def test_the_controllers_own_limit_and_a_dropped_link_leave_nothing_moving(bench
     assert truly_at(bench, "turntable") < 20
 
 
+def test_a_refusal_that_comes_during_the_ncds_gap_is_not_lost(bench_of, mocker):
+    tables = instruments("ncd")
+    tables["turntable"]["highest"] = "500 deg"
+    bench = bench_of(tables)
+    turntable, sleep = bench["turntable"], bench.clock.sleep
+    mocker.patch.object(bench.clock, "sleep", lambda seconds: (bench.clock.pause(0.02), sleep(seconds)))
+    with pytest.raises(BenchError, match="refused"):
+        turntable.move_to(450)
+
+
 def test_a_mast_that_runs_the_wrong_way_is_stopped(bench_of):
     bench = bench_of(instruments("co3000"))
     bench["mast"].move_to(3)
