@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from functools import cache
 from importlib.metadata import entry_points
 from types import ModuleType
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 Plugin = TypeVar("Plugin")
 
@@ -20,7 +20,7 @@ _log = logging.getLogger(__name__)
 
 def find_plugins(group: str, base: type[Plugin]) -> list[type[Plugin]]:
     """The subclasses of `base` in `group`. A lab's own come first, so that they can replace ours."""
-    return list(_subclasses(group, base))
+    return list(_subclasses(group, cast(Any, base)))
 
 
 @cache

@@ -22,7 +22,7 @@ def test_the_demo_runs_the_whole_multimedia_plan_to_a_report(tmp_path, monkeypat
     assert "SIMULATED" in (tmp_path / "demo" / "report.html").read_text("utf-8")
 
 
-@pytest.mark.parametrize("annex", ["16", "18"])
+@pytest.mark.parametrize("annex", ["4", "16"])
 def test_an_annex_example_runs_to_a_report(annex, repository, tmp_path):
     session = repository / "examples" / "annexes" / f"{annex}.toml"
     run = emclab.run(session, repository / "lab.toml", simulate=True, out=tmp_path)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, overload
 
 from .parameters import Integer, Number, Parameter
 from .status import ScpiError
-from .syntax import HeaderPattern
+from .syntax import HeaderPattern, header_pattern
 
 if TYPE_CHECKING:
     from .scpi import ScpiDevice
@@ -36,7 +36,7 @@ def values_of(parameters: Iterable[Parameter[Any]], arguments: tuple[str, ...]) 
 
 def command(pattern: str, *parameters: Parameter[Any]) -> Callable[[F], F]:
     """Marks a method as a command. It gets the header's suffixes, then one value for each parameter."""
-    header = HeaderPattern(pattern)
+    header = header_pattern(pattern)
 
     def mark(method: F) -> F:
         def run(device: Any, suffixes: tuple[int, ...], arguments: tuple[str, ...]) -> object:
@@ -66,8 +66,8 @@ class Declared(Generic[T]):
     def __init__(self, pattern: str, parameter: Parameter[T], default: T) -> None:
         self.parameter, self.default, self.name = parameter, default, ""
         self.scpi_commands = [
-            Command(HeaderPattern(pattern), self._write),
-            Command(HeaderPattern(pattern + "?"), self._query),
+            Command(header_pattern(pattern), self._write),
+            Command(header_pattern(pattern + "?"), self._query),
         ]
 
     def __set_name__(self, owner: type, name: str) -> None:
@@ -149,7 +149,9 @@ class CommandTable:
     def add(
         self, pattern: str, function: Callable[..., object], parameters: Iterable[Parameter[Any]]
     ) -> None:
-        self._commands.insert(0, Command(HeaderPattern(pattern), partial(_call, function, tuple(parameters))))
+        self._commands.insert(
+            0, Command(header_pattern(pattern), partial(_call, function, tuple(parameters)))
+        )
         self._found.clear()
 
     def find(self, header: str) -> tuple[Command, tuple[int, ...]]:

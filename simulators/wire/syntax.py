@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cache, lru_cache
 
 from .status import ScpiError
 
@@ -137,3 +137,7 @@ class HeaderPattern:
         """The numeric suffixes, 1 where left out; or None for another header."""
         match = self._regex.fullmatch(header)
         return tuple(int(suffix or 1) for suffix in match.groups()) if match else None
+
+
+# Every instrument declares the same status registers anew.
+header_pattern = cache(HeaderPattern)

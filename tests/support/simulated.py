@@ -8,6 +8,8 @@ import tomli_w
 from emclab import templates
 from emclab.procedure import Listener
 
+_SHIPPED_BENCH = tomllib.loads(templates.bench_text())
+
 
 def merged(base, changes):
     """`changes` laid over `base`, table by table. None removes a key."""
@@ -30,7 +32,7 @@ def write_toml(file, tables):
 
 def write_bench(folder, changes=None):
     """The shipped bench file, with changes."""
-    return write_toml(folder / "lab.toml", merged(tomllib.loads(templates.bench_text()), changes))
+    return write_toml(folder / "lab.toml", merged(_SHIPPED_BENCH, changes))
 
 
 def write_session(folder, changes=None, *, base=None, scene=None):
