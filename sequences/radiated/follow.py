@@ -39,7 +39,7 @@ class Habit:
     def level(self, detector: Detector, peak: ArrayLike, average: ArrayLike) -> Array:
         """Quasi-peak is too slow to read on the move, so it is estimated from the two quick detectors."""
         if self.over_average_db is not None and detector not in QUICK:
-            return np.asarray(average) + self.over_average_db
+            return np.asarray(np.add(average, self.over_average_db))
         weight = {"peak": 1.0, "av": 0.0}.get(detector, self.weight)
         peak_volts, average_volts = 10 ** (np.asarray(peak) / 20), 10 ** (np.minimum(average, peak) / 20)
         return np.asarray(20 * np.log10(weight * peak_volts + (1 - weight) * average_volts))

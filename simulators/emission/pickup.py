@@ -79,7 +79,7 @@ def _raised(volts: Array, power: float) -> Array:
         return volts if power == 1 else volts**power
     if volts.all():  # single precision is good to 0.0001 dB
         return np.exp(power * np.log(volts).astype(np.float32)).astype(float)
-    return np.power(volts, power, out=np.zeros(volts.shape), where=volts > 0)
+    return np.asarray(np.power(volts, power, out=np.zeros(volts.shape), where=volts > 0))
 
 
 @dataclass(frozen=True)

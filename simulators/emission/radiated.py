@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -218,7 +219,7 @@ class _Gain:
             return np.asarray(through_db)
         shape = self._emitter.shape_at(frequency_hz)
         if frequency_hz.size == 1:  # numbers are several times quicker than arrays of one
-            pose = (one.flat[0] for one in self._pose(time_s))
+            pose: list[Any] = [one.flat[0] for one in self._pose(time_s)]
             return np.asarray(through_db + self._view.gain_db(shape, frequency_hz[0], *pose))
         return np.asarray(through_db + self._view.gain_db(shape, frequency_hz, *self._pose(time_s)))
 

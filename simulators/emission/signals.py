@@ -100,7 +100,7 @@ class Sines:
             # Beating sines add in full at their crests, and by power on average.
             power = 1 if detector in ("peak", "qp") else 2
             total = np.bincount(point, weighted**power, len(look.frequency_hz))
-            readings[detector] = total if power == 1 else np.sqrt(total)
+            readings[detector] = np.asarray(total if power == 1 else np.sqrt(total), float)
         return readings
 
     def crest_volts(self, gain: Gain, time_s: float) -> float:

@@ -13,6 +13,7 @@ from emclab.bench import load_bench_file, open_bench
 from emclab.planner import make_plan
 from emclab.procedure import Context, Listener, find_sequence
 from emclab.rulebook.limit_book import emission_entries, find_limit
+from emclab.sequences.emission.meter import Meter
 from emclab.session import load_session
 from emclab.simulators.emission.radiated import Radiated
 from emclab.simulators.positioners.motion import Motion
@@ -229,6 +230,23 @@ def test_a_stalled_mast_is_tried_again(measure):
     outcome = measure(tone(20), scene={"positioners": {"stalls": [{"axis": "mast", "at": 3.0}]}})
     assert "mast stalled" in measure.record.add_event.call_args.args[1]
     assert outcome.worst.level == pytest.approx(measure.truth("bilog", 10, "qp", 100e6).level, abs=0.2)
+
+
+def test_invalid_readings_on_the_way_leave_the_lead_open(measure, monkeypatch):
+    real = Meter.measure
+
+    def blind_above_2_m(self, *arguments):
+        reading = real(self, *arguments)
+        is_blind = 2 < measure.world.part(Motion).motors["mast"].position < 3.9
+        return replace(reading, levels=dict.fromkeys(reading.levels, math.nan)) if is_blind else reading
+
+    monkeypatch.setattr(Meter, "measure", blind_above_2_m)
+    measure(tone(20))
+    assert "MHz are invalid" in measure.context.open_points[0].reason.en
+
+
+def test_a_height_scan_that_the_session_cut_short_is_reported(measure):
+    assert "height scan to 1 – 1.5 m" in words(measure(tone(20), settings={"highest_height": "1.5 m"}))
 
 
 def test_soft_limits_that_cut_the_search_short_leave_it_open(measure):
