@@ -78,7 +78,7 @@ def _raised(volts: Array, power: float) -> Array:
     if power == 1 or volts.size < _LONG_SCAN:
         return volts if power == 1 else volts**power
     if volts.all():  # single precision is good to 0.0001 dB
-        return np.exp(power * np.log(volts).astype(np.float32)).astype(float)
+        return np.asarray(np.exp(power * np.log(volts).astype(np.float32)), float)
     return np.asarray(np.power(volts, power, out=np.zeros(volts.shape), where=volts > 0))
 
 
