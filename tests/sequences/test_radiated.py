@@ -24,6 +24,7 @@ TEN_M, THREE_M = (f"rra2023/12/radiated/class-b/{metres}m" for metres in (10, 3)
 # Where the search itself is not in question, a coarse one saves CPU time.
 QUICK = {"sweep_time": "3.5 s", "angle_step": "45 deg", "subranges": 1}
 FINE = {"sweep_time": "1.1 s", "angle_step": "15 deg"}
+AT_4_M = {"lowest_height": "4 m"}  # where a horizontal source at 100 MHz is highest
 BY_HAND = {"instruments": {"turntable": {"driver": "manual-turntable"}, "mast": {"driver": "manual-mast"}}}
 ANALYSER = {"instruments": {"receiver": {"driver": "siglent-ssa3000x", "time_domain": None}}}
 STEPPED = {"instruments": {"receiver": {"time_domain": False}}}
@@ -134,9 +135,8 @@ def test_both_strategies_find_the_same_and_the_fast_one_takes_half_the_time(meas
     ids=["bursts", "drift", "slow pulses", "overload", "by hand", "stepped", "analyser"],
 )
 def test_an_awkward_source_or_bench_still_gives_the_true_maximum(measure, more, bench):
-    outcome = measure(
-        tone(32) | more, bench=bench, settings=FINE if "on" in more or "drift_period" in more else {}
-    )
+    settings = FINE if "on" in more else AT_4_M if bench in (STEPPED, ANALYSER) or "level" in more else {}
+    outcome = measure(tone(32) | more, bench=bench, settings=settings)
     truth = measure.truth("bilog", 10, "qp", 100e6).level
     assert truth > 30.5
     assert (outcome.verdict, outcome.worst.level) == ("fail", pytest.approx(truth, abs=0.5))
@@ -145,11 +145,11 @@ def test_an_awkward_source_or_bench_still_gives_the_true_maximum(measure, more, 
 
 def test_a_source_that_never_comes_again_gives_no_pass(measure):
     def once(self, start_s, dwell_s):
-        return np.where((start_s > 10) & (start_s < 14), dwell_s, 0.0)
+        return np.where((start_s > 26) & (start_s < 30), dwell_s, 0.0)  # the mast is up after 16 s
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("emclab.simulators.emission.signals.Bursts.seen_s", once)
-        outcome = measure(tone(33, on=4, every=5000), settings=FINE)
+        outcome = measure(tone(33, on=4, every=5000), settings=FINE | AT_4_M)
     assert outcome.verdict == "inconclusive"
     assert "did not come again" in outcome.reason.en
 
@@ -157,10 +157,10 @@ def test_a_source_that_never_comes_again_gives_no_pass(measure):
 def test_a_rare_source_that_only_the_final_catches_gives_no_pass(measure, monkeypatch):
     def seen_s(self, start_s, dwell_s):
         # Once far from its best angle, and then only for the final's long look.
-        return np.where(((start_s > 3) & (start_s < 5)) | (dwell_s > 5), dwell_s, 0.0)
+        return np.where(((start_s > 19) & (start_s < 21)) | (dwell_s > 5), dwell_s, 0.0)
 
     monkeypatch.setattr("emclab.simulators.emission.signals.Bursts.seen_s", seen_s)
-    outcome = measure(tone(36, on=4, every=4), settings=FINE)
+    outcome = measure(tone(36, on=4, every=4), settings=FINE | AT_4_M)
     assert outcome.worst.margin_db > 0 > 30 - measure.truth("bilog", 10, "qp", 100e6).level
     assert outcome.verdict == "inconclusive"
     assert "too seldom" in outcome.reason.en
@@ -168,7 +168,7 @@ def test_a_rare_source_that_only_the_final_catches_gives_no_pass(measure, monkey
 
 @pytest.mark.parametrize("apart_hz", [170e3, 300e3])
 def test_a_line_close_to_a_higher_one_gets_its_own_maximum(measure, apart_hz):
-    outcome = measure(tone(24), tone(21, 100e6 + apart_hz, azimuth=290))
+    outcome = measure(tone(24), tone(21, 100e6 + apart_hz, azimuth=290), settings=AT_4_M)
     weaker = next(one for one in outcome.findings if abs(one.frequency_hz - 100e6 - apart_hz) < 20e3)
     assert weaker.level == pytest.approx(measure.truth("bilog", 10, "qp", 100e6 + apart_hz).level, abs=0.3)
 
@@ -176,14 +176,14 @@ def test_a_line_close_to_a_higher_one_gets_its_own_maximum(measure, apart_hz):
 def test_quick_pulses_under_higher_slow_ones_are_found(measure):
     slow = tone(46, 103e6, kind="pulses", rate=10, q=2, azimuth=300, beamwidth=360)
     quick = tone(32, 98e6, kind="pulses", rate=8000, q=30, back=-25)
-    outcome = measure(slow, quick)
+    outcome = measure(slow, quick, settings=AT_4_M)
     assert outcome.verdict == "fail"
     assert outcome.worst.level == pytest.approx(measure.truth("bilog", 10, "qp", 98e6).level, abs=0.5)
 
 
 def test_two_humps_whose_flanks_overlap_each_get_a_final(measure):
     humps = [tone(30 - n, 97e6 + 9e6 * n, kind="pulses", rate=500, q=14, azimuth=180 * n) for n in range(2)]
-    outcome = measure(*humps, limits=[cut(TEN_M, 92, 112)])
+    outcome = measure(*humps, limits=[cut(TEN_M, 92, 112)], settings=FINE | AT_4_M)
     assert [one.frequency_hz for one in outcome.findings[:2]] == pytest.approx([97e6, 106e6], rel=0.01)
 
 
@@ -200,7 +200,7 @@ def test_sines_in_one_bandwidth_keep_their_own_patterns_in_the_truth(tmp_path):
 
 
 def test_every_one_of_many_points_over_the_limit_gets_a_final(measure):
-    outcome = measure(tone(34, 1.1e6, kind="harmonics", slope=0, even=0), settings={"reported": 1})
+    outcome = measure(tone(34, 1.1e6, kind="harmonics", slope=0, even=0), settings=AT_4_M | {"reported": 1})
     over = {round(one.frequency_hz / 1.1e6) for one in outcome.findings if one.margin_db < 0}
     assert over == set(range(87, 96))
 
@@ -213,7 +213,7 @@ def test_a_tone_under_pulses_with_a_far_higher_peak_is_found(measure):
 
 
 def test_an_ambient_over_the_limit_is_named_and_neither_passes_nor_fails(measure):
-    outcome = measure(tone(20), tone(45, 97.3e6, ambient=True))
+    outcome = measure(tone(20), tone(45, 97.3e6, ambient=True), settings=AT_4_M)
     assert outcome.verdict == "inconclusive"
     assert "97.3 MHz" in outcome.reason.en and "ambient" in outcome.reason.en
     table = next(table for table in outcome.tables if "Ambient" in table.title.en)
@@ -221,7 +221,7 @@ def test_an_ambient_over_the_limit_is_named_and_neither_passes_nor_fails(measure
 
 
 def test_a_high_noise_floor_is_flagged_and_never_blamed_on_the_eut(measure):
-    outcome = measure(settings={"attenuation": "50 dB"})
+    outcome = measure(settings=AT_4_M | {"attenuation": "50 dB"})
     assert outcome.verdict == "inconclusive"
     assert "noise floor" in words(outcome)
 
@@ -270,7 +270,7 @@ def test_a_failed_alternative_is_followed_by_the_next_and_both_are_reported(meas
 def test_a_magnetron_over_the_quasi_peak_limit_is_judged_by_its_retest(measure, on_s, verdict):
     name = "rra2023/3/radiated/group-2/class-b/10m"
     limit = cut(name).changed(retest=find_limit(f"{name}/magnetron"))
-    outcome = measure(tone(31, on=on_s, every=0.1), limits=[limit])
+    outcome = measure(tone(31, on=on_s, every=0.1), limits=[limit], settings=AT_4_M)
     assert (outcome.verdict, outcome.worst.detector) == (verdict, "av")
     assert any("retested" in row[-1].en for row in outcome.tables[0].rows)
 
@@ -278,14 +278,14 @@ def test_a_magnetron_over_the_quasi_peak_limit_is_judged_by_its_retest(measure, 
 def test_a_band_that_the_clamp_has_cleared_is_not_measured(measure, monkeypatch):
     waiver = (99e6, 105e6), Text("deemed met")
     monkeypatch.setattr("emclab.sequences.radiated.sequence.waived_band", lambda *_: waiver)
-    outcome = measure(tone(60))
+    outcome = measure(tone(60), settings=AT_4_M)
     assert outcome.verdict == "pass" and "deemed met" in words(outcome)
 
 
 def test_an_exempt_band_is_left_out(measure):
     limit = cut(TEN_M)
     limit = limit.with_lines([limit.lines[0].without([(99e6, 101e6)])]).changed(exempt_bands=((99e6, 101e6),))
-    outcome = measure(tone(60), tone(20, 103e6), limits=[limit])
+    outcome = measure(tone(60), tone(20, 103e6), limits=[limit], settings=AT_4_M)
     assert (outcome.verdict, round(outcome.worst.frequency_hz / 1e6)) == ("pass", 103)
 
 
