@@ -12,7 +12,7 @@ from emclab.units import format_quantity
 _NO_WORDS = Text("")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Stress:
     requirement: Requirement
     position: Text  # the point, coupling, face or event, with its polarity: two runs are compared by it
@@ -44,7 +44,7 @@ class Stress:
         return Text.join([self.position, frequency, self.shown()], ", ")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Applied:
     """What a rig says of a stress that it has applied. With a `shortfall` the stress cannot earn a pass."""
 
@@ -69,7 +69,7 @@ class Rig:
         """Ends the stress, and leaves the EUT its normal supply."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Result:
     """The recorded part of an exposure."""
 
@@ -77,7 +77,7 @@ class Result:
     observation: Observation
 
 
-@dataclass
+@dataclass(slots=True)
 class Exposure:
     stress: Stress
     applied: Applied

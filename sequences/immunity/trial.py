@@ -65,10 +65,13 @@ class Trial:
         else:
             results = self._attempt(key, stresses, rig)
         self.is_over |= any(result.observation.eut_is_down for result in results)
-        return [
-            Exposure(stress, result.applied, result.observation)
-            for stress, result in zip(stresses, results, strict=False)
-        ]
+        exposures: list[Exposure] = []
+        for stress, result in zip(stresses, results, strict=False):
+            # Thousands of dwells see the same, so they share one object.
+            is_as_before = exposures and exposures[-1].observation == result.observation
+            observation = exposures[-1].observation if is_as_before else result.observation
+            exposures.append(Exposure(stress, result.applied, observation))
+        return exposures
 
     def _attempt(self, key: str, stresses: Sequence[Stress], rig: Rig) -> list[Result]:
         self._history.begin(key)

@@ -48,7 +48,7 @@ class Placement:
     face: str = ""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Dwell:
     signal: Signal
     seconds: float

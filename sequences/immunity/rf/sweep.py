@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import ClassVar
 
 from emclab.bench import BenchFile
@@ -37,6 +37,8 @@ SQUARE_WAVE = Envelope("pulse", 1e3, width_s=0.5e-3)
 _STEP_PERCENT = 1.0
 _MOST_DWELLS_PER_STEP, _LONGEST_STEP_S = 100, 180.0
 _LEVELLING_S, _PLACING_S = 0.1, 20.0
+
+_shared_dwell = lru_cache(maxsize=64)(Dwell)  # a sweep holds thousands, nearly all alike
 
 
 class LevelledSweep(ImmunitySequence):
@@ -165,7 +167,7 @@ class LevelledSweep(ImmunitySequence):
         trial.exposures[own] = sorted(trial.exposures[own], key=lambda one: one.stress.frequency_hz or 0)
 
     def _stress(self, requirement: Requirement, position: Text, frequency_hz: float) -> Stress:
-        dwell = Dwell(self.signal(requirement, frequency_hz), self._dwell_s(requirement))
+        dwell = _shared_dwell(self.signal(requirement, frequency_hz), self._dwell_s(requirement))
         level = requirement.level_at(frequency_hz) or 0.0
         return Stress(requirement, position, level, frequency_hz, present.conditions(dwell), details=dwell)
 
