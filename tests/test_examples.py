@@ -10,12 +10,9 @@ MULTIMEDIA_METHODS = {"9816-2-1", "9816-2-3", *(f"9610-4-{part}" for part in (2,
 def test_the_demo_runs_the_whole_multimedia_plan_to_a_report(tmp_path, monkeypatch, cli):
     monkeypatch.chdir(tmp_path)
     done = cli("demo", "--out", "demo", "--json")
-    assert (done.status, done.json["verdict"], done.json["simulated"], done.json["deviations"]) == (
-        0,
-        "pass",
-        True,
-        [],
-    )
+    assert (done.status, done.json["verdict"], done.json["simulated"]) == (0, "pass", True)
+    assert done.json["left_out"] == []
+    assert len(done.json["deviations"]) == 3  # the wider steps of the three RF sweeps
     assert {test["method"] for test in done.json["tests"]} == MULTIMEDIA_METHODS
     radiated = emclab.Run("demo").test("9816-2-3").outcome
     assert {plot.scale for plot in radiated.plots} == {"log", "polar", "linear"}

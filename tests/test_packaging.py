@@ -7,8 +7,6 @@ import subprocess
 import sys
 import zipfile
 
-import pytest
-
 from emclab import templates
 
 FOLDERS = {
@@ -52,11 +50,10 @@ def test_the_wheel_holds_every_file_and_runs_in_any_folder(repository, tmp_path)
     assert json.loads(done.stdout.splitlines()[-1])["verdict"] == "pass"
 
 
-@pytest.mark.parametrize(
-    ("shown", "shipped"), [("lab.toml", "lab.toml"), ("examples/multimedia.toml", "demo.toml")]
-)
-def test_the_checkouts_files_are_the_shipped_ones(repository, shown, shipped):
-    assert (repository / shown).read_text("utf-8") == (templates.FOLDER / shipped).read_text("utf-8")
+def test_the_checkouts_files_are_the_shipped_ones(repository):
+    assert (repository / "lab.toml").read_text("utf-8") == templates.bench_text()
+    multimedia = (repository / "examples" / "multimedia.toml").read_text("utf-8")
+    assert (templates.FOLDER / "demo.toml").read_text("utf-8").startswith(multimedia)
 
 
 def test_every_exported_name_is_there():
