@@ -4,6 +4,7 @@ import json
 import math
 import sys
 from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -17,6 +18,8 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document 
 
 VERDICT_STYLES = {"pass": "bold green", "fail": "bold red", "inconclusive": "bold yellow"}
 _PIPED_WIDTH = 200
+_ROOMY_WIDTH = 140
+_SHORT_CELL = 12
 
 
 def console(*, stderr: bool = False) -> "Console":
@@ -43,15 +46,22 @@ def print_verdict(verdict: "Verdict", reason: str = "") -> None:
 
 def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     from rich import box
+    from rich.cells import cell_len
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(title=Text(title, "bold") if title else None, title_justify="left", box=box.SIMPLE_HEAD)
-    for heading in headings:
-        table.add_column(Text(heading), overflow="fold")
-    for row in rows:
+    cells, screen = [list(row) for row in rows], console()
+    padding = (0, 1, 0, 0) if screen.width >= _ROOMY_WIDTH else 0
+    caption = Text(title, "bold") if title else None
+    table = Table(title=caption, title_justify="left", box=box.SIMPLE_HEAD, padding=padding)
+    for heading, *column in zip_longest(headings, *cells, fillvalue=""):
+        widest = max(map(cell_len, [*heading.split(), *column]), default=0)
+        # A column of short values keeps them whole in a narrow terminal, and sentences wrap instead.
+        is_short = widest <= _SHORT_CELL and screen.width < _ROOMY_WIDTH
+        table.add_column(Text(heading), overflow="fold", width=widest if is_short else None)
+    for row in cells:
         table.add_row(*(Text(cell, VERDICT_STYLES.get(cell, "")) for cell in row))
-    console().print(table)
+    screen.print(table)
 
 
 def print_json(document: Any) -> None:

@@ -43,10 +43,6 @@ class Band:
         return self.b6_hz * _IMPULSE_PER_B6
 
     @property
-    def noise_bandwidth_hz(self) -> float:
-        return self.impulse_bandwidth_hz / math.sqrt(2)
-
-    @property
     def sigma_s(self) -> float:
         """The standard deviation of the filter's Gaussian impulse response."""
         return 1 / (math.sqrt(2 * math.pi) * self.impulse_bandwidth_hz)
