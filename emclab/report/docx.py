@@ -97,6 +97,8 @@ class _Writer:
         self._cover()
         self._contents()
         for number, section in enumerate(self.report.sections, 1):
+            if section.starts_page:
+                self._drop_last_gap()
             heading = self._add(f"{section.number}\u2002{section.title}", f"Heading {section.level}")
             heading.paragraph_format.page_break_before = section.starts_page
             word.add_bookmark(heading, section.key, 10_000 + number)
@@ -105,6 +107,14 @@ class _Writer:
         self._add(
             self.report.words["end"], "Report Caption", "center"
         ).paragraph_format.keep_with_next = False
+
+    def _drop_last_gap(self) -> None:
+        """After a table that just fills its page, the gap alone would make a blank page."""
+        empty_after_table = (
+            "./w:p[last()][not(.//w:t[text()] | .//w:drawing)][preceding-sibling::*[1][self::w:tbl]]"
+        )
+        for gap in self.document.element.body.xpath(empty_after_table):
+            gap.getparent().remove(gap)
 
     def _fill(self, paragraph: Paragraph, text: Cell | str, style: str, align: str = "") -> Paragraph:
         cell = text if isinstance(text, Cell) else Cell(text)
