@@ -6,6 +6,8 @@ from typing import Literal
 
 Language = Literal["ko", "en"]
 
+SIMULATED_NOTICE = "SIMULATED: no real EUT was measured."
+
 
 @dataclass(frozen=True)
 class Text:

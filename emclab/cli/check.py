@@ -6,8 +6,8 @@ import typer
 
 from emclab.cli.options import DEFAULT_LAB, LabOption, SimulateFlag
 from emclab.cli.output import JsonFlag, print_json, print_line, print_table, say
-from emclab.cli.show import SIMULATED_NOTICE
 from emclab.errors import BenchError, InputError
+from emclab.text import SIMULATED_NOTICE
 
 if TYPE_CHECKING:
     from emclab.bench import Bench, SignalPath

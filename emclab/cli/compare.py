@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from emclab.cli.output import JsonFlag, print_json, print_line, print_table, print_verdict, say
-from emclab.cli.show import SIMULATED_NOTICE
+from emclab.text import SIMULATED_NOTICE
 
 if TYPE_CHECKING:
     from emclab.drift import Change

@@ -7,7 +7,7 @@ import typer
 
 from emclab.cli.options import RunArgument
 from emclab.cli.output import JsonFlag, print_json, print_line, say
-from emclab.cli.show import SIMULATED_NOTICE
+from emclab.text import SIMULATED_NOTICE
 
 
 def command(

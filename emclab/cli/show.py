@@ -7,11 +7,11 @@ import typer
 from emclab.cli.options import RunArgument
 from emclab.cli.output import JsonFlag, print_json, print_line, print_table, print_verdict
 from emclab.errors import as_typed
+from emclab.text import SIMULATED_NOTICE
 
 if TYPE_CHECKING:
     from emclab.record import Run
 
-SIMULATED_NOTICE = "SIMULATED: no real EUT was measured."
 _TESTS_SHOWN_IN_FULL = 3
 
 

@@ -10,9 +10,8 @@ from emclab.drift.trend import Trend
 from emclab.errors import InputError
 from emclab.report import save_plot
 from emclab.results import Column, Plot, Series
-from emclab.text import Text
+from emclab.text import SIMULATED_NOTICE, Text
 
-_SIMULATED = "SIMULATED: no real EUT was measured."
 _MOST_TESTS = 8
 
 
@@ -33,7 +32,7 @@ def save_overlay(comparison: Comparison, file: Path) -> Path:
             series = [*_measured(plot, "after"), *_measured(before, "before")]  # what is new sticks out
             series += [one for one in plot.series if one.style == "limit"]
             overlay = replace(plot, title=Text(f"{test_id}: {plot.title}"), series=series)
-            return save_plot(overlay, file, notice=_SIMULATED * comparison.simulated)
+            return save_plot(overlay, file, notice=SIMULATED_NOTICE * comparison.simulated)
     raise InputError("the two runs share no spectrum to draw", file=file, remedy="Leave out --plot.")
 
 
@@ -70,4 +69,4 @@ def save_trend(trend: Trend, file: Path) -> Path:
         series,
         "linear",
     )
-    return save_plot(plot, file, notice=_SIMULATED * trend.simulated)
+    return save_plot(plot, file, notice=SIMULATED_NOTICE * trend.simulated)

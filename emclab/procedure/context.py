@@ -7,7 +7,6 @@ from typing import TypeVar
 
 from emclab.bench import Bench
 from emclab.errors import Inconclusive, InstrumentFault, NeedsOperator
-from emclab.procedure.retries import ATTEMPTS as ATTEMPTS
 from emclab.procedure.retries import with_retries
 from emclab.record.writer import RecordWriter
 from emclab.results import Outcome

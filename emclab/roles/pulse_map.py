@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 
 from emclab.errors import suggest
-from emclab.files.schema import Schema, Versioned
+from emclab.files.schema import Schema, Versioned, as_list
 from emclab.files.toml import load_toml
 from emclab.roles.pulse_generator import Kind, Train
 
@@ -26,16 +26,12 @@ _WORDS = ("polarity", "coupling", "waveform", "trigger")
 _STANDS_FOR = {"signed_level": ("level", "polarity"), "duration": ("count",), "count": ("duration",)}
 
 
-def _as_list(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
-
-
 def _as_text(value: Any) -> Any:
     return str(value) if isinstance(value, int | float) and not isinstance(value, bool) else value
 
 
 _Line = Annotated[str, StringConstraints(max_length=500, pattern=r"^[ -~]*$"), BeforeValidator(_as_text)]
-_Lines = Annotated[tuple[_Line, ...], Field(max_length=100), BeforeValidator(_as_list)]
+_Lines = Annotated[tuple[_Line, ...], Field(max_length=100), BeforeValidator(as_list)]
 _End = Annotated[str, StringConstraints(min_length=1, max_length=4, pattern=r"^[\x00-\x7f]*$")]
 
 

@@ -10,9 +10,10 @@ from pydantic import InstanceOf
 from emclab.errors import InputError
 from emclab.rulebook.entry import Entry, text_json
 from emclab.rulebook.facts import Words
-from emclab.rulebook.limit_line import Band, Detector, LimitLine, Segment, merge_bands
+from emclab.rulebook.limit_line import Band, LimitLine, Segment, merge_bands
 from emclab.rulebook.limit_rules import BandRule, ClampMargin, SiteDistance, TopFrequency, band_text
 from emclab.text import Text
+from emclab.verdict import Detector
 
 __all__ = ["EmissionEntry", "Limit", "LimitLine", "Segment", "find_limit"]
 

@@ -21,11 +21,12 @@ from emclab.rulebook.limit_format import (
     RuleSpec,
     TableSpec,
 )
-from emclab.rulebook.limit_line import Detector, LimitLine, Segment
+from emclab.rulebook.limit_line import LimitLine, Segment
 from emclab.rulebook.limit_rows import Row, column_segments, parse_band, parse_rows
 from emclab.rulebook.limit_rules import BandRule
 from emclab.rulebook.limit_tables import Clicks
 from emclab.text import Text
+from emclab.verdict import Detector
 
 MOST_ENTRIES = 2000
 

@@ -11,10 +11,11 @@ from emclab.rulebook.conditions import ALWAYS, When
 from emclab.rulebook.entry import Annex, Doubt
 from emclab.rulebook.facts import Words, choose, vocabulary
 from emclab.rulebook.limit import Site, Transducer
-from emclab.rulebook.limit_line import Detector, Slope
+from emclab.rulebook.limit_line import Slope
 from emclab.rulebook.limit_rules import BandField, BandRule, ClampMargin, SiteDistance, TopFrequency
 from emclab.rulebook.limit_tables import AnyTable
 from emclab.units import plain_unit
+from emclab.verdict import Detector
 
 # What a limit is measured with where its file does not say: unit -> method, port, transducer.
 USUAL_SETUP: dict[str, tuple[str, str, Transducer]] = {

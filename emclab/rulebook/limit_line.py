@@ -8,7 +8,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Detector = Literal["peak", "qp", "av", "rms_av"]
+from emclab.verdict import Detector
+
 Slope = Literal["log", "linear"]
 Band = tuple[float, float]
 

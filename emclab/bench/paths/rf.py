@@ -9,7 +9,7 @@ from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, mo
 from emclab.bench.paths.base import SignalPath
 from emclab.errors import InputError
 from emclab.files import Correction, CorrectionEntry
-from emclab.files.schema import Dbm, Decibels, Hertz, Metres, RelativePath, Watts
+from emclab.files.schema import Dbm, Decibels, Hertz, Metres, RelativePath, Watts, as_list
 from emclab.text import Text
 from emclab.units import parse_quantity
 
@@ -43,10 +43,6 @@ TRANSDUCERS = {
 }
 
 
-def _as_list(value: Any) -> Any:
-    return [value] if isinstance(value, str) else value
-
-
 class RfPath(SignalPath):
     """`corrections` lead from the forward sensor's reading to the forward power: coupler, pads and cable."""
 
@@ -69,14 +65,14 @@ class RfPath(SignalPath):
     max_reflected: Annotated[Watts, Field(gt=0)]
     gain_tolerance: Annotated[Decibels, Field(ge=0.5, le=6)] = 2.0
 
-    ports: Annotated[tuple[str, ...], BeforeValidator(_as_list)] = ()  # the kinds of port that it suits
+    ports: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()  # the kinds of port that it suits
     route: str = ""  # of the RF switch, where one connects the path
     points: int = Field(16, ge=4, le=100)  # of a uniform field area
     distance: Annotated[Metres, Field(gt=0)] | None = None
     height: Annotated[Metres, Field(gt=0)] | None = None  # where a mast holds the antenna
     setup: str = ""  # whatever else the calibration depends on, in words
     valid_days: int = Field(365, gt=0, le=3660)
-    calibration_files: Annotated[tuple[RelativePath, ...], BeforeValidator(_as_list)] = ()
+    calibration_files: Annotated[tuple[RelativePath, ...], BeforeValidator(as_list)] = ()
 
     @field_validator("level", mode="before")
     @classmethod
