@@ -66,13 +66,9 @@ def limit_series(limit: Limit) -> list[Series]:
     ]
 
 
-def _table(
-    title: Text, emissions: list[Emission], unit: str, position: Text, *, is_detail: bool = False
-) -> Table:
-    has_added = any(one.added_db for one in emissions)
-    columns = [
-        Column(FREQUENCY_AXIS.heading, "MHz", 5),
-        Column(position),
+def level_columns(unit: str, has_added: bool) -> list[Column]:
+    """From the reading to the margin, with every term, so that a row adds up."""
+    return [
         Column(Text("Detector", "검파기")),
         Column(Text("Reading", "측정값"), "dBuV", 2),
         Column(Text("Correction", "보정계수"), "dB", 2),
@@ -80,15 +76,36 @@ def _table(
         Column(Text("Level", "결과"), unit, 2),
         Column(Text("Limit", "허용기준"), unit, 2),
         Column(Text("Margin", "마진"), "dB", 2),
+    ]
+
+
+def level_cells(one: Emission, has_added: bool) -> list[Cell]:
+    added = [one.added_db] * has_added
+    return [
+        DETECTOR_NAMES[one.detector],
+        one.reading_dbuv,
+        one.correction_db,
+        *added,
+        one.level,
+        one.limit,
+        one.margin_db,
+    ]
+
+
+def _table(
+    title: Text, emissions: list[Emission], unit: str, position: Text, *, is_detail: bool = False
+) -> Table:
+    has_added = any(one.added_db for one in emissions)
+    columns = [
+        Column(FREQUENCY_AXIS.heading, "MHz", 5),
+        Column(position),
+        *level_columns(unit, has_added),
         Column(Text("Verdict", "판정")),
         Column(Text("Remark", "비고")),
     ]
     rows: list[list[Cell]] = [
         [
-            *(one.frequency_hz / 1e6, one.position, DETECTOR_NAMES[one.detector], one.reading_dbuv),
-            one.correction_db,
-            *[one.added_db] * has_added,
-            *(one.level, one.limit, one.margin_db, one.verdict.label),
+            *(one.frequency_hz / 1e6, one.position, *level_cells(one, has_added), one.verdict.label),
             Text.join([one.doubt or ("" if one.is_steady else _UNSTEADY), one.remark]),
         ]
         for one in emissions

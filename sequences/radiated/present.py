@@ -9,8 +9,8 @@ from emclab.rulebook.limit_rules import band_text
 from emclab.text import Text
 from emclab.units import format_quantity
 
-from ..emission.judge import DETECTOR_NAMES, by_margin, decide, gaps_of, notes_of
-from ..emission.present import FREQUENCY_AXIS, finding_of, highest_of
+from ..emission.judge import by_margin, decide, gaps_of, notes_of
+from ..emission.present import FREQUENCY_AXIS, finding_of, highest_of, level_cells, level_columns
 from ..emission.uncertainty import budget_tables, uncertainty_notes, uncertainty_setup
 from .hunt import Found, Hunt
 from .leads import line_bins
@@ -99,31 +99,30 @@ def _is_twin(one: Found, other: Found) -> bool:
 def _tables(title: Text, found: list[Found], option: Option, *, is_detail: bool = False) -> list[Table]:
     """One for each unit, since an alternative may hold a magnetic and an electric limit."""
     units = dict.fromkeys(limit.unit for limit in option.limits)
+    has_added = any(one.emission.added_db for one in found)
     return [
         Table(
-            title, _columns(unit), [_row(one) for one in found if one.station.limit.unit == unit], is_detail
+            title,
+            _columns(unit, has_added),
+            [_row(one, has_added) for one in found if one.station.limit.unit == unit],
+            is_detail,
         )
         for unit in units
     ]
 
 
-def _columns(unit: str) -> list[Column]:
+def _columns(unit: str, has_added: bool = False) -> list[Column]:
     return [
         Column(FREQUENCY_AXIS.heading, "MHz", 4),
         Column(Text("Polarisation", "편파")),
         Column(Text("Angle", "각도"), "deg", 0),
         Column(Text("Height", "높이"), "m", 2),
-        Column(Text("Detector", "검파기")),
-        Column(Text("Reading", "측정값"), "dBuV", 2),
-        Column(Text("Correction", "보정계수"), "dB", 2),
-        Column(Text("Level", "결과"), unit, 2),
-        Column(Text("Limit", "허용기준"), unit, 2),
-        Column(Text("Margin", "마진"), "dB", 2),
+        *level_columns(unit, has_added),
         Column(Text("Verdict", "판정")),
     ]
 
 
-def _row(found: Found) -> list[Cell]:
+def _row(found: Found, has_added: bool) -> list[Cell]:
     one, spot = found.emission, found.spot
     remarks = [
         Text("retested", "재측정함") if found.is_retested else one.verdict.label,
@@ -134,14 +133,7 @@ def _row(found: Found) -> list[Cell]:
     return [
         *(one.frequency_hz / 1e6, place_name(found.place), spot.pose.angle_deg % 360 if spot else None),
         spot.pose.height_m if spot else found.station.height_m,
-        *(
-            DETECTOR_NAMES[one.detector],
-            one.reading_dbuv,
-            one.correction_db,
-            one.level,
-            one.limit,
-            one.margin_db,
-        ),
+        *level_cells(one, has_added),
         Text.join(remarks, ", "),
     ]
 

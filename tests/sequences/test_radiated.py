@@ -357,3 +357,15 @@ def test_the_shipped_bench_can_measure_every_example(tmp_path):
             assert sequence.estimate_s(bench) > 0 and "receiver" in sequence.needs(None).equipment
             count += 1
     assert count > 35
+
+
+def test_uncertainty_beyond_u_cispr_is_added_and_shown_in_the_row(measure):
+    # U_cispr is 6.3 dB on this site, so 10.3 dB adds 4 dB to a level that is truly under the limit of 30.
+    outcome = measure(tone(25), bench={"paths": {"bilog": {"uncertainty": "10.3 dB"}}})
+    truth = measure.truth("bilog", 10, "qp", 100e6).level
+    assert 26 < truth < 30
+    table = outcome.tables[0]
+    row = {column.heading.en: cell for column, cell in zip(table.columns, table.rows[0], strict=True)}
+    assert (outcome.verdict, row["Uncertainty added"]) == ("fail", pytest.approx(4))
+    assert row["Level"] == pytest.approx(truth + 4, abs=0.5)
+    assert row["Level"] == pytest.approx(row["Reading"] + row["Correction"] + 4)
