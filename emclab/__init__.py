@@ -4,31 +4,31 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from emclab.analysis.traces import evaluate
     from emclab.bench import open_bench
-    from emclab.drift import compare, trend
     from emclab.errors import BenchError, EmclabError, Inconclusive, InputError
-    from emclab.evaluation import evaluate
     from emclab.files import open_capture, read_correction, read_traces
-    from emclab.junit import write_junit
     from emclab.planner import make_plan
     from emclab.record import Run
     from emclab.report import write_report
-    from emclab.rulebook.limit import find_limit
+    from emclab.report.drift import compare, trend
+    from emclab.report.formats.junit import write_junit
+    from emclab.rulebook.limits.limit import find_limit
     from emclab.runner import resume, run, start_run
     from emclab.session import load_session
     from emclab.verdict import Verdict
 
 _MODULES = {
     "bench": ["open_bench"],
-    "drift": ["compare", "trend"],
+    "report.drift": ["compare", "trend"],
     "errors": ["BenchError", "EmclabError", "Inconclusive", "InputError"],
-    "evaluation": ["evaluate"],
+    "analysis.traces": ["evaluate"],
     "files": ["open_capture", "read_correction", "read_traces"],
-    "junit": ["write_junit"],
+    "report.formats.junit": ["write_junit"],
     "planner": ["make_plan"],
     "record": ["Run"],
     "report": ["write_report"],
-    "rulebook.limit": ["find_limit"],
+    "rulebook.limits.limit": ["find_limit"],
     "runner": ["resume", "run", "start_run"],
     "session": ["load_session"],
     "verdict": ["Verdict"],

@@ -15,9 +15,9 @@ from emclab.session import Session
 from .faults import WireFaults
 from .instrument import Simulator
 from .operator import SimulatedOperator
-from .rf.power import RfPower
 from .wire import FaultHook, Server, serve_serial, serve_tcp
-from .world import World
+from .world.rf.power import RfPower
+from .world.world import World
 
 
 class SimulatedBench(Simulation):

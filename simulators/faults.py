@@ -11,7 +11,7 @@ from emclab.files.schema import Schema, Seconds, as_list
 
 from .wire import Fault, FaultHook, NthMessage, RandomFaults
 from .wire.faults import FaultKind
-from .world import Part
+from .world.world import Part
 
 _Duration = Annotated[Seconds, Field(ge=0)]
 _PAST_THE_USUAL_TIMEOUT_S = 6.0

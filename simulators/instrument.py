@@ -5,7 +5,7 @@ from typing import ClassVar
 from emclab.roles.instrument import SIMULATED_MARK, InstrumentEntry
 
 from .wire import LineDevice, ScpiDevice, WireDevice
-from .world import World
+from .world.world import World
 
 
 class Simulator(WireDevice):

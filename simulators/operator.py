@@ -7,7 +7,7 @@ from emclab.errors import NeedsOperator
 from emclab.roles.operator import Operator
 from emclab.text import Text
 
-from .world import Part, World
+from .world.world import Part, World
 
 
 class SimulatedOperator(Operator):

@@ -4,10 +4,10 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from emclab.analysis.flicker import Flickermeter, judge_flicker
-    from emclab.analysis.harmonic_rules import judge_currents, judge_ratios
-    from emclab.analysis.harmonics import HarmonicAnalyser
-    from emclab.analysis.waveforms import verify_waveform
+    from emclab.analysis.mains.flicker import Flickermeter, judge_flicker
+    from emclab.analysis.mains.harmonic_rules import judge_currents, judge_ratios
+    from emclab.analysis.mains.harmonics import HarmonicAnalyser
+    from emclab.analysis.pulses.generators import verify_waveform
 
 __all__ = [
     "Flickermeter",
@@ -20,12 +20,12 @@ __all__ = [
 
 # Loaded on first use, as scipy.signal takes a second and harmonics do without it.
 _MODULES = {
-    "Flickermeter": "flicker",
-    "HarmonicAnalyser": "harmonics",
-    "judge_currents": "harmonic_rules",
-    "judge_flicker": "flicker",
-    "judge_ratios": "harmonic_rules",
-    "verify_waveform": "waveforms",
+    "Flickermeter": "mains.flicker",
+    "HarmonicAnalyser": "mains.harmonics",
+    "judge_currents": "mains.harmonic_rules",
+    "judge_flicker": "mains.flicker",
+    "judge_ratios": "mains.harmonic_rules",
+    "verify_waveform": "pulses.generators",
 }
 
 

@@ -4,12 +4,11 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from emclab.rulebook.limit_tables import Clicks, ShortClicks
+from emclab.analysis.click_analyser import LONGEST_CLICK_S, ClickObservation, Disturbance
+from emclab.rulebook.limits.tables import Clicks, ShortClicks
 from emclab.text import Text
 from emclab.units import format_quantity
 from emclab.verdict import Verdict
-
-from .click_analyser import LONGEST_CLICK_S, ClickObservation, Disturbance
 
 FREQUENCIES_HZ = (150e3, 500e3, 1.4e6, 30e6)
 _UPPER_RATE_HZ = 500e3  # from here up the rate is that at 500 kHz, and below it that at 150 kHz

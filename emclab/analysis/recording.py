@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from emclab.analysis.harmonics import HarmonicAnalyser, Harmonics
+from emclab.analysis.mains.harmonics import HarmonicAnalyser, Harmonics
 from emclab.analysis.samples import Floats, blocks_of
 from emclab.errors import InputError
-from emclab.files.capture import Capture
+from emclab.files.captures.capture import Capture
 
 if TYPE_CHECKING:
-    from emclab.analysis.flicker import FlickerReading
+    from emclab.analysis.mains.flicker import FlickerReading
 
 _BLOCK_SAMPLES = 2**17
 
@@ -57,7 +57,7 @@ class Recording:
         settle_s: float = 0.0,
         threshold_percent: float = 3.3,
     ) -> list["FlickerReading"]:
-        from emclab.analysis.flicker import Flickermeter  # scipy.signal takes a second to load
+        from emclab.analysis.mains.flicker import Flickermeter  # scipy.signal takes a second to load
 
         def new_meter() -> Flickermeter:
             return Flickermeter(

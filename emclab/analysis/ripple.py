@@ -11,7 +11,7 @@ from scipy import fft, signal
 from emclab.analysis.judgement import Check, Judgement, judge, too_short
 from emclab.analysis.samples import CLIPPED, Floats, blocks_of, check_rate, is_clipped
 from emclab.errors import InputError
-from emclab.rulebook.limit_line import LimitLine
+from emclab.rulebook.limits.line import LimitLine
 from emclab.text import Text
 from emclab.units import format_quantity
 

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from emclab.analysis.harmonics import ORDERS, Harmonics
 from emclab.analysis.judgement import Check, Judgement, phase_key
+from emclab.analysis.mains.harmonics import ORDERS, Harmonics
 from emclab.results import Cell, Column, Plot, Series, Table
 from emclab.text import Text
 from emclab.verdict import Verdict, combine
 
 if TYPE_CHECKING:
-    from emclab.analysis.flicker import FlickerReading
+    from emclab.analysis.mains.flicker import FlickerReading
 
 LIMIT = Text("Limit", "허용기준")
 _MEAN, _HIGHEST = Text("Mean", "평균값"), Text("Max", "최댓값")

@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field
 from emclab.bench.paths.base import SignalPath
 from emclab.errors import InputError, suggest
 from emclab.files.schema import Date, RelativePath, Schema, Seconds, Versioned, as_list
-from emclab.files.toml import read_toml, validate
+from emclab.files.toml.reader import read_toml, validate
 from emclab.plugins import find_plugins
 from emclab.roles.instrument import Instrument, InstrumentEntry
 

@@ -9,7 +9,7 @@ from emclab.bench.file import BenchFile, Lab, driver_of, options_of, reached_thr
 from emclab.bench.safety import make_safe_twice
 from emclab.clock import Clock
 from emclab.errors import InputError
-from emclab.files.toml import read_toml
+from emclab.files.toml.reader import read_toml
 from emclab.roles.instrument import Instrument, InstrumentEntry, Surroundings
 from emclab.roles.operator import Operator
 

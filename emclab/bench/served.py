@@ -9,7 +9,7 @@ import tomli_w
 
 from emclab.bench.file import BenchFile
 from emclab.errors import InputError
-from emclab.files.toml import read_toml
+from emclab.files.toml.reader import read_toml
 
 _HEADING = "# Written by `emclab simulate`: a SIMULATED bench, whose addresses hold while it runs.\n"
 

@@ -9,7 +9,7 @@ from emclab.cli.output import JsonFlag, print_json, print_line, print_table, pri
 from emclab.text import SIMULATED_NOTICE
 
 if TYPE_CHECKING:
-    from emclab.drift import Change
+    from emclab.report.drift import Change
 
 
 def command(
@@ -20,12 +20,12 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Show what changed between two runs. Status 1 if anything got worse, 3 if a test cannot be compared."""
-    from emclab.drift import compare
+    from emclab.report.drift import compare
     from emclab.units import parse_quantity
 
     comparison = compare(before, after, parse_quantity(tolerance, "dB"))
     if plot:
-        from emclab.drift.plots import save_overlay
+        from emclab.report.drift.plots import save_overlay
 
         say(f"Plot: {save_overlay(comparison, plot)}")
     if as_json:

@@ -54,11 +54,11 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Read a capture as a CISPR 16-1-1 measuring receiver would."""
+    from emclab.analysis.traces.capture import evaluate_readings
     from emclab.cli.plots import check_plot_file, plot_levels
     from emclab.detector import Receiver
-    from emclab.evaluation.capture import evaluate_readings
     from emclab.files import CorrectionEntry, corrected_unit, open_capture, total_correction_db
-    from emclab.rulebook.limit import find_limit
+    from emclab.rulebook.limits.limit import find_limit
 
     # Whatever can be refused is refused before the long part.
     chosen_limit = find_limit(limit) if limit else None

@@ -11,7 +11,7 @@ from emclab.errors import InputError, suggest
 from emclab.units import format_quantity, parse_quantity
 
 if TYPE_CHECKING:
-    from emclab.evaluation import Evaluation, Point
+    from emclab.analysis.traces import Evaluation, Point
     from emclab.files import Trace
 
 UnitOption = Annotated[str | None, typer.Option(help="The level unit, if not stated: dBuV, dBm, dBuV/m ...")]
@@ -50,9 +50,9 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Judge a saved trace against a limit."""
-    from emclab.evaluation import evaluate
+    from emclab.analysis.traces import evaluate
     from emclab.files import CorrectionEntry, read_traces
-    from emclab.rulebook.limit import find_limit
+    from emclab.rulebook.limits.limit import find_limit
 
     bandwidth_hz = optional_quantity(bandwidth, "Hz", "--bandwidth")
     traces = read_traces(

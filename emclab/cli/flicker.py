@@ -9,7 +9,7 @@ from emclab.cli.output import JsonFlag, print_line, print_table
 from emclab.units import format_duration, parse_quantity
 
 if TYPE_CHECKING:
-    from emclab.analysis.flicker import FlickerReading
+    from emclab.analysis.mains.flicker import FlickerReading
 
 _USUAL_LIMIT = "rra2023/13/flicker/dmax-4"
 
@@ -36,11 +36,11 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Measure flicker and voltage changes in a capture (IEC 61000-4-15), and judge them if asked."""
-    from emclab.analysis.flicker import judge_flicker
-    from emclab.analysis.flickermeter import PST_PERIOD_S
     from emclab.analysis.judgement import too_short
+    from emclab.analysis.mains.flicker import judge_flicker
+    from emclab.analysis.mains.flickermeter import PST_PERIOD_S
     from emclab.analysis.recording import choose_one_kind, from_capture, naming
-    from emclab.rulebook.limit_tables import Flicker
+    from emclab.rulebook.limits.tables import Flicker
 
     table = sampled.find_table(limit, (Flicker,), _USUAL_LIMIT) if limit else None
     nominal_v = sampled.quantity(nominal, "V")

@@ -10,8 +10,8 @@ from emclab.errors import InputError
 from emclab.units import parse_quantity
 
 if TYPE_CHECKING:
-    from emclab.analysis.harmonics import Harmonics
     from emclab.analysis.judgement import Judgement
+    from emclab.analysis.mains.harmonics import Harmonics
 
 _CLASS_A = "rra2023/13/harmonics/up-to-16a"
 _UNBALANCED = "rra2023/13/harmonics/unbalanced"
@@ -49,9 +49,9 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Measure the mains harmonics in a capture (IEC 61000-4-7), and judge them if asked."""
-    from emclab.analysis import harmonic_rules as rules
+    from emclab.analysis.mains import harmonic_rules as rules
     from emclab.analysis.recording import choose_channels, choose_one_kind, from_capture, naming
-    from emclab.rulebook.limit_tables import Distortion, HarmonicCurrents, HarmonicRatios
+    from emclab.rulebook.limits.tables import Distortion, HarmonicCurrents, HarmonicRatios
 
     limit = limit or (_CLASS_A if equipment_class else None if r_sce is None else _UNBALANCED)
     table = limit and sampled.find_table(limit, (HarmonicCurrents, HarmonicRatios, Distortion), _CLASS_A)

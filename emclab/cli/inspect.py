@@ -33,7 +33,7 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Show what is read from a trace, correction or capture file, and what it does not state."""
-    from emclab.files.capture_file import is_capture, open_capture
+    from emclab.files.captures.reader import is_capture, open_capture
     from emclab.files.inspection import describe_capture, describe_table
 
     for_capture = any(option is not None for option in (rate, scale, center, dtype, channels))

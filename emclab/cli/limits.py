@@ -42,9 +42,9 @@ def command(
 ) -> None:
     """List the emission limits, one entry for each detector."""
     from emclab.errors import InputError
-    from emclab.rulebook import limit_listing as listing
-    from emclab.rulebook.limit import Limit
-    from emclab.rulebook.limit_tables import LimitTable
+    from emclab.rulebook.limits import listing
+    from emclab.rulebook.limits.limit import Limit
+    from emclab.rulebook.limits.tables import LimitTable
 
     if tables and (at or plot):
         raise InputError("--tables lists what has no frequency axis", remedy="Leave out --at and --plot.")

@@ -7,10 +7,10 @@ from emclab.planner import NotApplicable, Plan
 from emclab.planner.alternatives import option_names
 from emclab.planner.drafts import method_name
 from emclab.rulebook.entry import annex_name
-from emclab.rulebook.limit import Limit
-from emclab.rulebook.limit_rules import band_text
-from emclab.rulebook.requirement import Requirement
-from emclab.rulebook.requirement_listing import describe
+from emclab.rulebook.limits.limit import Limit
+from emclab.rulebook.limits.notes import band_text
+from emclab.rulebook.requirements.listing import describe
+from emclab.rulebook.requirements.requirement import Requirement
 from emclab.session import PlannedTest
 from emclab.units import format_duration
 

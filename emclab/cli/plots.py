@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from emclab.analysis.traces import Evaluation
 from emclab.cli.output import say
 from emclab.detector.readings import Readings
 from emclab.errors import InputError
-from emclab.evaluation import Evaluation
 from emclab.results import Column, Plot, Series
-from emclab.rulebook.limit import Limit
+from emclab.rulebook.limits.limit import Limit
 from emclab.text import Text
 from emclab.units import printed_unit
 

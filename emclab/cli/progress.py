@@ -6,8 +6,8 @@ from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
 from emclab.bench import Bench
 from emclab.cli.output import VERDICT_STYLES, console
-from emclab.procedure import Listener
 from emclab.results import Outcome
+from emclab.sequence_api import Listener
 from emclab.session import PlannedTest
 
 

@@ -10,7 +10,7 @@ from emclab.errors import InputError
 from emclab.text import Language, Text
 
 if TYPE_CHECKING:
-    from emclab.rulebook.requirement import Requirement
+    from emclab.rulebook.requirements.requirement import Requirement
 
 _HEADINGS = (
     Text("Method", "시험방법"),
@@ -43,7 +43,7 @@ def command(
 ) -> None:
     """List and search the immunity requirements."""
     from emclab.rulebook.facts import choose
-    from emclab.rulebook.requirement_listing import level_entries, matches
+    from emclab.rulebook.requirements.listing import level_entries, matches
 
     language: Language = "ko" if choose(lang, ("ko", "en"), "a language") == "ko" else "en"
     found = _narrowed(_gathered(annex or [], file or []), method, port)
@@ -63,7 +63,7 @@ def command(
 
 def _gathered(annexes: list[str], files: list[Path]) -> list["Requirement"]:
     from emclab.rulebook.entry import ANNEXES
-    from emclab.rulebook.requirement_files import load_requirements, requirements_of
+    from emclab.rulebook.requirements.reader import load_requirements, requirements_of
 
     chosen = annexes if annexes or files else ANNEXES
     lists = [*map(requirements_of, chosen), *map(load_requirements, files)]
@@ -73,8 +73,8 @@ def _gathered(annexes: list[str], files: list[Path]) -> list["Requirement"]:
 def _narrowed(found: list["Requirement"], method: str | None, port: str | None) -> list["Requirement"]:
     from emclab.errors import suggest
     from emclab.rulebook.facts import choose, vocabulary
-    from emclab.rulebook.requirement_rows import method_of
-    from emclab.rulebook.requirement_terms import immunity_methods
+    from emclab.rulebook.requirements.rows import method_of
+    from emclab.rulebook.requirements.terms import immunity_methods
 
     if method:
         name, known = method_of({"method": method})[0], {*immunity_methods(), *(one.method for one in found)}
@@ -125,7 +125,7 @@ def _without_shared_condition(requirements: list["Requirement"]) -> tuple[Text, 
 
 
 def _row(requirement: "Requirement") -> list[Text]:
-    from emclab.rulebook.requirement_listing import describe
+    from emclab.rulebook.requirements.listing import describe
 
     criteria = [Text(requirement.criterion.id if requirement.criterion else "")]
     for other in (other for other in requirement.criterion_if if not other.optional):

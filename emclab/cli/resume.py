@@ -10,8 +10,8 @@ from emclab.cli.output import JsonFlag
 from emclab.cli.run import follow
 
 if TYPE_CHECKING:
-    from emclab.procedure import Listener
     from emclab.record import Run
+    from emclab.sequence_api import Listener
 
 
 def command(

@@ -23,8 +23,8 @@ from emclab.cli.streams import outlive_the_terminal
 from emclab.errors import EmclabError, Interrupted
 
 if TYPE_CHECKING:
-    from emclab.procedure import Listener
     from emclab.record import Run
+    from emclab.sequence_api import Listener
 
 
 def command(
@@ -55,7 +55,7 @@ def command(
 def follow(start: "Callable[[Listener], Run]", as_json: bool, junit: Path | None = None) -> "Run":
     """Shows progress while a run goes, and its results and report once it is over."""
     outlive_the_terminal()
-    from emclab.junit import write_junit, write_junit_error
+    from emclab.report.formats.junit import write_junit, write_junit_error
 
     if junit:  # last night's results must not stand if this process is killed
         write_junit_error("the run did not end: it was killed, or is still going", junit)
@@ -84,8 +84,8 @@ def follow(start: "Callable[[Listener], Run]", as_json: bool, junit: Path | None
 
 
 def _write_stopped_junit(error: BaseException, folder: Path | None, junit: Path) -> None:
-    from emclab.junit import write_junit, write_junit_error
     from emclab.record import Run
+    from emclab.report.formats.junit import write_junit, write_junit_error
 
     message = str(error) if isinstance(error, EmclabError | Interrupted | OSError) else repr(error)
     write_junit_error(message, junit)

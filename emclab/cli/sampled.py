@@ -12,7 +12,7 @@ from emclab.units import format_quantity, parse_quantity
 
 if TYPE_CHECKING:
     from emclab.analysis.judgement import Check, Judgement
-    from emclab.files.capture import Capture
+    from emclab.files.captures.capture import Capture
 
 Entry = TypeVar("Entry")
 Choice = TypeVar("Choice", bound=str)
@@ -58,7 +58,7 @@ def open_file(file: Path, rate: str | None, dtype: str | None, channels: int | N
 
 
 def find_table(name: str, kinds: tuple[type[Entry], ...], example: str) -> Entry:
-    from emclab.rulebook.limit_book import find_entry
+    from emclab.rulebook.limits.lookup import find_entry
 
     entry = find_entry(name)
     if not isinstance(entry, kinds):

@@ -16,13 +16,13 @@ def command(
     as_json: JsonFlag = False,
 ) -> None:
     """Show the worst margin of each run in a folder, night by night."""
-    from emclab.drift import trend
+    from emclab.report.drift import trend
 
     found = trend(folder)
     for problem in found.unreadable:
         say(f"Left out: {problem}", "yellow")
     if plot:
-        from emclab.drift.plots import save_trend
+        from emclab.report.drift.plots import save_trend
 
         say(f"Plot: {save_trend(found, plot)}")
     if as_json:

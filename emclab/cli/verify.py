@@ -11,8 +11,8 @@ from emclab.errors import InputError, suggest
 from emclab.units import parse_quantity
 
 if TYPE_CHECKING:
+    from emclab.analysis.pulses.generators import Tolerances, Waveform
     from emclab.analysis.recording import Recording
-    from emclab.analysis.waveforms import Tolerances, Waveform
 
 command = typer.Typer(
     help="Verify a generator's waveform, or an EUT's ripple or transients, from an oscilloscope capture.",
@@ -50,7 +50,7 @@ def esd(
     as_json: JsonFlag = False,
 ) -> None:
     """The contact discharge current of an ESD generator (IEC 61000-4-2)."""
-    from emclab.analysis import waveforms
+    from emclab.analysis.pulses import generators as waveforms
 
     waveform = waveforms.esd(_level_v(level))
     recording = _open(file, channel, scale, rate, dtype, channels, full_scale)
@@ -73,7 +73,7 @@ def burst(
     as_json: JsonFlag = False,
 ) -> None:
     """One pulse of a burst generator (IEC 61000-4-4). See also burst-timing."""
-    from emclab.analysis import waveforms
+    from emclab.analysis.pulses import generators as waveforms
 
     waveform = waveforms.burst(_level_v(level), parse_quantity(load, "Ohm"))
     recording = _open(file, channel, scale, rate, dtype, channels, full_scale)
@@ -92,7 +92,7 @@ def burst_timing(
     as_json: JsonFlag = False,
 ) -> None:
     """The repetition frequency, burst duration and burst period of a burst generator."""
-    from emclab.analysis.burst_timing import verify_burst_timing
+    from emclab.analysis.pulses.burst_timing import verify_burst_timing
 
     repetition_hz = parse_quantity(repetition, "Hz", unit_required=True)
     tolerances = _tolerances(tolerance, {"repetition": "Hz", "duration": "s", "period": "s"})
@@ -123,7 +123,7 @@ def surge(
     as_json: JsonFlag = False,
 ) -> None:
     """The open-circuit voltage or short-circuit current of a surge generator (IEC 61000-4-5)."""
-    from emclab.analysis import waveforms
+    from emclab.analysis.pulses import generators as waveforms
 
     waveform = waveforms.surge(_level_v(level), wave, sampled.quantity(source, "Ohm"))
     recording = _open(file, channel, scale, rate, dtype, channels, full_scale)
@@ -147,7 +147,7 @@ def ripple(
 
     from emclab.analysis.recording import naming
     from emclab.analysis.ripple import measure_ripple
-    from emclab.rulebook.limit import find_limit
+    from emclab.rulebook.limits.limit import find_limit
 
     line = find_limit(limit).line("peak")
     recording = _open(file, channel, scale, rate, dtype, channels, full_scale)
@@ -175,9 +175,9 @@ def transient(
     as_json: JsonFlag = False,
 ) -> None:
     """The pulses that a vehicle's component puts on its supply."""
+    from emclab.analysis.pulses.transients import ORIGINS, measure_transient
     from emclab.analysis.recording import naming
-    from emclab.analysis.transients import ORIGINS, measure_transient
-    from emclab.rulebook.limit_tables import Transients
+    from emclab.rulebook.limits.tables import Transients
 
     table = sampled.find_table(limit, (Transients,), "rra2023/4/transients/12v")
     chosen, lowest_rate_hz = sampled.choose(origin, ORIGINS), parse_quantity(lowest_rate, "Hz")
@@ -225,8 +225,8 @@ def _verify(
     only: list[str] | None,
     as_json: bool,
 ) -> None:
+    from emclab.analysis.pulses.generators import verify_waveform
     from emclab.analysis.recording import naming
-    from emclab.analysis.waveforms import verify_waveform
 
     if only:
         waveform = waveform.only([key.lower() for key in sampled.names(only)])

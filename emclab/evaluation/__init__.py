@@ -1,6 +1,5 @@
-"""Judges saved or computed traces against a limit."""
+"""The import path of release 0.1. The code is in `emclab.analysis.traces`."""
 
-from emclab.evaluation.judge import evaluate
-from emclab.evaluation.outcome import Evaluation, JudgedLine, Point
+from emclab.analysis.traces import Evaluation, JudgedLine, Point, evaluate
 
 __all__ = ["Evaluation", "JudgedLine", "Point", "evaluate"]

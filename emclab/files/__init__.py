@@ -4,14 +4,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from emclab.files.capture import Capture
-    from emclab.files.capture_file import open_capture
-    from emclab.files.correction import Correction, corrected_unit, total_correction_db
-    from emclab.files.correction_entry import CorrectionEntry
-    from emclab.files.correction_file import read_correction
+    from emclab.files.captures.capture import Capture
+    from emclab.files.captures.reader import open_capture
+    from emclab.files.corrections.correction import Correction, corrected_unit, total_correction_db
+    from emclab.files.corrections.entry import CorrectionEntry
+    from emclab.files.corrections.reader import read_correction
     from emclab.files.limit_table import LimitTable, read_limit_table
-    from emclab.files.trace import Trace
-    from emclab.files.trace_file import read_traces
+    from emclab.files.traces.reader import read_traces
+    from emclab.files.traces.trace import Trace
 
 __all__ = [
     "Capture",
@@ -28,17 +28,17 @@ __all__ = [
 ]
 
 _MODULES = {
-    "Capture": "capture",
-    "Correction": "correction",
-    "CorrectionEntry": "correction_entry",
+    "Capture": "captures.capture",
+    "Correction": "corrections.correction",
+    "CorrectionEntry": "corrections.entry",
     "LimitTable": "limit_table",
-    "Trace": "trace",
-    "corrected_unit": "correction",
-    "open_capture": "capture_file",
-    "read_correction": "correction_file",
+    "Trace": "traces.trace",
+    "corrected_unit": "corrections.correction",
+    "open_capture": "captures.reader",
+    "read_correction": "corrections.reader",
     "read_limit_table": "limit_table",
-    "read_traces": "trace_file",
-    "total_correction_db": "correction",
+    "read_traces": "traces.reader",
+    "total_correction_db": "corrections.correction",
 }
 
 if not TYPE_CHECKING:

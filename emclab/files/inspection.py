@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from emclab.files import formats
-from emclab.files.capture import Capture
-from emclab.files.correction import UNITS
-from emclab.files.correction_file import stated_interpolation, stated_kind, stated_unit
-from emclab.files.formats import Contents, read_contents
-from emclab.files.series import Series
-from emclab.files.trace import Trace
-from emclab.files.trace_file import supply, traces_in
+from emclab.files.captures.capture import Capture
+from emclab.files.corrections.correction import UNITS
+from emclab.files.corrections.reader import stated_interpolation, stated_kind, stated_unit
+from emclab.files.tables import formats
+from emclab.files.tables.formats import Contents, read_contents
+from emclab.files.tables.series import Series
+from emclab.files.traces.reader import supply, traces_in
+from emclab.files.traces.trace import Trace
 from emclab.files.vocabulary import tidy
 
 Document = dict[str, Any]

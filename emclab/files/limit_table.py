@@ -4,12 +4,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from emclab.errors import InputError
-from emclab.files import settings as names
-from emclab.files.correction import Interpolation
-from emclab.files.correction_file import stated_interpolation
-from emclab.files.formats import read_contents
-from emclab.files.series import Series, in_table_order, require_frequency_unit
-from emclab.files.trace import Floats
+from emclab.files.corrections.correction import Interpolation
+from emclab.files.corrections.reader import stated_interpolation
+from emclab.files.tables import settings as names
+from emclab.files.tables.formats import read_contents
+from emclab.files.tables.series import Series, in_table_order, require_frequency_unit
+from emclab.files.traces.trace import Floats
 from emclab.files.vocabulary import detector_in, parse_detector, parse_unit
 from emclab.text import Text
 from emclab.verdict import Detector

@@ -16,7 +16,7 @@ from pydantic import (
 )
 
 from emclab.errors import InputError
-from emclab.files.toml_errors import BACKSLASH_REMEDY
+from emclab.files.toml.errors import BACKSLASH_REMEDY
 from emclab.units import parse_quantity
 
 

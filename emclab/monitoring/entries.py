@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, StringConstraints, field_validator,
 
 from emclab.errors import InputError, suggest
 from emclab.files.schema import Schema, Seconds
-from emclab.files.toml import validate
+from emclab.files.toml.reader import validate
 from emclab.roles.eut import EUT_CONSOLE, EUT_METER
 from emclab.roles.instrument import Role
 from emclab.rulebook.criteria import Effect

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from emclab.rulebook.criteria import Behaviour, Criterion, Effect, strictest_met
-from emclab.rulebook.requirement_files import criteria_of
+from emclab.rulebook.requirements.reader import criteria_of
 from emclab.text import Text
 
 _BEHAVIOURS = {

@@ -8,7 +8,7 @@ from emclab.planner.exclusions import Exclusion
 from emclab.planner.plan import Deviation
 from emclab.planner.selectors import select_some
 from emclab.rulebook.facts import spelling
-from emclab.rulebook.limit import Limit
+from emclab.rulebook.limits.limit import Limit
 from emclab.session import PlannedTest, Session
 from emclab.session.reader import at
 from emclab.text import Text

@@ -8,7 +8,7 @@ from emclab.planner.plan import Deviation
 from emclab.planner.selectors import select_some
 from emclab.planner.sources import Source
 from emclab.rulebook.facts import spelling
-from emclab.rulebook.requirement import Requirement
+from emclab.rulebook.requirements.requirement import Requirement
 from emclab.session import PlannedTest, Session
 from emclab.session.model import LevelChange
 from emclab.session.reader import at

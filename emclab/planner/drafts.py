@@ -10,10 +10,10 @@ from emclab.planner.questions import Question
 from emclab.planner.sources import AnyEntry
 from emclab.rulebook.entry import ANNEXES
 from emclab.rulebook.facts import spelling
-from emclab.rulebook.limit import Limit
-from emclab.rulebook.limit_choice import Obligation
-from emclab.rulebook.requirement import Requirement
-from emclab.rulebook.requirement_terms import immunity_methods
+from emclab.rulebook.limits.limit import Limit
+from emclab.rulebook.limits.selection import Obligation
+from emclab.rulebook.requirements.requirement import Requirement
+from emclab.rulebook.requirements.terms import immunity_methods
 from emclab.session import PlannedTest, Port, Session
 from emclab.session.model import id_word
 from emclab.text import Text

@@ -8,8 +8,8 @@ from emclab.planner.plan import NotApplicable
 from emclab.planner.sources import AnyEntry, Demands
 from emclab.rulebook.conditions import why_not
 from emclab.rulebook.facts import Facts
-from emclab.rulebook.limit import Limit
-from emclab.rulebook.requirement import Requirement
+from emclab.rulebook.limits.limit import Limit
+from emclab.rulebook.requirements.requirement import Requirement
 from emclab.session import Port
 from emclab.text import Text
 

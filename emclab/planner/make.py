@@ -12,7 +12,7 @@ from emclab.planner.plan import Deviation, Plan
 from emclab.planner.questions import MissingFacts, Question, questions_for
 from emclab.planner.selectors import select
 from emclab.planner.sources import AnyEntry, Demands, Source, sources_of
-from emclab.rulebook.book import annexes_for
+from emclab.rulebook.annexes import annexes_for
 from emclab.rulebook.facts import spelling
 from emclab.session import PlannedTest, Port, Session
 from emclab.session.reader import at

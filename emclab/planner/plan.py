@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
-from emclab.rulebook.book import AnnexUse
+from emclab.rulebook.annexes import AnnexUse
 from emclab.rulebook.entry import Doubt, cite, text_json
 from emclab.session import PlannedTest, Session
 from emclab.text import Text

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from emclab.errors import InputError
 from emclab.planner.plan import Deviation, NotApplicable
 from emclab.planner.sources import Source
-from emclab.rulebook.book import SIDES, annex_names
+from emclab.rulebook.annexes import SIDES, annex_names
 from emclab.rulebook.conditions import Condition
 from emclab.rulebook.facts import vocabulary
 from emclab.session import PlannedTest, Port, Session

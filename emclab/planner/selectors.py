@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from emclab.errors import InputError, suggest
 from emclab.rulebook.facts import spelling
-from emclab.rulebook.requirement_terms import immunity_methods
+from emclab.rulebook.requirements.terms import immunity_methods
 from emclab.session import PlannedTest
 from emclab.session.model import id_word
 

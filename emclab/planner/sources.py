@@ -6,16 +6,16 @@ from pathlib import Path
 from typing import TypeAlias, TypeVar
 
 from emclab.errors import InputError, suggest
-from emclab.rulebook.book import AnnexUse, Side
+from emclab.rulebook.annexes import AnnexUse, Side
 from emclab.rulebook.conditions import ALWAYS, Condition
 from emclab.rulebook.facts import Facts, choose
-from emclab.rulebook.limit import EmissionEntry, Limit
-from emclab.rulebook.limit_book import emission_entries, limit_from_table, load_limits
-from emclab.rulebook.limit_choice import Obligation, resolve_emission
-from emclab.rulebook.limit_tables import Referral
-from emclab.rulebook.requirement import Requirement
-from emclab.rulebook.requirement_choice import select_requirements
-from emclab.rulebook.requirement_files import load_requirements, requirements_of
+from emclab.rulebook.limits.limit import EmissionEntry, Limit
+from emclab.rulebook.limits.lookup import emission_entries, limit_from_table, load_limits
+from emclab.rulebook.limits.selection import Obligation, resolve_emission
+from emclab.rulebook.limits.tables import Referral
+from emclab.rulebook.requirements.reader import load_requirements, requirements_of
+from emclab.rulebook.requirements.requirement import Requirement
+from emclab.rulebook.requirements.selection import select_requirements
 from emclab.session import Session
 from emclab.session.model import LineFile, OwnLimit
 from emclab.session.reader import at

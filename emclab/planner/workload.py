@@ -7,9 +7,9 @@ from typing import Any
 from emclab.bench import BenchFile
 from emclab.errors import InputError, suggest
 from emclab.plugins import find_plugins
-from emclab.procedure import Sequence, find_sequence
 from emclab.rulebook.entry import text_json
-from emclab.rulebook.requirement_terms import immunity_methods
+from emclab.rulebook.requirements.terms import immunity_methods
+from emclab.sequence_api import Sequence, find_sequence
 from emclab.session import PlannedTest, Session
 from emclab.text import Text
 

@@ -79,7 +79,7 @@ def refuse_uncalibrated(bench: "Bench") -> None:
 
 def judge(item: pytest.Item, run: "Run", tests: "Sequence[RecordedTest]", *, must_pass: bool = True) -> None:
     """Puts margins and identities in the JUnit properties, and fails the item unless every test passed."""
-    from emclab.junit import message_of, properties_of
+    from emclab.report.formats.junit import message_of, properties_of
 
     for test in tests:
         prefix = f"{test.id}." if len(tests) > 1 else ""

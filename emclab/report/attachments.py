@@ -6,12 +6,12 @@ from pathlib import Path
 
 from emclab.bench.file import Lab
 from emclab.errors import InputError
-from emclab.files.toml import read_toml, validate
+from emclab.files.toml.reader import read_toml, validate
 from emclab.record.entries import Input
 from emclab.record.writer import LARGEST_KEPT_INPUT_BYTES
 from emclab.report.contents.source import Amendment
+from emclab.report.layouts import Template
 from emclab.report.pictures import picture_from
-from emclab.report.templates import Template
 from emclab.session import Session
 from emclab.session.details import ReportDetails
 
@@ -30,7 +30,7 @@ def attachments(session: Session, lab: Lab) -> dict[Path, str]:
             cause = f"this is a second template for the {template.format.upper()} report"
             raise InputError(cause, file=template.path, remedy="Keep one in report_template.")
         formats.add(template.format)
-        importlib.import_module(f"emclab.report.{template.format}").check(template)
+        importlib.import_module(f"emclab.report.formats.{template.format}").check(template)
     return dict.fromkeys([*pictures, *lab.report_template], PURPOSE)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
 
-from emclab.report.chart import Chart
+from emclab.report.plots.chart import Chart
 from emclab.text import Language
 
 Tone = Literal["", "pass", "fail", "open", "quiet"]

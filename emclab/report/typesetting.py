@@ -8,10 +8,11 @@ from dataclasses import fields, is_dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from emclab.report import fonts, svg
-from emclab.report.chart import Chart
+from emclab.report import fonts
 from emclab.report.document import Figure, Picture
-from emclab.report.templates import ASSETS
+from emclab.report.layouts import ASSETS
+from emclab.report.plots import svg
+from emclab.report.plots.chart import Chart
 
 
 class _Folder:

@@ -10,7 +10,7 @@ from emclab.report import saving
 from emclab.report.attachments import load_amendment, load_template
 from emclab.report.contents import assemble
 from emclab.report.contents.source import Source
-from emclab.report.templates import Template
+from emclab.report.layouts import Template
 from emclab.text import Language
 
 FORMATS = ("html", "pdf", "docx", "xlsx", "csv")  # each is a module here, with a function `render`
@@ -39,7 +39,7 @@ def write_report(
     layout = _template(source, format, template)
     file = _target(source, format, language, out, [Path(one) for one in (template, details) if one])
     report = assemble(source, language, with_detail=format in _SPREADSHEETS)
-    render = importlib.import_module(f"emclab.report.{format}").render
+    render = importlib.import_module(f"emclab.report.formats.{format}").render
     with saving.explained(file):  # some formats go through temporary files
         content = render(report, layout) if layout else render(report)
     saving.save(file, content)
@@ -84,5 +84,5 @@ def _target(
         if file.is_file() and inputs & {str(file.absolute()), str(file.resolve())}:
             raise InputError("the run or the report reads this file", file=file, remedy="Name another file.")
         if format == "docx" and not is_named and file.is_file():
-            importlib.import_module("emclab.report.docx").refuse_edited(file)
+            importlib.import_module("emclab.report.formats.docx").refuse_edited(file)
     return file

@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field, StringConstraints, model_validator
 
 from emclab.errors import suggest
 from emclab.files.schema import Schema, Versioned, as_list
-from emclab.files.toml import load_toml
+from emclab.files.toml.reader import load_toml
 from emclab.roles.pulse_generator import Kind, Train
 
 Meaning = Literal["ok", "idle", "running", "pulse", "finished", "limited", "safety-open", "error"]

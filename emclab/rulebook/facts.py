@@ -13,7 +13,7 @@ from pydantic import PlainSerializer, PlainValidator
 
 from emclab.errors import InputError, suggest
 from emclab.files.schema import Schema
-from emclab.files.toml import validate
+from emclab.files.toml.reader import validate
 from emclab.text import Text
 from emclab.units import format_quantity, parse_quantity
 

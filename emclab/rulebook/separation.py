@@ -4,7 +4,7 @@ import math
 
 from emclab.errors import InputError
 from emclab.files.schema import Hertz, Schema
-from emclab.rulebook.requirement_files import annex_file, requirements_of
+from emclab.rulebook.requirements.reader import annex_file, requirements_of
 from emclab.units import format_quantity
 
 __all__ = ["separation_distance_m"]

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 from emclab.bench import BenchFile
 from emclab.planner import Plan
-from emclab.procedure import Needs, Sequence, find_sequence
 from emclab.record.entries import Description
+from emclab.sequence_api import Needs, Sequence, find_sequence
 from emclab.session import PlannedTest, Session
 from emclab.text import Text
 

@@ -10,15 +10,15 @@ from emclab.bench.served import is_served
 from emclab.errors import InputError
 from emclab.monitoring import MonitorLike, with_monitors
 from emclab.planner import make_plan
-from emclab.procedure import Listener
 from emclab.record import Run
 from emclab.roles.operator import Operator
-from emclab.runner.basis import refuse_changed_files, refuse_changed_work
+from emclab.runner.fingerprint import refuse_changed_files, refuse_changed_work
 from emclab.runner.folder import claimed, require_room
 from emclab.runner.jobs import make_jobs
-from emclab.runner.sitting import Sitting
+from emclab.runner.lifecycle import Sitting
 from emclab.runner.snapshot import NotKept, restore, snapshot
 from emclab.runner.work import Work, bench_file_of, session_of
+from emclab.sequence_api import Listener
 from emclab.session import Session
 
 

@@ -8,14 +8,14 @@ from pathlib import Path
 from emclab.bench import Bench, InterlockOpen, SignalPath
 from emclab.bench.checks import check_bench, check_interlocks, equipment_used
 from emclab.errors import BenchError, Inconclusive, InputError, NeedsOperator, UnsafeBench
-from emclab.procedure import Context, Listener
-from emclab.procedure.retries import with_retries
 from emclab.record import Run
 from emclab.record.database import RecordUnwritable
 from emclab.record.writer import RecordWriter
 from emclab.results import Outcome
-from emclab.runner.basis import calibration_digests, refuse_other_calibrations, refuse_other_instruments
+from emclab.runner.fingerprint import calibration_digests, refuse_other_calibrations, refuse_other_instruments
 from emclab.runner.jobs import Job
+from emclab.sequence_api import Context, Listener
+from emclab.sequence_api.retries import with_retries
 from emclab.session import PlannedTest
 from emclab.text import Text
 from emclab.verdict import Verdict

@@ -12,18 +12,18 @@ from emclab.bench.file import DEFAULT_BENCH_FILE
 from emclab.bench.served import is_served
 from emclab.monitoring import MonitorLike
 from emclab.planner import make_plan
-from emclab.procedure import Listener
 from emclab.record import Run
 from emclab.record.database import RECORD_NAME
 from emclab.record.writer import RecordWriter, timestamp
 from emclab.roles.operator import Operator
-from emclab.runner.basis import basis_of
+from emclab.runner.fingerprint import basis_of
 from emclab.runner.folder import claimed, new_folder, refuse_used_folder, require_room
 from emclab.runner.jobs import make_jobs
+from emclab.runner.lifecycle import Sitting
 from emclab.runner.resuming import remembered
 from emclab.runner.runner import ActiveRun
-from emclab.runner.sitting import Sitting
 from emclab.runner.work import Work, bench_file_of, session_of
+from emclab.sequence_api import Listener
 from emclab.session import Session
 
 

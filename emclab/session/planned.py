@@ -3,12 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Any
 
-from emclab.rulebook.book import Side
+from emclab.rulebook.annexes import Side
 from emclab.rulebook.entry import Doubt, cite, text_json
 from emclab.rulebook.facts import Facts
-from emclab.rulebook.limit import Limit
-from emclab.rulebook.limit_tables import LimitTable
-from emclab.rulebook.requirement import Requirement
+from emclab.rulebook.limits.limit import Limit
+from emclab.rulebook.limits.tables import LimitTable
+from emclab.rulebook.requirements.requirement import Requirement
 from emclab.session.model import Port
 from emclab.text import Text
 

@@ -9,21 +9,11 @@ from pydantic import Field, field_validator
 
 from emclab.errors import InputError, suggest
 from emclab.files.schema import Schema
-from emclab.files.toml import read_toml, validate
+from emclab.files.toml.reader import read_toml, validate
 from emclab.rulebook.facts import Fact, Value, choose, spelling, vocabulary
 from emclab.session.details import ReportDetails
 from emclab.session.fields import MOST_ITEMS, Name
-from emclab.session.model import (
-    MOST_PORTS,
-    Changes,
-    Climate,
-    Eut,
-    Port,
-    Session,
-    Simulation,
-    Supply,
-    id_word,
-)
+from emclab.session.model import MOST_PORTS, Changes, Climate, Eut, Port, Session, Simulation, Supply, id_word
 
 FORMAT = 1
 _ENCLOSURE = "enclosure"

@@ -1,1 +1,1 @@
-"""RF emission: the steps that all such tests share, and a sequence for each method."""
+"""Emission tests. The modules here are the steps that conducted and radiated tests share."""

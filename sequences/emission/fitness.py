@@ -2,7 +2,7 @@
 
 from emclab.bench import SignalPath
 from emclab.errors import InputError
-from emclab.files.correction import corrected_unit
+from emclab.files.corrections.correction import corrected_unit
 from emclab.text import Text
 from emclab.units import printed_unit
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from emclab.results import Cell, Column, Finding, Outcome, Plot, Series, Table
-from emclab.rulebook.limit import Limit
+from emclab.rulebook.limits.limit import Limit
 from emclab.text import Text
 from emclab.units import format_quantity
 from emclab.verdict import Verdict

@@ -6,8 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from emclab.procedure import Context
 from emclab.roles.receiver import RECEIVER
+from emclab.sequence_api import Context
 from emclab.text import Text
 from emclab.units import format_quantity
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from emclab.bench import SignalPath
 from emclab.results import Array
-from emclab.rulebook.limit import Limit, LimitLine
-from emclab.rulebook.limit_line import merge_bands
+from emclab.rulebook.limits.limit import Limit, LimitLine
+from emclab.rulebook.limits.line import merge_bands
 from emclab.units import format_quantity
 from emclab.verdict import Detector
 

@@ -1,7 +1,7 @@
 """What the absorbing clamp's margin rule waives of the radiated test."""
 
 from emclab.planner import make_plan
-from emclab.procedure import Context
+from emclab.sequence_api import Context
 from emclab.session import Session
 from emclab.text import Text
 from emclab.units import format_quantity

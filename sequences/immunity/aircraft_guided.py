@@ -1,7 +1,7 @@
 """The aircraft tests that need rigs of their own: induced signals and lightning (annex 18)."""
 
+from .exposures import Trial
 from .guided import GuidedRig, GuidedSequence, guided_stress
-from .trial import Trial
 
 
 class GuidedAircraftTest(GuidedSequence):

@@ -21,14 +21,14 @@ from emclab.monitoring.entries import (
     monitor_entries,
 )
 from emclab.monitoring.watch import NO_MONITOR
-from emclab.procedure import Context, Needs, Sequence
 from emclab.results import Outcome
+from emclab.sequence_api import Context, Needs, Sequence
 from emclab.session import PlannedTest, Session
 from emclab.text import Text
 from emclab.units import format_quantity
 
+from .exposures import Trial
 from .present import outcome_of, with_reductions
-from .trial import Trial
 
 SetupLines = list[tuple[Text, Text | str]]
 

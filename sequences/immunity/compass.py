@@ -4,9 +4,9 @@ from functools import partial
 
 from emclab.bench import BenchFile
 from emclab.errors import Inconclusive
-from emclab.procedure import Context, Needs, Sequence
 from emclab.results import Column, Outcome, Table
-from emclab.rulebook.limit_tables import Compass
+from emclab.rulebook.limits.tables import Compass
+from emclab.sequence_api import Context, Needs, Sequence
 from emclab.text import Text
 from emclab.verdict import Verdict
 

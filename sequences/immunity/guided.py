@@ -4,15 +4,15 @@ from emclab.bench import BenchFile
 from emclab.monitoring import Watch
 from emclab.monitoring.entries import OperatorEntry
 from emclab.monitoring.person import YES_NO
-from emclab.procedure import Context, Needs
-from emclab.rulebook.requirement import Requirement
-from emclab.rulebook.requirement_listing import describe
+from emclab.rulebook.requirements.listing import describe
+from emclab.rulebook.requirements.requirement import Requirement
+from emclab.sequence_api import Context, Needs
 from emclab.session import PlannedTest, Session
 from emclab.text import Text
 
 from .base import ImmunitySequence
+from .exposures import Trial
 from .stress import Applied, Rig, Stress
-from .trial import Trial
 
 _STEP_S = 600.0  # a guess at the time that a person needs for one requirement
 

@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from emclab.procedure import Context
 from emclab.rulebook.criteria import Behaviour
+from emclab.sequence_api import Context
 from emclab.text import Text
 
 from .stress import Result, Stress

@@ -13,8 +13,8 @@ from emclab.text import Text
 from emclab.units import format_quantity
 from emclab.verdict import Verdict, combine
 
+from .exposures import Trial
 from .stress import Exposure
-from .trial import Trial
 
 _MOST_ROWS = 40
 _MOST_LISTED_LEVELS = 5

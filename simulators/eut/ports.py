@@ -9,7 +9,7 @@ from emclab.roles.instrument import InstrumentEntry as BenchEntry
 from emclab.rulebook.criteria import Effect
 
 from ..instrument import Simulator
-from ..world import World
+from ..world.world import World
 from .eut import Condition, SimulatedEut
 
 Entry = TypeVar("Entry", bound=InstrumentEntry)

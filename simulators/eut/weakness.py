@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field
 from emclab.errors import InputError
 from emclab.files.schema import Degrees, Hertz, Schema, Seconds
 from emclab.rulebook.criteria import Effect
-from emclab.rulebook.requirement_values import parse_level
+from emclab.rulebook.requirements.values import parse_level
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,8 +6,8 @@ from emclab.bench.file import options_of
 from emclab.roles.instrument import InstrumentEntry
 
 from ..instrument import LineSimulator
-from ..world import World
-from .motion import Motion, Motor
+from ..world.motion import Motion, Motor
+from ..world.world import World
 
 _ENDS = {"cr": b"\r", "lf": b"\n", "crlf": b"\r\n", "nul": b"\0"}
 

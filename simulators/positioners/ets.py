@@ -5,8 +5,8 @@ import re
 from emclab.roles.instrument import SIMULATED_MARK
 
 from ..wire import on
+from ..world.motion import Motor
 from .controller import SimulatedController, reading_of, target_for
-from .motion import Motor
 
 _STALLED = 1 << 2
 _STALL_NOTICED_S = 2.0

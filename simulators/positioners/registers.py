@@ -6,8 +6,8 @@ import re
 from emclab.roles.instrument import SIMULATED_MARK
 
 from ..wire import on
+from ..world.motion import Motor
 from .controller import SimulatedController, reading_of, target_for
-from .motion import Motor
 
 _LONGEST_NCD_MESSAGE = 32
 _NCD_BUSY_DELAY_S = 0.15

@@ -6,7 +6,7 @@ from click_signals import CHECKS, LIMIT_DBUV, RATE_HZ, check_signal, pulse_train
 
 from emclab.analysis.click_analyser import ClickAnalyser, ClickObservation, Disturbance
 from emclab.analysis.click_rules import ClickRules, Switching, judge_clicks
-from emclab.rulebook.limit_book import find_entry
+from emclab.rulebook.limits.lookup import find_entry
 
 HOUSEHOLD = "rra2023/5/clicks"
 

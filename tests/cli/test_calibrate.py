@@ -10,8 +10,8 @@ from emclab.calibration import judge
 from emclab.calibration.calibrator import Request, find_calibrator
 from emclab.errors import BenchError, Interrupted
 from emclab.files import CorrectionEntry
-from emclab.simulators.rf.power import RfPower
 from emclab.simulators.wire import NthMessage
+from emclab.simulators.world.rf.power import RfPower
 
 SPAN_HZ = (100e6, 102e6)
 FIELD, CDN = small_bench("9610-4-3", SPAN_HZ), small_bench("9610-4-6", (10e6, 10.3e6))

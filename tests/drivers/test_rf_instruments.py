@@ -11,8 +11,8 @@ from emclab.bench import open_bench
 from emclab.drivers.link import OutOfRange
 from emclab.errors import BenchError, InstrumentFault
 from emclab.roles.rf import CW, Envelope
-from emclab.simulators.rf.power import RfPower
-from emclab.simulators.rf.scene import Mishap
+from emclab.simulators.world.rf.power import RfPower
+from emclab.simulators.world.rf.scene import Mishap
 
 AM = Envelope("am", 400.0, 80.0)
 PULSES = Envelope("pulse", 1e3, width_s=4e-6)

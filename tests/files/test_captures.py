@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from emclab.errors import InputError
 from emclab.files import open_capture
-from emclab.files.capture_file import is_capture
-from emclab.files.time_stamps import TimeStamps
+from emclab.files.captures.reader import is_capture
+from emclab.files.captures.time_stamps import TimeStamps
 
 SCOPE = "Time,CH1\n" + sample_rows("{s},{v}")
 

@@ -4,7 +4,7 @@ from example_files import CORRECTIONS, save
 
 from emclab.errors import InputError
 from emclab.files import Correction, CorrectionEntry, corrected_unit, read_correction, read_limit_table
-from emclab.files.toml import validate
+from emclab.files.toml.reader import validate
 
 NEGATIVE = "Frequency (MHz),Value (dB)\n1,-10\n100,-11\n"
 

@@ -8,7 +8,7 @@ from file_fuzzing import Plan
 
 from emclab.errors import InputError
 from emclab.files.schema import Schema
-from emclab.files.toml import load_toml, validate
+from emclab.files.toml.reader import load_toml, validate
 
 
 def load(tmp_path, content):

@@ -7,8 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from emclab.errors import InputError
-from emclab.files import read_traces, table
-from emclab.files.capture_file import is_capture
+from emclab.files import read_traces
+from emclab.files.captures.reader import is_capture
+from emclab.files.tables import table
 from emclab.files.vocabulary import detector_in, unit_in
 
 HEADING = "Frequency (Hz),Peak (dBuV)\n"

@@ -4,7 +4,7 @@ import pytest
 from planning import levels, limits_at, on, plan_of
 
 from emclab.errors import InputError
-from emclab.rulebook.book import annexes_for
+from emclab.rulebook.annexes import annexes_for
 
 RADIO = {
     "radio_use": "fixed",

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from reports import LEVEL, SPIKE_DBUV, SPIKE_HZ, measured, pdf_pages, recorded, spectrum
 
-from emclab.report import html, write_report
+from emclab.report import write_report
+from emclab.report.formats import html
 from emclab.results import Column, Plot, Series
 from emclab.text import Text
 

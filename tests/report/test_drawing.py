@@ -9,9 +9,10 @@ from PIL import Image
 from reports import FREQUENCY, LEVEL, SPIKE_DBUV, SPIKE_HZ, spectrum
 
 from emclab.errors import InputError
-from emclab.report import save_plot, svg
-from emclab.report.chart import chart_of
-from emclab.report.thinning import thinned
+from emclab.report import save_plot
+from emclab.report.plots import svg
+from emclab.report.plots.chart import chart_of
+from emclab.report.plots.thinning import thinned
 from emclab.results import Column, Plot, Series
 from emclab.text import Text
 

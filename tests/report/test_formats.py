@@ -19,7 +19,8 @@ from reports import (
 )
 
 from emclab.errors import InputError
-from emclab.report import fonts, write_report, xlsx
+from emclab.report import fonts, write_report
+from emclab.report.formats import xlsx
 
 ODD = {
     "eut": '<script>alert("x")</script>',

@@ -1,7 +1,7 @@
 import pytest
 
 from emclab.rulebook.criteria import Behaviour, Effect, strictest_met
-from emclab.rulebook.requirement_files import criteria_of, find_requirement
+from emclab.rulebook.requirements.reader import criteria_of, find_requirement
 
 NONE_SEEN = dict.fromkeys(Effect, False)
 

@@ -10,13 +10,13 @@ from simulated import Watcher, merged, write_bench, write_session
 
 from emclab.bench import load_bench_file, open_bench
 from emclab.errors import BenchError, InputError, Interrupted
-from emclab.procedure import Listener
 from emclab.record import Run
 from emclab.runner import resume, run, start_run
 from emclab.runner.folder import claimed
 from emclab.runner.snapshot import restore, snapshot
+from emclab.sequence_api import Listener
 from emclab.session import load_session
-from emclab.simulators.pulses.engine import PulseBench
+from emclab.simulators.pulse_generators.engine import PulseBench
 
 
 class StopAtStep(Listener):
@@ -70,7 +70,7 @@ def test_a_changed_file_or_plan_is_refused(tmp_path, files, monkeypatch):
         with pytest.raises(InputError, match=f"{name}.* has changed"):
             resume(earlier)
         file.write_bytes(text)
-    monkeypatch.setattr("emclab.rulebook.limit.Limit.to_json", lambda limit: {"amended": True})
+    monkeypatch.setattr("emclab.rulebook.limits.limit.Limit.to_json", lambda limit: {"amended": True})
     with pytest.raises(InputError, match="the plan for 9816-2-1/mains/playing has changed"):
         resume(earlier)
     assert earlier.checksum() == checksum

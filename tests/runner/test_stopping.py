@@ -21,9 +21,9 @@ from emclab.errors import BenchError, InstrumentFault, Interrupted, UnsafeBench
 from emclab.record import Run
 from emclab.roles.terminal_operator import TerminalOperator
 from emclab.runner import resume, run
-from emclab.simulators.rf.power import RfPower
-from emclab.simulators.rf.scene import Mishap
 from emclab.simulators.wire import Fault
+from emclab.simulators.world.rf.power import RfPower
+from emclab.simulators.world.rf.scene import Mishap
 from emclab.text import Text
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")

@@ -12,7 +12,7 @@ from emclab.bench.lock import BenchLock, same_instrument
 from emclab.clock import Clock, VirtualClock
 from emclab.errors import BenchError
 from emclab.runner import run
-from emclab.simulators.rf.power import RfPower
+from emclab.simulators.world.rf.power import RfPower
 
 
 def test_the_nightly_example_needs_no_hands_and_says_what_it_leaves_out(tmp_path):

@@ -6,12 +6,12 @@ from functools import cache
 import pytest
 
 from emclab.plugins import find_plugins
-from emclab.procedure import Sequence
 from emclab.rulebook.entry import ANNEXES
-from emclab.rulebook.limit import Limit
-from emclab.rulebook.limit_book import emission_entries, find_limit
-from emclab.rulebook.limit_tables import Clicks, Referral
-from emclab.rulebook.requirement_files import requirements_of
+from emclab.rulebook.limits.limit import Limit
+from emclab.rulebook.limits.lookup import emission_entries, find_limit
+from emclab.rulebook.limits.tables import Clicks, Referral
+from emclab.rulebook.requirements.reader import requirements_of
+from emclab.sequence_api import Sequence
 from emclab.sequences.immunity.compass import CompassDeflection
 from emclab.sequences.immunity.guided import GuidedSequence
 from emclab.session import PlannedTest, Port

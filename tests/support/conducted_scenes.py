@@ -7,8 +7,8 @@ from simulated import simulate, write_bench, write_toml
 
 from emclab.bench import load_bench_file
 from emclab.clock import VirtualClock
-from emclab.simulators.emission.conducted import Conducted
-from emclab.simulators.world import World
+from emclab.simulators.world.emission.conducted import Conducted
+from emclab.simulators.world.world import World
 
 LINES = ("L", "N")
 FINE_GRID_HZ = np.arange(150e3, 30e6 + 1, 500.0)

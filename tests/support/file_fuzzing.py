@@ -9,14 +9,14 @@ import warnings
 from example_files import CAPTURES, CORRECTIONS, TOML, TRACES, as_bytes, save
 from pydantic import Field
 
+from emclab.analysis.traces import evaluate
 from emclab.errors import InputError
-from emclab.evaluation import evaluate
 from emclab.files import CorrectionEntry, open_capture, read_correction, read_limit_table, read_traces
-from emclab.files.capture_file import is_capture
+from emclab.files.captures.reader import is_capture
 from emclab.files.inspection import describe_capture, describe_table
 from emclab.files.schema import Hertz, Schema, Seconds, Versioned
-from emclab.files.toml import load_toml
-from emclab.rulebook.limit import find_limit
+from emclab.files.toml.reader import load_toml
+from emclab.rulebook.limits.limit import find_limit
 from emclab.verdict import Detector
 
 TOKENS = [

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emclab.analysis.flicker import Flickermeter
+from emclab.analysis.mains.flicker import Flickermeter
 
 SUPPLIES = ((230, 50), (230, 60), (120, 50), (120, 60))
 PST_TOLERANCE, PINST_TOLERANCE = 0.05, 0.08

@@ -21,7 +21,7 @@ from emclab.errors import BenchError
 from emclab.record import Run
 from emclab.runner import resume, run
 from emclab.simulators.faults import WireFaults
-from emclab.simulators.pulses.engine import PulseBench
+from emclab.simulators.pulse_generators.engine import PulseBench
 from emclab.simulators.wire.faults import KINDS
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

@@ -6,7 +6,7 @@ from pathlib import Path
 from emclab.roles.pulse_generator import Train
 from emclab.simulators import bench
 from emclab.simulators.instrument import LineSimulator, Simulator
-from emclab.simulators.pulses.engine import PulseBench
+from emclab.simulators.pulse_generators.engine import PulseBench
 from emclab.simulators.wire import on
 
 MAPS = Path(__file__).parents[2] / "examples" / "pulse-maps"

@@ -11,8 +11,8 @@ from emclab import templates
 from emclab.bench import load_bench_file
 from emclab.clock import VirtualClock
 from emclab.runner import run
-from emclab.simulators.emission.radiated import Radiated
-from emclab.simulators.world import World
+from emclab.simulators.world.emission.radiated import Radiated
+from emclab.simulators.world.world import World
 
 MULTIMEDIA = Path(__file__).parents[2] / "examples" / "multimedia.toml"
 BELOW_1_GHZ = "9816-2-3/enclosure/radiated/streaming"

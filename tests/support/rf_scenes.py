@@ -16,7 +16,7 @@ from emclab.calibration.calibrator import Request, find_calibrator
 from emclab.rulebook.criteria import Behaviour
 from emclab.sequences.immunity.rf.sweep import LevelledSweep
 from emclab.simulators.eut import SimulatedEut
-from emclab.simulators.rf.power import RfPower
+from emclab.simulators.world.rf.power import RfPower
 
 ANNEXES = Path(__file__).parent.parent.parent / "examples" / "annexes"
 _COMMON = ("signal_generator", "forward_sensor", "reflected_sensor", "eut_console")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import tomli_w
 
 from emclab import templates
-from emclab.procedure import Listener
+from emclab.sequence_api import Listener
 
 _SHIPPED_BENCH = tomllib.loads(templates.bench_text())
 

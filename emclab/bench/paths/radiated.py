@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from emclab.bench.paths.emission import MeasuringPath
-from emclab.files.correction import corrected_unit
+from emclab.files.corrections.correction import corrected_unit
 from emclab.files.schema import Metres
 
 FREE_SPACE_DB = 51.5  # 377 Ω: a loop's dBµA/m as the dBµV/m that some tables print

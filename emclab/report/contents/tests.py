@@ -2,13 +2,13 @@
 
 from functools import partial
 
-from emclab.report.chart import Chart, chart_of
 from emclab.report.contents.demands import demands
 from emclab.report.contents.equipment import equipment_grid
 from emclab.report.contents.general import CLAUSE, METHOD, MODE, PORT
 from emclab.report.contents.source import TESTS, Result, Source, citation, period
 from emclab.report.contents.wording import NONE, Value, Wording, text_of
 from emclab.report.document import Block, Figure, Section
+from emclab.report.plots.chart import Chart, chart_of
 from emclab.text import Text
 
 _CLIMATE = Text("Climate", "환경조건")

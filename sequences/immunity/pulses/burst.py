@@ -10,7 +10,7 @@ from pydantic import Field
 from emclab.errors import InputError
 from emclab.files.schema import Hertz, Seconds
 from emclab.roles.pulse_generator import Train
-from emclab.rulebook.requirement import Requirement
+from emclab.rulebook.requirements.requirement import Requirement
 from emclab.session.model import Names
 from emclab.text import Text
 from emclab.units import format_quantity

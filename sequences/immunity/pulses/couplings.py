@@ -2,7 +2,7 @@
 
 from itertools import combinations
 
-from emclab.rulebook.requirement_terms import terms
+from emclab.rulebook.requirements.terms import terms
 from emclab.session.model import Port
 from emclab.text import Text
 

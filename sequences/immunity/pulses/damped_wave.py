@@ -8,7 +8,7 @@ from pydantic import Field
 
 from emclab.files.schema import Hertz, Ohms, Seconds
 from emclab.roles.pulse_generator import Train
-from emclab.rulebook.requirement import Requirement
+from emclab.rulebook.requirements.requirement import Requirement
 from emclab.text import Text
 from emclab.units import format_quantity
 

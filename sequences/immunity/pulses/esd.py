@@ -9,16 +9,16 @@ from pydantic import Field
 
 from emclab.errors import Inconclusive, InputError, suggest
 from emclab.files.schema import Seconds
-from emclab.procedure import Needs
 from emclab.results import Outcome
 from emclab.roles.pulse_generator import Train
-from emclab.rulebook.requirement import Requirement
+from emclab.rulebook.requirements.requirement import Requirement
+from emclab.sequence_api import Needs
 from emclab.session.model import Climate, Names
 from emclab.text import Text
 
 from ..base import SetupLines
+from ..exposures import Trial
 from ..stress import Stress
-from ..trial import Trial
 from .train import Placement, PulseSequence, PulseSettings, levels_up_to, polarities
 
 _LEVELS_V = {"contact": (2e3, 4e3, 6e3, 8e3), "air": (2e3, 4e3, 8e3, 15e3)}

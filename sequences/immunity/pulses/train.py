@@ -11,14 +11,14 @@ from emclab.bench import BenchFile
 from emclab.bench.file import options_of
 from emclab.errors import Inconclusive, InstrumentFault
 from emclab.monitoring import Watch
-from emclab.procedure import Context, Needs
 from emclab.roles.pulse_generator import PULSE_GENERATOR, CannotApply, Kind, Progress, PulseGenerator, Train
-from emclab.rulebook.requirement import Requirement
+from emclab.rulebook.requirements.requirement import Requirement
+from emclab.sequence_api import Context, Needs
 from emclab.text import Text
 
 from ..base import ImmunitySequence, ImmunitySettings
+from ..exposures import Trial
 from ..stress import Applied, Rig, Stress
-from ..trial import Trial
 
 Polarity = Literal["positive", "negative"]
 

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from emclab.files.schema import Ohms, Schema, Seconds, Volts
 from emclab.roles.pulse_generator import Train
-from emclab.rulebook.requirement import Requirement
+from emclab.rulebook.requirements.requirement import Requirement
 
 from ..stress import Stress
 from .couplings import place_of

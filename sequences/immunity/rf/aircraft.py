@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from emclab.bench.paths.rf import RfPath
 from emclab.files.schema import Hertz, Seconds
 from emclab.roles.rf import CW, Envelope
-from emclab.rulebook.requirement import Requirement
+from emclab.rulebook.requirements.requirement import Requirement
 from emclab.text import Text
 
 from .rig import Signal

@@ -15,9 +15,9 @@ from emclab.calibration.calibrator import Calibrator, Request
 from emclab.calibration.model import begin_calibration, now
 from emclab.calibration.store import command_for
 from emclab.errors import BenchError, InputError
-from emclab.procedure import Needs
-from emclab.procedure.retries import with_retries
 from emclab.roles.rf import FIELD_PROBE, PowerSensor, SignalGenerator
+from emclab.sequence_api import Needs
+from emclab.sequence_api.retries import with_retries
 from emclab.text import Text
 from emclab.units import format_quantity
 

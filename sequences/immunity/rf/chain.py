@@ -6,7 +6,6 @@ from typing import NoReturn, cast
 from emclab.bench import Bench
 from emclab.bench.paths.rf import RfPath, Tap
 from emclab.errors import BenchError
-from emclab.procedure import Needs
 from emclab.roles.instrument import SIMULATED_MARK
 from emclab.roles.positioner import MAST
 from emclab.roles.rf import (
@@ -21,6 +20,7 @@ from emclab.roles.rf import (
     to_dbm,
 )
 from emclab.roles.rf_switch import RF_SWITCH
+from emclab.sequence_api import Needs
 from emclab.text import Text
 from emclab.units import format_quantity
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from emclab.bench import BenchFile
 from emclab.bench.paths.rf import RfPath
 from emclab.calibration.model import rating_of
-from emclab.rulebook.requirement import Requirement
+from emclab.rulebook.requirements.requirement import Requirement
 from emclab.session.model import Port
 
 Spots = list[tuple[Requirement, list[float]]]

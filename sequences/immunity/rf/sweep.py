@@ -11,18 +11,18 @@ from emclab.bench.paths.rf import RfPath
 from emclab.calibration import Calibration, CalibrationStore
 from emclab.calibration.store import Use
 from emclab.errors import Inconclusive, InputError, suggest
-from emclab.procedure import Context, Needs
 from emclab.results import Outcome
 from emclab.roles.positioner import TURNTABLE
 from emclab.roles.rf import CW, Envelope
 from emclab.rulebook.criteria import Behaviour
-from emclab.rulebook.requirement import Requirement
+from emclab.rulebook.requirements.requirement import Requirement
+from emclab.sequence_api import Context, Needs
 from emclab.text import Text
 from emclab.units import format_quantity
 
 from ..base import ImmunitySequence
+from ..exposures import Trial
 from ..stress import Exposure, Stress
-from ..trial import Trial
 from . import present
 from .chain import Chain, equip_chain
 from .levelling import Leveller

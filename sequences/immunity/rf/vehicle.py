@@ -5,7 +5,7 @@ from typing import Literal
 
 from emclab.bench.paths.rf import RfPath
 from emclab.roles.rf import Envelope
-from emclab.rulebook.requirement import Requirement
+from emclab.rulebook.requirements.requirement import Requirement
 from emclab.text import Text
 
 from .rig import Signal

@@ -11,7 +11,7 @@ from pydantic import Field
 from emclab.files.schema import Degrees, Hertz
 from emclab.results import Array
 from emclab.roles.power_source import HIGHEST_ORDER, SHAPE_POINTS, Programme, Segment, Supply
-from emclab.rulebook.requirement import Requirement
+from emclab.rulebook.requirements.requirement import Requirement
 from emclab.text import Text
 
 from ..stress import Stress

@@ -11,8 +11,8 @@ from emclab.bench import BenchFile
 from emclab.bench.file import options_of
 from emclab.errors import BenchError, Inconclusive, NeedsOperator, UnsafeBench
 from emclab.files.schema import Amperes, Hertz, Seconds, Volts
-from emclab.procedure import Context, Needs
 from emclab.roles.power_source import AC_SOURCE, DC_SOURCE, PowerSource, Supply
+from emclab.sequence_api import Context, Needs
 from emclab.session import PlannedTest, Session
 from emclab.text import Text
 from emclab.units import format_quantity

@@ -9,16 +9,16 @@ from pydantic import Field
 
 from emclab.bench import BenchFile
 from emclab.files.schema import Percent
-from emclab.procedure import Needs
 from emclab.roles.power_source import Supply
 from emclab.roles.tone_source import LF_GENERATOR
-from emclab.rulebook.requirement import Requirement
+from emclab.rulebook.requirements.requirement import Requirement
+from emclab.sequence_api import Needs
 from emclab.text import Text
 from emclab.units import format_quantity
 
 from ..base import ImmunitySequence, SetupLines
+from ..exposures import Trial
 from ..stress import Stress
-from ..trial import Trial
 from .feeding import (
     Duration,
     Feeder,

@@ -7,14 +7,14 @@ from pydantic import Field
 
 from emclab.bench import BenchFile
 from emclab.bench.paths.coil import CoilPath
-from emclab.procedure import Needs
 from emclab.roles.tone_source import COIL_SOURCE
-from emclab.rulebook.requirement import Requirement
+from emclab.rulebook.requirements.requirement import Requirement
+from emclab.sequence_api import Needs
 from emclab.text import Text
 
 from ..base import ImmunitySequence, ImmunitySettings, SetupLines
+from ..exposures import Trial
 from ..stress import Stress
-from ..trial import Trial
 from .feeding import Duration, Frequency, mains_hz
 from .programme import lasting
 from .tone_rig import Tone, ToneRig

@@ -10,15 +10,15 @@ from typing import Annotated, ClassVar
 from pydantic import Field
 
 from emclab.bench import BenchFile
-from emclab.procedure import Needs
 from emclab.roles.power_source import Supply
-from emclab.rulebook.requirement import Requirement
+from emclab.rulebook.requirements.requirement import Requirement
+from emclab.sequence_api import Needs
 from emclab.text import Text
 from emclab.units import format_quantity
 
 from ..base import ImmunitySequence, SetupLines
+from ..exposures import Trial
 from ..stress import Exposure, Stress
-from ..trial import Trial
 from .event_rig import EventRig
 from .feeding import (
     Feeder,

@@ -6,10 +6,10 @@ from typing import cast
 
 from emclab.errors import Inconclusive
 from emclab.monitoring import Watch
-from emclab.procedure import Context
 from emclab.roles.power_source import NO_TROUBLE, Supply
 from emclab.roles.pulse_generator import CannotApply
 from emclab.roles.tone_source import ToneReading, ToneSource
+from emclab.sequence_api import Context
 from emclab.text import Text
 from emclab.units import format_quantity
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import partial
 
 from emclab.roles.power_source import Programme, Segment, Supply
-from emclab.rulebook.requirement import Requirement
+from emclab.rulebook.requirements.requirement import Requirement
 from emclab.text import Text
 
 from ..stress import Stress

@@ -4,10 +4,10 @@ import re
 from fnmatch import fnmatchcase
 from functools import cache
 
-from emclab.rulebook.limit import Limit
-from emclab.rulebook.limit_book import emission_entries
-from emclab.rulebook.requirement import Requirement
-from emclab.rulebook.requirement_files import requirements_of
+from emclab.rulebook.limits.limit import Limit
+from emclab.rulebook.limits.lookup import emission_entries
+from emclab.rulebook.requirements.reader import requirements_of
+from emclab.rulebook.requirements.requirement import Requirement
 
 from . import emission, immunity
 from .comparing import Tally, facts_of, may_apply

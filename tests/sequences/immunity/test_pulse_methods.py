@@ -9,10 +9,10 @@ from pulse_runs import SHORT_ROWS, SLOW_HEARTBEAT, received, run_short, seeded_s
 from simulated import Watcher, merged, simulate
 
 from emclab.planner import make_plan
-from emclab.procedure import find_sequence
 from emclab.rulebook.entry import ANNEXES
-from emclab.rulebook.requirement_files import requirements_of
+from emclab.rulebook.requirements.reader import requirements_of
 from emclab.runner import resume
+from emclab.sequence_api import find_sequence
 from emclab.sequences.immunity.pulses.train import PulseSequence
 from emclab.session import PlannedTest, load_session
 from emclab.session.model import Port

@@ -1,0 +1,1 @@
+"""Digitisers, which record voltage and current for the mains tests."""

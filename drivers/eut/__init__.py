@@ -1,0 +1,1 @@
+"""The EUT's own ports, and meters on its outputs."""

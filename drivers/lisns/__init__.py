@@ -1,0 +1,1 @@
+"""LISNs (artificial mains networks)."""

@@ -1,0 +1,1 @@
+"""EMI receivers, and spectrum analysers that are used as receivers."""

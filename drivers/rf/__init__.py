@@ -1,1 +1,0 @@
-"""Signal generators, amplifiers, power sensors and field probes."""

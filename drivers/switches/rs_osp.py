@@ -1,0 +1,48 @@
+"""RF switches: the R&S OSP, and one worked by hand."""
+
+import re
+
+from emclab.errors import InputError, InstrumentFault
+from emclab.roles.instrument import Instrument
+from emclab.text import Text
+
+from ..base import ScpiDriver
+
+_MODULE = r"F\d\d(?:M\d\d|A1\d)\(\d{4}(?:,\d{4})*\)"
+
+
+class RsOsp(ScpiDriver):
+    driver = "rs-osp"
+    roles = ("rf_switch",)
+    rests_on = "R&S's own Python library and example for the OSP. The port and terminator are recalled."
+    identity_pattern = r"^Rohde ?& ?Schwarz, ?OSP"
+    needs_calibration = False
+
+    def initialise(self) -> None:
+        """No reset: it would throw relays that other equipment may be sending power through."""
+
+    def select(self, route: str) -> None:
+        channels = re.sub(r"\s", "", route).upper()
+        if not re.fullmatch(rf"{_MODULE}(?:,{_MODULE})*", channels):
+            remedy = 'Write frame, module, state and relay, like "F01M01(0201)" for state 2 of relay 1.'
+            raise InputError(f"'{route}' is no route of {self.name}", file=self.entry.file, remedy=remedy)
+        self.scpi.command(f"ROUT:CLOS (@{channels})")
+        self.scpi.query("*OPC?")
+        closed = self.scpi.numbers(f"ROUT:CLOS? (@{channels})")
+        if list(closed) != [1] * len(re.findall(r"\d{4}", channels)):
+            raise InstrumentFault(f"{self.link}: a relay of {channels} did not switch")
+
+
+class ManualSwitch(Instrument):
+    driver = "manual-switch"
+    roles = ("rf_switch",)
+    rests_on = "No commands: it prompts the operator."
+    has_address = False
+    needs_calibration = False
+
+    def open(self) -> None:
+        self.identity = "switched by hand"
+
+    def select(self, route: str) -> None:
+        instruction = Text(f"Set {self.name} to '{route}'.", f"{self.name}을(를) '{route}'에 맞추십시오.")
+        self.surroundings.operator.arrange(instruction, **{self.name: route})

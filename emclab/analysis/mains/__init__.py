@@ -1,0 +1,1 @@
+"""Harmonics, flicker and voltage changes, from samples of the mains."""

@@ -1,0 +1,1 @@
+"""The shapes of pulses in oscilloscope records: a generator's, or a vehicle component's."""

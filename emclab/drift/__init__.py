@@ -1,6 +1,0 @@
-"""What changed from one run to the next."""
-
-from emclab.drift.comparison import Change, Comparison, compare
-from emclab.drift.trend import Trend, trend
-
-__all__ = ["Change", "Comparison", "Trend", "compare", "trend"]

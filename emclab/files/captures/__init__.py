@@ -1,0 +1,1 @@
+"""Readers of captures: samples against time."""

@@ -1,0 +1,1 @@
+"""Readers of correction tables: cable loss, antenna factors and the like."""

@@ -1,0 +1,1 @@
+"""Tables of values against frequency, in text files and workbooks. Traces, corrections and limits use them."""

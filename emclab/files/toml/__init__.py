@@ -1,0 +1,1 @@
+"""The reader of TOML files: bench, session, scene and rulebook."""

@@ -1,0 +1,1 @@
+"""Readers of traces: levels against frequency."""

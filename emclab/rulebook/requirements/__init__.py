@@ -1,0 +1,1 @@
+"""Immunity requirements."""

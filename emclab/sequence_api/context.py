@@ -1,0 +1,207 @@
+"""What a running sequence is given: the bench, and steps that are recorded, retried and resumed."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import TypeVar
+
+from emclab.bench import Bench
+from emclab.errors import Inconclusive, InstrumentFault, NeedsOperator
+from emclab.record.writer import RecordWriter
+from emclab.results import Outcome
+from emclab.sequence_api.retries import with_retries
+from emclab.session import PlannedTest
+from emclab.text import Text
+
+Result = TypeVar("Result")
+
+
+class Listener:
+    """Hears how a run is going. This one stays silent."""
+
+    def run_started(self, bench: Bench, folder: Path) -> None:
+        """Once the record is there, and before any instrument is opened."""
+
+    def test_started(self, test: PlannedTest, number: int, count: int) -> None: ...
+
+    def progress(self, fraction: float | None, activity: str) -> None: ...
+
+    def test_ended(self, test: PlannedTest, outcome: Outcome) -> None: ...
+
+    def warn(self, message: str) -> None: ...
+
+    def pause(self) -> None:
+        """The operator is about to be asked something."""
+
+
+class Context:
+    def __init__(
+        self,
+        test: PlannedTest,
+        bench: Bench,
+        record: RecordWriter,
+        listener: Listener,
+        *,
+        repeat_pulses: bool = False,
+    ) -> None:
+        self.test = test
+        self.bench = bench
+        self.clock = bench.clock
+        self.operator = bench.operator
+        self.open_points: list[Inconclusive] = []  # any of these keeps the test from passing
+        self._record = record
+        self._listener = listener
+        self._repeat_pulses = repeat_pulses
+        self._keys: set[str] = set()
+        self._key = ""  # of the step in hand
+        self._has_fired = False
+        self._cut_short = record.steps_cut_short(test.id)
+
+    def step(
+        self,
+        key: str,
+        kind: type[Result],
+        action: Callable[[], Result],
+        *,
+        eut_on: bool | None = True,
+        repeatable: bool = True,
+    ) -> Result:
+        """Does `action` once for the whole life of the run, and records what it returns.
+
+        `kind` is the result's type: dataclasses, lists, dicts, numbers, Text and Array. After a passing
+        fault the bench is made safe and reconnected and `action` is called again, so it must set up
+        everything that it relies on. One that is not `repeatable` counts as `firing` from its start.
+        With `eut_on=None` the EUT is left as it is.
+        """
+        if key in self._keys:
+            raise ValueError(f"the step key '{key}' is used twice, so its results would be mixed up")
+        if stored := self._record.stored_step(self.test.id, key, kind):
+            self._keys.add(key)
+            return stored[0]
+        self._listener.progress(None, key)
+        self._key, self._has_fired, started_s = key, False, self.clock.now()
+        if key in self._cut_short:
+            self._require_leave_to_repeat(key)
+
+        def attempt() -> Result:
+            self.clock.check()
+            if eut_on is not None:
+                self._prepare_eut(eut_on)
+            if not repeatable:
+                self.firing()
+            return action()
+
+        result = with_retries(
+            self.bench, attempt, lambda fault: self.warn(f"{key}: {fault}"), self._never_refire
+        )
+        self._keys.add(key)
+        return self._record.add_step(self.test.id, key, kind, result, self.clock.now() - started_s)
+
+    def attempt(
+        self,
+        key: str,
+        kind: type[Result],
+        action: Callable[[], Result],
+        *,
+        eut_on: bool | None = True,
+        repeatable: bool = True,
+    ) -> Result | None:
+        """A step that the rest can go on without: if it is inconclusive the test can fail but not pass."""
+        try:
+            return self.step(key, kind, action, eut_on=eut_on, repeatable=repeatable)
+        except Inconclusive as point:
+            self.bench.make_safe()
+            self.open_points.append(point)
+            return None
+
+    def firing(self) -> None:
+        """Call it in a step, before what cannot be taken back, such as a surge.
+
+        From here on the step is not repeated unasked: neither after a fault nor, since this is recorded
+        first, on resuming after a kill.
+        """
+        if self._has_fired:
+            return
+        if self._key in self._cut_short:
+            text = Text(
+                f"{self.test.id}: '{self._key}' was cut short and applied again, so the EUT may have had more "
+                "than is prescribed",
+                f"{self.test.id}: '{self._key}' 단계가 중단되어 다시 인가함 (규정보다 많이 인가되었을 수 있음)",
+            )
+            self._record.add_deviation("repeated", text, [self.test.id])
+        self._record.mark_firing(self.test.id, self._key)
+        self._has_fired = True
+
+    def deviate(self, what: Text, reason: str) -> None:
+        """Lists a departure from the method among the run's deviations. `reason` is the lab's own words."""
+        self._record.add_deviation("method", Text.join([self.test.id, what], ": "), [self.test.id], reason)
+
+    def remember(self, key: str, kind: type[Result], value: Result) -> None:
+        """Records at once, even after a stop, what must outlive a step that is cut short.
+
+        `earlier` reads it back. The first value for a key stands.
+        """
+        if not self._record.stored_step(self.test.id, key, kind):
+            self._record.add_step(self.test.id, key, kind, value, 0.0)
+
+    def earlier(self, test_id: str, key: str, kind: type[Result]) -> Result | None:
+        """What a finished step of another test returned."""
+        stored = self._record.stored_step(test_id, key, kind)
+        return stored[0] if stored else None
+
+    def progress(self, fraction: float) -> None:
+        self._listener.progress(fraction, "")
+
+    def warn(self, message: str) -> None:
+        self._record.add_event("warning", message, self.test.id)
+        self._listener.warn(message)
+
+    def _prepare_eut(self, eut_on: bool) -> None:
+        arrange, mode, state = self.operator.arrange, self.test.mode, self.test.state
+        if not eut_on:
+            arrange(Text("Switch the EUT off.", "시험기자재의 전원을 끄십시오."), eut="off")
+            return
+        arrange(Text("Switch the EUT on.", "시험기자재의 전원을 켜십시오."), eut="on")
+        arrange(
+            Text(f"Put the EUT in the mode '{mode}'.", f"시험기자재를 '{mode}' 모드로 동작시키십시오."),
+            mode=mode,
+        )
+        if state:
+            korean = f"시험기자재를 다음 상태로 하십시오: {state.to('ko')}"
+            arrange(Text(f"Put the EUT in this state: {state}.", korean), state=state.en)
+        elif "state" in self.operator.setup:
+            arrange(
+                Text("Return the EUT to its normal state.", "시험기자재를 통상 상태로 되돌리십시오."),
+                state="normal",
+            )
+
+    def _never_refire(self, fault: InstrumentFault) -> None:
+        if self._has_fired:
+            raise Inconclusive(
+                Text(
+                    f"{self._key} was cut short and is not repeated unasked ({fault})",
+                    f"{self._key} 단계가 중단되었으며 자동으로 반복하지 않음 ({fault})",
+                )
+            ) from fault
+
+    def _require_leave_to_repeat(self, key: str) -> None:
+        found = Text(
+            f"'{key}' began to fire at {self._cut_short[key]} and never finished",
+            f"'{key}' 단계가 {self._cut_short[key]}에 인가를 시작한 뒤 끝나지 않음",
+        )
+        self.warn(found.en)
+        question = Text(
+            f"{found}. Apply it again in full?", f"{found.to('ko')}. 처음부터 다시 인가하시겠습니까?"
+        )
+        with suppress(NeedsOperator):
+            if (
+                self._repeat_pulses
+                or self.operator.ask(question, ("yes", "no"), topic="repeat-step") == "yes"
+            ):
+                return
+        raise Inconclusive(
+            Text(
+                f"{found}, and is not repeated unasked: resume with --repeat-pulses",
+                f"{found.to('ko')}. 자동으로 반복하지 않음: --repeat-pulses로 재개하십시오",
+            )
+        )

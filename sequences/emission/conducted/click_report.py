@@ -1,0 +1,164 @@
+"""The click test's tables and plots."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from emclab.bench import SignalPath
+from emclab.results import Cell, Column, Finding, Outcome, Plot, Series, Table
+from emclab.rulebook.limits.limit import Limit
+from emclab.text import Text
+from emclab.units import format_quantity
+from emclab.verdict import Verdict, combine
+
+from ..uncertainty import budget_tables, uncertainty_notes, uncertainty_setup
+
+if TYPE_CHECKING:
+    from emclab.analysis.click_rules import ClickResult, ClickRules
+
+    from .clicks import Channel
+
+    Row = tuple[str, Channel, ClickResult]
+
+_LINE, _FREQUENCY = Column(Text("Line", "선")), Column(Text("Frequency", "주파수"), "MHz", 2)
+_TIME, _LEVEL = Text("Time", "시각"), Text("Quasi-peak", "준첨두값")
+
+
+def click_outcome(
+    results: "dict[str, list[ClickResult]]",
+    channels: "list[Channel]",
+    limit: Limit,
+    path: SignalPath,
+    rules: "ClickRules",
+) -> Outcome:
+    rows = [(line, *pair) for line, own in results.items() for pair in zip(channels, own, strict=True)]
+    if not rows:
+        return Outcome(Verdict.INCONCLUSIVE, Text("nothing was measured", "측정된 값 없음"))
+    verdict = combine(result.verdict for *_, result in rows)
+    deciding = min((row for row in rows if row[2].verdict == verdict), key=_closeness)
+    findings = sorted(filter(None, map(_finding, rows)), key=lambda one: one.margin_db or 0.0)
+    uses, factor = (
+        [(path, (channels[0].frequency_hz, channels[-1].frequency_hz))],
+        rules.table.switching_factor,
+    )
+    return Outcome(
+        verdict,
+        Text.join([_place(deciding), deciding[2].reason], ": "),
+        findings=findings,
+        setup=[
+            (Text("Limit", "허용기준"), Text.join([rules.table.name, rules.table.id, limit.id], ", ")),
+            (
+                Text("Path and corrections", "경로와 보정"),
+                f"{path.name}: " + ", ".join(c.name for c in path.loaded_corrections),
+            ),
+            *[(Text("Switching factor", "동작 조건 계수"), f"{factor}")] * (factor is not None),
+            *uncertainty_setup(uses),
+        ],
+        tables=[_summary(rows, limit.unit), _every_disturbance(rows, limit.unit), *budget_tables(uses)],
+        plots=[_plot(deciding, limit.unit)] if deciding[2].observation.disturbances else [],
+        notes=[
+            *(Text.join([_place(row), note], ": ") for row in rows for note in row[2].exceptions),
+            *uncertainty_notes(uses),
+        ],
+    )
+
+
+def _place(row: "Row") -> str:
+    return f"{format_quantity(row[1].frequency_hz, 'Hz')}, {row[0]}"
+
+
+def _closeness(row: "Row") -> tuple[float, int]:
+    finding = _finding(row)
+    return (finding.margin_db or 0.0) if finding else math.inf, -len(row[2].clicks)
+
+
+def _finding(row: "Row") -> Finding | None:
+    """What is no click against the continuous limit, or else the upper quartile against the click limit."""
+    line, channel, result = row
+    reading = max((one.level_dbuv for one in result.others), default=result.quartile_dbuv)
+    limit = channel.limit + (0.0 if result.others else result.relaxation_db)
+    if reading is None or math.isinf(limit) or (result.doubts and not result.others):
+        return None
+    level = reading + channel.correction_db
+    return Finding("emission", line, level, limit, "dBuV", limit - level, channel.frequency_hz, "qp")
+
+
+def _summary(rows: "list[Row]", unit: str) -> Table:
+    columns = [
+        *(
+            _LINE,
+            _FREQUENCY,
+            Column(Text("Observed", "관측 시간"), "min", 1),
+            Column(Text("Clicks", "클릭 수")),
+        ),
+        Column(Text("Click rate", "클릭률"), "1/min", 2),
+        Column(Text("Continuous limit", "연속성 허용기준"), unit, 1),
+        Column(Text("Click limit", "클릭 허용기준"), unit, 1),
+        *(
+            Column(Text("Over", "초과")),
+            Column(Text("Allowed", "허용")),
+            Column(Text("Not clicks", "클릭 외 방해")),
+        ),
+        Column(Text("Verdict", "판정")),
+    ]
+    cells: list[list[Cell]] = [
+        [
+            *(
+                line,
+                channel.frequency_hz / 1e6,
+                min(one.time_s, one.observation.duration_s) / 60,
+                len(one.clicks),
+            ),
+            *(one.rate_per_min, channel.limit),
+            channel.limit + one.relaxation_db if math.isfinite(one.relaxation_db) else None,
+            *(one.over, one.allowed, len(one.others), one.verdict.label),
+        ]
+        for line, channel, one in rows
+    ]
+    return Table(Text("Clicks", "클릭"), columns, cells)
+
+
+def _every_disturbance(rows: "list[Row]", unit: str) -> Table:
+    columns = [
+        _LINE,
+        _FREQUENCY,
+        Column(_TIME, "s", 3),
+        Column(Text("Duration", "지속 시간"), "ms", 1),
+        Column(_LEVEL, unit, 2),
+    ]
+    cells: list[list[Cell]] = [
+        [
+            line,
+            channel.frequency_hz / 1e6,
+            one.start_s,
+            one.duration_s * 1e3,
+            one.level_dbuv + channel.correction_db,
+        ]
+        for line, channel, result in rows
+        for one in result.observation.disturbances
+    ]
+    return Table(Text("All disturbances", "전체 불연속 방해"), columns, cells, is_detail=True)
+
+
+def _plot(row: "Row", unit: str) -> Plot:
+    _, channel, result = row
+    ends = np.array([0, result.observation.duration_s / 60])
+    limits = {
+        Text("continuous limit", "연속성 허용기준"): channel.limit,
+        Text("click limit", "클릭 허용기준"): channel.limit + result.relaxation_db,
+    }
+    series = [
+        Series(name, ends, np.full(2, level), "limit")
+        for name, level in limits.items()
+        if math.isfinite(level)
+    ]
+    for name, found in (
+        (Text("clicks", "클릭"), result.clicks),
+        (Text("not clicks", "클릭 외 방해"), result.others),
+    ):
+        if found:
+            minutes, readings = np.array([(one.start_s / 60, one.level_dbuv) for one in found]).T
+            series.append(Series(name, minutes, readings + channel.correction_db, "marks"))
+    title = Text(f"Clicks, {_place(row)}", f"클릭, {_place(row)}")
+    return Plot(title, Column(_TIME, "min"), Column(_LEVEL, unit), series, "linear")

@@ -1,0 +1,77 @@
+"""Which of the bench's paths measure a limit at a port."""
+
+from dataclasses import dataclass
+
+from emclab.bench.paths.emission import EmissionPath
+from emclab.rulebook.limits.limit import Limit
+from emclab.sequence_api import Needs
+from emclab.session.model import Port
+from emclab.text import Text
+from emclab.units import format_quantity
+
+from ..fitness import unit_problem
+
+
+@dataclass(frozen=True)
+class Route:
+    path: EmissionPath
+    limit: Limit  # the part that this path measures
+
+
+def find_routes(needs: Needs, limit: Limit, port: Port, named: list[str]) -> list[Route]:
+    """As few paths as cover the limit's range. If they cannot, `needs` is told what is lacking."""
+    kind = limit.transducer
+    if needs.bench is None or not needs.bench.paths_of(kind):
+        needs.path(EmissionPath, kind)
+        return []
+    offered = _offered(
+        [path for path in needs.bench.paths_of(kind) if isinstance(path, EmissionPath)], port, named
+    )
+    problems = {path.name: unit_problem(path, limit.unit) for path in offered}
+    fit = [path for path in offered if not problems[path.name]]
+    routes = _covering(fit, limit)
+    for route in routes:
+        needs.use(route.path)
+    if not routes:
+        needs.equipment.append(f"{kind} path")
+        for reason in [problem for problem in problems.values() if problem] or [_lack(limit, port, fit)]:
+            needs.lack(reason)
+    return routes
+
+
+def _offered(paths: list[EmissionPath], port: Port, named: list[str]) -> list[EmissionPath]:
+    """Those that the session names, else those meant for the port, else those meant for any."""
+    words = {port.name.casefold(), port.kind}
+    wanted = {name.casefold() for name in named}
+    offered = (
+        [path for path in paths if path.name.casefold() in wanted]
+        or [path for path in paths if words & {word.casefold() for word in path.ports}]
+        or [path for path in paths if not path.ports]
+    )
+    return sorted(offered, key=lambda path: path.example)
+
+
+def _covering(paths: list[EmissionPath], limit: Limit) -> list[Route]:
+    if whole := next((path for path in paths if path.covers(limit.start_hz, limit.stop_hz)), None):
+        return [Route(whole, limit)]
+    routes: list[Route] = []
+    for start_hz, stop_hz in limit.bands():
+        while start_hz < stop_hz:
+            reaching = [path for path in paths if path.range_hz[0] <= start_hz < path.range_hz[1]]
+            if not reaching:
+                return []
+            path = max(reaching, key=lambda path: path.range_hz[1])
+            end_hz = min(path.range_hz[1], stop_hz)
+            routes.append(Route(path, limit.within(start_hz, end_hz)))
+            start_hz = end_hz
+    return routes
+
+
+def _lack(limit: Limit, port: Port, fit: list[EmissionPath]) -> Text:
+    kind = limit.transducer
+    if not fit:
+        return Text(f"no {kind} path is for the port '{port.name}'", f"'{port.name}' 포트용 {kind} 경로 없음")
+    span = " – ".join(format_quantity(edge, "Hz") for edge in (limit.start_hz, limit.stop_hz))
+    return Text(
+        f"no {kind} path has corrections for all of {span}", f"{span} 전체의 보정값이 있는 {kind} 경로 없음"
+    )

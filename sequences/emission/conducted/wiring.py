@@ -1,0 +1,112 @@
+"""Puts one line of a port on the receiver, through whichever transducer the path has."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from emclab.bench.paths.emission import EmissionPath
+from emclab.errors import Inconclusive
+from emclab.roles.instrument import Role
+from emclab.roles.lisn import LISN, line_key
+from emclab.roles.receiver import RECEIVER
+from emclab.rulebook.limits.limit import Limit
+from emclab.sequence_api import Context, Needs
+from emclab.session import PlannedTest
+from emclab.text import Text
+
+_LISN_TERMINALS = ("L1", "N", "L2", "L3")
+_MOST_CONDUCTORS = 100
+
+_HOW = {
+    "lisn": Text("Feed the port '{port}' through the LISN", "'{port}' 포트를 의사전원회로망에 연결"),
+    "aan": Text(
+        "Put the AAN in the cable of the port '{port}'", "'{port}' 포트의 케이블에 비대칭 의사회로망을 연결"
+    ),
+    "current-probe": Text(
+        "Close the current probe round the cable of the port '{port}', terminated as the method prescribes",
+        "시험방법에 따라 종단한 '{port}' 포트의 케이블에 전류 프로브를 설치",
+    ),
+    "capacitive-probe": Text(
+        "Lay the cable of the port '{port}' in the capacitive voltage probe",
+        "'{port}' 포트의 케이블에 용량성 전압 프로브를 설치",
+    ),
+    "voltage-probe": Text(
+        "Take the voltage probe to the port '{port}'", "'{port}' 포트에 전압 프로브를 설치"
+    ),
+    "direct": Text("Connect the port '{port}' through the matching pad", "'{port}' 포트를 정합 패드에 연결"),
+    "absorbing-clamp": Text(
+        "Lay the lead of the port '{port}' straight through the absorbing clamp, its transformer facing the EUT",
+        "'{port}' 포트의 선을 곧게 펴고 전류 변성기가 시험기자재를 향하도록 흡수 클램프를 설치",
+    ),
+}
+
+
+def is_line_by_line(limit: Limit, test: PlannedTest) -> bool:
+    """Otherwise the cable is measured whole. Airborne equipment's power leads take the probe one by one."""
+    is_lead_current = limit.transducer == "current-probe" and limit.site == "bench" and bool(test.port.lines)
+    return limit.transducer in ("lisn", "voltage-probe") or is_lead_current
+
+
+def lines_of(context: Context, stated: dict[str, list[str]]) -> tuple[str, ...]:
+    """The conductors of the test's port. Nobody may guess how many a load or a signal port has."""
+    port = context.test.port
+    named = next((lines for name, lines in stated.items() if name.casefold() == port.name.casefold()), [])
+    if lines := port.lines or tuple(dict.fromkeys(named)):
+        return lines
+
+    def ask() -> int:
+        question = Text(
+            f"How many conductors has the port '{port.name}', not counting earth? (The setting `conductors` names them.)",
+            f"'{port.name}' 포트의 도체는 접지를 빼고 몇 개입니까? (`conductors` 설정으로 지정할 수 있음)",
+        )
+        count = context.operator.ask_number(question, "", topic="conductors", port=port.name)
+        if count not in range(1, _MOST_CONDUCTORS + 1):
+            raise Inconclusive(
+                Text(f"{count:g} is no number of conductors", f"{count:g}은(는) 도체 수가 아님")
+            )
+        return int(count)
+
+    return tuple(str(number + 1) for number in range(context.step("conductors", int, ask, eut_on=None)))
+
+
+def need_instruments(
+    needs: Needs, kind: str, path: EmissionPath | None, role: Role[Any] | None = None
+) -> None:
+    needs.role(role or RECEIVER, path)
+    if kind == "lisn":
+        needs.role(LISN, path)
+
+
+@dataclass(frozen=True)
+class Wiring:
+    context: Context
+    path: EmissionPath
+    lines: tuple[str, ...] = ()  # none for a cable that is measured whole
+    listener: str = RECEIVER.name  # the role at the path's end
+
+    def connect(self, line: str = "") -> None:
+        context, path, port = self.context, self.path, self.context.test.port.name
+        listener = context.bench.file.instrument_for(self.listener, path) or ""
+        transducer = context.bench.file.instrument_for(LISN.name, path) if path.kind == "lisn" else path.name
+        how, terminals = _HOW[path.kind], self._terminals
+        moved = ", ".join(f"{own} → {terminal}" for own, terminal in terminals.items() if own != terminal)
+        moved = f" ({moved})" if moved else ""
+        instruction = Text(
+            f"{how.en.format(port=port)}{moved}, and connect the path '{path.name}' to {listener}.",
+            f"{how.ko.format(port=port)}하고{moved} '{path.name}' 경로를 {listener}에 연결하십시오.",
+        )
+        context.operator.arrange(instruction, **{transducer or "": port, listener: path.name})
+        if path.kind == "lisn":
+            context.bench.get(LISN, path).select_line(terminals.get(line, line))
+        elif line:
+            instruction = Text(
+                f"Put the probe on the line {line} of the port '{port}' alone.",
+                f"프로브를 '{port}' 포트의 {line} 선에만 설치하십시오.",
+            )
+            context.operator.arrange(instruction, **{line_key(path.name): f"{port}: {line}"})
+
+    @property
+    def _terminals(self) -> dict[str, str]:
+        """A network's terminals have the names of a.c. lines. Other conductors take them in order."""
+        if self.path.kind != "lisn" or set(self.lines) <= {"L", *_LISN_TERMINALS}:
+            return {}
+        return dict(zip(self.lines, _LISN_TERMINALS, strict=False))

@@ -1,0 +1,94 @@
+"""Flicker and voltage changes behind the reference impedance (KS C 9610-3-3)."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from pydantic import Field
+
+from emclab.bench import BenchFile
+from emclab.errors import Inconclusive
+from emclab.files.schema import Hertz
+from emclab.results import Array, Outcome
+from emclab.rulebook.limits.tables import Flicker
+from emclab.sequence_api import Context
+from emclab.text import Text
+
+from .present import Source, observation_line, outcome_of, supply_line
+from .sampled import SampledSequence, SampledSettings
+
+if TYPE_CHECKING:
+    from emclab.analysis.mains.flicker import FlickerReading
+    from emclab.analysis.recording import Recording
+
+_LEAST_CURRENT_A = 0.005
+_IMPEDANCE = Text(
+    "Feed the EUT through the reference impedance, and measure the voltage at the EUT's terminals.",
+    "기준 임피던스를 통해 시험기자재에 전원을 공급하고, 시험기자재 단자에서 전압을 측정하십시오.",
+)
+
+
+class VoltageFluctuation(SampledSequence):
+    methods = ("9610-3-3",)
+    table_type = Flicker
+    reads = "voltage"
+
+    class Settings(SampledSettings):
+        plt: bool = True  # false observes ten minutes, not two hours
+        lamp: Literal[120, 230] | None = None
+        sample_rate: Annotated[Hertz, Field(ge=1e3, le=1e6)] = 1200.0
+
+    @property
+    def table(self) -> Flicker:
+        assert isinstance(self.test.table, Flicker)
+        return self.test.table
+
+    def estimate_s(self, bench: BenchFile | None) -> float:
+        return 0.0 if self.captures else 7200.0 if self.settings.plt else 600.0
+
+    def run(self, context: Context) -> Outcome:
+        from emclab.analysis.mains.flicker import FlickerReading, judge_flicker
+        from emclab.analysis.tables import checks_table, pst_results
+
+        phases, source = self.step(
+            context, tuple[list[FlickerReading], Source], lambda: self._measure(context)
+        )
+        supply, first = self.session.supply, phases[0]
+        judgement = judge_flicker(
+            phases,
+            self.table,
+            long_term=self.settings.plt,
+            nominal_v=self.phase_voltage_v,
+            nominal_hz=supply.frequency_hz if supply else None,
+            doubts=self.missing_phases(len(phases)),
+        )
+        setup = [
+            supply_line(first.voltage_v, first.frequency_hz),
+            observation_line(first.duration_s),
+            (Text("Lamp model", "램프 모델"), f"{first.lamp_v} V"),
+        ]
+        table, plot = pst_results(phases, self.table.pst)
+        summary = checks_table(judgement, Text("Flicker and voltage changes", "플리커와 전압 변동"))
+        return outcome_of(judgement, [source], setup, [summary, table], [plot] if first.pst else [])
+
+    def _measure(self, context: Context) -> tuple[list["FlickerReading"], Source]:
+        if self.captures:
+            recording, source = self.from_file(self.captures[0])
+        else:
+            context.operator.arrange(_IMPEDANCE, supply_impedance="reference")
+            live, source = self.from_digitiser(context, self.phases, 1, self.estimate_s(None))
+            recording = replace(live, blocks=lambda: _with_the_eut_running(live))
+        threshold = self.table.dt_percent
+        return recording.flicker(
+            nominal_v=self.phase_voltage_v, lamp_v=self.settings.lamp, threshold_percent=threshold
+        ), source
+
+
+def _with_the_eut_running(recording: "Recording") -> Iterator[tuple[Array, Array]]:
+    """A supply that feeds nothing does not flicker, which would be no credit to the EUT."""
+    has_drawn_current = False
+    for volts, amperes in recording.blocks():
+        has_drawn_current = has_drawn_current or amperes.std() >= _LEAST_CURRENT_A
+        yield volts, amperes
+    if not has_drawn_current:
+        raise Inconclusive(Text("the EUT drew no current", "시험기자재에 전류가 흐르지 않음"))

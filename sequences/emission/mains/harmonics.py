@@ -1,0 +1,155 @@
+"""Harmonic currents (KS C 9610-3-2 and -3-12), and the distortion of a train's public outlet."""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from pydantic import Field
+
+from emclab.bench import BenchFile
+from emclab.files.schema import Hertz, Seconds, Watts
+from emclab.results import Array, Outcome
+from emclab.rulebook.limits.tables import Distortion, HarmonicCurrents, HarmonicRatios
+from emclab.sequence_api import Context
+from emclab.text import Text
+
+from .present import Source, observation_line, outcome_of, supply_line
+from .sampled import SampledSequence, SampledSettings
+
+if TYPE_CHECKING:
+    from emclab.analysis.judgement import Judgement
+    from emclab.analysis.mains.harmonics import Harmonics
+
+_SPARE_S = 0.25  # for the last window to be whole
+
+
+class _Settings(SampledSettings):
+    observation: Annotated[Seconds, Field(ge=1, le=86400)] = 150.0
+    settling: Annotated[Seconds, Field(ge=0, le=86400)] = 10.0
+    sample_rate: Annotated[Hertz, Field(ge=6e3, le=1e6)] = 6400.0
+
+
+class _Harmonics(SampledSequence):
+    def estimate_s(self, bench: BenchFile | None) -> float:
+        return 0.0 if self.captures else float(self.settings.settling + self.settings.observation)
+
+    def judge(self, harmonics: "Harmonics", doubts: list[Text]) -> "Judgement":
+        raise NotImplementedError
+
+    def thresholds(self) -> Array | None:
+        return None
+
+    def run(self, context: Context) -> Outcome:
+        from emclab.analysis.mains.harmonics import Harmonics
+        from emclab.analysis.mains.windows import supply_doubts
+        from emclab.analysis.tables import checks_table, harmonic_plots, harmonic_tables
+
+        harmonics, source = self.step(context, tuple[Harmonics, Source], lambda: self._measure(context))
+        of_current, supply, first = self.reads == "both", self.session.supply, harmonics.phases[0]
+        voltage_v = first.voltage_v if of_current else first.rms
+        doubts = self.missing_phases(len(harmonics.phases))
+        if supply and of_current:
+            doubts += supply_doubts(
+                voltage_v, harmonics.frequency_hz, self.phase_voltage_v, supply.frequency_hz
+            )
+        judgement, unit = self.judge(harmonics, doubts), "A" if of_current else "V"
+        setup = [supply_line(voltage_v, harmonics.frequency_hz), observation_line(harmonics.duration_s)]
+        tables = harmonic_tables(harmonics, judgement, unit)
+        if of_current:
+            currents = ", ".join(f"{phase.rms:.3f} A" for phase in harmonics.phases)
+            setup.append((Text("Input current", "입력 전류"), currents))
+        else:
+            tables.insert(0, checks_table(judgement, Text("Distortion", "총 고조파 왜율")))
+        if (power_w := sum(phase.power_w for phase in harmonics.phases)) > 0:
+            setup.append(
+                (
+                    Text("Active power, power factor", "유효 전력, 역률"),
+                    f"{power_w:.1f} W, {first.power_factor:.3f}",
+                )
+            )
+        return outcome_of(judgement, [source], setup, tables, harmonic_plots(harmonics, judgement, unit))
+
+    def _measure(self, context: Context) -> tuple["Harmonics", Source]:
+        of_current = self.reads == "both"
+        if self.captures:
+            recording, source = self.from_file(self.captures[0])
+        else:
+            if of_current:
+                en, ko = "Bypass the reference impedance.", "기준 임피던스를 바이패스하십시오."
+                context.operator.arrange(Text(en, ko), supply_impedance="bypassed")
+            duration_s = self.settings.observation + _SPARE_S
+            recording, source = self.from_digitiser(
+                context, self.phases, self.phases * of_current, duration_s
+            )
+            context.clock.sleep(self.settings.settling)
+        return recording.current_harmonics(
+            self.thresholds()
+        ) if of_current else recording.voltage_harmonics(), source
+
+
+class HarmonicCurrent(_Harmonics):
+    methods = ("9610-3-2",)
+    table_type = HarmonicCurrents
+
+    class Settings(_Settings):
+        equipment_class: Literal["A", "B", "C", "D"] = "A"
+        declared_power: Annotated[Watts, Field(gt=0)] | None = None
+
+    @property
+    def table(self) -> HarmonicCurrents:
+        assert isinstance(self.test.table, HarmonicCurrents)
+        return self.test.table
+
+    def thresholds(self) -> Array:
+        from emclab.analysis.mains.harmonic_rules import short_term_limits
+
+        return short_term_limits(self.table)
+
+    def judge(self, harmonics: "Harmonics", doubts: list[Text]) -> "Judgement":
+        from emclab.analysis.mains.harmonic_rules import judge_currents
+
+        settings = self.settings
+        judgement = judge_currents(
+            harmonics,
+            self.table,
+            settings.equipment_class,
+            declared_power_w=settings.declared_power,
+            needed_s=settings.observation,
+            doubts=doubts,
+        )
+        departure = Text(
+            "The notice prints class A limits only: this class is the lab's choice",
+            "고시에는 A급 허용기준만 있으며, 이 등급은 시험소가 선택함",
+        )
+        return replace(judgement, notes=judgement.notes + (departure,) * (settings.equipment_class != "A"))
+
+
+class HarmonicRatio(_Harmonics):
+    methods = ("9610-3-12",)
+    table_type = HarmonicRatios
+
+    class Settings(_Settings):
+        reference: Literal["notice", "rms", "fundamental"] = "notice"
+
+    def judge(self, harmonics: "Harmonics", doubts: list[Text]) -> "Judgement":
+        from emclab.analysis.mains.harmonic_rules import judge_ratios
+
+        table, settings = self.test.table, self.settings
+        assert isinstance(table, HarmonicRatios)
+        return judge_ratios(
+            harmonics, table, reference=settings.reference, needed_s=settings.observation, doubts=doubts
+        )
+
+
+class OutletDistortion(_Harmonics):
+    methods = ("outlet-thd",)
+    table_type = Distortion
+    reads = "voltage"
+
+    class Settings(_Settings):
+        observation: Annotated[Seconds, Field(ge=1, le=86400)] = 60.0
+
+    def judge(self, harmonics: "Harmonics", doubts: list[Text]) -> "Judgement":
+        from emclab.analysis.mains.harmonic_rules import judge_distortion
+
+        assert isinstance(self.test.table, Distortion)
+        return judge_distortion(harmonics, self.test.table, needed_s=self.settings.observation, doubts=doubts)

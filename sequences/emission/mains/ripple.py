@@ -1,0 +1,76 @@
+"""The ripple on an arc welder's output current."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from emclab.bench import BenchFile
+from emclab.files.schema import Hertz, Seconds
+from emclab.results import Column, Outcome, Plot, Series
+from emclab.rulebook.limits.limit import LimitLine
+from emclab.sequence_api import Context
+from emclab.session import PlannedTest
+from emclab.text import Text
+
+from .present import SetupLine, Source, outcome_of
+from .sampled import SampledSequence, SampledSettings
+
+if TYPE_CHECKING:
+    from emclab.analysis.judgement import Judgement
+    from emclab.analysis.ripple import Ripple
+
+_TITLE = Text("Output current ripple", "출력 전류 리플")
+
+
+class WelderRipple(SampledSequence):
+    methods = ("welder-ripple",)
+    reads = "current"
+
+    class Settings(SampledSettings):
+        observation: Annotated[Seconds, Field(ge=1e-3, le=1)] = 0.01
+        sample_rate: Annotated[Hertz, Field(ge=100e3, le=10e9)] = 100e6
+
+    @classmethod
+    def can_judge(cls, test: PlannedTest) -> bool:
+        return [len(limit.lines) for limit in test.limits] == [1]
+
+    @property
+    def line(self) -> LimitLine:
+        return self.test.limits[0].lines[0]
+
+    def estimate_s(self, bench: BenchFile | None) -> float:
+        return 0.0 if self.captures else float(self.settings.observation)
+
+    def run(self, context: Context) -> Outcome:
+        from emclab.analysis.judgement import Judgement
+        from emclab.analysis.ripple import Ripple
+        from emclab.analysis.tables import LIMIT, checks_table
+
+        kind: Any = tuple[Ripple | None, Judgement, Source]
+        ripple, judgement, source = self.step(context, kind, lambda: self._measure(context))
+        series = [Series(LIMIT, *self.line.outline(), "limit")]
+        setup: list[SetupLine] = []
+        if ripple:
+            setup.append((Text("Ripple, peak to peak", "리플(첨두-첨두)"), f"{ripple.peak_to_peak_a:.4g} A"))
+            for check, frequency_hz in zip(
+                judgement.checks, (ripple.frequency_hz, ripple.line_hz), strict=True
+            ):
+                series.append(Series(check.name, np.array([frequency_hz]), np.array([check.value]), "marks"))
+        axes = (
+            Column(Text("Frequency", "주파수"), "Hz"),
+            Column(Text("Peak to peak", "첨두-첨두"), self.line.unit),
+        )
+        return outcome_of(
+            judgement, [source], setup, [checks_table(judgement, _TITLE)], [Plot(_TITLE, *axes, series)]
+        )
+
+    def _measure(self, context: Context) -> tuple["Ripple | None", "Judgement", Source]:
+        from emclab.analysis.ripple import measure_ripple
+
+        if self.captures:
+            recording, source = self.from_file(self.captures[0])
+        else:
+            recording, source = self.from_digitiser(context, 0, 1, self.settings.observation)
+        rate_hz, range_a = recording.sample_rate_hz, recording.current_range_a
+        return *measure_ripple(recording.current(), rate_hz, self.line, full_scale=range_a), source

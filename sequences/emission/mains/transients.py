@@ -1,0 +1,138 @@
+"""The pulses that a vehicle's component puts on its supply as it is switched off and on."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from emclab.bench import BenchFile
+from emclab.files.schema import Hertz, Seconds
+from emclab.results import Column, Outcome, Plot, Series
+from emclab.roles.digitiser import Trigger
+from emclab.rulebook.limits.tables import Transients
+from emclab.sequence_api import Context
+from emclab.text import Text
+from emclab.verdict import Verdict
+
+from .present import SetupLine, Source, outcome_of
+from .sampled import SampledSequence, SampledSettings
+
+if TYPE_CHECKING:
+    from emclab.analysis.judgement import Judgement
+    from emclab.analysis.pulses.transients import Transient
+
+_SECONDS_PER_SWITCHING = 5.0
+_TITLE = Text("Conducted transients", "전도성 과도 전압")
+_SWITCH = {
+    "open": Text("Open the switch in the EUT's supply.", "시험기자재의 전원 스위치를 여십시오."),
+    "closed": Text("Close the switch in the EUT's supply.", "시험기자재의 전원 스위치를 닫으십시오."),
+}
+_ORIGINS = {
+    "stricter": Text("zero if positive, the supply if negative", "양극은 0 V, 음극은 전원 전압"),
+    "supply": Text("the supply", "전원 전압"),
+    "zero": Text("zero", "0 V"),
+}
+
+
+class TransientEmission(SampledSequence):
+    methods = ("7637-2-emission",)
+    table_type = Transients
+    reads = "voltage"
+    takes_many_captures = True
+
+    class Settings(SampledSettings):
+        repeats: Annotated[int, Field(ge=1, le=100)] = 10  # each is one opening and one closing
+        observation: Annotated[Seconds, Field(ge=1e-5, le=10)] = 2e-3
+        sample_rate: Annotated[Hertz, Field(ge=1e3, le=10e9)] = 100e6
+        lowest_rate: Annotated[Hertz, Field(gt=0)] = 100e6
+        origin: Literal["stricter", "supply", "zero"] = "stricter"
+
+    @property
+    def table(self) -> Transients:
+        assert isinstance(self.test.table, Transients)
+        return self.test.table
+
+    def estimate_s(self, bench: BenchFile | None) -> float:
+        return 0.0 if self.captures else float(2 * self.settings.repeats * _SECONDS_PER_SWITCHING)
+
+    def run(self, context: Context) -> Outcome:
+        from emclab.analysis.judgement import Judgement, judge
+        from emclab.analysis.pulses.transients import Transient
+        from emclab.analysis.tables import LIMIT, checks_table
+
+        count, kind, records = (
+            len(self.captures) or 2 * self.settings.repeats,
+            tuple[Transient, Judgement, Source],
+            [],
+        )
+        for number in range(count):
+            context.progress(number / count)
+            records.append(
+                self.step(context, kind, partial(self._measure, context, number), f"record {number + 1}")
+            )
+        trusted = [record for record in records if record[1].is_valid] or records
+        worst = {
+            key: min(trusted, key=lambda record: record[1][key].margin) for key in ("positive", "negative")
+        }
+        open_reasons = [one.reason for _, one, _ in records if one.verdict is Verdict.INCONCLUSIVE]
+        checks = [record[1][key] for key, record in worst.items()]
+        judgement = judge(
+            checks, invalid=[] if trusted[0][1].is_valid else open_reasons, incomplete=open_reasons
+        )
+
+        series = [
+            Series(one[key].name, 1e6 * found.outline_s, found.outline_v)
+            for key, (found, one, _) in worst.items()
+        ]
+        end_us, (low_v, high_v) = max(one.x[-1] for one in series), worst["negative"][0].bounds_v
+        series.append(
+            Series(
+                LIMIT,
+                np.array([0, end_us, end_us, end_us, 0]),
+                np.array([low_v, low_v, np.nan, high_v, high_v]),
+                "limit",
+            )
+        )
+        plot = Plot(
+            _TITLE, Column(Text("Time", "시간"), "µs"), Column(Text("Voltage", "전압"), "V"), series, "linear"
+        )
+        setup: list[SetupLine] = [
+            (Text("Supply, as measured", "전원 측정값"), f"{trusted[0][0].supply_v:.1f} V"),
+            (Text("Records", "기록 횟수"), str(count)),
+            (Text("Amplitudes count from", "진폭의 기준"), _ORIGINS[self.settings.origin]),
+        ]
+        return outcome_of(
+            judgement, [record[2] for record in records], setup, [checks_table(judgement, _TITLE)], [plot]
+        )
+
+    def _measure(self, context: Context, number: int) -> tuple["Transient", "Judgement", Source]:
+        from emclab.analysis.pulses.transients import measure_transient
+
+        if self.captures:
+            recording, source = self.from_file(self.captures[number])
+        else:
+            trigger = self._prepare(context, closing=bool(number % 2))
+            recording, source = self.from_digitiser(context, 1, 0, self.settings.observation, trigger)
+        measured = measure_transient(
+            recording.voltage(),
+            recording.sample_rate_hz,
+            self.table,
+            origin=self.settings.origin,
+            lowest_rate_hz=self.settings.lowest_rate,
+            full_scale=recording.voltage_range_v,
+        )
+        return *measured, source
+
+    def _prepare(self, context: Context, closing: bool) -> Trigger:
+        operator, supply = context.operator, f"{self.table.supply_v:g} V"
+        instruction = Text(
+            f"Feed the EUT from the {supply} system's supply, through the artificial network and the switch.",
+            f"의사회로망과 스위치를 통해 시험기자재에 {supply} 계통 전원을 공급하십시오.",
+        )
+        operator.arrange(instruction, vehicle_supply=supply)
+        before, after = ("open", "closed") if closing else ("closed", "open")
+        operator.arrange(_SWITCH[before], supply_switch=before)
+        return Trigger(
+            self.table.supply_v / 2, closing, lambda: operator.arrange(_SWITCH[after], supply_switch=after)
+        )

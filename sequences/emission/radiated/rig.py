@@ -1,0 +1,148 @@
+"""One station's antenna, turntable and mast. It is used only inside steps, and each step connects it anew."""
+
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+from emclab.errors import Inconclusive
+from emclab.roles.positioner import MAST, TURNTABLE, Mast, Positioner
+from emclab.roles.receiver import RECEIVER
+from emclab.roles.rf_switch import RF_SWITCH
+from emclab.sequence_api import Context
+from emclab.text import Text
+
+from ..meter import Meter, stand_ins_for
+from ..target import Target
+from .settings import RadiatedSettings
+from .stations import Station
+
+PLACE_NAMES = {
+    "horizontal": Text("horizontal", "수평"),
+    "vertical": Text("vertical", "수직"),
+    "coaxial": Text("coaxial", "동축"),
+    "coplanar": Text("coplanar", "동일 평면"),
+    "front": Text("front", "앞"),
+    "right": Text("right", "오른쪽"),
+    "back": Text("back", "뒤"),
+    "left": Text("left", "왼쪽"),
+    **{axis: Text(f"loop {axis}", f"{axis} 루프") for axis in "XYZ"},
+}
+
+
+@dataclass(frozen=True)
+class Pose:
+    angle_deg: float
+    height_m: float
+
+
+class Rig:
+    def __init__(self, context: Context, station: Station, settings: RadiatedSettings) -> None:
+        self.context = context
+        self.clock = context.clock
+        self.station = station
+        self.settings = settings
+        fixed_m = station.height_m
+        self.heights_m = (fixed_m, fixed_m) if fixed_m else (settings.lowest_height, settings.highest_height)
+
+    @property
+    def table(self) -> Positioner:
+        return self.context.bench.get(TURNTABLE, self.station.path)
+
+    @property
+    def mast(self) -> Mast:
+        return self.context.bench.get(MAST, self.station.path)
+
+    @property
+    def scans_height(self) -> bool:
+        return self.heights_m[0] < self.heights_m[1]
+
+    @property
+    def turn_deg(self) -> tuple[float, float]:
+        """One whole turn inside the soft limits, from 0° if they allow."""
+        lowest, highest = self.table.travel
+        if highest - lowest < 360 - self.settings.angle_step:
+            raise Inconclusive(
+                Text(
+                    f"the turntable's soft limits leave only {highest - lowest:g}° of a turn",
+                    f"턴테이블의 이동 한계가 {highest - lowest:g}°만 허용함",
+                )
+            )
+        start = max(lowest, min(0.0, highest - 360))
+        return start, min(start + 360, highest)
+
+    def connect(self, side: str, polarisation: str) -> None:
+        self._place_antenna()
+        state, operator = self.context.test.state, self.context.operator
+        if state and operator.setup.get("eut") != "off":
+            instruction = Text(
+                f"Put the EUT in this state: {state.en}", f"시험기자재의 상태: {state.to('ko')}"
+            )
+            operator.arrange(instruction, state=state.en)
+        if side:
+            name = PLACE_NAMES[side]
+            instruction = Text(
+                f"Stand the antenna on the EUT's {name.en} side.",
+                f"안테나를 시험기자재의 {name.ko} 면에 두십시오.",
+            )
+            operator.arrange(instruction, side=side)
+        if self.station.path.is_on_mast:
+            self._check_mast()
+            self.mast.polarise("vertical" if polarisation == "vertical" else "horizontal")
+            if not self.scans_height:
+                self.mast.move_to(self.heights_m[0])
+        elif polarisation:
+            name = PLACE_NAMES[polarisation]
+            instruction = Text(f"Set the antenna to: {name.en}.", f"안테나를 다음에 맞추십시오: {name.ko}.")
+            operator.arrange(instruction, polarisation=polarisation)
+
+    def meter(self, target: Target, attenuation_db: float) -> Meter:
+        receiver = self.context.bench.get(RECEIVER, self.station.path)
+        # On the move only the peak is quick enough to stand in for an average that the receiver lacks.
+        stand_ins = stand_ins_for(receiver, target.detectors) | stand_ins_for(receiver, ("av",))
+        return Meter(receiver, target.bandwidth_hz, attenuation_db, self.settings.preamplifier, stand_ins)
+
+    def go(self, pose: Pose) -> None:
+        """The table and the mast move at the same time."""
+        moves = [(self.table, pose.angle_deg), *([(self.mast, pose.height_m)] if self.scans_height else [])]
+        with ExitStack() as moving:
+            # A prompt stops every motor, so whatever is moved by hand goes first.
+            for axis, target in sorted(moves, key=lambda move: move[0].is_motorised):
+                moving.enter_context(axis.moving_to(target))
+
+    def pose(self) -> Pose:
+        return Pose(self.table.position(), self.mast.position() if self.scans_height else self.heights_m[0])
+
+    def _check_mast(self) -> None:
+        (lowest, highest), (low_m, high_m) = self.mast.travel, self.heights_m
+        if low_m < lowest or high_m > highest:
+            raise Inconclusive(
+                Text(
+                    f"the mast's soft limits, {lowest:g} to {highest:g} m, do not reach {low_m:g} to {high_m:g} m",
+                    f"안테나 마스트의 이동 한계({lowest:g}~{highest:g} m)가 {low_m:g}~{high_m:g} m에 미치지 못함",
+                )
+            )
+
+    def _place_antenna(self) -> None:
+        bench, station, path = self.context.bench, self.station, self.station.path
+        receiver = bench.file.instrument_for(RECEIVER.name, path) or ""
+        cable = (bench.file.instrument_for(RF_SWITCH.name, path) or "") if path.route else path.name
+        wanted = {receiver: cable}
+        instruction = Text(f"Connect '{cable}' to the receiver.", f"'{cable}'을(를) 수신기에 연결하십시오.")
+        if station.distance_m:
+            place, korean = f"{station.distance_m:g} m", f"{station.distance_m:g} m"
+            if station.height_m and not path.is_on_mast and station.height_m != path.height:
+                place, korean = (
+                    f"{place}, {station.height_m:g} m high",
+                    f"{korean}, 높이 {station.height_m:g} m",
+                )
+            # An antenna with one place, which it has not left, needs nobody.
+            has_one_place = [place] == [f"{one:g} m" for one in path.distances]
+            if not has_one_place or path.name in self.context.operator.setup:
+                wanted[path.name] = place
+            stand = Text(
+                f"Set up the antenna '{path.name}' at {place}.",
+                f"'{path.name}' 안테나를 거리 {korean}에 설치하십시오.",
+            )
+            instruction = Text.join([stand, instruction], " ")
+        self.context.operator.arrange(instruction, **wanted)
+        if path.route:
+            bench.get(RF_SWITCH, path).select(path.route)

@@ -1,0 +1,91 @@
+"""The sweeps of one target during a survey: their maximum in full, and each of them in coarse bins."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emclab.results import Array
+from emclab.roles.receiver import Scan
+from emclab.verdict import Detector
+
+from ..target import Target
+from .rig import Pose
+from .traverse import Sample
+
+_BIN_BANDWIDTHS = 2
+_LINE_DB = 2.0  # over what is half a bandwidth away, on both sides
+_TOGETHER = 5  # sweeps
+NO_READING_DB = -300.0  # the held maximum keeps the NaN, which then bars a pass
+
+
+@dataclass(frozen=True)
+class Leg:
+    """One run of the table at a fixed height, or of the mast at a fixed angle."""
+
+    is_turn: bool
+    fixed: float
+    samples: list[Sample[int]]  # with each sweep's number
+
+    @property
+    def rows(self) -> list[int]:
+        return [sample.value for sample in self.samples]
+
+    def positions(self, share: float) -> Array:
+        """Where the axis was, that far through each sweep."""
+        return np.array([sample.before + share * (sample.after - sample.before) for sample in self.samples])
+
+    def pose(self, position: float) -> Pose:
+        return Pose(position, self.fixed) if self.is_turn else Pose(self.fixed, position)
+
+
+class Sweeps:
+    held: Scan
+
+    def __init__(self, target: Target, has_average: bool) -> None:
+        self.has_average = has_average  # or else the peak stands in for it
+        self.target = target
+        self.starts = np.zeros(0, int)  # each bin's first point
+        self._rows: dict[Detector, list[NDArray[np.float32]]] = {}
+        self._tops: list[NDArray[np.intp]] = []  # the points at which each sweep's average showed a line
+
+    def add(self, scan: Scan) -> None:
+        if not self._rows:
+            self.held = scan
+            bins = (scan.frequency_hz - scan.frequency_hz[0]) // (_BIN_BANDWIDTHS * self.target.bandwidth_hz)
+            self.starts = np.unique(bins, return_index=True)[1]
+            # A column of points for each bin, which is several times quicker than `reduceat`.
+            ends = np.append(self.starts[1:], len(bins))
+            self._members = np.minimum(self.starts + np.arange((ends - self.starts).max())[:, None], ends - 1)
+        for detector, level in scan.levels.items():
+            pooled = np.fmax(np.fmax.reduce(level[self._members]), NO_READING_DB)
+            self._rows.setdefault(detector, []).append(pooled.astype(np.float32))
+        self._tops.append(self._lines_in(scan))
+        held = {
+            detector: np.maximum(level, self.held.levels[detector]) for detector, level in scan.levels.items()
+        }
+        self.held = replace(scan, levels=held)
+
+    def table(self, detector: Detector) -> NDArray[np.float32]:
+        """A row for each sweep and a column for each bin."""
+        return np.array(self._rows[detector])
+
+    def companions(self, point: int, first: int, last: int) -> list[int]:
+        """Other lines between two points. One that drifts is never in two places in the same sweep."""
+        held, found = self.held.levels["av"], []
+        near = [tops[slice(*tops.searchsorted((first, last + 1)))] for tops in self._tops]
+        near = [tops for tops in near if len(tops) > 1 and np.abs(tops - point).min() <= 1]
+        if len(near) >= _TOGETHER:
+            others, counts = np.unique(np.concatenate(near), return_counts=True)
+            for other in others[(counts >= _TOGETHER) & (np.abs(others - point) > 2)].tolist():
+                if held[other] >= held[other - 1 : other + 2].max():
+                    found.append(other)
+        return found
+
+    def _lines_in(self, scan: Scan) -> NDArray[np.intp]:
+        level, frequency_hz = scan.levels["av"], scan.frequency_hz
+        half = max(round(self.target.bandwidth_hz / 2 * (len(level) - 1) / np.ptp(frequency_hz)), 1)
+        tops = half + np.flatnonzero(
+            level[half:-half] > np.maximum(level[: -2 * half], level[2 * half :]) + _LINE_DB
+        )
+        return tops[(level[tops] > level[tops - 1]) & (level[tops] >= level[tops + 1])]

@@ -1,1 +1,0 @@
-"""Swept spectrum analysers."""

@@ -1,0 +1,130 @@
+"""A Keysight Infiniium S-series oscilloscope, with a receiver's signal path on one channel."""
+
+import numpy as np
+
+from emclab.roles.instrument import InstrumentEntry
+
+from ..instrument import ScpiSimulator
+from ..wire import Boolean, Integer, Keyword, Number, Omissible, ScpiError, block, command, setting, settings
+from ..world.emission.pickup import arrivals_at
+from ..world.emission.waveform import Waveform
+from ..world.world import World
+
+_RATES_HZ = [mantissa * 10.0**power for power in range(3, 10) for mantissa in (1, 1.25, 2, 2.5, 4, 5)]
+_MEMORY = 820_000_000
+_LARGEST_TRANSFER = 1 << 26
+_SCREEN_CODES = 61440  # over the eight divisions
+_CONVERTER_CODE = 32640  # where it clips, a little beyond the screen
+_NOISE_V, _NOISE_OF_RANGE = 70e-6, 6e-4
+_CHANNELS = Keyword("CHAN1|CHAN2|CHAN3|CHAN4|CHANNEL1|CHANNEL2|CHANNEL3|CHANNEL4")
+
+
+class InfiniiumSimulator(ScpiSimulator):
+    drivers = ("keysight-infiniium",)
+    maker_and_model = "KEYSIGHT TECHNOLOGIES,DSOS054A"
+
+    has_headers = setting("SYSTem:HEADer", Boolean(), False)
+    is_shown = settings("CHANnel<1-4>:DISPlay", Boolean(), False)
+    coupling = settings("CHANnel<1-4>:INPut", Keyword("DC|DC50|AC"), "DC")
+    offset_v = settings("CHANnel<1-4>:OFFSet", Number(-4, 4, "V"), 0.0)
+    range_v = settings("CHANnel<1-4>:RANGe", Number(0.008, 8, "V"), 8.0)
+    screen_s = setting("TIMebase:RANGe", Number(50e-12, 2000, "s"), 1e-6)
+    mode = setting("ACQuire:MODE", Keyword("RTIMe|HRESolution|PDETect"), "RTIM")
+    is_averaging = setting("ACQuire:AVERage", Boolean(), False)
+    is_interpolating = setting("ACQuire:INTerpolate", Boolean(), True)
+    rate_hz = setting("ACQuire:SRATe[:ANALog]", Number(unit="Hz", allowed=_RATES_HZ), 5e9)
+    depth = setting("ACQuire:POINts[:ANALog]", Integer(16, _MEMORY), 1000)
+    sweep = setting("TRIGger:SWEep", Keyword("AUTO|TRIGgered"), "AUTO")
+    source = setting("WAVeform:SOURce", _CHANNELS, "CHAN1")
+    data_format = setting("WAVeform:FORMat", Keyword("ASCii|BYTE|WORD"), "ASC")
+    byte_order = setting("WAVeform:BYTeorder", Keyword("LSBFirst|MSBFirst"), "MSBF")
+    is_streaming = setting("WAVeform:STReaming", Boolean(), False)
+
+    def __init__(self, entry: InstrumentEntry, world: World) -> None:
+        super().__init__(entry, world)
+        self._random = world.random("noise", entry.name)
+        self._clear()
+
+    def reset(self) -> None:
+        super().reset()
+        self._clear()
+
+    def _clear(self) -> None:
+        self._waveform: Waveform | None = None
+        self._is_done = False
+        self._points, self._step_s, self._step_v, self._origin_v = 0, 0.0, 0.0, 0.0
+
+    @command("SYSTem:ERRor?", Omissible(Keyword("NUMBer|STRing"), "NUMB"))
+    def _next_error(self, form: str = "STR") -> str:
+        entry = super()._next_error()
+        return entry if form == "STR" else entry.partition(",")[0]
+
+    @command("STOP")
+    def stop(self) -> None:
+        self.abort()
+
+    @command("SINGle")
+    def single(self) -> None:
+        if self.mode != "RTIM" or self.is_averaging or self.is_interpolating or self.sweep != "AUTO":
+            raise ScpiError(-221, "only plain, untriggered real-time records are simulated")
+        self.abort()
+        self._clear()
+        channel, duration_s = int(self.source[-1]), self.depth / self.rate_hz
+        is_wired = channel == int(self.entry.options.get("channel", 1)) and self.coupling[channel] == "DC50"
+        arrivals = arrivals_at(self.world, self._receiver(), min(1e6, self.rate_hz / 4)) if is_wired else []
+        noise_v = _NOISE_V + _NOISE_OF_RANGE * self.range_v[channel]
+        waveform = Waveform(arrivals, self.rate_hz, self.clock.now(), duration_s, noise_v, self._random)
+        self._step_s, self._step_v = 1 / self.rate_hz, self.range_v[channel] / _SCREEN_CODES
+        self._origin_v = self.offset_v[channel]
+        points = self.depth * self.is_shown[channel]
+
+        def store() -> None:
+            self._waveform, self._points, self._is_done = waveform, points, True
+
+        self.begin(duration_s, store)
+
+    @command("ADER?")
+    def acquisition_done(self) -> int:
+        is_done, self._is_done = self._is_done, False
+        return int(is_done)
+
+    @command("WAVeform:POINts?")
+    def points(self) -> int:
+        return self._points
+
+    @command("WAVeform:XINCrement?")
+    def x_increment(self) -> float:
+        return self._step_s
+
+    @command("WAVeform:YINCrement?")
+    def y_increment(self) -> float:
+        return self._step_v
+
+    @command("WAVeform:YORigin?")
+    def y_origin(self) -> float:
+        return self._origin_v
+
+    @command("WAVeform:DATA?", Omissible(Integer(1, _MEMORY), 1), Omissible(Integer(1, _MEMORY), _MEMORY))
+    def data(self, start: int, size: int) -> bytes:
+        count = min(size, self._points - start + 1)
+        if not self._waveform or count < 1:
+            raise ScpiError(-230, "there are no such points")
+        if self.data_format != "WORD" or self.is_streaming or count > _LARGEST_TRANSFER:
+            raise ScpiError(-221, "only WORD blocks of moderate size are simulated")
+        codes = self._waveform.volts(start - 1, count)
+        codes -= np.float32(self._origin_v)
+        codes *= np.float32(1 / self._step_v)
+        np.clip(codes, -_CONVERTER_CODE, _CONVERTER_CODE, out=codes)
+        return block(
+            np.rint(codes, out=codes).astype("<i2" if self.byte_order == "LSBF" else ">i2").tobytes()
+        )
+
+    def _receiver(self) -> str:
+        """The operator wires a path to the software receiver, and so to this input."""
+        for name, entry in self.world.bench.instruments.items():
+            if (
+                entry.driver == "software-receiver"
+                and entry.options.get("source", "scope") == self.entry.name
+            ):
+                return name
+        return self.entry.name

@@ -1,0 +1,113 @@
+"""A pulse generator that speaks the command set in docs/pulses.md."""
+
+from emclab.roles.instrument import InstrumentEntry
+from emclab.roles.pulse_generator import Kind, Train
+
+from ..instrument import ScpiSimulator
+from ..wire import Boolean, Integer, Keyword, Number, ScpiError, String, command, setting
+from ..world.world import World
+from .engine import PulseBench
+
+_KINDS: dict[str, Kind] = {
+    "ESD": "esd", "BURS": "burst", "SURG": "surge", "DAMP": "damped-wave", "VEH": "vehicle", "SPIK": "spike",
+}  # fmt: skip
+_WAVEFORMS = {
+    "BURS": ("5/50",),
+    "SURG": ("1.2/50", "10/700"),
+    "VEH": tuple(f"pulse-{name}" for name in ("1", "2a", "2b", "3a", "3b", "4")),
+}
+
+
+class ScpiPulseSimulator(ScpiSimulator):
+    drivers = ("scpi-pulse-generator",)
+    maker_and_model = "emclab,Pulse generator"
+
+    kind = setting("PULSe:KIND", Keyword("ESD|BURSt|SURGe|DAMPed|VEHicle|SPIKe"), "SURG")
+    waveform = setting("PULSe:WAVeform", String(), "1.2/50")
+    coupling = setting("PULSe:COUPling", String(), "L-N")
+    level_v = setting("PULSe:VOLTage", Number(0, 1e6, "V"), 500.0)
+    polarity = setting("PULSe:POLarity", Keyword("POSitive|NEGative"), "POS")
+    count = setting("PULSe:COUNt", Integer(1, 10_000_000), 1)
+    interval_s = setting("PULSe:INTerval", Number(1e-4, 3600, "s"), 60.0)
+    repetition_hz = setting("PULSe:REPetition", Number(0, 1e6, "Hz"), 0.0)
+    phase_deg = setting("PULSe:PHASe", Number(-1, 360, "deg"), -1.0)
+    source_ohm = setting("PULSe:IMPedance", Number(0, 2000, "Ohm"), 0.0)
+    frequency_hz = setting("PULSe:FREQuency", Number(0, 30e6, "Hz"), 0.0)
+    supply_v = setting("PULSe:SUPPly", Number(0, 60, "V"), 0.0)
+    trigger = setting("PULSe:TRIGger", Keyword("AUTO|MANual"), "AUTO")
+
+    def __init__(self, entry: InstrumentEntry, world: World) -> None:
+        super().__init__(entry, world)
+        self.engine = world.part(PulseBench).engine(entry.name)
+
+    @property
+    def output_is_on(self) -> bool:
+        return self.engine.is_charged
+
+    def update(self) -> None:
+        self.engine.update()
+
+    def reset(self) -> None:
+        super().reset()
+        self.engine.stop()
+        self.clear()
+
+    def changed(self, name: str) -> None:
+        if self.engine.is_charged:
+            raise ScpiError(-221, "the high voltage is on")
+        if name == "level_v":
+            self.level_v = min(self.level_v, self.engine.highest_v(_KINDS[self.kind]))
+        if name == "waveform" and self.waveform not in _WAVEFORMS.get(self.kind, ("",)):
+            raise ScpiError(-224, "no such waveform")
+
+    @command("SYSTem:DIALect?")
+    def dialect(self) -> str:
+        return "EMCLAB-PULSE-1"
+
+    @command("SYSTem:INTerlock?")
+    def safety_circuit_is_closed(self) -> bool:
+        return not self.engine.is_locked_out
+
+    @command("OUTPut[:STATe]", Boolean())
+    def switch(self, is_on: bool) -> None:
+        if not is_on:
+            self.engine.stop()
+        elif self.engine.is_locked_out:
+            raise ScpiError(-221, "the safety circuit is open")
+        else:
+            self.engine.is_charged = True
+
+    @command("OUTPut[:STATe]?")
+    def is_on(self) -> bool:
+        return self.engine.is_charged
+
+    @command("INITiate[:IMMediate]")
+    def fire(self) -> None:
+        if not self.engine.is_charged or self.engine.is_running:
+            raise ScpiError(-213 if self.engine.is_running else -221)
+        train = Train(
+            _KINDS[self.kind], self.level_v, "positive" if self.polarity == "POS" else "negative", self.coupling,
+            self.count, self.interval_s, self.waveform, self.repetition_hz or None,
+            None if self.phase_deg < 0 else self.phase_deg, self.source_ohm or None, self.frequency_hz or None,
+            self.supply_v or None, self.trigger == "MAN",
+        )  # fmt: skip
+        self.engine.load(train)
+        self.engine.start()
+
+    @command("PULSe:CLEar")
+    def clear(self) -> None:
+        if self.engine.is_running:
+            raise ScpiError(-221, "a train is running")
+        self.engine.fired, self.engine.was_limited = 0, False
+
+    @command("PULSe:RUNNing?")
+    def is_running(self) -> bool:
+        return self.engine.is_running
+
+    @command("PULSe:FIRed?")
+    def fired(self) -> int:
+        return self.engine.fired
+
+    @command("PULSe:LIMited?")
+    def was_limited(self) -> bool:
+        return self.engine.was_limited

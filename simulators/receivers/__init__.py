@@ -1,0 +1,1 @@
+"""Simulated EMI receivers and spectrum analysers."""

@@ -1,1 +1,0 @@
-"""Simulated generators, amplifiers, sensors and probes, and the RF between them and the EUT."""

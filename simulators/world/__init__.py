@@ -1,0 +1,1 @@
+"""The physics behind the simulated instruments: the EUT, cables, antennas, fields and motion."""

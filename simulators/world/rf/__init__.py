@@ -1,0 +1,1 @@
+"""The RF power between a signal generator and the EUT."""

@@ -1,0 +1,1 @@
+"""The EUT's supply, and what its disturbances do to the EUT."""

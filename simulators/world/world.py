@@ -1,0 +1,106 @@
+"""The one world behind all the simulators of a bench. It knows the true answers; sequences cannot see it."""
+
+import threading
+import zlib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
+
+import numpy as np
+
+from emclab.bench import BenchFile
+from emclab.clock import Clock
+from emclab.errors import InputError, suggest
+from emclab.files.schema import Schema, Versioned
+from emclab.files.toml.reader import read_toml, validate
+from emclab.plugins import find_plugins
+from emclab.session import Session
+
+if TYPE_CHECKING:
+    from ..instrument import Simulator
+
+SomePart = TypeVar("SomePart", bound="Part")
+
+
+class Part:
+    """One piece of physics, such as the EUT's emissions. A world has one of each."""
+
+    section: ClassVar[str] = ""  # its table in the scene file, if it has one
+    topics: ClassVar[tuple[str, ...]] = ()  # the operator's prompts that it acts on or answers
+
+    class Scene(Schema):
+        """That table's model. Its defaults give a sound bench and an EUT that passes."""
+
+    def __init__(self, world: "World", scene: Any) -> None:
+        self.world = world
+        self.scene = scene
+
+    def answer(self, topic: str, choices: Sequence[str], details: Mapping[str, Any]) -> str:
+        """Does what the operator was asked to do, or says what the operator would see."""
+        raise NotImplementedError
+
+    def outputs_on(self) -> list[str]:
+        """Instruments worked by hand have no simulator, so their part says if they are on."""
+        return []
+
+
+class _SceneHeader(Versioned):
+    seed: int = 0
+
+
+class World:
+    def __init__(
+        self,
+        bench: BenchFile,
+        clock: Clock,
+        scene: Path | Mapping[str, Any] | None = None,
+        seed: int | None = None,
+        session: Session | None = None,
+    ) -> None:
+        self.bench = bench
+        self.clock = clock
+        self.session = session
+        self.lock = threading.RLock()  # held while any simulator handles a message
+        self.setup: dict[str, str] = {}  # what people have wired up; a missing key means the obvious
+        self.simulators: dict[str, Simulator] = {}
+        self._part_types = find_plugins("emclab.simulators", Part)
+        self._parts: dict[type[Part], Part] = {}
+
+        file = self.scene_file = scene if isinstance(scene, Path) else None
+        tables = read_toml(scene) if isinstance(scene, Path) else scene or {}
+        tables = {key.lower().replace("-", "_"): value for key, value in tables.items()}
+        header = {key: tables.pop(key) for key in _SceneHeader.model_fields if key in tables}
+        self.seed = validate(_SceneHeader, header, file=file).seed + (seed or 0)
+        models = {part.section: part.Scene for part in self._part_types if part.section}
+        for section in tables.keys() - models.keys():
+            raise InputError(
+                "a scene has no such table", file=file, place=section, remedy=suggest(section, models)
+            )
+        self._scenes = {
+            name: validate(models[name], table, file=file, place=name) for name, table in tables.items()
+        }
+
+    def part(self, kind: type[SomePart]) -> SomePart:
+        with self.lock:
+            if kind not in self._parts:
+                self._parts[kind] = kind(self, self._scenes.get(kind.section) or kind.Scene())
+            return cast(SomePart, self._parts[kind])
+
+    def part_types(self, base: type[SomePart]) -> list[type[SomePart]]:
+        return [kind for kind in self._part_types if issubclass(kind, base)]
+
+    def random(self, *purpose: object) -> np.random.Generator:
+        """A stream of its own for each purpose, so that one part's draws never shift another's."""
+        return np.random.default_rng([abs(self.seed), zlib.crc32(repr(purpose).encode())])
+
+    @property
+    def eut_is_on(self) -> bool:
+        return self.setup.get("eut", "on") != "off"
+
+    def outputs_on(self) -> list[str]:
+        """The instruments that are putting out RF or high voltage, disturbing the supply, or moving."""
+        with self.lock:
+            for simulator in self.simulators.values():
+                simulator.update()
+            remote = [name for name, simulator in self.simulators.items() if simulator.output_is_on]
+            return remote + [name for part in list(self._parts.values()) for name in part.outputs_on()]
