@@ -32,3 +32,9 @@ class Text:
 
     def __bool__(self) -> bool:
         return bool(self.en)
+
+
+def tr(message: str, /, ko: str = "", **values: object) -> Text:
+    """`message` in both languages, with its named placeholders filled. A Text value follows the language."""
+    korean = {name: value.to("ko") if isinstance(value, Text) else value for name, value in values.items()}
+    return Text(message.format(**values), (ko or message).format(**korean))

@@ -7,7 +7,7 @@ from emclab.bench.interlocks import InterlockOpen
 from emclab.errors import InstrumentFault, NeedsOperator
 from emclab.roles.instrument import Instrument
 from emclab.roles.rf import AmplifierRating
-from emclab.text import Text
+from emclab.text import tr
 from emclab.units import format_quantity
 
 from ..base import LinkedDriver, LinkOptions
@@ -124,16 +124,18 @@ class ManualAmplifier(_Banded):
 
     def operate(self, band: int) -> None:
         name, has_bands = self.name, len(self.options.bands) > 1
-        instruction = Text(f"Switch {name} to operate.", f"{name}을(를) 동작 상태로 바꾸십시오.")
+        instruction = tr("Switch {name} to operate.", name=name, ko="{name}을(를) 동작 상태로 바꾸십시오.")
         if has_bands:
-            instruction = Text(
-                f"Put {name} in standby, select band {band}, and switch it to operate.",
-                f"{name}을(를) 대기 상태에서 대역 {band}(으)로 바꾼 뒤 동작시키십시오.",
+            instruction = tr(
+                "Put {name} in standby, select band {band}, and switch it to operate.",
+                name=name,
+                band=band,
+                ko="{name}을(를) 대기 상태에서 대역 {band}(으)로 바꾼 뒤 동작시키십시오.",
             )
         self.surroundings.operator.arrange(instruction, **{name: f"band {band}" if has_bands else "on"})
 
     def standby(self) -> None:
-        instruction = Text(f"Put {self.name} in standby.", f"{self.name}을(를) 대기 상태로 바꾸십시오.")
+        instruction = tr("Put {name} in standby.", name=self.name, ko="{name}을(를) 대기 상태로 바꾸십시오.")
         with suppress(NeedsOperator):  # with nobody there, nobody can touch its output either
             self.surroundings.operator.arrange(instruction, **{self.name: "standby"})
 

@@ -2,7 +2,7 @@
 
 from emclab.roles.instrument import Instrument
 from emclab.roles.lisn import line_key
-from emclab.text import Text
+from emclab.text import tr
 
 
 class ManualLisn(Instrument):
@@ -15,7 +15,10 @@ class ManualLisn(Instrument):
         self.identity = "switched by hand"
 
     def select_line(self, line: str) -> None:
-        instruction = Text(
-            f"Switch {self.name} to line {line}.", f"{self.name}의 측정선을 {line}(으)로 바꾸십시오."
+        instruction = tr(
+            "Switch {name} to line {line}.",
+            name=self.name,
+            line=line,
+            ko="{name}의 측정선을 {line}(으)로 바꾸십시오.",
         )
         self.surroundings.operator.arrange(instruction, **{line_key(self.name): line})

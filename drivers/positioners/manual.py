@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from emclab.errors import InputError
 from emclab.roles.positioner import Polarisation
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import parse_quantity
 
 from .travel import Axis, MastTravel, SlideTravel, TurntableTravel
@@ -29,7 +29,9 @@ class _Manual(Axis):
     def move_to(self, target: float) -> None:
         self._check_target(target)
         place = f"{round(target, 0 if self.unit == 'deg' else 2) + 0:g} {self.unit}"
-        instruction = Text(f"Set {self.name} to {place}.", f"{self.name}을(를) {place}에 맞추십시오.")
+        instruction = tr(
+            "Set {name} to {place}.", name=self.name, place=place, ko="{name}을(를) {place}에 맞추십시오."
+        )
         self.surroundings.operator.arrange(instruction, **{self.name: place})
 
     @contextmanager

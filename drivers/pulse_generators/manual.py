@@ -5,7 +5,7 @@ from dataclasses import asdict
 from emclab.errors import BenchError
 from emclab.roles.instrument import Instrument
 from emclab.roles.pulse_generator import Progress, PulseOptions, Train, limited, safety_circuit_open
-from emclab.text import Text
+from emclab.text import Text, tr
 
 _OUTCOMES = ("all fired", "fewer", "limited", "safety circuit")
 
@@ -29,9 +29,11 @@ class ManualPulseGenerator(Instrument):
 
     def load(self, train: Train) -> None:
         self._train, self._progress = None, Progress(0, False)
-        instruction = Text(
-            f"With its high voltage off, set {self.name} to: {train.text}.",
-            f"고전압을 끈 채 {self.name}을(를) 설정하십시오: {train.text.to('ko')}.",
+        instruction = tr(
+            "With its high voltage off, set {name} to: {text}.",
+            name=self.name,
+            text=train.text,
+            ko="고전압을 끈 채 {name}을(를) 설정하십시오: {text}.",
         )
         self.surroundings.operator.do(instruction, topic="pulse-set", generator=self.name, **asdict(train))
         self._train = train
@@ -40,17 +42,17 @@ class ManualPulseGenerator(Instrument):
         train, self._train = self._train, None
         if train is None:
             raise BenchError(f"{self.name} has no train loaded")
-        question = Text(
-            f"Fire the {train.count} pulses, then SWITCH THE HIGH VOLTAGE OFF. Were all fired, or fewer, or did "
-            "the generator limit a value or stop on its safety circuit?",
-            f"{train.count}회 인가한 뒤 고전압을 끄십시오. 모두 인가(all fired), 일부만 인가(fewer), "
-            "설정값 제한(limited), 안전 회로 동작(safety circuit) 가운데 무엇입니까?",
+        question = tr(
+            "Fire the {count} pulses, then SWITCH THE HIGH VOLTAGE OFF. Were all fired, or "
+            "fewer, or did the generator limit a value or stop on its safety circuit?",
+            count=train.count,
+            ko="{count}회 인가한 뒤 고전압을 끄십시오. 모두 인가(all fired), 일부만 인가(fewer), 설정값 제한(limited), 안전 회로 동작(safety circuit) 가운데 무엇입니까?",
         )
         self._may_be_on = True
         answer = self.surroundings.operator.ask(question, _OUTCOMES, topic="pulse-fire", generator=self.name)
         self._may_be_on = False
         problems = {
-            "fewer": Text("not all the pulses were fired", "펄스를 모두 인가하지 못함"),
+            "fewer": tr("not all the pulses were fired", ko="펄스를 모두 인가하지 못함"),
             "limited": limited(self.name),
             "safety circuit": safety_circuit_open(self.name),
         }

@@ -16,7 +16,7 @@ from emclab.roles.pulse_generator import (
     safety_circuit_open,
 )
 from emclab.roles.pulse_map import PLACEHOLDER, Codes, Meaning, Question, load_pulse_map, same
-from emclab.text import Text
+from emclab.text import Text, tr
 
 from ..base import LinkedDriver, LinkOptions
 from ..link import InstrumentError
@@ -165,11 +165,14 @@ class MappedPulseGenerator(LinkedDriver):
         if "limited" in self._heard:
             return limited(self.name, f"code {self._heard['limited']}")
         if code := self._heard.get("error"):
-            return Text(f"{self.name} reported the code {code}", f"{self.name} 오류 코드 {code}")
+            return tr(
+                "{name} reported the code {code}", name=self.name, code=code, ko="{name} 오류 코드 {code}"
+            )
         if self._has_gap:
-            return Text(
-                f"reports from {self.name} may have been lost",
-                f"{self.name}의 상태 보고가 유실되었을 수 있음",
+            return tr(
+                "reports from {name} may have been lost",
+                name=self.name,
+                ko="{name}의 상태 보고가 유실되었을 수 있음",
             )
         return Text("")
 

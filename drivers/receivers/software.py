@@ -13,7 +13,7 @@ from emclab.results import Array
 from emclab.roles.instrument import Instrument
 from emclab.roles.receiver import Reading, ReceiverSettings, Scan
 from emclab.roles.samples import SAMPLE_SOURCE, SampleSource
-from emclab.text import Text
+from emclab.text import tr
 from emclab.units import format_quantity
 from emclab.verdict import Detector
 
@@ -104,9 +104,11 @@ class SoftwareReceiver(Instrument):
                 return band
         bandwidth = format_quantity(settings.bandwidth_hz, "Hz")
         raise Inconclusive(
-            Text(
-                f"{self.name} has the CISPR bandwidths only, and {bandwidth} is needed",
-                f"{self.name}에는 CISPR 대역폭만 있으나 {bandwidth}가 필요함",
+            tr(
+                "{name} has the CISPR bandwidths only, and {bandwidth} is needed",
+                name=self.name,
+                bandwidth=bandwidth,
+                ko="{name}에는 CISPR 대역폭만 있으나 {bandwidth}가 필요함",
             )
         )
 
@@ -126,9 +128,13 @@ class SoftwareReceiver(Instrument):
             wanted = " – ".join(format_quantity(hz, "Hz") for hz in (band.start_hz, band.stop_hz))
             top = format_quantity(top_hz, "Hz")
             raise Inconclusive(
-                Text(
-                    f"{self.name} cannot cover {wanted}: the rate of {self.options.source} reaches {top}",
-                    f"{self.name}은(는) {wanted}를 측정할 수 없음: {self.options.source}의 샘플링 속도로는 {top}까지임",
+                tr(
+                    "{name} cannot cover {wanted}: the rate of {source} reaches {top}",
+                    name=self.name,
+                    wanted=wanted,
+                    source=self.options.source,
+                    top=top,
+                    ko="{name}은(는) {wanted}를 측정할 수 없음: {source}의 샘플링 속도로는 {top}까지임",
                 )
             )
 
@@ -137,9 +143,12 @@ class SoftwareReceiver(Instrument):
         if duration_s < least_s * (1 - 1e-3):
             had, needed = format_quantity(duration_s, "s", 4), format_quantity(least_s, "s", 4)
             raise Inconclusive(
-                Text(
-                    f"a record of {self.options.source} lasts {had}, and the detectors need {needed} to settle",
-                    f"{self.options.source}의 레코드 길이는 {had}이고 검파기가 안정되려면 {needed}가 필요함",
+                tr(
+                    "a record of {source} lasts {had}, and the detectors need {needed} to settle",
+                    source=self.options.source,
+                    had=had,
+                    needed=needed,
+                    ko="{source}의 레코드 길이는 {had}이고 검파기가 안정되려면 {needed}가 필요함",
                 )
             )
 

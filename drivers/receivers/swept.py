@@ -12,7 +12,7 @@ from emclab.errors import BenchError, Inconclusive
 from emclab.files.schema import Dbm
 from emclab.results import Array
 from emclab.roles.receiver import Abilities, Reading, ReceiverSettings, Scan
-from emclab.text import Text
+from emclab.text import tr
 from emclab.units import format_quantity
 from emclab.verdict import Detector
 
@@ -167,7 +167,9 @@ class SweptAnalyser(ScpiDriver):
         if not LOWEST_HZ <= start_hz <= stop_hz <= self.top_hz:
             lacks.append(f"range at {format_quantity(stop_hz if stop_hz > self.top_hz else start_hz, 'Hz')}")
         if lacks:
-            raise Inconclusive(Text(f"{self.name} has no {lacks[0]}", f"{self.name}에 없는 기능: {lacks[0]}"))
+            raise Inconclusive(
+                tr("{name} has no {lacks}", name=self.name, lacks=lacks[0], ko="{name}에 없는 기능: {lacks}")
+            )
 
     def _is_overloaded(
         self, levels: dict[Detector, Array], stop_hz: float, settings: ReceiverSettings

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from emclab.errors import BenchError, Inconclusive
 from emclab.roles.pulse_generator import CannotApply
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 from ..base import ScpiDriver
@@ -15,10 +15,10 @@ from ..scpi import Setting, Switch
 
 OUTPUT = Switch("OUTP:STAT")
 
-LIMITED = Text("limited its current", "전류를 제한함")
-UNREGULATED = Text("could not hold its output", "출력을 유지하지 못함")
-TRIPPED = Text("tripped its protection", "보호 회로가 동작함")
-INHIBITED = Text("has its safety circuit open", "안전 회로가 열려 있음")
+LIMITED = tr("limited its current", ko="전류를 제한함")
+UNREGULATED = tr("could not hold its output", ko="출력을 유지하지 못함")
+TRIPPED = tr("tripped its protection", ko="보호 회로가 동작함")
+INHIBITED = tr("has its safety circuit open", ko="안전 회로가 열려 있음")
 
 
 class Numbers(Setting[Sequence[float]]):
@@ -62,9 +62,10 @@ class Source(ScpiDriver):
         if self._was_left_on and not is_on:
             name = self.name
             raise Inconclusive(
-                Text(
-                    f"{name} has tripped or was switched off by hand, and is left off",
-                    f"{name}의 보호 회로가 동작했거나 수동으로 꺼져 다시 켜지 않음",
+                tr(
+                    "{name} has tripped or was switched off by hand, and is left off",
+                    name=name,
+                    ko="{name}의 보호 회로가 동작했거나 수동으로 꺼져 다시 켜지 않음",
                 )
             )
         return is_on
@@ -89,7 +90,9 @@ class Source(ScpiDriver):
         if not math.isfinite(bits):
             raise self.link.bad_reply("its status", str(bits))
         found = [words for mask, words in self.troubles.items() if int(bits) & mask]
-        return Text.join(Text(f"{self.name} {words.en}", f"{self.name}: {words.ko}") for words in found)
+        return Text.join(
+            tr("{name} {words}", name=self.name, words=words, ko="{name}: {words}") for words in found
+        )
 
     def _lacks(self, what: str, what_ko: str) -> CannotApply:
         return CannotApply(Text(f"{self.name} cannot give {what}", f"{self.name} 출력 불가: {what_ko}"))

@@ -9,7 +9,7 @@ from pydantic import Field
 from emclab.errors import InstrumentFault
 from emclab.files.schema import Amperes, Volts
 from emclab.roles.power_source import AC_SOURCE, Programme, Segment, SourceState, Supply, SupplyReading
-from emclab.text import Text
+from emclab.text import tr
 
 from ..base import LinkOptions
 from ..link import parse_number
@@ -121,9 +121,10 @@ class Keysight681x(Source):
         self._events |= events
         trouble, was_armed = self._trouble(self._events), self._armed_on is not None
         if was_armed and not trouble and (self._lost_events or self._armed_on != self.link.times_opened):
-            trouble = Text(
-                f"the status of {self.name} was lost, so limiting cannot be ruled out",
-                f"{self.name}의 상태 정보가 유실되어 전류 제한 여부를 확인할 수 없음",
+            trouble = tr(
+                "the status of {name} was lost, so limiting cannot be ruled out",
+                name=self.name,
+                ko="{name}의 상태 정보가 유실되어 전류 제한 여부를 확인할 수 없음",
             )
         return SourceState(is_on, trigger == "BUSY", was_armed and is_on and trigger == "IDLE", trouble)
 

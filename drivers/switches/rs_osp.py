@@ -4,7 +4,7 @@ import re
 
 from emclab.errors import InputError, InstrumentFault
 from emclab.roles.instrument import Instrument
-from emclab.text import Text
+from emclab.text import tr
 
 from ..base import ScpiDriver
 
@@ -44,5 +44,7 @@ class ManualSwitch(Instrument):
         self.identity = "switched by hand"
 
     def select(self, route: str) -> None:
-        instruction = Text(f"Set {self.name} to '{route}'.", f"{self.name}을(를) '{route}'에 맞추십시오.")
+        instruction = tr(
+            "Set {name} to '{route}'.", name=self.name, route=route, ko="{name}을(를) '{route}'에 맞추십시오."
+        )
         self.surroundings.operator.arrange(instruction, **{self.name: route})

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from emclab.detector.bands import band_at
 from emclab.detector.zero_span import ZeroSpan, ZeroSpanTrace
-from emclab.text import Text
+from emclab.text import Text, tr
 
 LONGEST_CLICK_S = 0.2
 _LEAST_GAP_S = 0.2
@@ -130,7 +130,7 @@ class ClickAnalyser:
         self._cut_at_s: float | None = None
         self._continuous: Disturbance | None = None
         if not math.isfinite(self.limit_dbuv):
-            self._doubts.append(Text("there is no limit to compare with", "비교할 허용기준이 없음"))
+            self._doubts.append(tr("there is no limit to compare with", ko="비교할 허용기준이 없음"))
 
     @property
     def duration_s(self) -> float:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from emclab.analysis.click_analyser import LONGEST_CLICK_S, ClickObservation, Disturbance
 from emclab.rulebook.limits.tables import Clicks, ShortClicks
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 from emclab.verdict import Verdict
 
@@ -101,21 +101,29 @@ class ClickResult:
                 format_quantity(worst.duration_s, "s", 3),
                 worst.level_dbuv - self.observation.limit_dbuv,
             )
-            return Text(
-                f"a disturbance of {lasting} is no click, and is {excess:.2f} dB over the continuous limit",
-                f"{lasting} 동안의 방해는 클릭이 아니며 연속성 방해 허용기준을 {excess:.2f} dB 초과",
+            return tr(
+                "a disturbance of {lasting} is no click, and is {excess:.2f} dB over the continuous limit",
+                lasting=lasting,
+                excess=excess,
+                ko="{lasting} 동안의 방해는 클릭이 아니며 연속성 방해 허용기준을 {excess:.2f} dB 초과",
             )
         if self.doubts:
             return Text.join(self.doubts)
         count, rate = len(self.clicks), f"{self.rate_per_min:.3g}"
         if self.is_too_frequent:
-            return Text(
-                f"{count} clicks at {rate} a minute are too frequent",
-                f"클릭 {count}개, 클릭률 {rate}로 기준 초과",
+            return tr(
+                "{count} clicks at {rate} a minute are too frequent",
+                count=count,
+                rate=rate,
+                ko="클릭 {count}개, 클릭률 {rate}로 기준 초과",
             )
-        return Text(
-            f"{self.over} of {count} clicks over the click limit, {self.allowed} allowed, N = {rate}",
-            f"클릭 {count}개 중 {self.over}개가 클릭 허용기준 초과 (허용 {self.allowed}개, N = {rate})",
+        return tr(
+            "{over} of {count} clicks over the click limit, {allowed} allowed, N = {rate}",
+            over=self.over,
+            count=count,
+            allowed=self.allowed,
+            rate=rate,
+            ko="클릭 {count}개 중 {over}개가 클릭 허용기준 초과 (허용 {allowed}개, N = {rate})",
         )
 
 
@@ -137,15 +145,24 @@ def _judge(
     table, doubts = rules.table, list(seen.doubts)
     if for_rate is None:
         at = format_quantity(rate_frequency_hz(seen.frequency_hz), "Hz")
-        doubts.append(Text(f"the click rate was not measured at {at}", f"{at}의 클릭률을 측정하지 않음"))
+        doubts.append(
+            tr("the click rate was not measured at {at}", at=at, ko="{at}의 클릭률을 측정하지 않음")
+        )
         for_rate = seen
     time_s = rules.observation_s(for_rate.disturbances)
     if (watched_s := min(seen.duration_s, for_rate.duration_s)) < time_s:
         had, needed = f"{watched_s / 60:.1f} min", f"{time_s / 60:.1f} min"
-        doubts.append(Text(f"it was watched for {had} of {needed}", f"관측 시간 {needed} 중 {had}만 관측함"))
+        doubts.append(
+            tr(
+                "it was watched for {had} of {needed}",
+                had=had,
+                needed=needed,
+                ko="관측 시간 {needed} 중 {had}만 관측함",
+            )
+        )
     if seen.cut_at_s is not None and seen.cut_at_s <= time_s:
         at = f"{seen.cut_at_s:.1f} s"
-        doubts.append(Text(f"the disturbance at {at} was cut short", f"{at}의 방해가 중간에 끊김"))
+        doubts.append(tr("the disturbance at {at} was cut short", at=at, ko="{at}의 방해가 중간에 끊김"))
     doubts += for_rate.doubts
 
     pairs_count = len(_sorted(for_rate, time_s, rules, True)[0]) * 60 / time_s < _PAIRS_UNDER_RATE
@@ -154,12 +171,9 @@ def _judge(
     rate = counted * 60 / time_s
     if table.switching_factor is not None and (counted or clicks):
         if switching is None:
-            doubts.append(Text("the switching operations were not counted", "전환 동작 수를 세지 않음"))
+            doubts.append(tr("the switching operations were not counted", ko="전환 동작 수를 세지 않음"))
         elif counted > _CLICKS_PER_SWITCHING * (operations := switching.count * time_s / switching.time_s):
-            exceptions.append(Text(
-                "the clicks are far more than the switching operations, so they give the rate",
-                "클릭이 전환 동작보다 훨씬 많아 클릭 수로 클릭률을 구함",
-            ))  # fmt: skip
+            exceptions.append(tr("the clicks are far more than the switching operations, so they give the rate", ko="클릭이 전환 동작보다 훨씬 많아 클릭 수로 클릭률을 구함"))  # fmt: skip
         elif (by_switching := table.switching_factor * operations * 60 / time_s) < _COUNTED_FROM_RATE:
             rate, counted = by_switching, operations
 
@@ -167,7 +181,7 @@ def _judge(
     if table.short_clicks and clicks and _are_short(clicks, rate, table.short_clicks):
         relaxation_db = math.inf
         exceptions.append(
-            Text("rare and short clicks pass at any amplitude", "드물고 짧은 클릭은 크기와 무관하게 적합")
+            tr("rare and short clicks pass at any amplitude", ko="드물고 짧은 클릭은 크기와 무관하게 적합")
         )
     is_too_frequent = rate >= (table.fails_from_rate or math.inf) and len(clicks) >= rules.enough_clicks
     allowed, doubts = math.floor(rules.share * counted + 1e-9), list(dict.fromkeys(doubts))
@@ -189,13 +203,14 @@ def _sorted(
             clicks.append(one)
         elif pairs_count and _is_pair(one):
             clicks += [replace(one, duration_s=one.longest_part_s)] * 2
-            exceptions.append(Text("a close pair counts as two clicks", "근접한 두 방해를 클릭 2개로 셈"))
+            exceptions.append(tr("a close pair counts as two clicks", ko="근접한 두 방해를 클릭 2개로 셈"))
         elif burst_is_left and _is_burst(one):
             clicks.append(one)
             burst_is_left = False
             exceptions.append(
-                Text(
-                    "one burst under 600 ms counts as a click", "600 ms 미만의 클릭 묶음 하나를 클릭 1개로 셈"
+                tr(
+                    "one burst under 600 ms counts as a click",
+                    ko="600 ms 미만의 클릭 묶음 하나를 클릭 1개로 셈",
                 )
             )
         else:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 from emclab.verdict import Verdict, combine
 
@@ -88,11 +88,11 @@ def judge(
     names = [check.name for check in checks if check.verdict is verdict]
     named = Text.join(names[:_FAILURES_NAMED] + [Text("…")] * (len(names) > _FAILURES_NAMED), ", ")
     if verdict is Verdict.FAIL:
-        reason = Text(f"outside the limit: {named.en}", f"허용 범위를 벗어남: {named.ko}")
+        reason = tr("outside the limit: {named}", named=named, ko="허용 범위를 벗어남: {named}")
     elif reason := Text.join(incomplete):
         verdict = Verdict.INCONCLUSIVE
     elif verdict is Verdict.PASS:
-        reason = Text("every figure is within its limit", "모든 측정값이 허용 범위 이내")
+        reason = tr("every figure is within its limit", ko="모든 측정값이 허용 범위 이내")
     else:
         reason = Text(
             f"not measured: {named.en or 'any figure'}", f"측정하지 못함: {named.ko or '모든 항목'}"
@@ -101,9 +101,11 @@ def judge(
 
 
 def too_short(observed_s: float, needed_s: float) -> Text:
-    return Text(
-        f"too short for a verdict: {observed_s:.4g} s observed, {needed_s:.4g} s needed",
-        f"관측 시간이 짧아 판정할 수 없음: 관측 {observed_s:.4g} s, 필요 {needed_s:.4g} s",
+    return tr(
+        "too short for a verdict: {observed_s:.4g} s observed, {needed_s:.4g} s needed",
+        observed_s=observed_s,
+        needed_s=needed_s,
+        ko="관측 시간이 짧아 판정할 수 없음: 관측 {observed_s:.4g} s, 필요 {needed_s:.4g} s",
     )
 
 
@@ -116,12 +118,15 @@ def on_phase(check: Check, phase: int, phases: int) -> Check:
     if phases == 1:
         return check
     line = f"L{phase + 1}"
-    name = Text(f"{line} {check.name.en}", f"{line} {check.name.to('ko')}")
+    name = tr("{line} {check}", line=line, check=check.name, ko="{line} {check}")
     return replace(check, key=phase_key(check.key, phase, phases), name=name)
 
 
 def too_slow(rate_hz: float, needed_hz: float) -> Text:
     rate, needed = (format_quantity(value, "S/s", 3) for value in (rate_hz, needed_hz))
-    return Text(
-        f"sampled too slowly: {rate}, and {needed} is needed", f"표본화율 부족: {rate}, 필요 {needed}"
+    return tr(
+        "sampled too slowly: {rate}, and {needed} is needed",
+        rate=rate,
+        needed=needed,
+        ko="표본화율 부족: {rate}, 필요 {needed}",
     )

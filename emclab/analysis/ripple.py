@@ -12,15 +12,15 @@ from emclab.analysis.judgement import Check, Judgement, judge, too_short
 from emclab.analysis.samples import CLIPPED, Floats, blocks_of, check_rate, is_clipped
 from emclab.errors import InputError
 from emclab.rulebook.limits.line import LimitLine
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 _OFFSETS_DB = {"dBA": 0.0, "dBuA": 120.0}
 _FEWEST_PERIODS, _BLOCK_PERIODS = 10, 40  # of the band's lowest frequency
 _LOBE = 4  # lines either side that hold a tone's power under the Blackman-Harris window
-_NO_RIPPLE = Text(
+_NO_RIPPLE = tr(
     "no ripple frequency stands out of the noise: check that the welder is under load, and the range",
-    "잡음과 구별되는 리플 주파수가 없음: 용접기의 부하 상태와 측정 범위 확인 필요",
+    ko="잡음과 구별되는 리플 주파수가 없음: 용접기의 부하 상태와 측정 범위 확인 필요",
 )
 
 
@@ -60,8 +60,11 @@ def measure_ripple(
     elif worst is None:
         invalid.append(_NO_RIPPLE)
     seen, top = format_quantity(sample_rate_hz / 2, "Hz"), format_quantity(limit.stop_hz, "Hz")
-    gap = Text(
-        f"the samples reach {seen}, and the limit {top}", f"표본은 {seen}까지이나 허용기준은 {top}까지임"
+    gap = tr(
+        "the samples reach {seen}, and the limit {top}",
+        seen=seen,
+        top=top,
+        ko="표본은 {seen}까지이나 허용기준은 {top}까지임",
     )
     incomplete = [gap] * (sample_rate_hz < 2 * limit.stop_hz)
     return worst, judge(_checks(worst, limit) if worst else [], invalid=invalid, incomplete=incomplete)

@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 
 from emclab.errors import InputError
 from emclab.results import Array
-from emclab.text import Text
+from emclab.text import tr
 
 Floats = Array
 
-CLIPPED = Text(
+CLIPPED = tr(
     "the samples look clipped: record on a higher range, or if the crest is truly flat give the full scale",
-    "클리핑이 의심됨: 더 높은 범위로 다시 기록하거나, 원래 평탄한 파형이면 최대 측정 범위 지정 필요",
+    ko="클리핑이 의심됨: 더 높은 범위로 다시 기록하거나, 원래 평탄한 파형이면 최대 측정 범위 지정 필요",
 )
 HIGHEST_MAINS_RATE_HZ = 10e6
 _NEAR_FULL_SCALE = 0.999

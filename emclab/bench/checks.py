@@ -10,7 +10,7 @@ from emclab.bench.paths.base import SignalPath
 from emclab.errors import BenchError, InstrumentFault
 from emclab.record.entries import Equipment
 from emclab.roles.instrument import SIMULATED_MARK, InstrumentEntry
-from emclab.text import Text
+from emclab.text import Text, tr
 
 _TRIES = 4
 
@@ -119,12 +119,16 @@ def _is_lapsed(entry: InstrumentEntry, required: bool) -> bool:
 
 def _lapse(entry: InstrumentEntry) -> Text:
     if due := entry.calibration_due:
-        return Text(
-            f"{entry.name} was used although its calibration had expired on {due}",
-            f"교정 유효기간({due})이 지난 {entry.name}을(를) 사용함",
+        return tr(
+            "{entry} was used although its calibration had expired on {due}",
+            entry=entry.name,
+            due=due,
+            ko="교정 유효기간({due})이 지난 {entry}을(를) 사용함",
         )
-    return Text(
-        f"{entry.name} was used with no calibration date", f"교정 일자가 없는 {entry.name}을(를) 사용함"
+    return tr(
+        "{entry} was used with no calibration date",
+        entry=entry.name,
+        ko="교정 일자가 없는 {entry}을(를) 사용함",
     )
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from emclab.calibration.model import Calibration
 from emclab.results import Array
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 WINDOW_DB = 6.0
@@ -61,14 +61,18 @@ def _uniformity(frequency_hz: Array, spread_db: Array) -> tuple[list[Text], list
     is_few = is_wide.sum() <= _CONCESSION_SHARE * is_low.sum()
     if is_few and is_low[is_wide].all() and spread_db.max() <= _CONCESSION_DB + 1e-9:
         return [], [
-            Text(
-                f"The field is uniform only within {worst} {where}, which is allowed at 3 % of the frequencies.",
-                f"{where.ko} 전기장 균일도가 {worst}이며 주파수의 3 %까지 허용됨.",
+            tr(
+                "The field is uniform only within {worst} {where}, which is allowed at 3 % of the frequencies.",
+                worst=worst,
+                where=where,
+                ko="{where} 전기장 균일도가 {worst}이며 주파수의 3 %까지 허용됨.",
             )
         ]
-    problem = Text(
-        f"the field is not uniform {where}: up to {worst} where 6 dB is allowed",
-        f"{where.ko} 전기장이 균일하지 않음: 최대 {worst} (허용 6 dB)",
+    problem = tr(
+        "the field is not uniform {where}: up to {worst} where 6 dB is allowed",
+        where=where,
+        worst=worst,
+        ko="{where} 전기장이 균일하지 않음: 최대 {worst} (허용 6 dB)",
     )
     return [problem], []
 
@@ -76,7 +80,7 @@ def _uniformity(frequency_hz: Array, spread_db: Array) -> tuple[list[Text], list
 def _amplifier_problems(calibration: Calibration, forward_dbm: Array) -> list[Text]:
     check, frequency_hz = calibration.amplifier, np.array(calibration.frequency_hz)
     if check is None:
-        return [Text("it is not finished", "교정이 끝나지 않음")]
+        return [tr("it is not finished", ko="교정이 끝나지 않음")]
     if not calibration.ends_in.saturation:
         return []
     change_db, (least_db, most_db) = np.array(check.change_db), SATURATION_RANGE_DB
@@ -88,17 +92,20 @@ def _amplifier_problems(calibration: Calibration, forward_dbm: Array) -> list[Te
         where = _where(frequency_hz, is_bent)
         worst = f"{max(change_db[is_bent], key=lambda change: abs(change - 5.1)):.1f} dB"
         problems.append(
-            Text(
-                f"the amplifier is saturated {where}: 5.1 dB of drive changes the power by {worst}",
-                f"{where.ko} 증폭기가 포화됨: 입력 5.1 dB에 대한 출력 변화 {worst}",
+            tr(
+                "the amplifier is saturated {where}: 5.1 dB of drive changes the power by {worst}",
+                where=where,
+                worst=worst,
+                ko="{where} 증폭기가 포화됨: 입력 5.1 dB에 대한 출력 변화 {worst}",
             )
         )
     if is_short.any():
         where = _where(frequency_hz, is_short)
         problems.append(
-            Text(
-                f"the power for the modulation's crest is out of reach {where}",
-                f"{where.ko} 변조 첨두에 필요한 전력에 도달하지 못함",
+            tr(
+                "the power for the modulation's crest is out of reach {where}",
+                where=where,
+                ko="{where} 변조 첨두에 필요한 전력에 도달하지 못함",
             )
         )
     return problems
@@ -108,8 +115,11 @@ def _where(frequency_hz: Array, is_bad: NDArray[np.bool_]) -> Text:
     bad_hz = frequency_hz[is_bad]
     first, last = (format_quantity(float(bad_hz[end]), "Hz", 4) for end in (0, -1))
     if len(bad_hz) == 1:
-        return Text(f"at {first}", f"{first}에서")
-    return Text(
-        f"at {len(bad_hz)} frequencies from {first} to {last}",
-        f"{first} ~ {last}의 주파수 {len(bad_hz)}개에서",
+        return tr("at {first}", first=first, ko="{first}에서")
+    return tr(
+        "at {count} frequencies from {first} to {last}",
+        count=len(bad_hz),
+        first=first,
+        last=last,
+        ko="{first} ~ {last}의 주파수 {count}개에서",
     )

@@ -16,7 +16,7 @@ from emclab.calibration.judging import judge
 from emclab.calibration.model import Calibration, setup_of
 from emclab.errors import Inconclusive, InputError
 from emclab.files.source import MEGABYTE, find_encoding, read_bytes
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 _LARGEST_FILE = 64 * MEGABYTE
@@ -89,45 +89,61 @@ class CalibrationStore:
             raise _refusal(path, stored[0][0], Text.join(self.misfits(path, stored[0][1], use)))
         name = f"{path.name} ({polarisation})" if polarisation else path.name
         raise Inconclusive(
-            Text(
-                f"{name} has no calibration in {self.folder}: run `{command_for(path)}`",
-                f"{self.folder}에 {name}의 교정 결과가 없음: `{command_for(path)}` 실행 필요",
+            tr(
+                "{name} has no calibration in {folder}: run `{path}`",
+                name=name,
+                folder=self.folder,
+                path=command_for(path),
+                ko="{folder}에 {name}의 교정 결과가 없음: `{path}` 실행 필요",
             )
         )
 
     def misfits(self, path: RfPath, calibration: Calibration, use: Use | None = None) -> Iterator[Text]:
         """Why it is not a calibration of this bench, or not for this use."""
         if calibration.simulated and not self.simulated:
-            yield Text("it was made on a simulated bench", "모의 설비에서 만든 교정임")
+            yield tr("it was made on a simulated bench", ko="모의 설비에서 만든 교정임")
         for key, now in setup_of(self.bench, path).items():
             if (then := calibration.setup.get(key, "")) != now:
-                yield Text(
-                    f"the set-up has changed ({key}: '{then}', now '{now}')",
-                    f"교정 후 구성이 바뀜 ({key}: '{then}' → '{now}')",
+                yield tr(
+                    "the set-up has changed ({key}: '{then}', now '{now}')",
+                    key=key,
+                    then=then,
+                    now=now,
+                    ko="교정 후 구성이 바뀜 ({key}: '{then}' → '{now}')",
                 )
         if use is None:
             return
         if not calibration.covers(use.start_hz, use.stop_hz):
             span = " – ".join(format_quantity(edge, "Hz", 4) for edge in (use.start_hz, use.stop_hz))
-            yield Text(f"it does not cover {span}", f"{span} 전체를 포함하지 않음")
+            yield tr("it does not cover {span}", span=span, ko="{span} 전체를 포함하지 않음")
         if calibration.step_percent > max(use.step_percent, 1.0):
             step = f"{calibration.step_percent:g} %"
-            yield Text(
-                f"its steps of {step} are wider than the test's", f"교정 간격 {step}가 시험 간격보다 넓음"
+            yield tr(
+                "its steps of {step} are wider than the test's",
+                step=step,
+                ko="교정 간격 {step}가 시험 간격보다 넓음",
             )
         if calibration.ends_in.saturation and use.level > calibration.level * 1.001:
             made, used = (format_quantity(v, path.ends_in.unit, 4) for v in (calibration.level, use.level))
-            yield Text(f"it holds up to {made}, not {used}", f"{made}까지만 유효함 (시험 레벨 {used})")
+            yield tr(
+                "it holds up to {made}, not {used}",
+                made=made,
+                used=used,
+                ko="{made}까지만 유효함 (시험 레벨 {used})",
+            )
 
     def faults(self, path: RfPath, calibration: Calibration) -> Iterator[Text]:
         """Why it is unfit for any use."""
         made, due = calibration.measured.astimezone().date(), due_date(path, calibration)
         if due < date.today():
-            yield Text(
-                f"it is stale: made on {made}, it ran out on {due}", f"유효기간 만료 ({made} 교정, {due}까지)"
+            yield tr(
+                "it is stale: made on {made}, it ran out on {due}",
+                made=made,
+                due=due,
+                ko="유효기간 만료 ({made} 교정, {due}까지)",
             )
         if made > date.today():
-            yield Text(f"its date, {made}, is yet to come", f"교정일 {made}이(가) 미래임")
+            yield tr("its date, {made}, is yet to come", made=made, ko="교정일 {made}이(가) 미래임")
         yield from judge(calibration).problems
 
     def save(self, calibration: Calibration) -> Path:
@@ -170,8 +186,11 @@ def _stem(path_name: str, polarisation: str) -> str:
 
 def _refusal(path: RfPath, file: Path, why: Text) -> Inconclusive:
     return Inconclusive(
-        Text(
-            f"the calibration {file.name} is refused: {why}. Put that right, and run `{command_for(path)}`",
-            f"교정 결과 {file.name} 사용 불가: {why.to('ko')}. 조치 후 `{command_for(path)}` 실행 필요",
+        tr(
+            "the calibration {file} is refused: {why}. Put that right, and run `{path}`",
+            file=file.name,
+            why=why,
+            path=command_for(path),
+            ko="교정 결과 {file} 사용 불가: {why}. 조치 후 `{path}` 실행 필요",
         )
     )

@@ -8,7 +8,7 @@ import typer
 from emclab.cli.evaluate import optional_quantity, print_evaluation
 from emclab.cli.output import JsonFlag, console, print_json, print_line, print_table, say
 from emclab.errors import InputError
-from emclab.text import Text
+from emclab.text import tr
 from emclab.units import format_quantity
 
 if TYPE_CHECKING:
@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from emclab.files import Capture
 
 _DECIMALS = 3
-_OTHER_CHANNELS = Text(
+_OTHER_CHANNELS = tr(
     "only the first of the capture's channels was read: choose each in turn with --channel",
-    "캡처의 첫 채널만 읽음: --channel로 채널을 하나씩 지정할 것",
+    ko="캡처의 첫 채널만 읽음: --channel로 채널을 하나씩 지정할 것",
 )
 
 

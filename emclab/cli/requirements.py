@@ -7,17 +7,17 @@ import typer
 
 from emclab.cli.output import JsonFlag, print_json, print_line, print_table, say
 from emclab.errors import InputError
-from emclab.text import Language, Text
+from emclab.text import Language, Text, tr
 
 if TYPE_CHECKING:
     from emclab.rulebook.requirements.requirement import Requirement
 
 _HEADINGS = (
-    Text("Method", "시험방법"),
-    Text("Test", "시험항목"),
-    Text("Level", "시험조건"),
-    Text("Criterion", "기준"),
-    Text("Only if", "적용 조건"),
+    tr("Method", ko="시험방법"),
+    tr("Test", ko="시험항목"),
+    tr("Level", ko="시험조건"),
+    tr("Criterion", ko="기준"),
+    tr("Only if", ko="적용 조건"),
 )
 
 
@@ -130,7 +130,7 @@ def _row(requirement: "Requirement") -> list[Text]:
     criteria = [Text(requirement.criterion.id if requirement.criterion else "")]
     for other in (other for other in requirement.criterion_if if not other.optional):
         name, when = other.criterion.id, other.when.text
-        criteria.append(Text(f"{name} if {when.en}", f"{name} ({when.to('ko')})"))
+        criteria.append(tr("{name} if {when}", name=name, when=when, ko="{name} ({when})"))
     level = describe(requirement)
     return [Text(requirement.method), requirement.name, level, Text.join(criteria), requirement.when.text]
 
@@ -140,8 +140,8 @@ def _remarks(requirements: list["Requirement"], notes: bool) -> list[Text]:
     remarks, criteria = [], []
     for one in requirements if notes else ():
         remarks.append(Text(" ← ".join((one.id, *one.references))))
-        remarks += [Text(f"  {note.en}", f"  {note.to('ko')}") for note in one.notes]
+        remarks += [tr("  {note}", note=note, ko="  {note}") for note in one.notes]
         criteria += [one.criterion, *(other.criterion for other in one.criterion_if)]
     once = [Text.join([criterion.id, criterion.wording], ": ") for criterion in criteria if criterion]
-    once += [Text.join([Text("Doubtful", "의문"), d.text], ": ") for one in requirements for d in one.doubts]
+    once += [Text.join([tr("Doubtful", ko="의문"), d.text], ": ") for one in requirements for d in one.doubts]
     return remarks + list(dict.fromkeys(once))

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from emclab.detector.bands import Band, SignalError
 from emclab.errors import suggest
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 from emclab.verdict import Detector
 
@@ -80,9 +80,11 @@ class Readings:
         if not self.settled:
             had, needed = format_quantity(self.duration_s, "s", 4), format_quantity(self.band.settling_s, "s")
             found.append(
-                Text(
-                    f"the capture is too short: it lasts {had}, and the meters need {needed} to settle",
-                    f"캡처가 너무 짧음: 길이는 {had}이고 지시계가 안정되려면 {needed}가 필요함",
+                tr(
+                    "the capture is too short: it lasts {had}, and the meters need {needed} to settle",
+                    had=had,
+                    needed=needed,
+                    ko="캡처가 너무 짧음: 길이는 {had}이고 지시계가 안정되려면 {needed}가 필요함",
                 )
             )
         if self.seam_jump and self.duration_s < _SEAM_TIMES * self.band.sigma_s:
@@ -95,9 +97,10 @@ class Readings:
         return tuple(dict.fromkeys((*self.doubts, *([_SEAM] if self.seam_jump else []))))
 
 
-_SEAM = Text(
-    "the signal jumps at the seam of the loop, which adds a broadband pulse: the capture is not a whole period",
-    "반복 이음매에서 신호가 불연속이어서 광대역 펄스가 더해짐: 캡처가 온전한 주기가 아님",
+_SEAM = tr(
+    "the signal jumps at the seam of the loop, which adds a broadband pulse: the capture is not "
+    "a whole period",
+    ko="반복 이음매에서 신호가 불연속이어서 광대역 펄스가 더해짐: 캡처가 온전한 주기가 아님",
 )
 
 
@@ -105,20 +108,25 @@ def sample_doubts(clipped: int, invalid: int, flat_topped: bool) -> tuple[Text, 
     found = []
     if clipped:
         found.append(
-            Text(f"samples clipped at full scale: {clipped}", f"최대 입력 범위에서 잘린 샘플: {clipped}개")
+            tr(
+                "samples clipped at full scale: {clipped}",
+                clipped=clipped,
+                ko="최대 입력 범위에서 잘린 샘플: {clipped}개",
+            )
         )
     elif flat_topped:
         found.append(
-            Text(
+            tr(
                 "the samples look clipped: their crests are flat (state the full scale if they are not)",
-                "파형의 마루가 평탄하여 샘플이 잘린 것으로 보임 (아니라면 최대 입력 범위를 지정할 것)",
+                ko="파형의 마루가 평탄하여 샘플이 잘린 것으로 보임 (아니라면 최대 입력 범위를 지정할 것)",
             )
         )
     if invalid:
         found.append(
-            Text(
-                f"samples that are NaN or infinite, and were taken as zero: {invalid}",
-                f"NaN 또는 무한대여서 0으로 처리한 샘플: {invalid}개",
+            tr(
+                "samples that are NaN or infinite, and were taken as zero: {invalid}",
+                invalid=invalid,
+                ko="NaN 또는 무한대여서 0으로 처리한 샘플: {invalid}개",
             )
         )
     return tuple(found)

@@ -15,7 +15,7 @@ from emclab.roles.eut import EUT_CONSOLE, EUT_METER
 from emclab.roles.instrument import Role
 from emclab.rulebook.criteria import Effect
 from emclab.session import Session
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import parse_quantity
 
 MonitorLike = Callable[..., Any] | Mapping[str, Any]
@@ -40,7 +40,7 @@ class OperatorEntry(MonitorEntry):
     @property
     def title(self) -> Text:
         what = f" ({self.watch})" if self.watch else ""
-        return Text(f"the operator{what}", f"시험원 관찰{what}")
+        return tr("the operator{what}", what=what, ko="시험원 관찰{what}")
 
 
 class AutomaticEntry(MonitorEntry):
@@ -63,7 +63,7 @@ class CallableEntry(AutomaticEntry):
     @property
     def title(self) -> Text:
         name = self.call if isinstance(self.call, str) else getattr(self.call, "__name__", "callable")
-        return Text(f"the function {name}", f"감시 함수 {name}")
+        return tr("the function {name}", name=name, ko="감시 함수 {name}")
 
 
 class InstrumentEntry(AutomaticEntry):
@@ -96,7 +96,7 @@ class HeartbeatEntry(InstrumentEntry):
 
     @property
     def title(self) -> Text:
-        return Text(f"heartbeat '{self.expect}'", f"하트비트 '{self.expect}'")
+        return tr("heartbeat '{expect}'", expect=self.expect, ko="하트비트 '{expect}'")
 
 
 class ReadingEntry(InstrumentEntry):
@@ -130,7 +130,7 @@ class ReadingEntry(InstrumentEntry):
     def title(self) -> Text:
         low, high = ("" if edge is None else f"{edge:g}" for edge in (self.low, self.high))
         window = f"{low} … {high} {self.unit}".strip()
-        return Text(f"reading within {window}", f"측정값 범위 {window}")
+        return tr("reading within {window}", window=window, ko="측정값 범위 {window}")
 
 
 _KINDS: dict[str, type[MonitorEntry]] = {

@@ -16,7 +16,7 @@ from emclab.bench import Bench
 from emclab.monitoring.entries import CallableEntry, function_file
 from emclab.monitoring.monitor import NORMAL, Monitor, MonitorFailed, Sign
 from emclab.session import Session
-from emclab.text import Text
+from emclab.text import tr
 
 _STOP_CHECK_S = 0.05
 
@@ -44,7 +44,11 @@ class FunctionMonitor(Monitor):
         shown = repr(answer)[:60]
         raise MonitorFailed.because(
             self.name,
-            Text(f"returned {shown}, not True, False or a Sign", f"True, False, Sign이 아닌 {shown} 반환"),
+            tr(
+                "returned {shown}, not True, False or a Sign",
+                shown=shown,
+                ko="True, False, Sign이 아닌 {shown} 반환",
+            ),
         )
 
     def reset_eut(self) -> None:
@@ -81,10 +85,13 @@ class FunctionMonitor(Monitor):
             self._bench.clock.check()
             if error is not None:
                 shown = f"{type(error).__name__}: {error}"[:300]
-                raise MonitorFailed.because(self.name, Text(f"crashed ({shown})", f"오류로 중단됨 ({shown})"))
+                raise MonitorFailed.because(
+                    self.name, tr("crashed ({shown})", shown=shown, ko="오류로 중단됨 ({shown})")
+                )
             return answer
         raise MonitorFailed.because(
-            self.name, Text(f"hung for {timeout_s:g} s", f"{timeout_s:g} s 동안 응답 없음")
+            self.name,
+            tr("hung for {timeout_s:g} s", timeout_s=timeout_s, ko="{timeout_s:g} s 동안 응답 없음"),
         )
 
     def _serve(self) -> None:

@@ -10,7 +10,7 @@ from emclab.errors import LinkError
 from emclab.monitoring.entries import HeartbeatEntry, InstrumentEntry, ReadingEntry
 from emclab.monitoring.monitor import NORMAL, Monitor, MonitorFailed, Sign
 from emclab.roles.eut import EutConsole, EutMeter
-from emclab.text import Text
+from emclab.text import tr
 
 # Real time. A beat that was sent in time may still be in the operating system's hands.
 _FIRST_GRACE_S, _GRACE_S = 1.0, 0.02
@@ -98,7 +98,7 @@ class Window(Monitor):
         entry = self._entry
         value = cast(EutMeter, _instrument(entry, self._bench)).read(entry.query)
         if math.isnan(value):
-            raise MonitorFailed.because(self.name, Text("has no valid reading", "유효한 측정값 없음"))
+            raise MonitorFailed.because(self.name, tr("has no valid reading", ko="유효한 측정값 없음"))
         low = -math.inf if entry.low is None else entry.low
         high = math.inf if entry.high is None else entry.high
         if math.isfinite(value) and low <= value <= high:

@@ -6,7 +6,7 @@ from typing import Literal, get_args
 
 from emclab.errors import Inconclusive
 from emclab.rulebook.criteria import Effect
-from emclab.text import Text
+from emclab.text import Text, tr
 
 State = Literal["normal", "changed", "degraded"]
 
@@ -35,7 +35,9 @@ class MonitorFailed(Inconclusive):
 
     @classmethod
     def because(cls, name: str, cause: Text) -> "MonitorFailed":
-        return cls(Text(f"the monitor '{name}' {cause.en}", f"감시 수단 '{name}': {cause.to('ko')}"))
+        return cls(
+            tr("the monitor '{name}' {cause}", name=name, cause=cause, ko="감시 수단 '{name}': {cause}")
+        )
 
 
 class Monitor:

@@ -4,25 +4,25 @@ from dataclasses import dataclass, field
 
 from emclab.rulebook.criteria import Behaviour, Criterion, Effect, strictest_met
 from emclab.rulebook.requirements.reader import criteria_of
-from emclab.text import Text
+from emclab.text import Text, tr
 
 _BEHAVIOURS = {
-    Behaviour.UNAFFECTED: Text("no effect", "이상 없음"),
-    Behaviour.WITHIN_TOLERANCE: Text("changed within its specification", "사양 이내의 변화"),
-    Behaviour.RECOVERED: Text("degraded, and recovered by itself", "성능 저하 후 스스로 복구"),
-    Behaviour.NEEDED_RESET: Text("degraded, and needed a reset", "성능 저하 후 재시동으로 복구"),
-    Behaviour.NOT_RECOVERED: Text("did not recover, even after a reset", "재시동 후에도 복구되지 않음"),
+    Behaviour.UNAFFECTED: tr("no effect", ko="이상 없음"),
+    Behaviour.WITHIN_TOLERANCE: tr("changed within its specification", ko="사양 이내의 변화"),
+    Behaviour.RECOVERED: tr("degraded, and recovered by itself", ko="성능 저하 후 스스로 복구"),
+    Behaviour.NEEDED_RESET: tr("degraded, and needed a reset", ko="성능 저하 후 재시동으로 복구"),
+    Behaviour.NOT_RECOVERED: tr("did not recover, even after a reset", ko="재시동 후에도 복구되지 않음"),
 }
-_NOT_RESET = Text(
+_NOT_RESET = tr(
     "did not recover by itself, and nothing or nobody could reset it",
-    "스스로 복구되지 않았고 재시동할 수단이나 시험원이 없음",
+    ko="스스로 복구되지 않았고 재시동할 수단이나 시험원이 없음",
 )
-_DOUBTFUL = Text("may have been degraded", "성능 저하 여부 불확실")
+_DOUBTFUL = tr("may have been degraded", ko="성능 저하 여부 불확실")
 _EFFECTS = {
-    Effect.FUNCTION_STOPPED: Text("a function stopped", "기능 정지"),
-    Effect.DATA_LOST: Text("data were lost", "데이터 손실"),
-    Effect.STATE_CHANGED: Text("the operating state changed", "동작 상태 변경"),
-    Effect.HAZARD: Text("something unsafe happened", "위험한 동작"),
+    Effect.FUNCTION_STOPPED: tr("a function stopped", ko="기능 정지"),
+    Effect.DATA_LOST: tr("data were lost", ko="데이터 손실"),
+    Effect.STATE_CHANGED: tr("the operating state changed", ko="동작 상태 변경"),
+    Effect.HAZARD: tr("something unsafe happened", ko="위험한 동작"),
 }
 _OWN_WORDS_KO = {
     "callable": "감시 함수",

@@ -14,13 +14,13 @@ from emclab.monitoring.observation import Observation, note_text
 from emclab.monitoring.person import Person
 from emclab.rulebook.criteria import Behaviour, Criterion, Effect
 from emclab.session import Session
-from emclab.text import Text
+from emclab.text import Text, tr
 
 Result = TypeVar("Result")
 
-NO_MONITOR = Text(
+NO_MONITOR = tr(
     "nothing watches the EUT: add a [[monitors]] table to the session",
-    "시험기자재 감시 수단이 없음: 세션에 [[monitors]] 표를 추가하십시오",
+    ko="시험기자재 감시 수단이 없음: 세션에 [[monitors]] 표를 추가하십시오",
 )
 _MOST_NOTES = 3
 _AT_ONCE_S = 0.5
@@ -83,11 +83,12 @@ class Watch:
         if self._comes_back_after_reset(after_hands):
             return True
         seen = Text.join(map(note_text, self._evidence.notes))
-        detail = Text(f" ({seen})", f" ({seen.ko})") if seen else seen
+        detail = tr(" ({seen})", seen=seen, ko=" ({seen})") if seen else seen
         raise MonitorFailed(
-            Text(
-                f"the EUT does not work even without stress{detail}",
-                f"인가 전에도 시험기자재가 정상 동작하지 않음{detail.ko}",
+            tr(
+                "the EUT does not work even without stress{detail}",
+                detail=detail,
+                ko="인가 전에도 시험기자재가 정상 동작하지 않음{detail}",
             )
         )
 

@@ -11,7 +11,7 @@ from emclab.rulebook.facts import spelling
 from emclab.rulebook.limits.limit import Limit
 from emclab.session import PlannedTest, Session
 from emclab.session.reader import at
-from emclab.text import Text
+from emclab.text import tr
 
 
 def choose_options(
@@ -26,8 +26,10 @@ def choose_options(
             chosen = _chosen(word, among, exclusions)
         by_id |= {test.id: test for test in chosen}
         if chosen:
-            text = Text(
-                f"of the regulation's alternatives, {word} is chosen", f"고시가 허용하는 대안 중 {word} 선택"
+            text = tr(
+                "of the regulation's alternatives, {word} is chosen",
+                word=word,
+                ko="고시가 허용하는 대안 중 {word} 선택",
             )
             ids = tuple(test.id for test in chosen)
             deviations.append(Deviation("choice", text, ids, session.changes.reason))

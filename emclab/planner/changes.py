@@ -12,7 +12,7 @@ from emclab.rulebook.requirements.requirement import Requirement
 from emclab.session import PlannedTest, Session
 from emclab.session.model import LevelChange
 from emclab.session.reader import at
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity, parse_quantity
 
 Changed = tuple[list[PlannedTest], list[Deviation]]
@@ -35,9 +35,12 @@ def narrow(tests: Sequence[PlannedTest], session: Session, only: Sequence[str]) 
             gone = set(dropped)
             kept = [test for test in kept if test.id not in gone]
             how, count = f"{place} {', '.join(selectors)}", len(dropped)
-            text = Text(
-                f"{count} of {len(tests)} tests left out ({how})",
-                f"시험 {len(tests)}개 중 {count}개 제외({how})",
+            text = tr(
+                "{count} of {count2} tests left out ({how})",
+                count=count,
+                count2=len(tests),
+                how=how,
+                ko="시험 {count2}개 중 {count}개 제외({how})",
             )
             deviations.append(
                 Deviation(
@@ -56,7 +59,8 @@ def raise_levels(tests: Sequence[PlannedTest], session: Session) -> Changed:
         by_id |= {test.id: test for test, _ in raised}
         for test, steps in raised:
             text = Text.join(
-                [Text(f"level raised in {test.id}", f"{test.id}의 시험 레벨 상향"), Text.join(steps)], ": "
+                [tr("level raised in {test}", test=test.id, ko="{test}의 시험 레벨 상향"), Text.join(steps)],
+                ": ",
             )
             deviations.append(Deviation("level", text, (test.id,), change.reason or session.changes.reason))
     return list(by_id.values()), deviations
@@ -135,22 +139,26 @@ def other_deviations(
     changes, deviations = session.changes, []
     if changes.margin_db:
         margin = f"{changes.margin_db:g} dB"
-        text = Text(
-            f"every emission limit line is lowered by {margin}", f"모든 장해 허용기준 선을 {margin} 낮춤"
+        text = tr(
+            "every emission limit line is lowered by {margin}",
+            margin=margin,
+            ko="모든 장해 허용기준 선을 {margin} 낮춤",
         )
         deviations.append(Deviation("margin", text, tuple(test.id for test in tests if test.limits)))
     for limit_id, line in changes.lines.items():
         name, lost = line.file.name, limit_id.strip().lower()
-        text = Text(
-            f"the lab's line in {name} stands for the lost figure {lost}",
-            f"유실된 그림 {lost} 대신 시험소의 {name} 사용",
+        text = tr(
+            "the lab's line in {name} stands for the lost figure {lost}",
+            name=name,
+            lost=lost,
+            ko="유실된 그림 {lost} 대신 시험소의 {name} 사용",
         )
         ids = (test.id for test in tests if any(limit.id == lost for limit in test.limits))
         deviations.append(Deviation("line", text, tuple(ids)))
     for source in sources:
         if source.file:
             name = source.file.name
-            text = Text(f"the lab's own {name} is added", f"시험소 자체 기준 {name} 추가")
+            text = tr("the lab's own {name} is added", name=name, ko="시험소 자체 기준 {name} 추가")
             own = (test for test in tests if test.side == source.side and source.annex in dict(test.clauses))
             deviations.append(Deviation("added", text, tuple(test.id for test in own)))
     return [replace(deviation, reason=changes.reason) for deviation in deviations]

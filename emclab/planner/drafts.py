@@ -16,11 +16,11 @@ from emclab.rulebook.requirements.requirement import Requirement
 from emclab.rulebook.requirements.terms import immunity_methods
 from emclab.session import PlannedTest, Port, Session
 from emclab.session.model import id_word
-from emclab.text import Text
+from emclab.text import Text, tr
 
 MOST_TESTS = 5000
 
-_STATES = {"running": Text("running", "동작 상태"), "charging": Text("charging", "충전 상태")}
+_STATES = {"running": tr("running", ko="동작 상태"), "charging": tr("charging", ko="충전 상태")}
 _CHARGING = ("charging", "충전")
 
 # What can harm the product comes last, and the likeliest to do so last of all.
@@ -183,8 +183,10 @@ def undecided_drafts(waiting: Iterable[tuple[AnyEntry, list[Question]]], port: P
             clauses=_clauses(entry for entry, _ in group),
             port=port,
             mode="",
-            blocked=Text(
-                f"whether and how it applies depends on {names}", f"적용 여부는 {names}에 따라 정해짐"
+            blocked=tr(
+                "whether and how it applies depends on {names}",
+                names=names,
+                ko="적용 여부는 {names}에 따라 정해짐",
             ),
         )
         drafts.append(Draft(test, ("undecided",), 1, asked))

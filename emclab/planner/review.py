@@ -9,7 +9,7 @@ from emclab.rulebook.annexes import SIDES, annex_names
 from emclab.rulebook.conditions import Condition
 from emclab.rulebook.facts import vocabulary
 from emclab.session import PlannedTest, Port, Session
-from emclab.text import Text
+from emclab.text import Text, tr
 
 _INPUTS = ("ac-mains", "dc-power")
 
@@ -89,9 +89,7 @@ def warnings_on(session: Session, sources: Sequence[Source], tests: Sequence[Pla
 def idle_changes(deviations: Sequence[Deviation]) -> list[Text]:
     """A line for another supply's figure, say, or a lab's file whose conditions all fail."""
     return [
-        Text(
-            f"This changes no test: {one.text.en}.", f"어느 시험에도 적용되지 않는 변경: {one.text.to('ko')}."
-        )
+        tr("This changes no test: {text}.", text=one.text, ko="어느 시험에도 적용되지 않는 변경: {text}.")
         for one in deviations
         if not one.tests
     ]
@@ -99,7 +97,8 @@ def idle_changes(deviations: Sequence[Deviation]) -> list[Text]:
 
 def _untested(port: Port) -> Text:
     title = port.title
-    return Text(
-        f"No test applies to the port {title.en}. Check its kind and its facts.",
-        f"{title.to('ko')}에 적용되는 시험이 없다. 포트 종류와 조건을 확인한다.",
+    return tr(
+        "No test applies to the port {title}. Check its kind and its facts.",
+        title=title,
+        ko="{title}에 적용되는 시험이 없다. 포트 종류와 조건을 확인한다.",
     )

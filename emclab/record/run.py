@@ -15,10 +15,10 @@ from emclab.record import database
 from emclab.record.entries import Description, Equipment, Event, Input
 from emclab.record.packing import Value, unpack
 from emclab.results import Outcome
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.verdict import Verdict, combine
 
-_NOT_FINISHED = Text("the run stopped before this test was finished", "이 시험이 끝나기 전에 실행이 중단됨")
+_NOT_FINISHED = tr("the run stopped before this test was finished", ko="이 시험이 끝나기 전에 실행이 중단됨")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,7 @@ from typing import Protocol
 
 from emclab.errors import Inconclusive
 from emclab.roles.instrument import Role
-from emclab.text import Text
+from emclab.text import tr
 
 
 class Lisn(Protocol):
@@ -21,4 +21,4 @@ def line_key(name: str) -> str:
 
 
 def missing_line(name: str, line: str) -> Inconclusive:
-    return Inconclusive(Text(f"{name} has no line {line}", f"{name}에 {line} 선이 없음"))
+    return Inconclusive(tr("{name} has no line {line}", name=name, line=line, ko="{name}에 {line} 선이 없음"))

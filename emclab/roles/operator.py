@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from emclab.errors import InputError, NeedsOperator
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import parse_quantity
 
 
@@ -54,7 +54,11 @@ class Operator:
             if math.isfinite(number):
                 return number
         raise NeedsOperator(
-            Text(f"no number was entered for: {question}", f"숫자가 입력되지 않음: {question.to('ko')}")
+            tr(
+                "no number was entered for: {question}",
+                question=question,
+                ko="숫자가 입력되지 않음: {question}",
+            )
         )
 
     def _note(self, setup: dict[str, str]) -> None:
@@ -64,5 +68,10 @@ class Operator:
 
 def _nobody_there(request: Text, hint: str = "") -> NeedsOperator:
     return NeedsOperator(
-        Text(f"needs an operator: {request.en}{hint}", f"시험원이 필요함: {request.to('ko')}{hint}")
+        tr(
+            "needs an operator: {request}{hint}",
+            request=request,
+            hint=hint,
+            ko="시험원이 필요함: {request}{hint}",
+        )
     )

@@ -6,7 +6,7 @@ from typing import Literal, Protocol, get_args
 from emclab.errors import Inconclusive
 from emclab.files.schema import Schema
 from emclab.roles.instrument import Role
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 Kind = Literal["esd", "burst", "surge", "damped-wave", "vehicle", "spike"]
@@ -54,8 +54,13 @@ class Train:
         parts: list[Text | str] = [
             self.waveform + (_TIME_UNITS.get(self.kind, "") if self.waveform else ""),
             *(format_quantity(value, unit) for value, unit in figures if value),
-            supply and Text(f"on {supply}", f"전원 {supply}"),
-            Text(f"{self.count} × every {interval}", f"{interval} 간격 {self.count}회"),
+            supply and tr("on {supply}", supply=supply, ko="전원 {supply}"),
+            tr(
+                "{count} × every {interval}",
+                count=self.count,
+                interval=interval,
+                ko="{interval} 간격 {count}회",
+            ),
         ]
         return Text.join(parts, ", ")
 
@@ -95,11 +100,14 @@ PULSE_GENERATOR: Role[PulseGenerator] = Role("pulse_generator")
 
 
 def safety_circuit_open(name: str) -> Text:
-    return Text(f"the safety circuit of {name} is open", f"{name}의 안전 회로가 열려 있음")
+    return tr("the safety circuit of {name} is open", name=name, ko="{name}의 안전 회로가 열려 있음")
 
 
 def limited(name: str, detail: str = "") -> Text:
     detail = f" ({detail})" if detail else ""
-    return Text(
-        f"{name} cannot apply the values asked for{detail}", f"{name}이(가) 설정값대로 인가할 수 없음{detail}"
+    return tr(
+        "{name} cannot apply the values asked for{detail}",
+        name=name,
+        detail=detail,
+        ko="{name}이(가) 설정값대로 인가할 수 없음{detail}",
     )

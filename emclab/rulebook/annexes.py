@@ -7,12 +7,12 @@ from typing import Any, Literal
 from emclab.rulebook.conditions import ALWAYS, Condition
 from emclab.rulebook.entry import ANNEXES, annex_name, text_json
 from emclab.rulebook.facts import Facts, ProductKind, vocabulary
-from emclab.text import Text
+from emclab.text import Text, tr
 
 __all__ = ["AnnexUse", "Side", "annexes_for"]
 
 Side = Literal["emission", "immunity"]
-SIDES: dict[Side, Text] = {"emission": Text("emission", "장해방지"), "immunity": Text("immunity", "내성")}
+SIDES: dict[Side, Text] = {"emission": tr("emission", ko="장해방지"), "immunity": tr("immunity", ko="내성")}
 
 _GENERIC = {"residential": "1", "industrial": "2"}
 
@@ -60,7 +60,7 @@ def _generic(side: Side, facts: Facts) -> list[AnnexUse]:
 def _why(kind: ProductKind) -> Text:
     if not kind.article:
         return kind.name
-    return Text(f"article {kind.article}: {kind.name.en}", f"제{kind.article}조: {kind.name.to('ko')}")
+    return tr("article {article}: {kind}", article=kind.article, kind=kind.name, ko="제{article}조: {kind}")
 
 
 def _together(uses: list[AnnexUse]) -> AnnexUse:

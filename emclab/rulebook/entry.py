@@ -8,7 +8,7 @@ from emclab.errors import InputError
 from emclab.files.schema import Schema
 from emclab.rulebook.conditions import ALWAYS, When
 from emclab.rulebook.facts import Words, spelling
-from emclab.text import Text
+from emclab.text import Text, tr
 
 __all__ = ["ANNEXES", "Annex", "Doubt", "Entry", "Words", "annex_name", "cite", "text_json"]
 
@@ -55,9 +55,12 @@ class Doubt(Schema):
 
     @property
     def text(self) -> Text:
-        return Text(
-            f"printed '{self.printed}', read as {self.read_as.en}: {self.why.en}",
-            f"원문 '{self.printed}', 해석 {self.read_as.to('ko')}: {self.why.to('ko')}",
+        return tr(
+            "printed '{printed}', read as {read_as}: {why}",
+            printed=self.printed,
+            read_as=self.read_as,
+            why=self.why,
+            ko="원문 '{printed}', 해석 {read_as}: {why}",
         )
 
     def to_json(self) -> dict[str, Any]:

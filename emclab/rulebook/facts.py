@@ -14,7 +14,7 @@ from pydantic import PlainSerializer, PlainValidator
 from emclab.errors import InputError, suggest
 from emclab.files.schema import Schema
 from emclab.files.toml.reader import validate
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity, parse_quantity
 
 DATA = Path(__file__).parent / "data"
@@ -96,13 +96,13 @@ class Fact(Schema):
 
     def show(self, value: Value) -> Text:
         if isinstance(value, bool):
-            return Text("yes", "예") if value else Text("no", "아니요")
+            return tr("yes", ko="예") if value else tr("no", ko="아니요")
         if isinstance(value, tuple):
             return Text.join(map(self.show, value), ", ")
         if isinstance(value, str):
             return Text(value, self.choices_ko.get(value, ""))
         if math.isinf(value):
-            return Text("unknown", "모름")
+            return tr("unknown", ko="모름")
         return Text(format_quantity(value, self.unit) if self.unit else f"{value:g}")
 
     @property

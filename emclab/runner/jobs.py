@@ -7,7 +7,7 @@ from emclab.planner import Plan
 from emclab.record.entries import Description
 from emclab.sequence_api import Needs, Sequence, find_sequence
 from emclab.session import PlannedTest, Session
-from emclab.text import Text
+from emclab.text import Text, tr
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,11 @@ class Job:
             return self.test.blocked
         if self.sequence is None:
             method = self.test.method
-            return Text(f"there is no sequence for the method {method}", f"시험방법 {method}의 절차가 없음")
+            return tr(
+                "there is no sequence for the method {method}",
+                method=method,
+                ko="시험방법 {method}의 절차가 없음",
+            )
         return Text.join(self.needs.lacking) or None
 
     @property

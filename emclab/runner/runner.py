@@ -17,7 +17,7 @@ from emclab.runner.jobs import Job
 from emclab.sequence_api import Context, Listener
 from emclab.sequence_api.retries import with_retries
 from emclab.session import PlannedTest
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.verdict import Verdict
 
 
@@ -152,4 +152,7 @@ class ActiveRun:
         message = self.bench_errors[test_id] = str(error) if is_explained else f"internal error: {error!r}"
         self._writer.add_event("error", message if is_explained else traceback.format_exc(), test_id)
         self.bench.disconnect()
-        return Outcome(Verdict.INCONCLUSIVE, Text(f"bench error: {message}", f"시험 설비 오류: {message}"))
+        return Outcome(
+            Verdict.INCONCLUSIVE,
+            tr("bench error: {message}", message=message, ko="시험 설비 오류: {message}"),
+        )

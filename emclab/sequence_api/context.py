@@ -11,7 +11,7 @@ from emclab.record.writer import RecordWriter
 from emclab.results import Outcome
 from emclab.sequence_api.retries import with_retries
 from emclab.session import PlannedTest
-from emclab.text import Text
+from emclab.text import Text, tr
 
 Result = TypeVar("Result")
 
@@ -123,10 +123,11 @@ class Context:
         if self._has_fired:
             return
         if self._key in self._cut_short:
-            text = Text(
-                f"{self.test.id}: '{self._key}' was cut short and applied again, so the EUT may have had more "
-                "than is prescribed",
-                f"{self.test.id}: '{self._key}' 단계가 중단되어 다시 인가함 (규정보다 많이 인가되었을 수 있음)",
+            text = tr(
+                "{test}: '{key}' was cut short and applied again, so the EUT may have had more than is prescribed",
+                test=self.test.id,
+                key=self._key,
+                ko="{test}: '{key}' 단계가 중단되어 다시 인가함 (규정보다 많이 인가되었을 수 있음)",
             )
             self._record.add_deviation("repeated", text, [self.test.id])
         self._record.mark_firing(self.test.id, self._key)
@@ -159,11 +160,15 @@ class Context:
     def _prepare_eut(self, eut_on: bool) -> None:
         arrange, mode, state = self.operator.arrange, self.test.mode, self.test.state
         if not eut_on:
-            arrange(Text("Switch the EUT off.", "시험기자재의 전원을 끄십시오."), eut="off")
+            arrange(tr("Switch the EUT off.", ko="시험기자재의 전원을 끄십시오."), eut="off")
             return
-        arrange(Text("Switch the EUT on.", "시험기자재의 전원을 켜십시오."), eut="on")
+        arrange(tr("Switch the EUT on.", ko="시험기자재의 전원을 켜십시오."), eut="on")
         arrange(
-            Text(f"Put the EUT in the mode '{mode}'.", f"시험기자재를 '{mode}' 모드로 동작시키십시오."),
+            tr(
+                "Put the EUT in the mode '{mode}'.",
+                mode=mode,
+                ko="시험기자재를 '{mode}' 모드로 동작시키십시오.",
+            ),
             mode=mode,
         )
         if state:
@@ -171,27 +176,31 @@ class Context:
             arrange(Text(f"Put the EUT in this state: {state}.", korean), state=state.en)
         elif "state" in self.operator.setup:
             arrange(
-                Text("Return the EUT to its normal state.", "시험기자재를 통상 상태로 되돌리십시오."),
+                tr("Return the EUT to its normal state.", ko="시험기자재를 통상 상태로 되돌리십시오."),
                 state="normal",
             )
 
     def _never_refire(self, fault: InstrumentFault) -> None:
         if self._has_fired:
             raise Inconclusive(
-                Text(
-                    f"{self._key} was cut short and is not repeated unasked ({fault})",
-                    f"{self._key} 단계가 중단되었으며 자동으로 반복하지 않음 ({fault})",
+                tr(
+                    "{key} was cut short and is not repeated unasked ({fault})",
+                    key=self._key,
+                    fault=fault,
+                    ko="{key} 단계가 중단되었으며 자동으로 반복하지 않음 ({fault})",
                 )
             ) from fault
 
     def _require_leave_to_repeat(self, key: str) -> None:
-        found = Text(
-            f"'{key}' began to fire at {self._cut_short[key]} and never finished",
-            f"'{key}' 단계가 {self._cut_short[key]}에 인가를 시작한 뒤 끝나지 않음",
+        found = tr(
+            "'{key}' began to fire at {cut_short} and never finished",
+            key=key,
+            cut_short=self._cut_short[key],
+            ko="'{key}' 단계가 {cut_short}에 인가를 시작한 뒤 끝나지 않음",
         )
         self.warn(found.en)
-        question = Text(
-            f"{found}. Apply it again in full?", f"{found.to('ko')}. 처음부터 다시 인가하시겠습니까?"
+        question = tr(
+            "{found}. Apply it again in full?", found=found, ko="{found}. 처음부터 다시 인가하시겠습니까?"
         )
         with suppress(NeedsOperator):
             if (
@@ -200,8 +209,9 @@ class Context:
             ):
                 return
         raise Inconclusive(
-            Text(
-                f"{found}, and is not repeated unasked: resume with --repeat-pulses",
-                f"{found.to('ko')}. 자동으로 반복하지 않음: --repeat-pulses로 재개하십시오",
+            tr(
+                "{found}, and is not repeated unasked: resume with --repeat-pulses",
+                found=found,
+                ko="{found}. 자동으로 반복하지 않음: --repeat-pulses로 재개하십시오",
             )
         )

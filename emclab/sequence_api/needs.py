@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 from emclab.bench import BenchFile, SignalPath
 from emclab.bench.file import reached_through
 from emclab.roles.instrument import Role
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 PathModel = TypeVar("PathModel", bound=SignalPath)
@@ -28,7 +28,7 @@ class Needs:
         if name:
             self.instrument(name)
         elif not optional:
-            self.lack(Text(f"the bench has no {role.name}", f"시험 설비에 {role.name} 없음"))
+            self.lack(tr("the bench has no {role}", role=role.name, ko="시험 설비에 {role} 없음"))
         return name
 
     def instrument(self, name: str) -> None:
@@ -53,13 +53,17 @@ class Needs:
         if candidates and span_hz:
             span = " – ".join(format_quantity(edge, "Hz") for edge in span_hz)
             self.lack(
-                Text(
-                    f"no {called} path has corrections for all of {span}",
-                    f"{span} 전체의 보정값이 있는 {called} 경로 없음",
+                tr(
+                    "no {called} path has corrections for all of {span}",
+                    called=called,
+                    span=span,
+                    ko="{span} 전체의 보정값이 있는 {called} 경로 없음",
                 )
             )
         else:
-            self.lack(Text(f"the bench has no {called} path", f"시험 설비에 {called} 경로 없음"))
+            self.lack(
+                tr("the bench has no {called} path", called=called, ko="시험 설비에 {called} 경로 없음")
+            )
         return None
 
     def use(self, path: SignalPath) -> None:

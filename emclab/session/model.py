@@ -13,7 +13,7 @@ from emclab.rulebook.facts import Facts, spelling, vocabulary
 from emclab.session.details import ReportDetails
 from emclab.session.fields import MOST_ITEMS, Line, Name, Paragraph, Paths
 from emclab.session.fields import Names as Names  # sequences take it from here
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import parse_quantity
 
 MOST_PORTS = 200
@@ -139,7 +139,7 @@ class Port:
         kind = vocabulary().ports[self.kind].name
         if self.name == self.kind:
             return kind
-        return Text(f"{self.name} ({kind.en})", f"{self.name} ({kind.to('ko')})")
+        return tr("{name} ({kind})", name=self.name, kind=kind, ko="{name} ({kind})")
 
     def to_json(self) -> dict[str, Any]:
         return {

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 from emclab.verdict import Detector, Verdict
 
@@ -15,10 +15,10 @@ from .prescan import coverage_gaps
 from .search import Search
 
 DETECTOR_NAMES: dict[Detector, Text] = {
-    "peak": Text("peak", "첨두값"),
-    "qp": Text("quasi-peak", "준첨두값"),
-    "av": Text("average", "평균값"),
-    "rms_av": Text("RMS-average", "실효-평균값"),
+    "peak": tr("peak", ko="첨두값"),
+    "qp": tr("quasi-peak", ko="준첨두값"),
+    "av": tr("average", ko="평균값"),
+    "rms_av": tr("RMS-average", ko="실효-평균값"),
 }
 # An excess is the EUT's own only if the ambient is this far under the reading, and under the limit.
 _AMBIENT_UNDER_READING_DB = 6.0
@@ -26,18 +26,18 @@ _AMBIENT_UNDER_LIMIT_DB = 4.8
 _FLOOR_UNDER_LIMIT_DB = 6.0
 _MOST_REASONS = 3
 
-_AMBIENT = Text(
-    "the ambient is too high to blame the EUT", "주변 잡음이 높아 시험기자재의 방출인지 판단할 수 없음"
+_AMBIENT = tr(
+    "the ambient is too high to blame the EUT", ko="주변 잡음이 높아 시험기자재의 방출인지 판단할 수 없음"
 )
-_NOISE = Text(
+_NOISE = tr(
     "the receiver's own noise is too high to blame the EUT",
-    "수신기 잡음이 높아 시험기자재의 방출인지 판단할 수 없음",
+    ko="수신기 잡음이 높아 시험기자재의 방출인지 판단할 수 없음",
 )
-_LOST = Text(
+_LOST = tr(
     "the prescan saw more than the limit allows, and it did not come again",
-    "사전 측정에서 허용기준을 넘었으나 재현되지 않음",
+    ko="사전 측정에서 허용기준을 넘었으나 재현되지 않음",
 )
-_INVALID = Text("the reading is invalid", "측정값이 유효하지 않음")
+_INVALID = tr("the reading is invalid", ko="측정값이 유효하지 않음")
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,13 @@ class Emission:
     @property
     def place(self) -> Text:
         frequency, name = format_quantity(self.frequency_hz, "Hz", 6), DETECTOR_NAMES[self.detector]
-        return Text(f"{frequency}, {self.position}, {name.en}", f"{frequency}, {self.position}, {name.ko}")
+        return tr(
+            "{frequency}, {position}, {name}",
+            frequency=frequency,
+            position=self.position,
+            name=name,
+            ko="{frequency}, {position}, {name}",
+        )
 
 
 def emissions_of(search: Search) -> list[Emission]:
@@ -118,14 +124,16 @@ def _stand_in(search: Search, detector: Detector) -> Detector | None:
 
 def _missed(final: Final) -> Text:
     is_missed = not (final.is_found_again or final.is_from_prescan)
-    return Text("lower than in the prescan", "사전 측정보다 낮음") if is_missed else Text("")
+    return tr("lower than in the prescan", ko="사전 측정보다 낮음") if is_missed else Text("")
 
 
 def _read_with(search: Search, detector: Detector) -> Text:
     if not (stand_in := _stand_in(search, detector)):
         return Text("")
-    return Text(
-        f"at most: read as {DETECTOR_NAMES[stand_in].en}", f"상한 ({DETECTOR_NAMES[stand_in].ko} 측정)"
+    return tr(
+        "at most: read as {detector_names}",
+        detector_names=DETECTOR_NAMES[stand_in],
+        ko="상한 ({detector_names} 측정)",
     )
 
 
@@ -149,9 +157,11 @@ def _doubt(
         return _LOST if not final.is_found_again and suspect.margins_db.get(detector, 0) < 0 else None
     if stand_in := _stand_in(search, detector):
         lacked, higher = DETECTOR_NAMES[detector], DETECTOR_NAMES[stand_in]
-        return Text(
-            f"the receiver has no {lacked.en} detector, and the {higher.en} does not clear the limit",
-            f"수신기에 {lacked.ko} 검파기가 없고 {higher.ko}은 허용기준을 넘음",
+        return tr(
+            "the receiver has no {lacked} detector, and the {higher} does not clear the limit",
+            lacked=lacked,
+            higher=higher,
+            ko="수신기에 {lacked} 검파기가 없고 {higher}은 허용기준을 넘음",
         )
     if final.is_from_prescan:
         return _LOST
@@ -188,7 +198,7 @@ def _floor_dbuv(search: Search, detector: Detector) -> float:
 def gaps_of(search: Search) -> list[Text]:
     """Why the search cannot pass, whatever its finals say."""
     if search.prescan is None:
-        return [Text(f"{search.position} was not scanned", f"{search.position} 스캔 안 됨")]
+        return [tr("{position} was not scanned", position=search.position, ko="{position} 스캔 안 됨")]
     gaps = [*coverage_gaps(search.prescan, search.target), *search.loose_ends]
     return [Text.join([search.position, gap], ": ") for gap in gaps]
 
@@ -203,19 +213,13 @@ def notes_of(search: Search) -> list[Text]:
             )
             if np.any(margin_db < _FLOOR_UNDER_LIMIT_DB):
                 at = format_quantity(float(search.ambient.frequency_hz[np.nanargmin(margin_db)]), "Hz", 5)
-                notes.append(Text(
-                    f"{search.position}: the ambient is less than 6 dB under the limit, most of all at {at}.",
-                    f"{search.position}: 주변 잡음과 허용기준의 차이가 6 dB 미만임 (최대 {at}).",
-                ))  # fmt: skip
+                notes.append(tr("{position}: the ambient is less than 6 dB under the limit, most of all at {at}.", position=search.position, at=at, ko="{position}: 주변 잡음과 허용기준의 차이가 6 dB 미만임 (최대 {at})."))  # fmt: skip
         if search.prescan and np.isfinite(search.prescan.ceiling(detector)).any():
             floor_dbuv = np.nanpercentile(search.prescan.ceiling(detector), 10)
             if np.any(
                 target.margin_db(detector, search.prescan.frequency_hz, floor_dbuv) < _FLOOR_UNDER_LIMIT_DB
             ):
-                notes.append(Text(
-                    f"{search.position}: the noise floor is less than 6 dB under the limit in {target.name}.",
-                    f"{search.position}: {target.name}에서 잡음 바닥과 허용기준의 차이가 6 dB 미만임.",
-                ))  # fmt: skip
+                notes.append(tr("{position}: the noise floor is less than 6 dB under the limit in {target}.", position=search.position, target=target.name, ko="{position}: {target}에서 잡음 바닥과 허용기준의 차이가 6 dB 미만임."))  # fmt: skip
     return list(dict.fromkeys(notes))
 
 
@@ -223,8 +227,11 @@ def decide(emissions: list[Emission], gaps: list[Text]) -> tuple[Verdict, Text]:
     ranked = by_margin(emissions)
     if over := [emission for emission in ranked if emission.verdict == Verdict.FAIL]:
         excess, place = f"{-over[0].margin_db:.2f} dB", over[0].place
-        return Verdict.FAIL, Text(
-            f"{excess} over the limit at {place.en}", f"허용기준 {excess} 초과 ({place.ko})"
+        return Verdict.FAIL, tr(
+            "{excess} over the limit at {place}",
+            excess=excess,
+            place=place,
+            ko="허용기준 {excess} 초과 ({place})",
         )
     doubts = [
         *gaps,
@@ -232,7 +239,11 @@ def decide(emissions: list[Emission], gaps: list[Text]) -> tuple[Verdict, Text]:
     ]
     if doubts or not ranked:
         more = [f"+{len(doubts) - _MOST_REASONS}"] if len(doubts) > _MOST_REASONS else []
-        reason = Text.join([*doubts[:_MOST_REASONS], *more]) or Text("nothing was measured", "측정된 값 없음")
+        reason = Text.join([*doubts[:_MOST_REASONS], *more]) or tr(
+            "nothing was measured", ko="측정된 값 없음"
+        )
         return Verdict.INCONCLUSIVE, reason
     margin, place = f"{ranked[0].margin_db:.2f} dB", ranked[0].place
-    return Verdict.PASS, Text(f"least margin {margin} at {place.en}", f"최소 마진 {margin} ({place.ko})")
+    return Verdict.PASS, tr(
+        "least margin {margin} at {place}", margin=margin, place=place, ko="최소 마진 {margin} ({place})"
+    )

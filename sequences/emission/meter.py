@@ -10,7 +10,7 @@ import numpy as np
 
 from emclab.errors import Inconclusive
 from emclab.roles.receiver import Reading, Receiver, ReceiverSettings, Scan, abilities_of
-from emclab.text import Text
+from emclab.text import tr
 from emclab.verdict import Detector
 
 Result = TypeVar("Result", Scan, Reading)
@@ -89,9 +89,10 @@ class Meter:
                 )
             else:
                 raise Inconclusive(
-                    Text(
-                        f"the receiver is overloaded even with {self.attenuation_db:g} dB of attenuation",
-                        f"감쇠 {self.attenuation_db:g} dB에서도 수신기 과부하",
+                    tr(
+                        "the receiver is overloaded even with {attenuation_db:g} dB of attenuation",
+                        attenuation_db=self.attenuation_db,
+                        ko="감쇠 {attenuation_db:g} dB에서도 수신기 과부하",
                     )
                 )
         return result

@@ -6,7 +6,7 @@ import numpy as np
 
 from emclab.results import Array
 from emclab.roles.receiver import Scan
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.verdict import Detector
 
 from .meter import Meter
@@ -161,16 +161,22 @@ def coverage_gaps(prescan: Prescan, target: Target) -> list[Text]:
         ]
     )
     if np.diff(edges_and_points).max() > _WIDEST_STEP * target.bandwidth_hz:
-        gaps.append(Text(f"the scan has gaps in {target.name}", f"{target.name} 스캔에 빠진 구간이 있음"))
+        gaps.append(
+            tr("the scan has gaps in {target}", target=target.name, ko="{target} 스캔에 빠진 구간이 있음")
+        )
     is_valid = np.all([np.isfinite(prescan.held(detector)) for detector in prescan.detectors], axis=0)
     if invalid := int(np.count_nonzero(~is_valid)):
         gaps.append(
-            Text(
-                f"{invalid} invalid readings in {target.name}",
-                f"{target.name}에 유효하지 않은 측정값 {invalid}개",
+            tr(
+                "{invalid} invalid readings in {target}",
+                invalid=invalid,
+                target=target.name,
+                ko="{target}에 유효하지 않은 측정값 {invalid}개",
             )
         )
     inside_hz = np.clip(frequency_hz, target.start_hz, target.stop_hz)
     if not np.isfinite(target.path.correction_db(inside_hz)).all():
-        gaps.append(Text(f"corrections do not cover {target.name}", f"{target.name}의 보정값이 없음"))
+        gaps.append(
+            tr("corrections do not cover {target}", target=target.name, ko="{target}의 보정값이 없음")
+        )
     return gaps

@@ -4,7 +4,7 @@ import numpy as np
 
 from emclab.results import Cell, Column, Finding, Outcome, Plot, Series, Table
 from emclab.rulebook.limits.limit import Limit
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 from emclab.verdict import Verdict
 
@@ -14,8 +14,8 @@ from .settings import SearchSettings
 from .target import DETECTOR_ORDER
 from .uncertainty import budget_tables, uncertainty_notes, uncertainty_setup
 
-FREQUENCY_AXIS = Column(Text("Frequency", "주파수"), "Hz")
-_UNSTEADY = Text("unsteady", "변동")
+FREQUENCY_AXIS = Column(tr("Frequency", ko="주파수"), "Hz")
+_UNSTEADY = tr("unsteady", ko="변동")
 
 
 def outcome_of(searches: list[Search], limit: Limit, settings: SearchSettings, position: Text) -> Outcome:
@@ -32,8 +32,8 @@ def outcome_of(searches: list[Search], limit: Limit, settings: SearchSettings, p
         findings=[finding_of(emission, limit.unit) for emission in emissions],
         setup=[*_setup(searches, limit, settings), *uncertainty_setup(uses)],
         tables=[
-            _table(Text("Highest emissions", "주요 방출"), highest, limit.unit, position),
-            _table(Text("All finals", "전체 최종 측정값"), emissions, limit.unit, position, is_detail=True),
+            _table(tr("Highest emissions", ko="주요 방출"), highest, limit.unit, position),
+            _table(tr("All finals", ko="전체 최종 측정값"), emissions, limit.unit, position, is_detail=True),
             *budget_tables(uses),
         ],
         plots=[_spectrum(name, searches, highest, limit) for name in positions],
@@ -61,7 +61,7 @@ def finding_of(emission: Emission, unit: str) -> Finding:
 def limit_series(limit: Limit) -> list[Series]:
     names = (DETECTOR_NAMES[line.detector] for line in limit.lines)
     return [
-        Series(Text(f"{name.en} limit", f"{name.ko} 허용기준"), *line.outline(), style="limit")
+        Series(tr("{name} limit", name=name, ko="{name} 허용기준"), *line.outline(), style="limit")
         for name, line in zip(names, limit.lines, strict=True)
     ]
 
@@ -69,13 +69,13 @@ def limit_series(limit: Limit) -> list[Series]:
 def level_columns(unit: str, has_added: bool) -> list[Column]:
     """From the reading to the margin, with every term, so that a row adds up."""
     return [
-        Column(Text("Detector", "검파기")),
-        Column(Text("Reading", "측정값"), "dBuV", 2),
-        Column(Text("Correction", "보정계수"), "dB", 2),
-        *[Column(Text("Uncertainty added", "불확도 가산"), "dB", 2)] * has_added,
-        Column(Text("Level", "결과"), unit, 2),
-        Column(Text("Limit", "허용기준"), unit, 2),
-        Column(Text("Margin", "마진"), "dB", 2),
+        Column(tr("Detector", ko="검파기")),
+        Column(tr("Reading", ko="측정값"), "dBuV", 2),
+        Column(tr("Correction", ko="보정계수"), "dB", 2),
+        *[Column(tr("Uncertainty added", ko="불확도 가산"), "dB", 2)] * has_added,
+        Column(tr("Level", ko="결과"), unit, 2),
+        Column(tr("Limit", ko="허용기준"), unit, 2),
+        Column(tr("Margin", ko="마진"), "dB", 2),
     ]
 
 
@@ -100,8 +100,8 @@ def _table(
         Column(FREQUENCY_AXIS.heading, "MHz", 5),
         Column(position),
         *level_columns(unit, has_added),
-        Column(Text("Verdict", "판정")),
-        Column(Text("Remark", "비고")),
+        Column(tr("Verdict", ko="판정")),
+        Column(tr("Remark", ko="비고")),
     ]
     rows: list[list[Cell]] = [
         [
@@ -126,7 +126,7 @@ def _spectrum(position: str, searches: list[Search], highest: list[Emission], li
             if own not in search.prescan.stand_ins
         ]
         traces += (
-            [(Text("ambient, peak", "주변 잡음 (첨두값)"), search.ambient, "peak")] if search.ambient else []
+            [(tr("ambient, peak", ko="주변 잡음 (첨두값)"), search.ambient, "peak")] if search.ambient else []
         )
         for name, scan, detector in traces:
             level = scan.held(detector) + search.target.path.correction_db(scan.frequency_hz)
@@ -145,14 +145,14 @@ def _spectrum(position: str, searches: list[Search], highest: list[Emission], li
         if marks:
             series.append(
                 Series(
-                    Text(f"final {name.en}", f"최종 {name.ko}"),
+                    tr("final {name}", name=name, ko="최종 {name}"),
                     np.array(marks)[:, 0],
                     np.array(marks)[:, 1],
                     "marks",
                 )
             )
-    title = Text(f"Spectrum, {position}", f"스펙트럼, {position}")
-    return Plot(title, FREQUENCY_AXIS, Column(Text("Level", "레벨"), limit.unit), series)
+    title = tr("Spectrum, {position}", position=position, ko="스펙트럼, {position}")
+    return Plot(title, FREQUENCY_AXIS, Column(tr("Level", ko="레벨"), limit.unit), series)
 
 
 def _setup(searches: list[Search], limit: Limit, settings: SearchSettings) -> list[tuple[Text, Text | str]]:
@@ -163,25 +163,25 @@ def _setup(searches: list[Search], limit: Limit, settings: SearchSettings) -> li
     }
     exempt = [" – ".join(format_quantity(edge, "Hz") for edge in band) for band in limit.exempt_bands]
     return [
-        (Text("Limit", "허용기준"), Text.join([limit.name, limit.id], ", ")),
-        *[(Text("Exempt bands", "적용 제외 대역"), Text.join(exempt))] * bool(exempt),
+        (tr("Limit", ko="허용기준"), Text.join([limit.name, limit.id], ", ")),
+        *[(tr("Exempt bands", ko="적용 제외 대역"), Text.join(exempt))] * bool(exempt),
         (
-            Text("Range and bandwidth", "주파수 범위와 대역폭"),
+            tr("Range and bandwidth", ko="주파수 범위와 대역폭"),
             Text.join(f"{one.name}, {format_quantity(one.bandwidth_hz, 'Hz')}" for one in targets),
         ),
         (
-            Text("Path and corrections", "경로와 보정"),
+            tr("Path and corrections", ko="경로와 보정"),
             Text.join(f"{path}: {', '.join(names)}" for path, names in corrections.items()),
         ),
         (
-            Text("Prescan dwell", "사전 측정 체재시간"),
+            tr("Prescan dwell", ko="사전 측정 체재시간"),
             Text.join(f"{len(scan.passes)} × {format_quantity(scan.dwell_s, 's')}" for scan in scans),
         ),
         (
-            Text("Final dwell, steady / unsteady", "최종 측정 시간 (안정 / 변동)"),
+            tr("Final dwell, steady / unsteady", ko="최종 측정 시간 (안정 / 변동)"),
             f"{settings.final_dwell:g} s / {settings.observation:g} s",
         ),
-        (Text("Attenuation", "감쇠"), Text.join(f"{scan.attenuation_db:g} dB" for scan in scans)),
+        (tr("Attenuation", ko="감쇠"), Text.join(f"{scan.attenuation_db:g} dB" for scan in scans)),
     ]
 
 
@@ -190,8 +190,10 @@ def _short_dwell(search: Search, settings: SearchSettings) -> list[Text]:
         return []
     dwell = format_quantity(search.prescan.dwell_s, "s")
     return [
-        Text(
-            f"The prescan watched each frequency for {dwell} at a time: a narrow emission that comes less often can escape it.",
-            f"사전 측정은 주파수마다 {dwell}씩 관측함. 이보다 드물게 나타나는 협대역 방출은 놓칠 수 있음.",
+        tr(
+            "The prescan watched each frequency for {dwell} at a time: a narrow emission that comes less "
+            "often can escape it.",
+            dwell=dwell,
+            ko="사전 측정은 주파수마다 {dwell}씩 관측함. 이보다 드물게 나타나는 협대역 방출은 놓칠 수 있음.",
         )
     ]

@@ -8,7 +8,7 @@ import numpy as np
 
 from emclab.roles.receiver import RECEIVER
 from emclab.sequence_api import Context
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 from .finals import Final, take_final
@@ -63,10 +63,7 @@ class Search:
     def _suspects(self, prescan: Prescan, settings: SearchSettings) -> list[Suspect]:
         suspects = find_suspects(prescan, self.target, settings)
         if (left := len(suspects) - settings.most_finals) > 0:
-            self.loose_ends.append(Text(
-                f"{left} peaks near the limit got no final: lower the noise floor, or raise most_finals",
-                f"허용기준에 가까운 첨두 {left}개를 최종 측정하지 못함",
-            ))  # fmt: skip
+            self.loose_ends.append(tr("{left} peaks near the limit got no final: lower the noise floor, or raise most_finals", left=left, ko="허용기준에 가까운 첨두 {left}개를 최종 측정하지 못함"))  # fmt: skip
         return sorted(suspects, key=lambda one: one.margins_db[one.detector])[: settings.most_finals]
 
     def _cleared_by_nothing(self, prescan: Prescan) -> list[Text]:
@@ -84,10 +81,7 @@ class Search:
         if not len(open_hz):
             return []
         at = format_quantity(float(open_hz[0]), "Hz", 6)
-        return [Text(
-            f"the peak is over the limit at {at}, and the limit's own detector did not see the same",
-            f"{at}에서 첨두값이 허용기준을 넘었으나 해당 검파기로 확인하지 못함",
-        )]  # fmt: skip
+        return [tr("the peak is over the limit at {at}, and the limit's own detector did not see the same", at=at, ko="{at}에서 첨두값이 허용기준을 넘었으나 해당 검파기로 확인하지 못함")]  # fmt: skip
 
     @property
     def _key(self) -> str:

@@ -8,7 +8,7 @@ from itertools import pairwise
 from emclab.bench import SignalPath
 from emclab.bench.paths.emission import MeasuringPath
 from emclab.results import Cell, Column, Table
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 Span = tuple[float, float]
@@ -25,9 +25,10 @@ U_CISPR_DB: dict[str, tuple[tuple[float, float, float], ...]] = {
     "antenna": ((30e6, 1e9, 6.3), (1e9, 6e9, 5.2), (6e9, 18e9, 5.5)),
 }
 
-_RULE = Text(
-    "CISPR 16-4-2: whatever U_lab exceeds U_cispr by is added to the level. A level equal to the limit passes.",
-    "CISPR 16-4-2: U_lab이 U_cispr보다 큰 만큼을 결과에 더하여 판정함. 허용기준과 같은 값은 적합.",
+_RULE = tr(
+    "CISPR 16-4-2: whatever U_lab exceeds U_cispr by is added to the level. A level equal to the "
+    "limit passes.",
+    ko="CISPR 16-4-2: U_lab이 U_cispr보다 큰 만큼을 결과에 더하여 판정함. 허용기준과 같은 값은 적합.",
 )
 
 
@@ -52,12 +53,12 @@ class Uncertainty:
 
     @property
     def text(self) -> Text:
-        lab, cispr = Text("U_lab not stated", "U_lab 미기재"), Text("no U_cispr", "U_cispr 규정 없음")
+        lab, cispr = tr("U_lab not stated", ko="U_lab 미기재"), tr("no U_cispr", ko="U_cispr 규정 없음")
         return Text.join(
             [
                 lab if self.u_lab_db is None else f"U_lab {self.u_lab_db:.2f} dB (k = 2)",
                 cispr if self.u_cispr_db is None else f"U_cispr {self.u_cispr_db:g} dB",
-                Text(f"{self.added_db:.2f} dB added", f"가산 {self.added_db:.2f} dB"),
+                tr("{added_db:.2f} dB added", added_db=self.added_db, ko="가산 {added_db:.2f} dB"),
             ],
             ", ",
         )
@@ -100,16 +101,18 @@ def _by_path(uses: Iterable[Use]) -> list[tuple[SignalPath, Uncertainty]]:
 def uncertainty_setup(uses: Iterable[Use]) -> list[tuple[Text, Text | str]]:
     figures = (Text.join([f"{path.name}, {one.span}", one.text], ": ") for path, one in _by_path(uses))
     return [
-        (Text("Measurement uncertainty", "측정 불확도"), Text.join(figures)),
-        (Text("Decision rule", "의사결정 규칙"), _RULE),
+        (tr("Measurement uncertainty", ko="측정 불확도"), Text.join(figures)),
+        (tr("Decision rule", ko="의사결정 규칙"), _RULE),
     ]
 
 
 def uncertainty_notes(uses: Iterable[Use]) -> list[Text]:
     return [
-        Text(
-            f"The path '{path.name}' states no uncertainty for {one.span}, so the verdict assumes that U_lab is within U_cispr.",
-            f"'{path.name}' 경로의 {one.span} 측정 불확도가 기재되지 않아 U_lab이 U_cispr 이하라고 가정하여 판정함.",
+        tr(
+            "The path '{path}' states no uncertainty for {span}, so the verdict assumes that U_lab is within U_cispr.",
+            path=path.name,
+            span=one.span,
+            ko="'{path}' 경로의 {span} 측정 불확도가 기재되지 않아 U_lab이 U_cispr 이하라고 가정하여 판정함.",
         )
         for path, one in _by_path(uses)
         if one.u_lab_db is None
@@ -118,13 +121,13 @@ def uncertainty_notes(uses: Iterable[Use]) -> list[Text]:
 
 def budget_tables(uses: Iterable[Use]) -> list[Table]:
     columns = [
-        Column(Text("Contribution", "불확도 요인")),
-        Column(Text("From", "시작"), "MHz"),
-        Column(Text("To", "끝"), "MHz"),
-        Column(Text("Plus", "상한"), "dB", 2),
-        Column(Text("Minus", "하한"), "dB", 2),
-        Column(Text("Distribution", "확률분포")),
-        Column(Text("Standard uncertainty", "표준 불확도"), "dB", 2),
+        Column(tr("Contribution", ko="불확도 요인")),
+        Column(tr("From", ko="시작"), "MHz"),
+        Column(tr("To", ko="끝"), "MHz"),
+        Column(tr("Plus", ko="상한"), "dB", 2),
+        Column(tr("Minus", ko="하한"), "dB", 2),
+        Column(tr("Distribution", ko="확률분포")),
+        Column(tr("Standard uncertainty", ko="표준 불확도"), "dB", 2),
     ]
     tables = []
     for name, path in {path.name: path for path, _ in uses}.items():
@@ -137,6 +140,6 @@ def budget_tables(uses: Iterable[Use]) -> list[Table]:
             for row in (path.budget if isinstance(path, MeasuringPath) else [])
         ]
         if rows:
-            title = Text(f"Uncertainty budget, {name}", f"불확도 총괄표, {name}")
+            title = tr("Uncertainty budget, {name}", name=name, ko="불확도 총괄표, {name}")
             tables.append(Table(title, columns, rows, is_detail=True))
     return tables

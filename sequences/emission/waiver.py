@@ -3,7 +3,7 @@
 from emclab.planner import make_plan
 from emclab.sequence_api import Context
 from emclab.session import Session
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 MARGIN_STEP = "margin rule met"
@@ -25,7 +25,8 @@ def waived_band(context: Context, session: Session) -> tuple[tuple[float, float]
     if band[0] >= band[1]:
         return None
     span = " – ".join(format_quantity(edge, "Hz") for edge in band)
-    return band, Text(
-        f"{span} is deemed met and was not measured: the disturbance power kept its margin on every lead.",
-        f"모든 선에서 방해전력 여유값을 만족하여 {span} 대역은 측정하지 않고 적합한 것으로 봄.",
+    return band, tr(
+        "{span} is deemed met and was not measured: the disturbance power kept its margin on every lead.",
+        span=span,
+        ko="모든 선에서 방해전력 여유값을 만족하여 {span} 대역은 측정하지 않고 적합한 것으로 봄.",
     )

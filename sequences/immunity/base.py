@@ -24,7 +24,7 @@ from emclab.monitoring.watch import NO_MONITOR
 from emclab.results import Outcome
 from emclab.sequence_api import Context, Needs, Sequence
 from emclab.session import PlannedTest, Session
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 from .exposures import Trial
@@ -72,7 +72,13 @@ class ImmunitySequence(Sequence):
         """A milder figure where the notice gives none is the lab's to choose, but the report must say so."""
         unit = next((unit for word, unit in _UNITS.items() if word in setting), "")
         given, default = (format_quantity(one, unit) if unit else str(one).lower() for one in (value, usual))
-        words = Text(f"{setting} = {given} in place of {default}", f"{setting} = {given} (기본값 {default})")
+        words = tr(
+            "{setting} = {given} in place of {default}",
+            setting=setting,
+            given=given,
+            default=default,
+            ko="{setting} = {given} (기본값 {default})",
+        )
         if words not in self._eased:
             self._eased.append(words)
 
@@ -86,11 +92,11 @@ class ImmunitySequence(Sequence):
         return float(value)
 
     def outcome(self, trial: Trial) -> Outcome:
-        watched_by = (Text("EUT watched by", "시험기자재 감시"), Text.join(map(_described, self.monitors)))
+        watched_by = (tr("EUT watched by", ko="시험기자재 감시"), Text.join(map(_described, self.monitors)))
         outcome, why = outcome_of(trial, [*self.setup(), watched_by]), self.settings.deviation.strip()
         if eased := Text.join(self._eased, ", "):
             trial.context.deviate(eased, why)
-            note = Text(f"Not the usual figures: {eased}.", f"기본값과 다른 설정: {eased.ko}.")
+            note = tr("Not the usual figures: {eased}.", eased=eased, ko="기본값과 다른 설정: {eased}.")
             outcome = replace(outcome, notes=[*outcome.notes, note])
         if reductions := Text.join(self.reductions(), ", "):
             trial.context.deviate(reductions, why)
@@ -126,7 +132,7 @@ def _described(entry: MonitorEntry) -> Text:
     if not isinstance(entry, AutomaticEntry):
         return entry.title
     interval = format_quantity(entry.interval, "s", 3)
-    return Text.join([entry.title, Text(f"every {interval}", f"{interval} 간격")], ", ")
+    return Text.join([entry.title, tr("every {interval}", interval=interval, ko="{interval} 간격")], ", ")
 
 
 def _add_monitor(needs: Needs, entry: InstrumentEntry) -> None:
@@ -136,4 +142,11 @@ def _add_monitor(needs: Needs, entry: InstrumentEntry) -> None:
     elif name in needs.bench.with_role(role):
         needs.instrument(name)
     else:
-        needs.lack(Text(f"the bench has no {role} called '{name}'", f"시험 설비에 {role} '{name}' 없음"))
+        needs.lack(
+            tr(
+                "the bench has no {role} called '{name}'",
+                role=role,
+                name=name,
+                ko="시험 설비에 {role} '{name}' 없음",
+            )
+        )

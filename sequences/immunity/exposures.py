@@ -8,7 +8,7 @@ from typing import Literal
 from emclab.errors import Inconclusive, InstrumentFault, NeedsOperator
 from emclab.monitoring import MonitorFailed, Watch
 from emclab.sequence_api import Context
-from emclab.text import Text
+from emclab.text import Text, tr
 
 from .history import History
 from .stress import Exposure, Result, Rig, Stress
@@ -17,9 +17,9 @@ _FIRST_STEP_DB = 6.0
 _DEEPEST_DB = 36.0
 _RESOLUTION_DB = 0.4  # leaves room within 1 dB for the error of the level itself
 
-_FOUND_DOWN = Text(
+_FOUND_DOWN = tr(
     "the EUT was found degraded between two stresses, and the one before may be the cause",
-    "인가 사이에 시험기자재의 성능 저하가 발견되었으며 직전 인가가 원인일 수 있음",
+    ko="인가 사이에 시험기자재의 성능 저하가 발견되었으며 직전 인가가 원인일 수 있음",
 )
 
 
@@ -111,9 +111,11 @@ class Trial:
             self.context.warn(str(fault))
             what = stresses[0].title
             raise Inconclusive(
-                Text(
-                    f"{what} was cut short, and is not repeated unasked ({fault})",
-                    f"{what.to('ko')} 인가가 중단되었으며 자동으로 반복하지 않음 ({fault})",
+                tr(
+                    "{what} was cut short, and is not repeated unasked ({fault})",
+                    what=what,
+                    fault=fault,
+                    ko="{what} 인가가 중단되었으며 자동으로 반복하지 않음 ({fault})",
                 )
             ) from fault
 
@@ -194,5 +196,7 @@ class Trial:
 
 def _somewhere_from(first: Stress, result: Result) -> Result:
     start = first.title
-    note = Text(f"seen once between {start} and here", f"{start.to('ko')}부터 여기까지 사이에서 한 번 관찰됨")
+    note = tr(
+        "seen once between {start} and here", start=start, ko="{start}부터 여기까지 사이에서 한 번 관찰됨"
+    )
     return replace(result, observation=replace(result.observation, notes=(*result.observation.notes, note)))

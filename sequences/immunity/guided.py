@@ -8,7 +8,7 @@ from emclab.rulebook.requirements.listing import describe
 from emclab.rulebook.requirements.requirement import Requirement
 from emclab.sequence_api import Context, Needs
 from emclab.session import PlannedTest, Session
-from emclab.text import Text
+from emclab.text import Text, tr
 
 from .base import ImmunitySequence
 from .exposures import Trial
@@ -29,24 +29,29 @@ class GuidedRig(Rig):
 
     def apply(self, stress: Stress, watch: Watch) -> Applied:
         watch.during(lambda: self._instruct(stress))
-        question = Text("Was all of it applied, at the full level?", "규정된 레벨로 빠짐없이 인가했습니까?")
+        question = tr("Was all of it applied, at the full level?", ko="규정된 레벨로 빠짐없이 인가했습니까?")
         if self._context.operator.ask(question, YES_NO, topic="guided-complete") == "yes":
             return Applied(by_hand=True)
         return Applied(
-            Text("the operator did not apply all of it", "시험원이 전부 인가하지 못함"), by_hand=True
+            tr("the operator did not apply all of it", ko="시험원이 전부 인가하지 못함"), by_hand=True
         )
 
     def _instruct(self, stress: Stress) -> None:
         requirement, test, operator = stress.requirement, self._context.test, self._context.operator
         port = test.port.title
         lines = [
-            Text(f"{requirement.name}, on {port}:", f"{port.to('ko')}에 {requirement.name.to('ko')}:"),
+            tr(
+                "{requirement}, on {port}:",
+                requirement=requirement.name,
+                port=port,
+                ko="{port}에 {requirement}:",
+            ),
             describe(requirement),
             *requirement.notes,
             requirement.criterion.wording if requirement.criterion else "",
-            Text(
+            tr(
                 "Apply it and watch the EUT. Then switch the rig off, and press Enter.",
-                "인가하면서 시험기자재를 관찰하십시오. 끝나면 장치를 끄고 Enter를 누르십시오.",
+                ko="인가하면서 시험기자재를 관찰하십시오. 끝나면 장치를 끄고 Enter를 누르십시오.",
             ),
         ]
         details = {

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 from emclab.rulebook.criteria import Behaviour
 from emclab.sequence_api import Context
-from emclab.text import Text
+from emclab.text import tr
 
 from .stress import Result, Stress
 
-_CUT_SHORT = Text("degraded in an attempt that was cut short", "중단된 이전 시도에서 성능 저하가 있었음")
+_CUT_SHORT = tr("degraded in an attempt that was cut short", ko="중단된 이전 시도에서 성능 저하가 있었음")
 
 
 class History:

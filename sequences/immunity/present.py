@@ -9,7 +9,7 @@ import numpy as np
 from emclab.monitoring import Observation
 from emclab.results import Cell, Column, Finding, Outcome, Plot, Series, Table
 from emclab.rulebook.criteria import Behaviour, Criterion
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 from emclab.verdict import Verdict, combine
 
@@ -20,16 +20,16 @@ _MOST_ROWS = 40
 _MOST_LISTED_LEVELS = 5
 _VERDICTS = {True: Verdict.PASS, False: Verdict.FAIL, None: Verdict.INCONCLUSIVE}
 
-_POSITION = Column(Text("Applied to", "인가 부위"))
-_FREQUENCY = Column(Text("Frequency", "주파수"))
-_LEVEL = Column(Text("Level", "시험 레벨"))
-_CONDITIONS = Column(Text("Conditions", "시험 조건"))
-_OBSERVATION = Column(Text("Observation", "관찰 현상"))
-_THRESHOLD = Column(Text("Threshold", "오동작 임계 레벨"))
+_POSITION = Column(tr("Applied to", ko="인가 부위"))
+_FREQUENCY = Column(tr("Frequency", ko="주파수"))
+_LEVEL = Column(tr("Level", ko="시험 레벨"))
+_CONDITIONS = Column(tr("Conditions", ko="시험 조건"))
+_OBSERVATION = Column(tr("Observation", ko="관찰 현상"))
+_THRESHOLD = Column(tr("Threshold", ko="오동작 임계 레벨"))
 _JUDGEMENT = [
-    Column(Text("Criterion required", "요구 기준")),
-    Column(Text("Criterion met", "성능평가 결과")),
-    Column(Text("Result", "판정")),
+    Column(tr("Criterion required", ko="요구 기준")),
+    Column(tr("Criterion met", ko="성능평가 결과")),
+    Column(tr("Result", ko="판정")),
 ]
 _READINGS_KO = {
     "Forward power (dBm)": "순방향 전력 (dBm)",
@@ -56,9 +56,9 @@ def outcome_of(trial: Trial, setup: list[tuple[Text, Text | str]]) -> Outcome:
     ]
     tables = [
         _summary(exposures),
-        _listing(Text("Susceptibilities", "오동작 내역"), affected, len(affected) > _MOST_ROWS),
-        _listing(Text("Threshold search", "임계 레벨 탐색"), trial.searches, is_detail=True),
-        _listing(Text("Every stress applied", "전체 인가 내역"), exposures, is_detail=True),
+        _listing(tr("Susceptibilities", ko="오동작 내역"), affected, len(affected) > _MOST_ROWS),
+        _listing(tr("Threshold search", ko="임계 레벨 탐색"), trial.searches, is_detail=True),
+        _listing(tr("Every stress applied", ko="전체 인가 내역"), exposures, is_detail=True),
     ]
     return Outcome(
         verdict,
@@ -75,22 +75,22 @@ def outcome_of(trial: Trial, setup: list[tuple[Text, Text | str]]) -> Outcome:
 def with_reductions(outcome: Outcome, what: Text, deviation: str) -> Outcome:
     """Less than the method asks for is a pass only as a deviation that the lab has given its reason for."""
     why = f" ({deviation})" if deviation else ""
-    reduced = Text(f"reduced test: {what}{why}", f"축소 시험: {what.ko}{why}")
+    reduced = tr("reduced test: {what}{why}", what=what, why=why, ko="축소 시험: {what}{why}")
     if outcome.verdict != Verdict.PASS:
         return outcome
     if deviation:
         return replace(outcome, reason=Text.join([outcome.reason, reduced]))
-    remedy = Text('it passes only with deviation = "WHY"', '적합 판정에는 deviation = "사유" 설정이 필요함')
+    remedy = tr('it passes only with deviation = "WHY"', ko='적합 판정에는 deviation = "사유" 설정이 필요함')
     return replace(outcome, verdict=Verdict.INCONCLUSIVE, reason=Text.join([reduced, remedy]))
 
 
 def _criterion_name(criterion: Criterion) -> Text:
     letter = f" {criterion.letter}" if criterion.letter else ""
-    return Text(f"Performance criterion{letter}", f"성능평가 기준{letter}")
+    return tr("Performance criterion{letter}", letter=letter, ko="성능평가 기준{letter}")
 
 
 def _left_out(count: int) -> Text:
-    return Text(f"stresses not applied: {count}", f"인가하지 못한 항목 {count}개")
+    return tr("stresses not applied: {count}", count=count, ko="인가하지 못한 항목 {count}개")
 
 
 def _worst(exposures: Iterable[Exposure]) -> Exposure:
@@ -104,7 +104,7 @@ def _worst(exposures: Iterable[Exposure]) -> Exposure:
 
 def _reason(verdict: Verdict, trial: Trial) -> Text:
     if not trial.exposures:
-        return Text("no stress was applied", "인가한 항목 없음")
+        return tr("no stress was applied", ko="인가한 항목 없음")
     has_failed = any(exposure.met is False for exposure in trial.exposures)
     searches = [e for e in trial.searches if e.observation.eut_is_down or (e.met is False and not has_failed)]
     worst = _worst([*trial.exposures, *searches])
@@ -114,7 +114,7 @@ def _reason(verdict: Verdict, trial: Trial) -> Text:
             {c.letter for e in trial.exposures if (c := e.stress.requirement.criterion) and c.letter}
         )
         named = f" {', '.join(letters)}" if letters else ""
-        met = Text(f"criterion{named} met", f"성능평가 기준{named} 만족")
+        met = tr("criterion{named} met", named=named, ko="성능평가 기준{named} 만족")
         return Text.join(
             [met, _what_happened(worst) if worst.observation.is_degraded else worst.observation.text], ": "
         )
@@ -124,11 +124,15 @@ def _reason(verdict: Verdict, trial: Trial) -> Text:
         return _why_open(worst, criterion)
     named = f" {criterion.letter}" if criterion and criterion.letter else ""
     reason = Text.join(
-        [Text(f"criterion{named} not met", f"성능평가 기준{named} 불만족"), _what_happened(worst)], ": "
+        [
+            tr("criterion{named} not met", named=named, ko="성능평가 기준{named} 불만족"),
+            _what_happened(worst),
+        ],
+        ": ",
     )
     if worst.threshold is None:
         return reason
-    return Text.join([reason, Text(f"threshold {_threshold(worst)}", f"임계 레벨 {_threshold(worst)}")])
+    return Text.join([reason, tr("threshold {worst}", worst=_threshold(worst), ko="임계 레벨 {worst}")])
 
 
 def _what_happened(exposure: Exposure) -> Text:
@@ -140,10 +144,14 @@ def _why_open(exposure: Exposure, criterion: Criterion | None) -> Text:
     if exposure.applied.shortfall:
         return Text.join([exposure.stress.title, exposure.applied.shortfall], ": ")
     if criterion is None or criterion.undecided_up_to:
-        why = Text("the annex names no criterion to judge this by", "별표에 이를 판정할 성능평가 기준이 없음")
+        why = tr(
+            "the annex names no criterion to judge this by", ko="별표에 이를 판정할 성능평가 기준이 없음"
+        )
     elif not observation.awaits_reset and (unsettled := Text.join(observation.unsettled(criterion), ", ")):
-        why = Text(
-            f"no monitor could rule out that {unsettled}", f"감시로 배제하지 못함: {unsettled.to('ko')}"
+        why = tr(
+            "no monitor could rule out that {unsettled}",
+            unsettled=unsettled,
+            ko="감시로 배제하지 못함: {unsettled}",
         )
     else:
         why = Text("")
@@ -192,7 +200,7 @@ def _summary(exposures: Sequence[Exposure]) -> Table:
         levels = _span((e.stress.level for e in group), worst.stress.requirement.unit)
         rows.append([position, frequencies, levels, conditions or None, _observed(worst), *_judgement(worst)])
     columns = [_POSITION, _FREQUENCY, _LEVEL, _CONDITIONS, _OBSERVATION, *_JUDGEMENT]
-    return _table(Text("Results", "시험 결과"), columns, rows, is_detail=False)
+    return _table(tr("Results", ko="시험 결과"), columns, rows, is_detail=False)
 
 
 def _listing(title: Text, exposures: Sequence[Exposure], is_detail: bool) -> Table:
@@ -259,9 +267,9 @@ def _threshold_plots(exposures: Sequence[Exposure]) -> list[Plot]:
     series = [
         Series(_LEVEL.heading, np.array(list(levels), float), np.array(list(levels.values())), "limit"),
         Series(
-            Text("Criterion not met", "기준 불만족"),
+            tr("Criterion not met", ko="기준 불만족"),
             np.array([e.stress.frequency_hz for e in failed], float), np.array(thresholds), "marks",
         ),
     ]  # fmt: skip
     y_axis = Column(_LEVEL.heading, failed[0].stress.requirement.unit)
-    return [Plot(Text("Susceptibilities", "오동작 내역"), Column(_FREQUENCY.heading, "Hz"), y_axis, series)]
+    return [Plot(tr("Susceptibilities", ko="오동작 내역"), Column(_FREQUENCY.heading, "Hz"), y_axis, series)]

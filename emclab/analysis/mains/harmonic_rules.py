@@ -20,7 +20,7 @@ from emclab.analysis.mains.windows import nominal_frequency, supply_doubts
 from emclab.analysis.samples import Floats
 from emclab.errors import Inconclusive, InputError
 from emclab.rulebook.limits.tables import Distortion, HarmonicCurrents, HarmonicRatios
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.verdict import Verdict
 
 EquipmentClass = Literal["A", "B", "C", "D"]
@@ -37,16 +37,16 @@ _CLASS_D_MA_PER_W = {3: 3.4, 5: 1.9, 7: 1.0, 9: 0.5, 11: 0.35} | {h: 3.85 / h fo
 _LEAST_POWER_W = {"C": 25, "D": 75}
 _CLASS_D_TOP_W = 600
 
-_DISREGARDED = Text("too small to count", "미소 전류로 평가 제외")
-_BY_PARTIAL_ODD = Text("partial odd harmonic allowance", "부분 홀수 고조파 전류 완화 적용")
-_BY_SHORT_BURSTS = Text("200 % allowance", "200 % 완화 적용")
-_NO_CURRENT = Text(
+_DISREGARDED = tr("too small to count", ko="미소 전류로 평가 제외")
+_BY_PARTIAL_ODD = tr("partial odd harmonic allowance", ko="부분 홀수 고조파 전류 완화 적용")
+_BY_SHORT_BURSTS = tr("200 % allowance", ko="200 % 완화 적용")
+_NO_CURRENT = tr(
     "hardly any current flows: check that the EUT is on, and the current channel and its scale",
-    "전류가 거의 흐르지 않음: 시험기자재 동작, 전류 채널과 배율 확인 필요",
+    ko="전류가 거의 흐르지 않음: 시험기자재 동작, 전류 채널과 배율 확인 필요",
 )
-_THREE_PHASES = Text(
+_THREE_PHASES = tr(
     "the table is for balanced three-phase equipment, and not all three currents were measured",
-    "평형 3상 기기의 기준이나 세 상의 전류를 모두 측정하지 않음",
+    ko="평형 3상 기기의 기준이나 세 상의 전류를 모두 측정하지 않음",
 )
 
 
@@ -85,7 +85,14 @@ def judge_currents(
         on_this_phase = _with_best_allowance(phase, limits, burst_s)
         checks += [on_phase(check, number, len(harmonics.phases)) for check in on_this_phase]
     used = f", {power_w:.1f} W" if math.isfinite(power_w) else ""
-    notes = [Text(f"Class {equipment_class}{used}", f"{equipment_class}급{used}")]
+    notes = [
+        tr(
+            "Class {equipment_class}{used}",
+            equipment_class=equipment_class,
+            used=used,
+            ko="{equipment_class}급{used}",
+        )
+    ]
     return judge(checks, invalid=invalid, notes=notes)
 
 
@@ -155,7 +162,7 @@ def _with_best_allowance(phase: PhaseHarmonics, limits: Floats, burst_s: float) 
 def _order_checks(mean: Floats, highest: Floats, limits: Floats, floor: float, unit: str) -> list[Check]:
     checks = []
     for order in np.flatnonzero(np.isfinite(limits)):
-        name = Text(f"order {order}", f"{order}차")
+        name = tr("order {order}", order=order, ko="{order}차")
         for check in _mean_and_highest(f"h{order}", name, mean[order], highest[order], limits[order], unit):
             is_disregarded = check.high < check.value < floor
             checks.append(replace(check, high=floor, note=_DISREGARDED) if is_disregarded else check)
@@ -165,7 +172,10 @@ def _order_checks(mean: Floats, highest: Floats, limits: Floats, floor: float, u
 def _mean_and_highest(
     key: str, name: Text, mean: float, highest: float, limit: float, unit: str
 ) -> list[Check]:
-    mean_name, highest_name = Text(f"{name} mean", f"{name.ko} 평균"), Text(f"{name} max", f"{name.ko} 최대")
+    mean_name, highest_name = (
+        tr("{name} mean", name=name, ko="{name} 평균"),
+        tr("{name} max", name=name, ko="{name} 최대"),
+    )
     return [
         Check(f"{key}/mean", mean_name, float(mean), unit, float(limit)),
         Check(f"{key}/max", highest_name, float(highest), unit, SHORT_TERM_FACTOR * float(limit)),
@@ -204,16 +214,23 @@ def judge_ratios(
         ]
 
     notes = [
-        Text(
-            f"R_sce {r_sce:g}; orders are relative to {order_a:.4g} A, THD and PWHD to {total_a:.4g} A",
-            f"R_sce {r_sce:g}; 개별 고조파는 {order_a:.4g} A, THD와 PWHD는 {total_a:.4g} A 기준",
+        tr(
+            "R_sce {r_sce:g}; orders are relative to {order_a:.4g} A, THD and PWHD to {total_a:.4g} A",
+            r_sce=r_sce,
+            order_a=order_a,
+            total_a=total_a,
+            ko="R_sce {r_sce:g}; 개별 고조파는 {order_a:.4g} A, THD와 PWHD는 {total_a:.4g} A 기준",
         )
     ]
     ratios = range(math.ceil(table.rows[0][0]), math.ceil(table.rows[-1][0]) + 1)
     lowest = bisect_left(ratios, True, key=lambda ratio: judge(checks_at(ratio)).verdict is Verdict.PASS)
     if lowest < len(ratios) and not invalid:
         notes.append(
-            Text(f"The lowest R_sce that passes is {ratios[lowest]}", f"적합한 최소 R_sce: {ratios[lowest]}")
+            tr(
+                "The lowest R_sce that passes is {ratios}",
+                ratios=ratios[lowest],
+                ko="적합한 최소 R_sce: {ratios}",
+            )
         )
     incomplete = [_THREE_PHASES] if 3 not in table.orders and len(harmonics.phases) < 3 else []
     return judge(checks_at(r_sce), invalid=invalid, incomplete=incomplete, notes=notes)
@@ -247,7 +264,7 @@ def judge_distortion(
         raise InputError(f"{table.id} reaches above order 40", remedy="End its band at 2 kHz or lower.")
     invalid = [reason for reason in reasons_not_to_judge(harmonics, needed_s) if reason != _NO_CURRENT]
     top = min(HIGHEST_ORDER, int(table.stop_hz / nominal_frequency(harmonics.frequency_hz)))
-    name = Text(f"THD, orders 2 to {top}", f"총 고조파 왜율(2 ~ {top}차)")
+    name = tr("THD, orders 2 to {top}", top=top, ko="총 고조파 왜율(2 ~ {top}차)")
     checks = []
     for number, phase in enumerate(harmonics.phases):
         invalid += supply_doubts(phase.rms, harmonics.frequency_hz, None, None)

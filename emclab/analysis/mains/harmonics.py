@@ -18,7 +18,7 @@ from emclab.analysis.samples import (
     is_clipped,
 )
 from emclab.errors import InputError
-from emclab.text import Text
+from emclab.text import Text, tr
 
 HIGHEST_ORDER = 40
 ORDERS = np.arange(HIGHEST_ORDER + 1)
@@ -240,16 +240,19 @@ class _Statistics:
         doubts = []
         if self._unlocked:
             doubts.append(
-                Text(
-                    f"{self._unlocked} of {self.windows} windows could not be locked to the mains",
-                    f"측정 창 {self.windows}개 중 {self._unlocked}개가 전원 주파수에 동기되지 않음",
+                tr(
+                    "{unlocked} of {windows} windows could not be locked to the mains",
+                    unlocked=self._unlocked,
+                    windows=self.windows,
+                    ko="측정 창 {windows}개 중 {unlocked}개가 전원 주파수에 동기되지 않음",
                 )
             )
         if missing := ORDERS[np.isnan(self._sum[0, :_RMS])].tolist():
             doubts.append(
-                Text(
-                    f"the sample rate is too low for orders {missing[0]} and up: use 6 kS/s or more",
-                    f"표본화율이 낮아 {missing[0]}차 이상을 측정할 수 없음: 6 kS/s 이상 필요",
+                tr(
+                    "the sample rate is too low for orders {missing} and up: use 6 kS/s or more",
+                    missing=missing[0],
+                    ko="표본화율이 낮아 {missing}차 이상을 측정할 수 없음: 6 kS/s 이상 필요",
                 )
             )
         return tuple(doubts)

@@ -9,7 +9,7 @@ from scipy import fft
 
 from emclab.analysis.samples import Floats
 from emclab.errors import InputError
-from emclab.text import Text
+from emclab.text import Text, tr
 
 CYCLES_PER_WINDOW = {50: 10, 60: 12}
 LOCK_RANGE = 0.06  # IEC 61000-4-7 asks for 5 % either side of nominal
@@ -57,18 +57,22 @@ def supply_doubts(
     low_v, high_v = (0.9 * nominal_v, 1.1 * nominal_v) if nominal_v else (80, 800)
     if not math.isnan(voltage_v) and not low_v <= voltage_v <= high_v:
         doubts.append(
-            Text(
-                f"the supply reads {voltage_v:.4g} V, outside {low_v:.4g} to {high_v:.4g} V: "
-                "check the voltage channel and its scale",
-                f"전원 전압 {voltage_v:.4g} V가 {low_v:.4g} ~ {high_v:.4g} V를 벗어남: "
-                "전압 채널과 배율 확인 필요",
+            tr(
+                "the supply reads {voltage_v:.4g} V, outside {low_v:.4g} to {high_v:.4g} V: check the "
+                "voltage channel and its scale",
+                voltage_v=voltage_v,
+                low_v=low_v,
+                high_v=high_v,
+                ko="전원 전압 {voltage_v:.4g} V가 {low_v:.4g} ~ {high_v:.4g} V를 벗어남: 전압 채널과 배율 확인 필요",
             )
         )
     if nominal_hz and nominal_frequency(frequency_hz) != nominal_hz:
         doubts.append(
-            Text(
-                f"the supply runs at {frequency_hz:.2f} Hz, not {nominal_hz:g} Hz",
-                f"전원 주파수가 {nominal_hz:g} Hz가 아닌 {frequency_hz:.2f} Hz임",
+            tr(
+                "the supply runs at {frequency_hz:.2f} Hz, not {nominal_hz:g} Hz",
+                frequency_hz=frequency_hz,
+                nominal_hz=nominal_hz,
+                ko="전원 주파수가 {nominal_hz:g} Hz가 아닌 {frequency_hz:.2f} Hz임",
             )
         )
     return doubts

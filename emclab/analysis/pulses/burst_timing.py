@@ -9,16 +9,16 @@ from emclab.analysis.judgement import Judgement, judge, too_slow
 from emclab.analysis.pulses.generators import Figure, Record, Tolerances, check_tolerances, find_extreme
 from emclab.analysis.samples import Floats, blocks_of, check_rate
 from emclab.errors import InputError
-from emclab.text import Text
+from emclab.text import tr
 
 _PULSES_PER_BURST = 75
 _BURST_PERIOD_S = 0.3
 _RINGING_S = 1e-6  # crossings closer than this belong to one pulse
 _SAMPLES_PER_REPETITION = 20
 _MOST_PULSES = 1_000_000
-_IRREGULAR = Text(
+_IRREGULAR = tr(
     "the pulses are not evenly spaced: some may fall between samples, so use peak detection or a higher rate",
-    "펄스 간격이 고르지 않음: 표본 사이의 펄스가 누락되었을 수 있으므로 첨두 검출 또는 더 높은 표본화율 필요",
+    ko="펄스 간격이 고르지 않음: 표본 사이의 펄스가 누락되었을 수 있으므로 첨두 검출 또는 더 높은 표본화율 필요",
 )
 
 
@@ -34,11 +34,15 @@ def verify_burst_timing(
     if not 0 < repetition_hz < math.inf:
         raise InputError(f"{repetition_hz:g} Hz is no repetition frequency", remedy="Use 5kHz or 100kHz.")
     figures = (
-        Figure("repetition", Text("repetition frequency", "반복 주파수"), "Hz", repetition_hz, 20),
+        Figure("repetition", tr("repetition frequency", ko="반복 주파수"), "Hz", repetition_hz, 20),
         Figure(
-            "duration", Text("burst duration", "버스트 지속 시간"), "s", _PULSES_PER_BURST / repetition_hz, 20
+            "duration",
+            tr("burst duration", ko="버스트 지속 시간"),
+            "s",
+            _PULSES_PER_BURST / repetition_hz,
+            20,
         ),
-        Figure("period", Text("burst period", "버스트 주기"), "s", _BURST_PERIOD_S, 20),
+        Figure("period", tr("burst period", ko="버스트 주기"), "s", _BURST_PERIOD_S, 20),
     )
     check_tolerances(tolerances or {}, figures)
     needed_hz = _SAMPLES_PER_REPETITION * repetition_hz

@@ -10,7 +10,7 @@ from emclab.bench.paths.base import SignalPath
 from emclab.errors import InputError
 from emclab.files import Correction, CorrectionEntry
 from emclab.files.schema import Dbm, Decibels, Hertz, Metres, RelativePath, Watts, as_list
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import parse_quantity
 
 Tap = Literal["forward", "reflected", "level", "current"]
@@ -30,16 +30,16 @@ class Transducer:
 
 
 TRANSDUCERS = {
-    "uniform-field": Transducer(Text("Uniform field area", "균일 전기장 영역"), "V/m", None, True, "down"),
+    "uniform-field": Transducer(tr("Uniform field area", ko="균일 전기장 영역"), "V/m", None, True, "down"),
     # The meter gets a half for the matched load, and of that a third behind the adapter.
-    "cdn": Transducer(Text("CDN", "결합·감결합 회로망"), "V", 6.0, saturation="up"),
-    "em-clamp": Transducer(Text("EM clamp", "전자기 클램프"), "V", 6.0, saturation="up"),
-    "current-clamp": Transducer(Text("Current clamp", "전류 클램프"), "V", 2.0, saturation="up"),  # 50 Ω jig
-    "bci": Transducer(Text("Injection probe", "전류 주입 프로브"), "A", 1 / 50),
-    "field-antenna": Transducer(Text("Antenna", "안테나"), "V/m", has_antenna=True),
-    "stripline-150-mm": Transducer(Text("150 mm stripline", "150 mm 스트립라인"), "V/m"),
-    "stripline-800-mm": Transducer(Text("800 mm stripline", "800 mm 스트립라인"), "V/m"),
-    "tem-cell": Transducer(Text("TEM cell", "TEM 셀"), "V/m"),
+    "cdn": Transducer(tr("CDN", ko="결합·감결합 회로망"), "V", 6.0, saturation="up"),
+    "em-clamp": Transducer(tr("EM clamp", ko="전자기 클램프"), "V", 6.0, saturation="up"),
+    "current-clamp": Transducer(tr("Current clamp", ko="전류 클램프"), "V", 2.0, saturation="up"),  # 50 Ω jig
+    "bci": Transducer(tr("Injection probe", ko="전류 주입 프로브"), "A", 1 / 50),
+    "field-antenna": Transducer(tr("Antenna", ko="안테나"), "V/m", has_antenna=True),
+    "stripline-150-mm": Transducer(tr("150 mm stripline", ko="150 mm 스트립라인"), "V/m"),
+    "stripline-800-mm": Transducer(tr("800 mm stripline", ko="800 mm 스트립라인"), "V/m"),
+    "tem-cell": Transducer(tr("TEM cell", ko="TEM 셀"), "V/m"),
 }
 
 

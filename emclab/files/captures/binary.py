@@ -15,7 +15,7 @@ from emclab.errors import InputError
 from emclab.files.captures.capture import Capture, Samples
 from emclab.files.captures.time_stamps import TimeStamps
 from emclab.files.source import MEGABYTE, open_bytes
-from emclab.text import Text
+from emclab.text import tr
 
 MOST_CHANNELS = 64
 LARGEST_GUNZIPPED = 16_384 * MEGABYTE
@@ -129,9 +129,10 @@ class Layout:
             raise InputError(cause, file=self.file, remedy=CUT_SHORT)
         half_range = self.sample_type.half_range
         if self.sample_type.number.kind == "u":
-            note = Text(
-                f"unsigned samples: {half_range:.0f} is taken as zero",
-                f"부호 없는 샘플: {half_range:.0f}을(를) 0으로 봄",
+            note = tr(
+                "unsigned samples: {half_range:.0f} is taken as zero",
+                half_range=half_range,
+                ko="부호 없는 샘플: {half_range:.0f}을(를) 0으로 봄",
             )
             facts["notes"] = (*facts.get("notes", ()), note)
         return Capture(
@@ -224,8 +225,9 @@ def _with_time_stamps(capture: Capture) -> Capture:
         for chunk in capture.source(0, 1 << 16):
             stamps.add(chunk.astype(float))
         rate_hz, uneven = stamps.rate(None)
-    note = Text(
-        "the first column rises evenly, and is read as seconds", "고르게 증가하는 첫 열을 시간(초)으로 읽음"
+    note = tr(
+        "the first column rises evenly, and is read as seconds",
+        ko="고르게 증가하는 첫 열을 시간(초)으로 읽음",
     )
     return replace(
         capture,

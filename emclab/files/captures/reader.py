@@ -12,7 +12,7 @@ from emclab.files.captures import text as capture_text
 from emclab.files.captures.capture import Capture, Samples
 from emclab.files.source import is_text, read_head, require_text
 from emclab.files.tables.workbook import is_workbook
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 _AGAINST_FREQUENCY = re.compile(
@@ -117,7 +117,7 @@ def _with_options(capture: Capture, rate: float | None, scale: float | None, cen
     named_iq = [name.upper() for name in capture.channels] == ["I", "Q"]
     if not capture.is_complex and len(capture.channels) == 2 and (center is not None or named_iq):
         capture = _as_complex(capture)
-        notes.append(Text("the two channels are taken as I and Q", "두 채널을 I와 Q로 봄"))
+        notes.append(tr("the two channels are taken as I and Q", ko="두 채널을 I와 Q로 봄"))
     scale = 1.0 if scale is None else float(scale)
     return replace(
         capture,

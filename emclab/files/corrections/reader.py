@@ -14,7 +14,7 @@ from emclab.files.tables.formats import Contents, read_contents
 from emclab.files.tables.series import Series, in_table_order, require_frequency_unit
 from emclab.files.traces.trace import Floats
 from emclab.files.vocabulary import known_unit, parse_unit, tidy, without_unit
-from emclab.text import Text
+from emclab.text import Text, tr
 
 _KIND_WORDS: tuple[tuple[Kind, str], ...] = (
     ("antenna", r"antenna ?factor|antennenfaktor|\b(af|acf)\b|안테나 ?(인자|계수|팩터|보정)"),
@@ -36,9 +36,9 @@ _KINDS_BY_UNIT = {
 _ADDED_AS_WRITTEN = (formats.KEYSIGHT_CORRECTION, formats.RS_TRANSDUCER)
 _RIPPLE_DB = 0.5  # a short cable's measured loss can stray this far to the wrong side of zero
 _LARGEST_DB = 300.0
-_LOWERS = Text(
+_LOWERS = tr(
     "the negative values are added as written, and lower the levels (kind=loss if they are a loss)",
-    "음수 값을 그대로 더하므로 레벨이 낮아짐(손실이면 kind=loss로 지정)",
+    ko="음수 값을 그대로 더하므로 레벨이 낮아짐(손실이면 kind=loss로 지정)",
 )
 
 
@@ -207,10 +207,10 @@ def _to_added(
     if kind == "factor":
         return values, unit or "dB", []
     if kind is None and low >= -_RIPPLE_DB and high >= -low:
-        note = Text(
-            "what the values are is not stated; they are added as a loss in dB (kind=gain or kind=antenna "
-            "says otherwise)",
-            "값의 종류가 명시되지 않아 손실(dB)로 보고 더함",
+        note = tr(
+            "what the values are is not stated; they are added as a loss in dB (kind=gain or "
+            "kind=antenna says otherwise)",
+            ko="값의 종류가 명시되지 않아 손실(dB)로 보고 더함",
         )
         return values, "dB", [note]
     if kind is None:
@@ -224,8 +224,8 @@ def _to_added(
         raise InputError(f"the {kind} has both signs ({low:g} to {high:g} dB)", file=where, remedy=remedy)
     size = values if high >= -low else -values
     how = {
-        "loss": Text("a loss, added", "손실로 보고 더함"),
-        "gain": Text("a gain, taken off", "이득으로 보고 뺌"),
+        "loss": tr("a loss, added", ko="손실로 보고 더함"),
+        "gain": tr("a gain, taken off", ko="이득으로 보고 뺌"),
     }[kind]
-    note = Text(f"the negative values are read as {how.en}", f"음수 값을 {how.ko}")
+    note = tr("the negative values are read as {how}", how=how, ko="음수 값을 {how}")
     return np.asarray(size if kind == "loss" else -size), "dB", [note] if high < -low else []

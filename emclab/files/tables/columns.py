@@ -25,7 +25,7 @@ from emclab.files.vocabulary import (
     unit_in,
     without_unit,
 )
-from emclab.text import Text
+from emclab.text import Text, tr
 
 _SIDE_TABLE = re.compile(r"marker|peak ?(list|table|data|search)|\bfinal\b|\bspot\b|signal list|마커")
 _ROW_NUMBER = re.compile(r"(no|nr|#|n|index|idx|id|point|row|range|번호|순번|연번|unnamed: 0)\.?")
@@ -302,9 +302,10 @@ class _BlockReader:
         if self.settings.text("type").lower().startswith("rs_"):
             return "Hz", []
         if top >= _SURELY_HERTZ:
-            note = Text(
-                f"the frequency unit is not stated; numbers up to {top:.0f} are read as Hz",
-                f"주파수 단위가 명시되지 않아 최대 {top:.0f}인 값을 Hz로 읽음",
+            note = tr(
+                "the frequency unit is not stated; numbers up to {top:.0f} are read as Hz",
+                top=top,
+                ko="주파수 단위가 명시되지 않아 최대 {top:.0f}인 값을 Hz로 읽음",
             )
             return "Hz", [note]
         return None, []

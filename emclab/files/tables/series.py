@@ -9,7 +9,7 @@ from emclab.errors import InputError
 from emclab.files.tables.settings import Settings
 from emclab.files.tables.table import Table
 from emclab.files.traces.trace import Floats
-from emclab.text import Text
+from emclab.text import Text, tr
 
 
 @dataclass
@@ -55,7 +55,11 @@ class Origin:
 
 def not_read(headings: list[str]) -> list[Text]:
     listed = ", ".join(f"'{heading}'" for heading in dict.fromkeys(headings) if heading)
-    return [Text(f"columns not read as levels: {listed}", f"레벨로 읽지 않은 열: {listed}")] if listed else []
+    return (
+        [tr("columns not read as levels: {listed}", listed=listed, ko="레벨로 읽지 않은 열: {listed}")]
+        if listed
+        else []
+    )
 
 
 def require_frequency_unit(file: Path, series: Series, option: str) -> None:

@@ -14,7 +14,7 @@ from emclab.files.tables.formats import Contents, read_contents
 from emclab.files.tables.series import Origin, Series, not_read, require_frequency_unit
 from emclab.files.traces.trace import Floats, Trace
 from emclab.files.vocabulary import detector_in, detectors_in, parse_detector, parse_unit, tidy
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity, parse_quantity
 
 # Instruments fill unused points with -200, -893, -2147, 9.91e37 and the like. No real level is near these.
@@ -237,13 +237,20 @@ def _reads_low(
     mode = _mode(format_name, series)
     if re.search(r"min", mode.lower()) or (re.search(r"aver|avg", mode.lower()) and detector != "av"):
         reasons.append(
-            Text(
-                f"the trace mode '{mode}' hides emissions that come and go",
-                f"트레이스 모드 '{mode}'에서는 간헐적인 방해가 낮게 표시됨",
+            tr(
+                "the trace mode '{mode}' hides emissions that come and go",
+                mode=mode,
+                ko="트레이스 모드 '{mode}'에서는 간헐적인 방해가 낮게 표시됨",
             )
         )
     if not _UNSET.fullmatch(math_mode := origin.own("tracemath")):
-        reasons.append(Text(f"trace math ({math_mode}) was on", f"트레이스 연산({math_mode})이 켜져 있음"))
+        reasons.append(
+            tr(
+                "trace math ({math_mode}) was on",
+                math_mode=math_mode,
+                ko="트레이스 연산({math_mode})이 켜져 있음",
+            )
+        )
     video_hz = origin.settings.number(*names.VIDEO_BANDWIDTH, before=origin.before)
     if format_name == formats.TEKTRONIX_RSA:
         switch = origin.general("videobandwidthenable", "vbwenable")
@@ -251,13 +258,14 @@ def _reads_low(
     if video_hz and isinstance(bandwidth_hz, float) and video_hz < bandwidth_hz / 2 and detector != "av":
         video = format_quantity(video_hz, "Hz")
         reasons.append(
-            Text(
-                f"the video bandwidth of {video} is narrow enough to lower pulses",
-                f"비디오 대역폭({video})이 좁아 펄스가 낮게 측정됨",
+            tr(
+                "the video bandwidth of {video} is narrow enough to lower pulses",
+                video=video,
+                ko="비디오 대역폭({video})이 좁아 펄스가 낮게 측정됨",
             )
         )
     if origin.own("overload", "ovld").lower() in ("on", "yes", "true", "1"):
-        reasons.append(Text("the instrument was overloaded", "측정기가 과부하 상태였음"))
+        reasons.append(tr("the instrument was overloaded", ko="측정기가 과부하 상태였음"))
     return reasons
 
 

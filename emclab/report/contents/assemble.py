@@ -7,28 +7,28 @@ from emclab.report.contents.tests import tests
 from emclab.report.contents.wording import Wording
 from emclab.report.document import Report
 from emclab.report.plain import one_line
-from emclab.text import Language, Text
+from emclab.text import Language, Text, tr
 
 _LAYOUT_WORDS = {
-    "contents": Text("Contents", "목차"),
-    "result": Text("Result", "시험결과"),
-    "signature": Text("(signature)", "(서명)"),
-    "page_before": Text("Page ", "페이지 "),
-    "page_between": Text(" of ", " / "),
-    "end": Text("– End of report –", "- 끝 -"),
-    "checksum": Text("Record SHA-256", "기록 SHA-256"),
-    "cover": Text("Report", "성적서"),
-    "thinned": Text(
+    "contents": tr("Contents", ko="목차"),
+    "result": tr("Result", ko="시험결과"),
+    "signature": tr("(signature)", ko="(서명)"),
+    "page_before": tr("Page ", ko="페이지 "),
+    "page_between": tr(" of ", ko=" / "),
+    "end": tr("– End of report –", ko="- 끝 -"),
+    "checksum": tr("Record SHA-256", ko="기록 SHA-256"),
+    "cover": tr("Report", ko="성적서"),
+    "thinned": tr(
         "thinned, with every peak kept; the CSV report has all points",
-        "첨두를 보존하여 간추림. 전체 값은 CSV 성적서에 있음",
+        ko="첨두를 보존하여 간추림. 전체 값은 CSV 성적서에 있음",
     ),
-    "plot_help": Text(
+    "plot_help": tr(
         "Drag to zoom, Shift-drag to move, double-click to reset.",
-        "드래그: 확대, Shift+드래그: 이동, 더블클릭: 원래대로",
+        ko="드래그: 확대, Shift+드래그: 이동, 더블클릭: 원래대로",
     ),
-    "zoom_in": Text("Zoom in", "확대"),
-    "zoom_out": Text("Zoom out", "축소"),
-    "reset": Text("Reset", "원래대로"),
+    "zoom_in": tr("Zoom in", ko="확대"),
+    "zoom_out": tr("Zoom out", ko="축소"),
+    "reset": tr("Reset", ko="원래대로"),
 }
 
 
@@ -37,14 +37,14 @@ def assemble(source: Source, language: Language, *, with_detail: bool = False) -
     say, notices = Wording(language), cover.notices(source)
     number, run_id = source.details.get("number"), source.run.facts["id"]
     identifier = (
-        Text(f"Report {number}", f"발급번호 {number}")
+        tr("Report {number}", number=number, ko="발급번호 {number}")
         if number
-        else Text(f"Run {run_id}", f"시험 기록 번호 {run_id}")
+        else tr("Run {run_id}", run_id=run_id, ko="시험 기록 번호 {run_id}")
     )
     return Report(
         language=language,
-        title=say("Test report", "시험성적서"),
-        subtitle=say("Electromagnetic compatibility (EMC)", "전자파적합성 (EMC)"),
+        title=say(tr("Test report", ko="시험성적서")),
+        subtitle=say(tr("Electromagnetic compatibility (EMC)", ko="전자파적합성 (EMC)")),
         eut=one_line(say(source.eut["name"]), 200),
         identifier=one_line(say(identifier), 80),
         notice=say(Text.join((Text.join(notice, ": ") for notice in notices), " · ")),

@@ -4,33 +4,33 @@ from emclab.report.contents.source import STANDARDS, Source, period
 from emclab.report.contents.wording import TONES, Value, Wording, sentence
 from emclab.report.document import Cell, Cover
 from emclab.rulebook.entry import ANNEXES, annex_name
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.verdict import Verdict
 
-NOTICE_NAME = Text(
+NOTICE_NAME = tr(
     "RRA notice 2023-13, Electromagnetic Compatibility Standards",
-    "전자파적합성 기준 (국립전파연구원고시 제2023-13호)",
+    ko="전자파적합성 기준 (국립전파연구원고시 제2023-13호)",
 )
 _SIMULATED = (
-    Text("SIMULATED", "모의 시험 (SIMULATED)"),
-    Text("no real EUT was measured", "실제 기자재를 측정한 결과가 아님"),
+    tr("SIMULATED", ko="모의 시험 (SIMULATED)"),
+    tr("no real EUT was measured", ko="실제 기자재를 측정한 결과가 아님"),
 )
 _UNFINISHED = (
-    Text("UNFINISHED", "미완료 (UNFINISHED)"),
-    Text("some tests were not completed", "끝나지 않은 시험이 있음"),
+    tr("UNFINISHED", ko="미완료 (UNFINISHED)"),
+    tr("some tests were not completed", ko="끝나지 않은 시험이 있음"),
 )
 _STATEMENTS = (
-    Text(
+    tr(
         "The results relate only to the item tested, as it was received.",
-        "이 성적서의 결과는 접수된 상태의 시험기자재에 한하여 유효합니다.",
+        ko="이 성적서의 결과는 접수된 상태의 시험기자재에 한하여 유효합니다.",
     ),
-    Text(
+    tr(
         "This report may not be reproduced, except in full, without the laboratory's approval.",
-        "시험기관의 승인 없이 이 성적서의 일부만을 복제하여 사용할 수 없습니다.",
+        ko="시험기관의 승인 없이 이 성적서의 일부만을 복제하여 사용할 수 없습니다.",
     ),
-    Text(
+    tr(
         "This report is not valid until it is signed.",
-        "이 성적서는 시험원과 기술책임자의 서명이 있어야 유효합니다.",
+        ko="이 성적서는 시험원과 기술책임자의 서명이 있어야 유효합니다.",
     ),
 )
 
@@ -43,26 +43,26 @@ def notices(source: Source) -> list[tuple[Text, Text]]:
 def cover(source: Source, say: Wording) -> Cover:
     details, eut, tests = source.details, source.eut, source.run.tests
     rows: list[tuple[Text, Value]] = [
-        (Text("Report number", "발급번호"), details.get("number")),
-        (Text("Applicant", "신청인"), details.get("applicant") or eut["applicant"]),
-        (Text("Applicant's address", "신청인 주소"), details.get("applicant_address")),
-        (Text("Product", "기자재 명칭"), eut["name"]),
-        (Text("Model", "모델명"), eut["model"]),
-        (Text("Manufacturer", "제조자"), eut["manufacturer"]),
-        (Text("Country of origin", "제조국가"), details.get("country")),
-        (Text("Date received", "접수일"), details.get("received")),
+        (tr("Report number", ko="발급번호"), details.get("number")),
+        (tr("Applicant", ko="신청인"), details.get("applicant") or eut["applicant"]),
+        (tr("Applicant's address", ko="신청인 주소"), details.get("applicant_address")),
+        (tr("Product", ko="기자재 명칭"), eut["name"]),
+        (tr("Model", ko="모델명"), eut["model"]),
+        (tr("Manufacturer", ko="제조자"), eut["manufacturer"]),
+        (tr("Country of origin", ko="제조국가"), details.get("country")),
+        (tr("Date received", ko="접수일"), details.get("received")),
         (
-            Text("Dates of test", "시험기간"),
+            tr("Dates of test", ko="시험기간"),
             period([time for t in tests for time in (t.started, t.ended)]) or "–",
         ),
-        (Text("Requirements", "시험기준"), regulations(source) or "–"),
-        (Text("Date of issue", "발급일"), details.get("issued")),
+        (tr("Requirements", ko="시험기준"), regulations(source) or "–"),
+        (tr("Date of issue", ko="발급일"), details.get("issued")),
     ]
     if details.get("replaces"):
-        rows.insert(1, (Text("Replaces report", "대체되는 성적서"), details["replaces"]))
+        rows.insert(1, (tr("Replaces report", ko="대체되는 성적서"), details["replaces"]))
     signatures = [
-        (say("Tested by", "시험원"), say.given(details.get("tester"))),
-        (say("Approved by", "기술책임자"), say.given(details.get("approver"))),
+        (say(tr("Tested by", ko="시험원")), say.given(details.get("tester"))),
+        (say(tr("Approved by", ko="기술책임자")), say.given(details.get("approver"))),
     ]
     scope = [say(text) for text in verdict_scope(source)]
     return Cover(say.fields(rows), verdict(source, say), scope, signatures, [say(s) for s in _STATEMENTS])
@@ -81,41 +81,51 @@ def verdict(source: Source, say: Wording) -> Cell:
     words, tone = sentence(found.label), TONES[found]
     if found == Verdict.PASS and source.plan["left_out"]:
         words, tone = (
-            Text("Partial test: conformity not established", "일부 항목만 시험: 전체 적합 여부 미판정"),
+            tr("Partial test: conformity not established", ko="일부 항목만 시험: 전체 적합 여부 미판정"),
             "open",
         )
     if source.run.simulated:
-        words = Text(f"{words.en} (simulated)", f"{words.ko} (모의 시험)")
+        words = tr("{words} (simulated)", words=words, ko="{words} (모의 시험)")
     return Cell(say(words), tone)
 
 
 def verdict_scope(source: Source) -> list[Text]:
     tests, left_out = source.run.tests, len(source.plan["left_out"])
     counts = [(one.label, sum(test.verdict == one for test in tests)) for one in Verdict]
-    tally = Text.join((Text(f"{n} {label.en}", f"{label.ko} {n}건") for label, n in counts if n), ", ")
+    tally = Text.join(
+        (tr("{n} {label}", n=n, label=label, ko="{label} {n}건") for label, n in counts if n), ", "
+    )
     lines = [
-        Text(f"Tests in this report: {len(tests)} ({tally.en}).", f"시험 항목 {len(tests)}건: {tally.ko}.")
+        tr(
+            "Tests in this report: {count} ({tally}).",
+            count=len(tests),
+            tally=tally,
+            ko="시험 항목 {count}건: {tally}.",
+        )
         if tests
-        else Text("No test was run.", "실시한 시험이 없습니다.")
+        else tr("No test was run.", ko="실시한 시험이 없습니다.")
     ]
     if left_out:
         total = len(tests) + left_out
         lines.append(
-            Text(
-                f"Left out: {left_out} of the {total} tests that apply (section {STANDARDS}.3). "
-                "This report does not show that the product meets the requirements as a whole.",
-                f"적용 대상 {total}건 중 {left_out}건을 실시하지 않았습니다({STANDARDS}.3항). "
-                "이 성적서는 기자재가 시험기준 전체에 적합함을 나타내지 않습니다.",
+            tr(
+                "Left out: {left_out} of the {total} tests that apply (section {standards}.3). This "
+                "report does not show that the product meets the requirements as a whole.",
+                left_out=left_out,
+                total=total,
+                standards=STANDARDS,
+                ko="적용 대상 {total}건 중 {left_out}건을 실시하지 않았습니다({standards}.3항). 이 성적서는 기자재가 시험기준 전체에 적합함을 나타내지 않습니다.",
             )
         )
     if any(deviation["kind"] != "narrowed" for deviation in source.plan["deviations"]):
         lines.append(
-            Text(
-                f"Read the verdicts with the deviations in section {STANDARDS}.4.",
-                f"판정에는 {STANDARDS}.4항의 변경·예외 사항이 적용되어 있습니다.",
+            tr(
+                "Read the verdicts with the deviations in section {standards}.4.",
+                standards=STANDARDS,
+                ko="판정에는 {standards}.4항의 변경·예외 사항이 적용되어 있습니다.",
             )
         )
     if source.run.bench_error:
         error = source.run.bench_error
-        lines.append(Text(f"The bench had a fault: {error}", f"시험 설비 오류: {error}"))
+        lines.append(tr("The bench had a fault: {error}", error=error, ko="시험 설비 오류: {error}"))
     return lines

@@ -6,24 +6,24 @@ from emclab.report.contents.general import CLAUSE
 from emclab.report.contents.source import Result, citation
 from emclab.report.contents.wording import Value, Wording, text_of
 from emclab.report.document import Block
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity, printed_unit
 
 DETECTORS = {
-    "peak": Text("peak", "첨두값"),
-    "qp": Text("quasi-peak", "준첨두값"),
-    "av": Text("average", "평균값"),
-    "rms_av": Text("RMS-average", "실효 평균값"),
+    "peak": tr("peak", ko="첨두값"),
+    "qp": tr("quasi-peak", ko="준첨두값"),
+    "av": tr("average", ko="평균값"),
+    "rms_av": tr("RMS-average", ko="실효 평균값"),
 }
 _PARAMETERS = (
     ("frequency_hz", "Hz", Text("")),
-    ("frequency_percent", "%", Text("supply frequency", "전원 주파수")),
-    ("ripple_percent", "%", Text("ripple", "리플")),
+    ("frequency_percent", "%", tr("supply frequency", ko="전원 주파수")),
+    ("ripple_percent", "%", tr("ripple", ko="리플")),
     ("current_a", "A", Text("")),
     ("source_ohm", "Ω", Text("")),
     ("duration_s", "s", Text("")),
-    ("longest_s", "s", Text("up to", "최대")),
-    ("dwell_s", "s", Text("dwell", "체재시간")),
+    ("longest_s", "s", tr("up to", ko="최대")),
+    ("dwell_s", "s", tr("dwell", ko="체재시간")),
 )
 
 
@@ -31,11 +31,13 @@ def demands(result: Result, say: Wording) -> list[Block]:
     blocks: list[Block] = []
     plan, options = result.plan, result.limits
     for number, option in enumerate(options, 1):
-        title = Text("Limits", "허용기준")
+        title = tr("Limits", ko="허용기준")
         if len(options) > 1:
-            title = Text(
-                f"Limits, alternative {number} of {len(options)} (any one is enough)",
-                f"허용기준, 선택 {number}/{len(options)} (하나만 만족하면 됨)",
+            title = tr(
+                "Limits, alternative {number} of {count} (any one is enough)",
+                number=number,
+                count=len(options),
+                ko="허용기준, 선택 {number}/{count} (하나만 만족하면 됨)",
             )
         blocks += [_limit(limit, title, say) for limit in option if limit["lines"]]
     if plan.get("requirements"):
@@ -56,11 +58,15 @@ def _limit(limit: dict[str, Any], title: Text, say: Wording) -> Block:
             ends = dict.fromkeys(f"{round(segment[end], 2):g}" for end in ("start_level", "stop_level"))
             row = levels.setdefault((segment["start_hz"], segment["stop_hz"]), [None] * len(lines))
             row[index] = " → ".join(ends)
-    columns = [Text("Frequency range", "주파수 범위"), *map(_line_heading, lines)]
+    columns = [tr("Frequency range", ko="주파수 범위"), *map(_line_heading, lines)]
     rows = [[_span(*span), *row] for span, row in sorted(levels.items())]
     margin_db = limit.get("margin_db")
     margin = (
-        Text(f"with the lab's margin of {margin_db:g} dB", f"시험소 마진 {margin_db:g} dB 적용")
+        tr(
+            "with the lab's margin of {margin_db:g} dB",
+            margin_db=margin_db,
+            ko="시험소 마진 {margin_db:g} dB 적용",
+        )
         if margin_db
         else ""
     )
@@ -77,14 +83,14 @@ def _line_heading(line: dict[str, Any]) -> Text:
 
 def _requirements(requirements: list[dict[str, Any]], say: Wording) -> Block:
     columns = [
-        *(Text("Requirement", "항목"), Text("Level", "시험 레벨"), Text("Conditions", "조건")),
-        *(Text("Criterion", "성능평가 기준"), CLAUSE),
+        *(tr("Requirement", ko="항목"), tr("Level", ko="시험 레벨"), tr("Conditions", ko="조건")),
+        *(tr("Criterion", ko="성능평가 기준"), CLAUSE),
     ]
     rows: list[list[Value]] = [
         [text_of(one["name"]), _level(one), _conditions(one) or None, one["criterion"], citation(one)]
         for one in requirements
     ]
-    return say.grid(columns, rows, Text("Test levels required", "내성 기준"))
+    return say.grid(columns, rows, tr("Test levels required", ko="내성 기준"))
 
 
 def _level(requirement: dict[str, Any]) -> Text | None:
@@ -96,7 +102,7 @@ def _level(requirement: dict[str, Any]) -> Text | None:
     )
     if requirement["unit"] == "%" and requirement["method"] in ("9610-4-11", "9610-4-29", "9610-4-34"):
         shown = "< " * bool(requirement.get("below")) + shown
-        return Text(f"{shown} remaining", f"잔류 전압 {shown}")
+        return tr("{shown} remaining", shown=shown, ko="잔류 전압 {shown}")
     return Text(shown)
 
 

@@ -9,18 +9,18 @@ from emclab.report.contents.wording import NONE, Value, Wording, sentence, text_
 from emclab.report.document import Block, Cell, Section
 from emclab.rulebook.entry import annex_name
 from emclab.rulebook.facts import vocabulary
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 
-SIDES = {"emission": Text("Emission", "전자파 장해방지"), "immunity": Text("Immunity", "전자파 보호(내성)")}
-TEST, PORT, MODE = Text("Test", "시험 항목"), Text("Port", "포트"), Text("Mode", "동작 모드")
-SECTION, CLAUSE, METHOD = Text("Section", "항"), Text("Clause", "적용 조항"), Text("Method", "시험방법")
+SIDES = {"emission": tr("Emission", ko="전자파 장해방지"), "immunity": tr("Immunity", ko="전자파 보호(내성)")}
+TEST, PORT, MODE = tr("Test", ko="시험 항목"), tr("Port", ko="포트"), tr("Mode", ko="동작 모드")
+SECTION, CLAUSE, METHOD = tr("Section", ko="항"), tr("Clause", ko="적용 조항"), tr("Method", ko="시험방법")
 MODEL, MAKER, SERIAL = (
-    Text("Model", "모델명"),
-    Text("Manufacturer", "제조자"),
-    Text("Serial number", "제조번호"),
+    tr("Model", ko="모델명"),
+    tr("Manufacturer", ko="제조자"),
+    tr("Serial number", ko="제조번호"),
 )
-_REASON = Text("Reason", "사유")
+_REASON = tr("Reason", ko="사유")
 # A fact's other choices are printed as the session file spells them.
 _WORDS = {
     word: Text(word, korean)
@@ -35,10 +35,10 @@ def summary(source: Source, say: Wording) -> list[Section]:
     blocks: list[Block] = [
         say.fields(
             [
-                (Text("Product", "시험기자재"), Text.join([source.eut["name"], source.eut["model"]], " / ")),
-                (Text("Requirements", "시험기준"), cover.regulations(source) or "–"),
-                (Text("Result", "시험결과"), cover.verdict(source, say)),
-                (Text("Scope of the result", "판정 범위"), Text.join(cover.verdict_scope(source), "\n")),
+                (tr("Product", ko="시험기자재"), Text.join([source.eut["name"], source.eut["model"]], " / ")),
+                (tr("Requirements", ko="시험기준"), cover.regulations(source) or "–"),
+                (tr("Result", ko="시험결과"), cover.verdict(source, say)),
+                (tr("Scope of the result", ko="판정 범위"), Text.join(cover.verdict_scope(source), "\n")),
             ]
         )
     ]
@@ -49,8 +49,8 @@ def summary(source: Source, say: Wording) -> list[Section]:
         PORT,
         *[MODE] * has_modes,
         METHOD,
-        Text("Finding", "결과 요약"),
-        Text("Verdict", "판정"),
+        tr("Finding", ko="결과 요약"),
+        tr("Verdict", ko="판정"),
     ]
     for side in dict.fromkeys(result.plan.get("side", "") for result in source.results):
         rows: list[list[Value]] = [
@@ -65,65 +65,69 @@ def summary(source: Source, say: Wording) -> list[Section]:
         ]  # fmt: skip
         blocks.append(say.grid(columns, rows, SIDES.get(side, "")))
     if any(result.outcome.entered_by_hand for result in source.results):
-        by_hand = Text(
-            "* Holds results that were entered by hand.", "* 시험원이 수기로 입력한 결과가 포함된 항목."
+        by_hand = tr(
+            "* Holds results that were entered by hand.", ko="* 시험원이 수기로 입력한 결과가 포함된 항목."
         )
         blocks.append(say.paragraph(by_hand, "quiet"))
     remarks = {
-        "revision": Text("What this issue changes, and why", "재발급 내용 및 사유"),
-        "external_results": Text("Results from outside providers", "외부 기관에서 제공받은 결과"),
-        "opinion": Text("Opinion (not a test result)", "의견 및 해석 (시험결과가 아님)"),
+        "revision": tr("What this issue changes, and why", ko="재발급 내용 및 사유"),
+        "external_results": tr("Results from outside providers", ko="외부 기관에서 제공받은 결과"),
+        "opinion": tr("Opinion (not a test result)", ko="의견 및 해석 (시험결과가 아님)"),
     }
     if given := [(label, source.details[key]) for key, label in remarks.items() if source.details.get(key)]:
-        blocks.append(say.fields(given, Text("Remarks", "비고")))
-    return [Section("summary", SUMMARY, say("Summary", "종합 의견"), blocks, starts_page=True)]
+        blocks.append(say.fields(given, tr("Remarks", ko="비고")))
+    return [Section("summary", SUMMARY, say(tr("Summary", ko="종합 의견")), blocks, starts_page=True)]
 
 
 def laboratory(source: Source, say: Wording) -> list[Section]:
     lab, details = source.lab, source.details
     ours = [
-        (Text("Name", "기관명"), lab["name"]),
-        (Text("Address", "주소"), lab["address"]),
-        (Text("Test site", "시험장소"), lab["site"]),
-        (Text("Designation number", "지정번호"), lab.get("designation")),
+        (tr("Name", ko="기관명"), lab["name"]),
+        (tr("Address", ko="주소"), lab["address"]),
+        (tr("Test site", ko="시험장소"), lab["site"]),
+        (tr("Designation number", ko="지정번호"), lab.get("designation")),
     ]
     theirs = [
-        (Text("Name", "상호 또는 성명"), details.get("applicant") or source.eut["applicant"]),
-        (Text("Representative", "대표자"), details.get("representative")),
-        (Text("Business number", "사업자등록번호"), details.get("business_number")),
-        (Text("Address", "주소"), details.get("applicant_address")),
-        (Text("Contact", "연락처"), details.get("applicant_contact")),
+        (tr("Name", ko="상호 또는 성명"), details.get("applicant") or source.eut["applicant"]),
+        (tr("Representative", ko="대표자"), details.get("representative")),
+        (tr("Business number", ko="사업자등록번호"), details.get("business_number")),
+        (tr("Address", ko="주소"), details.get("applicant_address")),
+        (tr("Contact", ko="연락처"), details.get("applicant_contact")),
     ]
     blocks: list[Block] = [
-        say.fields(ours, Text("Laboratory", "시험기관")),
-        say.fields(theirs, Text("Applicant", "신청인")),
+        say.fields(ours, tr("Laboratory", ko="시험기관")),
+        say.fields(theirs, tr("Applicant", ko="신청인")),
     ]
-    return [Section("laboratory", LABORATORY, say("Laboratory and applicant", "시험기관 및 신청인"), blocks)]
+    return [
+        Section(
+            "laboratory", LABORATORY, say(tr("Laboratory and applicant", ko="시험기관 및 신청인")), blocks
+        )
+    ]
 
 
 def standards(source: Source, say: Wording) -> list[Section]:
     plan = source.plan
     parts: list[tuple[str, Text, list[Block]]] = [
-        ("clauses", Text("Clauses applied", "적용 기준 및 조항"), _clauses(source, say)),
+        ("clauses", tr("Clauses applied", ko="적용 기준 및 조항"), _clauses(source, say)),
         (
             "not-applicable",
-            Text("Tests that do not apply", "적용 대상이 아닌 시험"),
+            tr("Tests that do not apply", ko="적용 대상이 아닌 시험"),
             _not_applicable(source, say),
         ),
-        ("left-out", Text("Tests left out", "계획에서 제외한 시험"), _left_out(source, say)),
+        ("left-out", tr("Tests left out", ko="계획에서 제외한 시험"), _left_out(source, say)),
         (
             "deviations",
-            Text("Additions, deviations and exclusions", "시험기준의 추가·변경·제외"),
+            tr("Additions, deviations and exclusions", ko="시험기준의 추가·변경·제외"),
             _deviations(source, say),
         ),
         (
             "doubts",
-            Text("Doubtful readings of the regulation", "기준 원문의 해석"),
+            tr("Doubtful readings of the regulation", ko="기준 원문의 해석"),
             _doubts(plan["doubts"], say),
         ),
     ]
     return [
-        Section("standards", STANDARDS, say("Requirements", "시험기준"), [], starts_page=True),
+        Section("standards", STANDARDS, say(tr("Requirements", ko="시험기준")), [], starts_page=True),
         *(
             Section(key, f"{STANDARDS}.{number}", say(title), blocks)
             for number, (key, title, blocks) in enumerate(parts, 1)
@@ -144,10 +148,11 @@ def _clauses(source: Source, say: Wording) -> list[Block]:
     notes = map(text_of, [*source.plan["notes"], *source.plan["warnings"]])
     return [
         say.grid_or_none(
-            [Text("Field", "구분"), Text("Annex", "적용 기준"), Text("Why it applies", "적용 근거")], annexes
+            [tr("Field", ko="구분"), tr("Annex", ko="적용 기준"), tr("Why it applies", ko="적용 근거")],
+            annexes,
         ),
         *([say.grid([TEST, CLAUSE, METHOD, SECTION], rows)] if rows else []),
-        *say.items(Text("Notes", "참고"), notes),
+        *say.items(tr("Notes", ko="참고"), notes),
     ]
 
 
@@ -187,17 +192,18 @@ def _deviations(source: Source, say: Wording) -> list[Block]:
         numbers = ", ".join(source.numbers[test] for test in one["tests"] if test in source.numbers)
         where = f"{STANDARDS}.3" if one["kind"] == "narrowed" else numbers or None
         rows.append([text_of(one["text"]), where, say.given(one["reason"])])
-    return [say.grid_or_none([Text("Change", "내용"), SECTION, _REASON], rows)]
+    return [say.grid_or_none([tr("Change", ko="내용"), SECTION, _REASON], rows)]
 
 
 def _doubts(doubts: list[dict[str, Any]], say: Wording) -> list[Block]:
     if not doubts:
         return [say.paragraph(NONE)]
-    lead = Text(
-        "The text of the regulation is unclear in these places, and was read as shown. The official text prevails.",
-        "기준 원문이 분명하지 않은 다음 부분은 표와 같이 해석하여 적용하였습니다. 해석이 다를 때에는 원문이 우선합니다.",
+    lead = tr(
+        "The text of the regulation is unclear in these places, and was read as shown. The "
+        "official text prevails.",
+        ko="기준 원문이 분명하지 않은 다음 부분은 표와 같이 해석하여 적용하였습니다. 해석이 다를 때에는 원문이 우선합니다.",
     )
-    columns = [CLAUSE, Text("As printed", "원문"), Text("Read as", "해석"), Text("Why", "근거")]
+    columns = [CLAUSE, tr("As printed", ko="원문"), tr("Read as", ko="해석"), tr("Why", ko="근거")]
     rows = [[text_of(doubt[key]) for key in ("where", "printed", "read_as", "why")] for doubt in doubts]
     return [say.paragraph(lead), say.grid(columns, rows)]
 
@@ -205,39 +211,39 @@ def _doubts(doubts: list[dict[str, Any]], say: Wording) -> list[Block]:
 def eut(source: Source, say: Wording) -> list[Section]:
     item, details, supply = source.eut, source.details, source.session["supply"]
     rows: list[tuple[Text, Value]] = [
-        (Text("Product", "기자재 명칭"), item["name"]),
+        (tr("Product", ko="기자재 명칭"), item["name"]),
         (MODEL, item["model"]),
-        (Text("Derived models", "파생모델"), details.get("derived_models")),
+        (tr("Derived models", ko="파생모델"), details.get("derived_models")),
         (SERIAL, item["serial"]),
-        (Text("Version", "버전"), item["version"]),
+        (tr("Version", ko="버전"), item["version"]),
         (MAKER, item["manufacturer"]),
-        (Text("Description", "제품 개요"), item["description"]),
-        (Text("Condition on receipt", "접수 시 상태"), details.get("condition")),
-        (Text("Modifications for the test", "보완 내용"), details.get("modifications")),
-        *([(Text("Sampling", "샘플링"), details["sampling"])] if details.get("sampling") else []),
-        (Text("Operating modes", "동작 모드"), "\n".join(item["modes"])),
+        (tr("Description", ko="제품 개요"), item["description"]),
+        (tr("Condition on receipt", ko="접수 시 상태"), details.get("condition")),
+        (tr("Modifications for the test", ko="보완 내용"), details.get("modifications")),
+        *([(tr("Sampling", ko="샘플링"), details["sampling"])] if details.get("sampling") else []),
+        (tr("Operating modes", ko="동작 모드"), "\n".join(item["modes"])),
     ]
     if supply:
         rows.append(
             (
-                Text("Supply in the test", "시험 전원"),
+                tr("Supply in the test", ko="시험 전원"),
                 f"{supply['voltage_v']:g} V, {supply['frequency_hz']:g} Hz",
             )
         )
-    declared = Text(
-        "The product's details and characteristics are as declared, and were not verified by the tests. "
-        "They decide which tests and limits apply, so an error in them can affect the validity of the results.",
-        "기자재의 정보와 기술제원은 제공받은 내용이며 시험으로 확인한 것이 아닙니다. "
-        "이에 따라 시험 항목과 허용기준이 정해지므로, 사실과 다르면 결과의 유효성에 영향을 줄 수 있습니다.",
+    declared = tr(
+        "The product's details and characteristics are as declared, and were not verified by "
+        "the tests. They decide which tests and limits apply, so an error in them can affect "
+        "the validity of the results.",
+        ko="기자재의 정보와 기술제원은 제공받은 내용이며 시험으로 확인한 것이 아닙니다. 이에 따라 시험 항목과 허용기준이 정해지므로, 사실과 다르면 결과의 유효성에 영향을 줄 수 있습니다.",
     )
     blocks: list[Block] = [
         say.fields(rows),
-        say.fields(_facts(source.session["facts"]), Text("Characteristics", "기술제원")),
+        say.fields(_facts(source.session["facts"]), tr("Characteristics", ko="기술제원")),
         _ports(source, say),
         *_surroundings(details, say),
         say.paragraph(declared, "quiet"),
     ]
-    return [Section("eut", EUT, say("Equipment under test", "시험기자재"), blocks, starts_page=True)]
+    return [Section("eut", EUT, say(tr("Equipment under test", ko="시험기자재")), blocks, starts_page=True)]
 
 
 def _facts(facts: dict[str, Any]) -> list[tuple[Text, Text]]:
@@ -274,8 +280,8 @@ def _ports(source: Source, say: Wording) -> Block:
                 about,
             ]
         )
-    columns = [PORT, Text("Kind", "종류"), Text("Lines", "선"), Text("Details", "내용")]
-    return say.grid(columns, rows, Text("Ports", "포트 구성"))
+    columns = [PORT, tr("Kind", ko="종류"), tr("Lines", ko="선"), tr("Details", ko="내용")]
+    return say.grid(columns, rows, tr("Ports", ko="포트 구성"))
 
 
 def _surroundings(details: dict[str, Any], say: Wording) -> list[Block]:
@@ -284,10 +290,10 @@ def _surroundings(details: dict[str, Any], say: Wording) -> list[Block]:
         rows = [
             [say.given(unit[key]) for key in ("name", "model", "manufacturer", "serial")] for unit in units
         ]
-        columns = [Text("Unit", "기자재 명칭"), MODEL, MAKER, SERIAL]
-        blocks.append(say.grid(columns, rows, Text("Peripherals", "주변기기")))
+        columns = [tr("Unit", ko="기자재 명칭"), MODEL, MAKER, SERIAL]
+        blocks.append(say.grid(columns, rows, tr("Peripherals", ko="주변기기")))
     if cables := details.get("cables"):
-        screens = {True: Text("screened", "차폐"), False: Text("unscreened", "비차폐")}
+        screens = {True: tr("screened", ko="차폐"), False: tr("unscreened", ko="비차폐")}
         rows = [
             [
                 *(say.given(cable["name"]), say.given(cable["to"])),
@@ -297,10 +303,10 @@ def _surroundings(details: dict[str, Any], say: Wording) -> list[Block]:
             for cable in cables
         ]
         columns = [
-            Text("Cable", "케이블"),
-            Text("Leads to", "접속 대상"),
-            Text("Length", "길이"),
-            Text("Screen", "차폐 여부"),
+            tr("Cable", ko="케이블"),
+            tr("Leads to", ko="접속 대상"),
+            tr("Length", ko="길이"),
+            tr("Screen", ko="차폐 여부"),
         ]
-        blocks.append(say.grid(columns, rows, Text("Cables", "접속 케이블")))
+        blocks.append(say.grid(columns, rows, tr("Cables", ko="접속 케이블")))
     return blocks

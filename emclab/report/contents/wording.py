@@ -9,11 +9,11 @@ from emclab import results
 from emclab.report.document import Cell, Fields, Grid, Heading, Items, Paragraph, Tone
 from emclab.report.plain import plain, printed_width
 from emclab.results import Column, Table
-from emclab.text import Language, Text
+from emclab.text import Language, Text, tr
 from emclab.verdict import Verdict
 
-NOT_SUPPLIED = Text("not supplied", "미기재")
-NONE = Text("None.", "해당 사항 없음.")
+NOT_SUPPLIED = tr("not supplied", ko="미기재")
+NONE = tr("None.", ko="해당 사항 없음.")
 TONES: dict[Verdict, Tone] = {
     Verdict.PASS: "pass",
     Verdict.FAIL: "fail",

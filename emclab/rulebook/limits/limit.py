@@ -12,7 +12,7 @@ from emclab.rulebook.entry import Entry, text_json
 from emclab.rulebook.facts import Words
 from emclab.rulebook.limits.line import Band, LimitLine, Segment, merge_bands
 from emclab.rulebook.limits.notes import BandRule, ClampMargin, SiteDistance, TopFrequency, band_text
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.verdict import Detector
 
 __all__ = ["EmissionEntry", "Limit", "LimitLine", "Segment", "find_limit"]
@@ -228,7 +228,7 @@ class Limit(EmissionEntry):
 
 
 def users_line_note(own: Limit) -> Text:
-    return Text(f"The line is the user's: {own.id}.", f"허용기준 선은 사용자가 제공했다: {own.id}.")
+    return tr("The line is the user's: {own}.", own=own.id, ko="허용기준 선은 사용자가 제공했다: {own}.")
 
 
 def find_limit(name: str) -> Limit:

@@ -25,7 +25,7 @@ from emclab.rulebook.limits.line import LimitLine, Segment
 from emclab.rulebook.limits.notes import BandRule
 from emclab.rulebook.limits.rows import Row, column_segments, parse_band, parse_rows
 from emclab.rulebook.limits.tables import Clicks
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.verdict import Detector
 
 MOST_ENTRIES = 2000
@@ -115,9 +115,10 @@ def _check_columns(table: TableSpec) -> None:
 
 
 def _only_at_note(band: BandRule) -> Text:
-    return Text(
-        f"The relaxed limit holds only at the {band.name.en}.",
-        f"완화된 허용기준은 {band.name.to('ko')}에만 적용한다.",
+    return tr(
+        "The relaxed limit holds only at the {band}.",
+        band=band.name,
+        ko="완화된 허용기준은 {band}에만 적용한다.",
     )
 
 
@@ -138,9 +139,9 @@ def _limit(spec: LimitSpec, limit_id: str, annex: str, name: Text) -> Limit:
         )
     method, port, transducer = USUAL_SETUP[spec.unit]
     lines = _lines(spec, spec.unit, spec.columns)
-    lost = Text(
+    lost = tr(
         "The limit is a figure, which the text has lost. Supply the line from the printed notice.",
-        "허용기준이 그림으로 되어 있어 원문 텍스트에 없다. 고시의 그림에서 읽은 선을 제공해야 한다.",
+        ko="허용기준이 그림으로 되어 있어 원문 텍스트에 없다. 고시의 그림에서 읽은 선을 제공해야 한다.",
     )
     return Limit(
         id=limit_id,

@@ -13,7 +13,7 @@ from emclab.rulebook.limits.lookup import emission_entries
 from emclab.rulebook.limits.notes import BandRule, band_text, number_of
 from emclab.rulebook.limits.reader import under
 from emclab.rulebook.limits.tables import Clicks, HarmonicRatios, LimitTable, Referral
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 __all__ = ["EmissionDemands", "Obligation", "resolve_emission"]
@@ -245,9 +245,10 @@ def _up_to_top_frequency(limit: Limit, facts: Facts) -> Limit:
         return limit
     _need(facts, *(["highest_frequency"] if step.times else []))
     top = format_quantity(step.stop_hz(facts), "Hz")
-    reason = Text(
-        f"The highest internal frequency ends the measurement at {top}.",
-        f"최고 내부 주파수에 따라 {top}까지 측정한다.",
+    reason = tr(
+        "The highest internal frequency ends the measurement at {top}.",
+        top=top,
+        ko="최고 내부 주파수에 따라 {top}까지 측정한다.",
     )
     cut = limit.within(0, step.stop_hz(facts))
     if not cut.lines:
@@ -290,7 +291,7 @@ def _add_table(table: LimitTable, limits: list[Limit], demands: EmissionDemands)
     if continuous:
         demands.obligations.append(Obligation(table.id, (continuous,), table))
     elif not demands.missing:
-        reason = Text(
-            "no continuous limit applies to this port", "이 포트에 적용되는 연속성 방해 허용기준이 없다"
+        reason = tr(
+            "no continuous limit applies to this port", ko="이 포트에 적용되는 연속성 방해 허용기준이 없다"
         )
         demands.not_applicable.append((table, reason))

@@ -6,7 +6,7 @@ from typing import Any
 
 from emclab.rulebook.requirements.requirement import Band, Requirement
 from emclab.rulebook.requirements.values import REMAINING_METHODS
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 __all__ = ["describe", "level_entries", "matches"]
@@ -139,7 +139,7 @@ def _shape(requirement: Requirement) -> Iterator[Text | str]:
         cycles = "/".join(f"{n:g}" for n in dict.fromkeys((requirement.cycles_50hz, requirement.cycles)))
         yield _fill("{} cycle" if cycles == "1" else "{} cycles", "{}주기", cycles)
     if requirement.frequency_hz is not None:
-        yield _show(requirement.frequency_hz, "Hz") if requirement.frequency_hz else Text("d.c.", "직류")
+        yield _show(requirement.frequency_hz, "Hz") if requirement.frequency_hz else tr("d.c.", ko="직류")
     if requirement.method.startswith("aircraft-lightning"):
         yield _fill("waveform {}", "파형 {}", requirement.waveform)
     else:
@@ -155,13 +155,21 @@ def _options(requirement: Requirement) -> Iterator[Text]:
         for angles in (requirement.phase_deg, requirement.negative_phase_deg)
     )
     if negative:
-        yield Text(f"+ at {positive}, - at {negative}", f"양극성 {positive}, 음극성 {negative}")
+        yield tr(
+            "+ at {positive}, - at {negative}",
+            positive=positive,
+            negative=negative,
+            ko="양극성 {positive}, 음극성 {negative}",
+        )
     elif positive:
         yield _fill("at {}", "위상 {}", positive)
     if requirement.minimum_level and requirement.band_share_percent:
         share, least = requirement.band_share_percent, _level(requirement.minimum_level, requirement.unit)
-        yield Text(
-            f"over {share:g} % of the band, never under {least}", f"대역의 {share:g} % 이상, 최소 {least}"
+        yield tr(
+            "over {share:g} % of the band, never under {least}",
+            share=share,
+            least=least,
+            ko="대역의 {share:g} % 이상, 최소 {least}",
         )
     for start, stop in requirement.excluded_hz:
         yield _fill("except {}", "{} 제외", f"{_show(start, 'Hz')}–{_show(stop, 'Hz')}")
@@ -169,8 +177,8 @@ def _options(requirement: Requirement) -> Iterator[Text]:
         most = _show(declared.most, "s" if declared.field == "duration_s" else "")
         yield _fill("or up to {} as the maker declares", "제조사 선언에 따라 최대 {}", most)
     if requirement.lower_levels is False:
-        yield Text("no lower levels", "낮은 레벨 생략")
+        yield tr("no lower levels", ko="낮은 레벨 생략")
     if requirement.primary_protection:
-        yield Text("with primary protection", "1차 보호 사용")
+        yield tr("with primary protection", ko="1차 보호 사용")
     if requirement.only_if_affected:
-        yield Text("only if affected at the higher level", "높은 레벨에서 이상이 있을 때만")
+        yield tr("only if affected at the higher level", ko="높은 레벨에서 이상이 있을 때만")

@@ -8,7 +8,7 @@ from emclab.errors import InputError
 from emclab.rulebook.facts import Facts, vocabulary
 from emclab.rulebook.requirements.reader import requirements_of
 from emclab.rulebook.requirements.requirement import Declared, Requirement
-from emclab.text import Text
+from emclab.text import Text, tr
 
 __all__ = ["Selection", "select_requirements"]
 
@@ -61,7 +61,7 @@ def _replaced(requirement: Requirement, stand_ins: list[Requirement]) -> Text | 
     """Only a level that the regulation does not give can be replaced, so that none can be lowered."""
     ids = ", ".join(one.id for one in stand_ins if requirement.id in one.replaces)
     if requirement.unavailable and ids:
-        return Text(f"the lab's own levels stand for it: {ids}", f"시험소의 자체 레벨로 대체: {ids}")
+        return tr("the lab's own levels stand for it: {ids}", ids=ids, ko="시험소의 자체 레벨로 대체: {ids}")
     return None
 
 

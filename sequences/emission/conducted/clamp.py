@@ -15,7 +15,7 @@ from emclab.roles.positioner import SLIDE, Positioner
 from emclab.rulebook.limits.limit import Limit
 from emclab.sequence_api import Context, Needs
 from emclab.session import PlannedTest
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 from emclab.verdict import Detector, Verdict
 
@@ -141,13 +141,13 @@ class DisturbancePower(PortSequence):
 
     def measure(self, context: Context, limit: Limit, routes: list[Route], label: str) -> Outcome:
         searches = [search for route in routes for search in self._searches(context, route, label)]
-        outcome = outcome_of([*searches], limit, self.settings, Text("Lead", "선"))
+        outcome = outcome_of([*searches], limit, self.settings, tr("Lead", ko="선"))
         outcome.plots.extend(_standing_waves(search, limit.unit) for search in searches if search.finals)
         places = {
             place for one in searches if isinstance(one.prescan, AlongLead) for place in one.prescan.places
         }
         travel = f"{len(places)}: {min(places):g} – {max(places):g} m" if places else "0"
-        outcome.setup.append((Text("Places of the clamp", "흡수 클램프 위치"), travel))
+        outcome.setup.append((tr("Places of the clamp", ko="흡수 클램프 위치"), travel))
         if limit.clamp_margin and outcome.verdict == Verdict.PASS:
             outcome.notes.append(self._margin_rule(context, limit, searches))
         return outcome
@@ -194,24 +194,29 @@ class DisturbancePower(PortSequence):
         waives = " – ".join(format_quantity(edge, "Hz") for edge in rule.waives)
         if is_met and not earlier and not context.open_points:
             context.step(MARGIN_STEP, list[float], lambda: list(rule.waives), eut_on=None)
-            return Text(
-                f"The margin rule is met on this lead ({reason.en}). "
-                f"If it is on every lead, the radiated limit in {waives} is deemed met.",
-                f"이 선은 방해전력 여유값을 만족함 ({reason.to('ko')}). "
-                f"모든 선이 만족하면 {waives} 방사성 방해 기준을 만족하는 것으로 봄.",
+            return tr(
+                "The margin rule is met on this lead ({reason}). If it is on every lead, the "
+                "radiated limit in {waives} is deemed met.",
+                reason=reason,
+                waives=waives,
+                ko="이 선은 방해전력 여유값을 만족함 ({reason}). 모든 선이 만족하면 {waives} 방사성 방해 기준을 만족하는 것으로 봄.",
             )
         del context.open_points[earlier:]  # the rule is a shortcut, and the limit itself has been met
-        return Text(
-            f"The margin rule is not met (against the lowered line: {reason.en}), "
-            f"so {waives} must be measured as radiated emission.",
-            f"방해전력 여유값을 만족하지 않으므로 (여유값 적용 시 {reason.to('ko')}) {waives} 방사성 방해를 측정해야 함.",
+        return tr(
+            "The margin rule is not met (against the lowered line: {reason}), so {waives} must be "
+            "measured as radiated emission.",
+            reason=reason,
+            waives=waives,
+            ko="방해전력 여유값을 만족하지 않으므로 (여유값 적용 시 {reason}) {waives} 방사성 방해를 측정해야 함.",
         )
 
 
 def _too_short(travel_m: float, half_wave_m: float) -> Text:
-    return Text(
-        f"the clamp travels {travel_m:.2f} m, and half a wavelength is {half_wave_m:.2f} m",
-        f"클램프 이동 거리 {travel_m:.2f} m가 반파장 {half_wave_m:.2f} m보다 짧음",
+    return tr(
+        "the clamp travels {travel_m:.2f} m, and half a wavelength is {half_wave_m:.2f} m",
+        travel_m=travel_m,
+        half_wave_m=half_wave_m,
+        ko="클램프 이동 거리 {travel_m:.2f} m가 반파장 {half_wave_m:.2f} m보다 짧음",
     )
 
 
@@ -225,9 +230,11 @@ def _standing_waves(search: ClampSearch, unit: str) -> Plot:
         name = Text(format_quantity(suspect.frequency_hz, "Hz", 5))
         series.append(Series(name, np.array(list(prescan.places)), level))
     return Plot(
-        Text(f"Peak along the lead, {search.position}", f"클램프 위치별 첨두값, {search.position}"),
-        Column(Text("Place of the clamp", "클램프 위치"), "m"),
-        Column(Text("Level", "레벨"), unit),
+        tr(
+            "Peak along the lead, {position}", position=search.position, ko="클램프 위치별 첨두값, {position}"
+        ),
+        Column(tr("Place of the clamp", ko="클램프 위치"), "m"),
+        Column(tr("Level", ko="레벨"), unit),
         series,
         "linear",
     )

@@ -8,7 +8,7 @@ import numpy as np
 from emclab.bench import SignalPath
 from emclab.results import Cell, Column, Finding, Outcome, Plot, Series, Table
 from emclab.rulebook.limits.limit import Limit
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 from emclab.verdict import Verdict, combine
 
@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 
     Row = tuple[str, Channel, ClickResult]
 
-_LINE, _FREQUENCY = Column(Text("Line", "선")), Column(Text("Frequency", "주파수"), "MHz", 2)
-_TIME, _LEVEL = Text("Time", "시각"), Text("Quasi-peak", "준첨두값")
+_LINE, _FREQUENCY = Column(tr("Line", ko="선")), Column(tr("Frequency", ko="주파수"), "MHz", 2)
+_TIME, _LEVEL = tr("Time", ko="시각"), tr("Quasi-peak", ko="준첨두값")
 
 
 def click_outcome(
@@ -34,7 +34,7 @@ def click_outcome(
 ) -> Outcome:
     rows = [(line, *pair) for line, own in results.items() for pair in zip(channels, own, strict=True)]
     if not rows:
-        return Outcome(Verdict.INCONCLUSIVE, Text("nothing was measured", "측정된 값 없음"))
+        return Outcome(Verdict.INCONCLUSIVE, tr("nothing was measured", ko="측정된 값 없음"))
     verdict = combine(result.verdict for *_, result in rows)
     deciding = min((row for row in rows if row[2].verdict == verdict), key=_closeness)
     findings = sorted(filter(None, map(_finding, rows)), key=lambda one: one.margin_db or 0.0)
@@ -47,12 +47,12 @@ def click_outcome(
         Text.join([_place(deciding), deciding[2].reason], ": "),
         findings=findings,
         setup=[
-            (Text("Limit", "허용기준"), Text.join([rules.table.name, rules.table.id, limit.id], ", ")),
+            (tr("Limit", ko="허용기준"), Text.join([rules.table.name, rules.table.id, limit.id], ", ")),
             (
-                Text("Path and corrections", "경로와 보정"),
+                tr("Path and corrections", ko="경로와 보정"),
                 f"{path.name}: " + ", ".join(c.name for c in path.loaded_corrections),
             ),
-            *[(Text("Switching factor", "동작 조건 계수"), f"{factor}")] * (factor is not None),
+            *[(tr("Switching factor", ko="동작 조건 계수"), f"{factor}")] * (factor is not None),
             *uncertainty_setup(uses),
         ],
         tables=[_summary(rows, limit.unit), _every_disturbance(rows, limit.unit), *budget_tables(uses)],
@@ -89,18 +89,18 @@ def _summary(rows: "list[Row]", unit: str) -> Table:
         *(
             _LINE,
             _FREQUENCY,
-            Column(Text("Observed", "관측 시간"), "min", 1),
-            Column(Text("Clicks", "클릭 수")),
+            Column(tr("Observed", ko="관측 시간"), "min", 1),
+            Column(tr("Clicks", ko="클릭 수")),
         ),
-        Column(Text("Click rate", "클릭률"), "1/min", 2),
-        Column(Text("Continuous limit", "연속성 허용기준"), unit, 1),
-        Column(Text("Click limit", "클릭 허용기준"), unit, 1),
+        Column(tr("Click rate", ko="클릭률"), "1/min", 2),
+        Column(tr("Continuous limit", ko="연속성 허용기준"), unit, 1),
+        Column(tr("Click limit", ko="클릭 허용기준"), unit, 1),
         *(
-            Column(Text("Over", "초과")),
-            Column(Text("Allowed", "허용")),
-            Column(Text("Not clicks", "클릭 외 방해")),
+            Column(tr("Over", ko="초과")),
+            Column(tr("Allowed", ko="허용")),
+            Column(tr("Not clicks", ko="클릭 외 방해")),
         ),
-        Column(Text("Verdict", "판정")),
+        Column(tr("Verdict", ko="판정")),
     ]
     cells: list[list[Cell]] = [
         [
@@ -116,7 +116,7 @@ def _summary(rows: "list[Row]", unit: str) -> Table:
         ]
         for line, channel, one in rows
     ]
-    return Table(Text("Clicks", "클릭"), columns, cells)
+    return Table(tr("Clicks", ko="클릭"), columns, cells)
 
 
 def _every_disturbance(rows: "list[Row]", unit: str) -> Table:
@@ -124,7 +124,7 @@ def _every_disturbance(rows: "list[Row]", unit: str) -> Table:
         _LINE,
         _FREQUENCY,
         Column(_TIME, "s", 3),
-        Column(Text("Duration", "지속 시간"), "ms", 1),
+        Column(tr("Duration", ko="지속 시간"), "ms", 1),
         Column(_LEVEL, unit, 2),
     ]
     cells: list[list[Cell]] = [
@@ -138,15 +138,15 @@ def _every_disturbance(rows: "list[Row]", unit: str) -> Table:
         for line, channel, result in rows
         for one in result.observation.disturbances
     ]
-    return Table(Text("All disturbances", "전체 불연속 방해"), columns, cells, is_detail=True)
+    return Table(tr("All disturbances", ko="전체 불연속 방해"), columns, cells, is_detail=True)
 
 
 def _plot(row: "Row", unit: str) -> Plot:
     _, channel, result = row
     ends = np.array([0, result.observation.duration_s / 60])
     limits = {
-        Text("continuous limit", "연속성 허용기준"): channel.limit,
-        Text("click limit", "클릭 허용기준"): channel.limit + result.relaxation_db,
+        tr("continuous limit", ko="연속성 허용기준"): channel.limit,
+        tr("click limit", ko="클릭 허용기준"): channel.limit + result.relaxation_db,
     }
     series = [
         Series(name, ends, np.full(2, level), "limit")
@@ -154,11 +154,11 @@ def _plot(row: "Row", unit: str) -> Plot:
         if math.isfinite(level)
     ]
     for name, found in (
-        (Text("clicks", "클릭"), result.clicks),
-        (Text("not clicks", "클릭 외 방해"), result.others),
+        (tr("clicks", ko="클릭"), result.clicks),
+        (tr("not clicks", ko="클릭 외 방해"), result.others),
     ):
         if found:
             minutes, readings = np.array([(one.start_s / 60, one.level_dbuv) for one in found]).T
             series.append(Series(name, minutes, readings + channel.correction_db, "marks"))
-    title = Text(f"Clicks, {_place(row)}", f"클릭, {_place(row)}")
+    title = tr("Clicks, {row}", row=_place(row), ko="클릭, {row}")
     return Plot(title, Column(_TIME, "min"), Column(_LEVEL, unit), series, "linear")

@@ -17,7 +17,7 @@ from emclab.rulebook.limits.limit import Limit
 from emclab.rulebook.limits.tables import Clicks
 from emclab.sequence_api import Context, Needs
 from emclab.session import PlannedTest
-from emclab.text import Text
+from emclab.text import tr
 from emclab.units import format_quantity
 
 from ..uncertainty import added_uncertainty_db
@@ -56,9 +56,9 @@ class DiscontinuousDisturbance(PortSequence):
         need_instruments(needs, limit.transducer, route.path if route else None, CLICK_RECEIVER)
         if route and route.limit is not limit:
             needs.lack(
-                Text(
+                tr(
                     "clicks need one path for the whole range",
-                    "클릭 측정에는 전 대역을 포함하는 경로 하나가 필요함",
+                    ko="클릭 측정에는 전 대역을 포함하는 경로 하나가 필요함",
                 )
             )
 
@@ -92,9 +92,9 @@ class DiscontinuousDisturbance(PortSequence):
         wiring.connect(line)
         operator = wiring.context.operator
         if rules.table.switching_factor and not self.settings.switching_rate and operator.is_present:
-            instruction = Text(
+            instruction = tr(
                 "From now on, note the time of each opening and closing of the EUT's switch.",
-                "지금부터 시험기자재의 전환 동작(개방과 투입) 시각을 기록하십시오.",
+                ko="지금부터 시험기자재의 전환 동작(개방과 투입) 시각을 기록하십시오.",
             )
             operator.do(instruction, topic="switching-operations", time_s=0.0, port=self.test.port.name)
         return _watch(wiring, channels, rules)
@@ -113,14 +113,16 @@ class DiscontinuousDisturbance(PortSequence):
             return None
 
         def ask() -> float:
-            question = Text(
-                f"How many times did the EUT's switch open or close in the first {time_s / 60:.1f} min of this observation?",
-                f"이번 관측의 처음 {time_s / 60:.1f}분 동안 시험기자재의 전환 동작(개방과 투입)은 몇 번이었습니까?",
+            question = tr(
+                "How many times did the EUT's switch open or close in the first {time_s:.1f} min of "
+                "this observation?",
+                time_s=time_s / 60,
+                ko="이번 관측의 처음 {time_s:.1f}분 동안 시험기자재의 전환 동작(개방과 투입)은 몇 번이었습니까?",
             )
             details = {"time_s": time_s, "port": self.test.port.name}
             count = context.operator.ask_number(question, "", topic="switching-operations", **details)
             if count < 0:
-                raise Inconclusive(Text(f"{count:g} is no count", f"{count:g}은(는) 횟수가 아님"))
+                raise Inconclusive(tr("{count:g} is no count", count=count, ko="{count:g}은(는) 횟수가 아님"))
             return count
 
         count = context.attempt(f"{key}: switching operations", float, ask, eut_on=None)
@@ -135,7 +137,7 @@ def _channel(limit: Limit, path: EmissionPath, frequency_hz: float) -> Channel:
     if level is None or not math.isfinite(correction_db):
         at = format_quantity(frequency_hz, "Hz")
         raise Inconclusive(
-            Text(f"there is no limit or no correction at {at}", f"{at}의 허용기준 또는 보정값이 없음")
+            tr("there is no limit or no correction at {at}", at=at, ko="{at}의 허용기준 또는 보정값이 없음")
         )
     return Channel(frequency_hz, level, correction_db)
 

@@ -13,7 +13,7 @@ from emclab.results import Outcome
 from emclab.rulebook.limits.limit import Limit
 from emclab.sequence_api import Context, Needs, Sequence
 from emclab.session import PlannedTest, Session
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.verdict import Verdict, combine
 
 from .routes import Route, find_routes
@@ -107,7 +107,7 @@ class PortSequence(Sequence):
         order = [Verdict.PASS, Verdict.FAIL, Verdict.INCONCLUSIVE]
         deciding = min(tried, key=lambda pair: order.index(pair[1].verdict))
         outcome = deciding[1]
-        state = [(Text("Prescribed state", "규정된 동작 상태"), self.test.state)] if self.test.state else []
+        state = [(tr("Prescribed state", ko="규정된 동작 상태"), self.test.state)] if self.test.state else []
         notes = [_other_note(*pair) for pair in tried if pair is not deciding]
         if outcome.verdict == Verdict.FAIL:
             notes += self._untried_note([option.name for option, _ in tried])
@@ -137,17 +137,17 @@ class PortSequence(Sequence):
         names = (" + ".join(limit.id for limit in option) for option in self.test.options)
         if not (untried := "; ".join(name for name in names if name not in tried)):
             return []
-        return [Text(
-            f"Meeting one of these alternatives, which were not measured, would be enough: {untried}.",
-            f"측정하지 않은 다음 대체 기준 중 하나를 만족하면 적합함: {untried}.",
-        )]  # fmt: skip
+        return [tr("Meeting one of these alternatives, which were not measured, would be enough: {untried}.", untried=untried, ko="측정하지 않은 다음 대체 기준 중 하나를 만족하면 적합함: {untried}.")]  # fmt: skip
 
 
 def _other_note(option: Option, outcome: Outcome) -> Text:
     verdict, reason = outcome.verdict.label, outcome.reason
-    return Text(
-        f"The alternative {option.name} was tried too: {verdict.en}, {reason.en}.",
-        f"대체 기준 {option.name} 측정 결과: {verdict.ko}, {reason.to('ko')}.",
+    return tr(
+        "The alternative {option} was tried too: {verdict}, {reason}.",
+        option=option.name,
+        verdict=verdict,
+        reason=reason,
+        ko="대체 기준 {option} 측정 결과: {verdict}, {reason}.",
     )
 
 

@@ -6,7 +6,7 @@ from emclab.bench.paths.emission import EmissionPath
 from emclab.rulebook.limits.limit import Limit
 from emclab.sequence_api import Needs
 from emclab.session.model import Port
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 from ..fitness import unit_problem
@@ -70,8 +70,16 @@ def _covering(paths: list[EmissionPath], limit: Limit) -> list[Route]:
 def _lack(limit: Limit, port: Port, fit: list[EmissionPath]) -> Text:
     kind = limit.transducer
     if not fit:
-        return Text(f"no {kind} path is for the port '{port.name}'", f"'{port.name}' 포트용 {kind} 경로 없음")
+        return tr(
+            "no {kind} path is for the port '{port}'",
+            kind=kind,
+            port=port.name,
+            ko="'{port}' 포트용 {kind} 경로 없음",
+        )
     span = " – ".join(format_quantity(edge, "Hz") for edge in (limit.start_hz, limit.stop_hz))
-    return Text(
-        f"no {kind} path has corrections for all of {span}", f"{span} 전체의 보정값이 있는 {kind} 경로 없음"
+    return tr(
+        "no {kind} path has corrections for all of {span}",
+        kind=kind,
+        span=span,
+        ko="{span} 전체의 보정값이 있는 {kind} 경로 없음",
     )

@@ -12,7 +12,7 @@ from emclab.results import Outcome
 from emclab.rulebook.limits.limit import Limit
 from emclab.sequence_api import Context
 from emclab.session import PlannedTest
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 from emclab.verdict import Verdict
 
@@ -70,7 +70,7 @@ class ConductedEmission(PortSequence):
                 again.scan_and_measure(context, self.settings)
                 searches.append(again)
         outcome = outcome_of(
-            searches, limit, self.settings, Text("Line", "선") if lines else Text("Port", "포트")
+            searches, limit, self.settings, tr("Line", ko="선") if lines else tr("Port", ko="포트")
         )
         outcome.notes.extend(_retest_notes(searches, limit))
         return outcome
@@ -109,8 +109,5 @@ def _retest_notes(searches: list[Search], limit: Limit) -> list[Text]:
         for stretch in search.retested:
             where = f"{search.position}, " + " – ".join(format_quantity(edge, "Hz", 5) for edge in stretch)
             other = limit.retest.id if limit.retest else ""
-            notes.append(Text(
-                f"{where} is over {limit.id}, and was measured again and judged by {other}.",
-                f"{where}: {limit.id} 초과로 다시 측정하여 {other}(으)로 판정함.",
-            ))  # fmt: skip
+            notes.append(tr("{where} is over {limit}, and was measured again and judged by {other}.", where=where, limit=limit.id, other=other, ko="{where}: {limit} 초과로 다시 측정하여 {other}(으)로 판정함."))  # fmt: skip
     return notes

@@ -11,31 +11,35 @@ from emclab.roles.receiver import RECEIVER
 from emclab.rulebook.limits.limit import Limit
 from emclab.sequence_api import Context, Needs
 from emclab.session import PlannedTest
-from emclab.text import Text
+from emclab.text import Text, tr
 
 _LISN_TERMINALS = ("L1", "N", "L2", "L3")
 _MOST_CONDUCTORS = 100
 
 _HOW = {
-    "lisn": Text("Feed the port '{port}' through the LISN", "'{port}' 포트를 의사전원회로망에 연결"),
-    "aan": Text(
-        "Put the AAN in the cable of the port '{port}'", "'{port}' 포트의 케이블에 비대칭 의사회로망을 연결"
+    "lisn": tr("Feed the port '{{port}}' through the LISN", ko="'{{port}}' 포트를 의사전원회로망에 연결"),
+    "aan": tr(
+        "Put the AAN in the cable of the port '{{port}}'",
+        ko="'{{port}}' 포트의 케이블에 비대칭 의사회로망을 연결",
     ),
-    "current-probe": Text(
-        "Close the current probe round the cable of the port '{port}', terminated as the method prescribes",
-        "시험방법에 따라 종단한 '{port}' 포트의 케이블에 전류 프로브를 설치",
+    "current-probe": tr(
+        "Close the current probe round the cable of the port '{{port}}', terminated as the method prescribes",
+        ko="시험방법에 따라 종단한 '{{port}}' 포트의 케이블에 전류 프로브를 설치",
     ),
-    "capacitive-probe": Text(
-        "Lay the cable of the port '{port}' in the capacitive voltage probe",
-        "'{port}' 포트의 케이블에 용량성 전압 프로브를 설치",
+    "capacitive-probe": tr(
+        "Lay the cable of the port '{{port}}' in the capacitive voltage probe",
+        ko="'{{port}}' 포트의 케이블에 용량성 전압 프로브를 설치",
     ),
-    "voltage-probe": Text(
-        "Take the voltage probe to the port '{port}'", "'{port}' 포트에 전압 프로브를 설치"
+    "voltage-probe": tr(
+        "Take the voltage probe to the port '{{port}}'", ko="'{{port}}' 포트에 전압 프로브를 설치"
     ),
-    "direct": Text("Connect the port '{port}' through the matching pad", "'{port}' 포트를 정합 패드에 연결"),
-    "absorbing-clamp": Text(
-        "Lay the lead of the port '{port}' straight through the absorbing clamp, its transformer facing the EUT",
-        "'{port}' 포트의 선을 곧게 펴고 전류 변성기가 시험기자재를 향하도록 흡수 클램프를 설치",
+    "direct": tr(
+        "Connect the port '{{port}}' through the matching pad", ko="'{{port}}' 포트를 정합 패드에 연결"
+    ),
+    "absorbing-clamp": tr(
+        "Lay the lead of the port '{{port}}' straight through the absorbing clamp, its "
+        "transformer facing the EUT",
+        ko="'{{port}}' 포트의 선을 곧게 펴고 전류 변성기가 시험기자재를 향하도록 흡수 클램프를 설치",
     ),
 }
 
@@ -54,14 +58,16 @@ def lines_of(context: Context, stated: dict[str, list[str]]) -> tuple[str, ...]:
         return lines
 
     def ask() -> int:
-        question = Text(
-            f"How many conductors has the port '{port.name}', not counting earth? (The setting `conductors` names them.)",
-            f"'{port.name}' 포트의 도체는 접지를 빼고 몇 개입니까? (`conductors` 설정으로 지정할 수 있음)",
+        question = tr(
+            "How many conductors has the port '{port}', not counting earth? (The setting "
+            "`conductors` names them.)",
+            port=port.name,
+            ko="'{port}' 포트의 도체는 접지를 빼고 몇 개입니까? (`conductors` 설정으로 지정할 수 있음)",
         )
         count = context.operator.ask_number(question, "", topic="conductors", port=port.name)
         if count not in range(1, _MOST_CONDUCTORS + 1):
             raise Inconclusive(
-                Text(f"{count:g} is no number of conductors", f"{count:g}은(는) 도체 수가 아님")
+                tr("{count:g} is no number of conductors", count=count, ko="{count:g}은(는) 도체 수가 아님")
             )
         return int(count)
 
@@ -98,9 +104,11 @@ class Wiring:
         if path.kind == "lisn":
             context.bench.get(LISN, path).select_line(terminals.get(line, line))
         elif line:
-            instruction = Text(
-                f"Put the probe on the line {line} of the port '{port}' alone.",
-                f"프로브를 '{port}' 포트의 {line} 선에만 설치하십시오.",
+            instruction = tr(
+                "Put the probe on the line {line} of the port '{port}' alone.",
+                line=line,
+                port=port,
+                ko="프로브를 '{port}' 포트의 {line} 선에만 설치하십시오.",
             )
             context.operator.arrange(instruction, **{line_key(path.name): f"{port}: {line}"})
 

@@ -12,7 +12,7 @@ from emclab.files.schema import Hertz
 from emclab.results import Array, Outcome
 from emclab.rulebook.limits.tables import Flicker
 from emclab.sequence_api import Context
-from emclab.text import Text
+from emclab.text import tr
 
 from .present import Source, observation_line, outcome_of, supply_line
 from .sampled import SampledSequence, SampledSettings
@@ -22,9 +22,9 @@ if TYPE_CHECKING:
     from emclab.analysis.recording import Recording
 
 _LEAST_CURRENT_A = 0.005
-_IMPEDANCE = Text(
+_IMPEDANCE = tr(
     "Feed the EUT through the reference impedance, and measure the voltage at the EUT's terminals.",
-    "기준 임피던스를 통해 시험기자재에 전원을 공급하고, 시험기자재 단자에서 전압을 측정하십시오.",
+    ko="기준 임피던스를 통해 시험기자재에 전원을 공급하고, 시험기자재 단자에서 전압을 측정하십시오.",
 )
 
 
@@ -65,10 +65,10 @@ class VoltageFluctuation(SampledSequence):
         setup = [
             supply_line(first.voltage_v, first.frequency_hz),
             observation_line(first.duration_s),
-            (Text("Lamp model", "램프 모델"), f"{first.lamp_v} V"),
+            (tr("Lamp model", ko="램프 모델"), f"{first.lamp_v} V"),
         ]
         table, plot = pst_results(phases, self.table.pst)
-        summary = checks_table(judgement, Text("Flicker and voltage changes", "플리커와 전압 변동"))
+        summary = checks_table(judgement, tr("Flicker and voltage changes", ko="플리커와 전압 변동"))
         return outcome_of(judgement, [source], setup, [summary, table], [plot] if first.pst else [])
 
     def _measure(self, context: Context) -> tuple[list["FlickerReading"], Source]:
@@ -91,4 +91,4 @@ def _with_the_eut_running(recording: "Recording") -> Iterator[tuple[Array, Array
         has_drawn_current = has_drawn_current or amperes.std() >= _LEAST_CURRENT_A
         yield volts, amperes
     if not has_drawn_current:
-        raise Inconclusive(Text("the EUT drew no current", "시험기자재에 전류가 흐르지 않음"))
+        raise Inconclusive(tr("the EUT drew no current", ko="시험기자재에 전류가 흐르지 않음"))

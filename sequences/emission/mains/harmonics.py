@@ -10,7 +10,7 @@ from emclab.files.schema import Hertz, Seconds, Watts
 from emclab.results import Array, Outcome
 from emclab.rulebook.limits.tables import Distortion, HarmonicCurrents, HarmonicRatios
 from emclab.sequence_api import Context
-from emclab.text import Text
+from emclab.text import Text, tr
 
 from .present import Source, observation_line, outcome_of, supply_line
 from .sampled import SampledSequence, SampledSettings
@@ -56,13 +56,13 @@ class _Harmonics(SampledSequence):
         tables = harmonic_tables(harmonics, judgement, unit)
         if of_current:
             currents = ", ".join(f"{phase.rms:.3f} A" for phase in harmonics.phases)
-            setup.append((Text("Input current", "입력 전류"), currents))
+            setup.append((tr("Input current", ko="입력 전류"), currents))
         else:
-            tables.insert(0, checks_table(judgement, Text("Distortion", "총 고조파 왜율")))
+            tables.insert(0, checks_table(judgement, tr("Distortion", ko="총 고조파 왜율")))
         if (power_w := sum(phase.power_w for phase in harmonics.phases)) > 0:
             setup.append(
                 (
-                    Text("Active power, power factor", "유효 전력, 역률"),
+                    tr("Active power, power factor", ko="유효 전력, 역률"),
                     f"{power_w:.1f} W, {first.power_factor:.3f}",
                 )
             )
@@ -116,9 +116,9 @@ class HarmonicCurrent(_Harmonics):
             needed_s=settings.observation,
             doubts=doubts,
         )
-        departure = Text(
+        departure = tr(
             "The notice prints class A limits only: this class is the lab's choice",
-            "고시에는 A급 허용기준만 있으며, 이 등급은 시험소가 선택함",
+            ko="고시에는 A급 허용기준만 있으며, 이 등급은 시험소가 선택함",
         )
         return replace(judgement, notes=judgement.notes + (departure,) * (settings.equipment_class != "A"))
 

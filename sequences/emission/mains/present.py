@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from emclab.results import Finding, Outcome, Plot, Table
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_duration, format_quantity
 
 if TYPE_CHECKING:
@@ -33,8 +33,8 @@ def outcome_of(
 ) -> Outcome:
     rates = dict.fromkeys(format_quantity(source.sample_rate_hz, "S/s", 4) for source in sources)
     origin: list[SetupLine] = [
-        (Text("Samples from", "표본 출처"), ", ".join(dict.fromkeys(source.name for source in sources))),
-        (Text("Sample rate", "표본화율"), ", ".join(rates)),
+        (tr("Samples from", ko="표본 출처"), ", ".join(dict.fromkeys(source.name for source in sources))),
+        (tr("Sample rate", ko="표본화율"), ", ".join(rates)),
     ]
     return Outcome(
         judgement.verdict,
@@ -62,8 +62,8 @@ def _findings(judgement: "Judgement") -> list[Finding]:
 
 def supply_line(voltage_v: float, frequency_hz: float) -> SetupLine:
     volts = f"{voltage_v:.1f} V, " if math.isfinite(voltage_v) else ""
-    return Text("Supply, as measured", "전원 측정값"), f"{volts}{frequency_hz:.2f} Hz"
+    return tr("Supply, as measured", ko="전원 측정값"), f"{volts}{frequency_hz:.2f} Hz"
 
 
 def observation_line(duration_s: float) -> SetupLine:
-    return Text("Observation", "관측 시간"), format_duration(duration_s)
+    return tr("Observation", ko="관측 시간"), format_duration(duration_s)

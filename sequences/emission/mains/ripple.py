@@ -11,7 +11,7 @@ from emclab.results import Column, Outcome, Plot, Series
 from emclab.rulebook.limits.limit import LimitLine
 from emclab.sequence_api import Context
 from emclab.session import PlannedTest
-from emclab.text import Text
+from emclab.text import tr
 
 from .present import SetupLine, Source, outcome_of
 from .sampled import SampledSequence, SampledSettings
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from emclab.analysis.judgement import Judgement
     from emclab.analysis.ripple import Ripple
 
-_TITLE = Text("Output current ripple", "출력 전류 리플")
+_TITLE = tr("Output current ripple", ko="출력 전류 리플")
 
 
 class WelderRipple(SampledSequence):
@@ -52,14 +52,14 @@ class WelderRipple(SampledSequence):
         series = [Series(LIMIT, *self.line.outline(), "limit")]
         setup: list[SetupLine] = []
         if ripple:
-            setup.append((Text("Ripple, peak to peak", "리플(첨두-첨두)"), f"{ripple.peak_to_peak_a:.4g} A"))
+            setup.append((tr("Ripple, peak to peak", ko="리플(첨두-첨두)"), f"{ripple.peak_to_peak_a:.4g} A"))
             for check, frequency_hz in zip(
                 judgement.checks, (ripple.frequency_hz, ripple.line_hz), strict=True
             ):
                 series.append(Series(check.name, np.array([frequency_hz]), np.array([check.value]), "marks"))
         axes = (
-            Column(Text("Frequency", "주파수"), "Hz"),
-            Column(Text("Peak to peak", "첨두-첨두"), self.line.unit),
+            Column(tr("Frequency", ko="주파수"), "Hz"),
+            Column(tr("Peak to peak", ko="첨두-첨두"), self.line.unit),
         )
         return outcome_of(
             judgement, [source], setup, [checks_table(judgement, _TITLE)], [Plot(_TITLE, *axes, series)]

@@ -16,7 +16,7 @@ from emclab.roles.digitiser import DIGITISER, Digitiser, Trigger
 from emclab.rulebook.limits.tables import LimitTable
 from emclab.sequence_api import Context, Needs, Sequence
 from emclab.session import PlannedTest, Session
-from emclab.text import Text
+from emclab.text import Text, tr
 
 from .present import Source
 
@@ -111,7 +111,9 @@ class SampledSequence(Sequence):
             needs.equipment.append(DIGITISER.name)
             needs.instrument(name)
         else:
-            needs.lack(Text(f"the bench has no digitiser '{name}'", f"시험 설비에 digitiser '{name}' 없음"))
+            needs.lack(
+                tr("the bench has no digitiser '{name}'", name=name, ko="시험 설비에 digitiser '{name}' 없음")
+            )
         return needs
 
     def input_files(self) -> list[Path]:
@@ -156,9 +158,11 @@ class SampledSequence(Sequence):
 
     def connect(self, context: Context) -> Digitiser:
         name, port = self.needs(context.bench.file).instruments[0], self.test.port.name
-        instruction = Text(
-            f"Connect the probes of {name} to the port '{port}'.",
-            f"{name}의 프로브를 '{port}' 포트에 연결하십시오.",
+        instruction = tr(
+            "Connect the probes of {name} to the port '{port}'.",
+            name=name,
+            port=port,
+            ko="{name}의 프로브를 '{port}' 포트에 연결하십시오.",
         )
         context.operator.arrange(instruction, **{name: port})
         return cast(Digitiser, context.bench.instrument(name))

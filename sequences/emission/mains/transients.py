@@ -12,7 +12,7 @@ from emclab.results import Column, Outcome, Plot, Series
 from emclab.roles.digitiser import Trigger
 from emclab.rulebook.limits.tables import Transients
 from emclab.sequence_api import Context
-from emclab.text import Text
+from emclab.text import tr
 from emclab.verdict import Verdict
 
 from .present import SetupLine, Source, outcome_of
@@ -23,15 +23,15 @@ if TYPE_CHECKING:
     from emclab.analysis.pulses.transients import Transient
 
 _SECONDS_PER_SWITCHING = 5.0
-_TITLE = Text("Conducted transients", "전도성 과도 전압")
+_TITLE = tr("Conducted transients", ko="전도성 과도 전압")
 _SWITCH = {
-    "open": Text("Open the switch in the EUT's supply.", "시험기자재의 전원 스위치를 여십시오."),
-    "closed": Text("Close the switch in the EUT's supply.", "시험기자재의 전원 스위치를 닫으십시오."),
+    "open": tr("Open the switch in the EUT's supply.", ko="시험기자재의 전원 스위치를 여십시오."),
+    "closed": tr("Close the switch in the EUT's supply.", ko="시험기자재의 전원 스위치를 닫으십시오."),
 }
 _ORIGINS = {
-    "stricter": Text("zero if positive, the supply if negative", "양극은 0 V, 음극은 전원 전압"),
-    "supply": Text("the supply", "전원 전압"),
-    "zero": Text("zero", "0 V"),
+    "stricter": tr("zero if positive, the supply if negative", ko="양극은 0 V, 음극은 전원 전압"),
+    "supply": tr("the supply", ko="전원 전압"),
+    "zero": tr("zero", ko="0 V"),
 }
 
 
@@ -95,12 +95,16 @@ class TransientEmission(SampledSequence):
             )
         )
         plot = Plot(
-            _TITLE, Column(Text("Time", "시간"), "µs"), Column(Text("Voltage", "전압"), "V"), series, "linear"
+            _TITLE,
+            Column(tr("Time", ko="시간"), "µs"),
+            Column(tr("Voltage", ko="전압"), "V"),
+            series,
+            "linear",
         )
         setup: list[SetupLine] = [
-            (Text("Supply, as measured", "전원 측정값"), f"{trusted[0][0].supply_v:.1f} V"),
-            (Text("Records", "기록 횟수"), str(count)),
-            (Text("Amplitudes count from", "진폭의 기준"), _ORIGINS[self.settings.origin]),
+            (tr("Supply, as measured", ko="전원 측정값"), f"{trusted[0][0].supply_v:.1f} V"),
+            (tr("Records", ko="기록 횟수"), str(count)),
+            (tr("Amplitudes count from", ko="진폭의 기준"), _ORIGINS[self.settings.origin]),
         ]
         return outcome_of(
             judgement, [record[2] for record in records], setup, [checks_table(judgement, _TITLE)], [plot]
@@ -126,9 +130,10 @@ class TransientEmission(SampledSequence):
 
     def _prepare(self, context: Context, closing: bool) -> Trigger:
         operator, supply = context.operator, f"{self.table.supply_v:g} V"
-        instruction = Text(
-            f"Feed the EUT from the {supply} system's supply, through the artificial network and the switch.",
-            f"의사회로망과 스위치를 통해 시험기자재에 {supply} 계통 전원을 공급하십시오.",
+        instruction = tr(
+            "Feed the EUT from the {supply} system's supply, through the artificial network and the switch.",
+            supply=supply,
+            ko="의사회로망과 스위치를 통해 시험기자재에 {supply} 계통 전원을 공급하십시오.",
         )
         operator.arrange(instruction, vehicle_supply=supply)
         before, after = ("open", "closed") if closing else ("closed", "open")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from emclab.results import Array, Column, Plot, Series
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 from emclab.verdict import Detector
 
@@ -21,7 +21,7 @@ _MOST_CURVES = 3
 
 def place_name(place: Place) -> Text:
     names = (PLACE_NAMES[word] for word in (place.side, place.polarisation) if word)
-    return Text.join(names, ", ") or Text("antenna feed", "안테나 급전점")
+    return Text.join(names, ", ") or tr("antenna feed", ko="안테나 급전점")
 
 
 def plots_of(hunt: Hunt, highest: list[Found]) -> list[Plot]:
@@ -40,7 +40,7 @@ def _spectrum(hunt: Hunt, name: Text, highest: list[Found]) -> Plot:
                     _piece(search.prescan, detector, search.target)
                 )
         if search.ambient:
-            ambient = Text("ambient, peak", "주변 잡음 (첨두값)")
+            ambient = tr("ambient, peak", ko="주변 잡음 (첨두값)")
             pieces.setdefault(ambient, []).append(_piece(search.ambient, "peak", search.target))
     limit = hunt.station.limit
     series = [Series(label, *np.hstack(parts)[:, :-1]) for label, parts in pieces.items()] + limit_series(
@@ -55,9 +55,11 @@ def _spectrum(hunt: Hunt, name: Text, highest: list[Found]) -> Plot:
         if finals:
             points = np.array([(one.frequency_hz, one.level) for one in finals])
             series.append(
-                Series(Text(f"final {label.en}", f"최종 {label.ko}"), points[:, 0], points[:, 1], "marks")
+                Series(
+                    tr("final {label}", label=label, ko="최종 {label}"), points[:, 0], points[:, 1], "marks"
+                )
             )
-    title = Text.join([Text("Spectrum", "스펙트럼"), hunt.station.name, name], ", ")
+    title = Text.join([tr("Spectrum", ko="스펙트럼"), hunt.station.name, name], ", ")
     return Plot(title, FREQUENCY_AXIS, _level_axis(hunt), series)
 
 
@@ -82,10 +84,22 @@ def _patterns(hunt: Hunt, highest: list[Found]) -> list[Plot]:
             if rise := found.spot.rise:
                 rises.append(_curve(found, rise, f"{rise.fixed % 360:.0f}°"))
     name, level = hunt.station.name, _level_axis(hunt)
-    angle, height = Column(Text("Angle", "각도"), "deg"), Column(Text("Antenna height", "안테나 높이"), "m")
+    angle, height = Column(tr("Angle", ko="각도"), "deg"), Column(tr("Antenna height", ko="안테나 높이"), "m")
     plots = [
-        Plot(Text(f"Level against angle, {name}", f"각도별 레벨, {name}"), angle, level, turns, "polar"),
-        Plot(Text(f"Level against height, {name}", f"높이별 레벨, {name}"), height, level, rises, "linear"),
+        Plot(
+            tr("Level against angle, {name}", name=name, ko="각도별 레벨, {name}"),
+            angle,
+            level,
+            turns,
+            "polar",
+        ),
+        Plot(
+            tr("Level against height, {name}", name=name, ko="높이별 레벨, {name}"),
+            height,
+            level,
+            rises,
+            "linear",
+        ),
     ]
     return [plot for plot in plots if plot.series]
 
@@ -97,4 +111,4 @@ def _curve(found: Found, trace: Trace, where: str) -> Series:
 
 
 def _level_axis(hunt: Hunt) -> Column:
-    return Column(Text("Level", "레벨"), hunt.station.limit.unit)
+    return Column(tr("Level", ko="레벨"), hunt.station.limit.unit)

@@ -6,7 +6,7 @@ import numpy as np
 
 from emclab.results import Cell, Column, Outcome, Table
 from emclab.rulebook.limits.notes import band_text
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 from ..judge import by_margin, decide, gaps_of, notes_of
@@ -22,10 +22,10 @@ from .suspects import line_bins
 _AMBIENT_CLEAR_DB = 6.0
 _MOST_AMBIENTS_PRINTED = 40
 _STRATEGIES = {
-    "fast": Text("continuous turns, then a height scan for each emission", "연속 회전 후 방출별 높이 주사"),
-    "baseline": Text(
+    "fast": tr("continuous turns, then a height scan for each emission", ko="연속 회전 후 방출별 높이 주사"),
+    "baseline": tr(
         "stepped prescan, then a turn and a height scan for each emission",
-        "단계식 사전 측정 후 방출별 회전과 높이 주사",
+        ko="단계식 사전 측정 후 방출별 회전과 높이 주사",
     ),
 }
 
@@ -45,8 +45,8 @@ def outcome_of(hunts: list[Hunt], option: Option, settings: RadiatedSettings) ->
         findings=[finding_of(found.emission, found.station.limit.unit) for found in _ranked(judged)],
         setup=[*_setup(hunts, option, settings), *uncertainty_setup(uses)],
         tables=[
-            *_tables(Text("Highest emissions", "주요 방출"), highest, option),
-            *_tables(Text("All finals", "전체 최종 측정값"), _ranked(everything), option, is_detail=True),
+            *_tables(tr("Highest emissions", ko="주요 방출"), highest, option),
+            *_tables(tr("All finals", ko="전체 최종 측정값"), _ranked(everything), option, is_detail=True),
             *(table for hunt in hunts for table in _ambient_table(hunt)),
             *budget_tables(uses),
         ],
@@ -114,21 +114,21 @@ def _tables(title: Text, found: list[Found], option: Option, *, is_detail: bool 
 def _columns(unit: str, has_added: bool = False) -> list[Column]:
     return [
         Column(FREQUENCY_AXIS.heading, "MHz", 4),
-        Column(Text("Polarisation", "편파")),
-        Column(Text("Angle", "각도"), "deg", 0),
-        Column(Text("Height", "높이"), "m", 2),
+        Column(tr("Polarisation", ko="편파")),
+        Column(tr("Angle", ko="각도"), "deg", 0),
+        Column(tr("Height", ko="높이"), "m", 2),
         *level_columns(unit, has_added),
-        Column(Text("Verdict", "판정")),
+        Column(tr("Verdict", ko="판정")),
     ]
 
 
 def _row(found: Found, has_added: bool) -> list[Cell]:
     one, spot = found.emission, found.spot
     remarks = [
-        Text("retested", "재측정함") if found.is_retested else one.verdict.label,
-        Text("retest", "재측정") if found.is_retest else "",
+        tr("retested", ko="재측정함") if found.is_retested else one.verdict.label,
+        tr("retest", ko="재측정") if found.is_retest else "",
         one.doubt or "",
-        "" if one.is_steady else Text("unsteady", "변동"),
+        "" if one.is_steady else tr("unsteady", ko="변동"),
     ]
     return [
         *(one.frequency_hz / 1e6, place_name(found.place), spot.pose.angle_deg % 360 if spot else None),
@@ -157,18 +157,18 @@ def _ambient_table(hunt: Hunt) -> list[Table]:
                 rows.append([frequency_hz / 1e6, place_name(place), level, margin_db])
     columns = [
         *_columns(hunt.station.limit.unit)[:2],
-        Column(Text("Peak level", "첨두값"), hunt.station.limit.unit, 2),
-        Column(Text("Under the limit by", "허용기준과의 차이"), "dB", 2),
+        Column(tr("Peak level", ko="첨두값"), hunt.station.limit.unit, 2),
+        Column(tr("Under the limit by", ko="허용기준과의 차이"), "dB", 2),
     ]
     name = hunt.station.name
-    title = Text(f"Ambient signals (EUT off), {name}", f"주변 신호 (시험기자재 전원 끔), {name}")
+    title = tr("Ambient signals (EUT off), {name}", name=name, ko="주변 신호 (시험기자재 전원 끔), {name}")
     rows.sort(key=lambda row: float(str(row[0])))
     return [Table(title, columns, rows, len(rows) > _MOST_AMBIENTS_PRINTED)] if rows else []
 
 
 def _setup(hunts: list[Hunt], option: Option, settings: RadiatedSettings) -> list[tuple[Text, Text | str]]:
     rows: list[tuple[Text, Text | str]] = [
-        (Text("Limit", "허용기준"), Text.join(Text.join([one.name, one.id], ", ") for one in option.limits))
+        (tr("Limit", ko="허용기준"), Text.join(Text.join([one.name, one.id], ", ") for one in option.limits))
     ]
     for hunt in hunts:
         station, (low_m, high_m) = hunt.station, hunt.rig.heights_m
@@ -176,22 +176,28 @@ def _setup(hunts: list[Hunt], option: Option, settings: RadiatedSettings) -> lis
         heights = f"{low_m:g} m" if low_m == high_m else f"{low_m:g} – {high_m:g} m"
         parts: list[Text | str] = [
             *(f"{one.name} ({format_quantity(one.bandwidth_hz, 'Hz')})" for one in station.targets),
-            Text(f"height {heights}", f"높이 {heights}") if station.distance_m else "",
+            tr("height {heights}", heights=heights, ko="높이 {heights}") if station.distance_m else "",
             "0 – 360°" if station.is_turned else "",
             Text.join((place_name(place) for place in hunt.places), " / "),
             ", ".join(one.name for one in station.path.loaded_corrections),
             *(
-                Text(f"attenuation {one.attenuation_db:g} dB", f"감쇠 {one.attenuation_db:g} dB")
+                tr(
+                    "attenuation {attenuation_db:g} dB",
+                    attenuation_db=one.attenuation_db,
+                    ko="감쇠 {attenuation_db:g} dB",
+                )
                 for one in scans
             ),
         ]
-        rows.append((Text(f"Antenna {station.name}", f"안테나 {station.name}"), Text.join(parts)))
+        rows.append((tr("Antenna {station}", station=station.name, ko="안테나 {station}"), Text.join(parts)))
     if exempt := [band_text(band) for limit in option.limits for band in limit.exempt_bands]:
-        rows.append((Text("Exempt bands, not measured", "적용 제외 대역 (측정하지 않음)"), Text.join(exempt)))
+        rows.append(
+            (tr("Exempt bands, not measured", ko="적용 제외 대역 (측정하지 않음)"), Text.join(exempt))
+        )
     if any(hunt.station.is_turned for hunt in hunts):
-        rows.append((Text("Search", "탐색 방법"), _STRATEGIES[settings.strategy]))
+        rows.append((tr("Search", ko="탐색 방법"), _STRATEGIES[settings.strategy]))
     dwells = f"{settings.final_dwell:g} s / {settings.observation:g} s"
-    return [*rows, (Text("Final dwell, steady / unsteady", "최종 측정 시간 (안정 / 변동)"), dwells)]
+    return [*rows, (tr("Final dwell, steady / unsteady", ko="최종 측정 시간 (안정 / 변동)"), dwells)]
 
 
 def _notes(hunt: Hunt) -> list[Text]:
@@ -199,26 +205,19 @@ def _notes(hunt: Hunt) -> list[Text]:
     dwells_s = [place.search.prescan.dwell_s for place in hunt.places if place.search.prescan]
     if dwells_s and min(dwells_s) < hunt.settings.observation:
         dwell, name = format_quantity(min(dwells_s), "s", 3), hunt.station.path.name
-        notes.append(Text(
-            f"{name}: each prescan watched a frequency for {dwell}. A narrow emission that is seldom on can escape them.",
-            f"{name}: 사전 측정은 주파수마다 한 번에 {dwell}씩 관측함. 드물게 나타나는 협대역 방출은 놓칠 수 있음.",
-        ))  # fmt: skip
+        notes.append(tr("{name}: each prescan watched a frequency for {dwell}. A narrow emission that is "
+"seldom on can escape them.", name=name, dwell=dwell, ko="{name}: 사전 측정은 주파수마다 한 번에 {dwell}씩 관측함. 드물게 나타나는 협대역 방출은 놓칠 수 있음."))  # fmt: skip
     (low_m, high_m), station = hunt.rig.heights_m, hunt.station
     if station.is_turned and station.height_m is None and (low_m > 1 or high_m < 4):
-        notes.append(Text(
-            f"The session cut the height scan to {low_m:g} – {high_m:g} m. The usual one is 1 – 4 m.",
-            f"세션 설정으로 높이 주사를 {low_m:g}~{high_m:g} m로 줄임. 통상의 범위는 1~4 m임.",
-        ))  # fmt: skip
+        notes.append(tr("The session cut the height scan to {low_m:g} – {high_m:g} m. The usual one is 1 – 4 m.", low_m=low_m, high_m=high_m, ko="세션 설정으로 높이 주사를 {low_m:g}~{high_m:g} m로 줄임. 통상의 범위는 1~4 m임."))  # fmt: skip
     unchecked = [one for one in hunt.found if one.is_same_all_round and one.place.search.ambient is None]
     floor = {
         id(one.spot) for one in hunt.candidates if one.lead.peak < one.lead.floor + 2 * _AMBIENT_CLEAR_DB
     }
     if signals := [one.emission.frequency_hz for one in unchecked if id(one.spot) not in floor]:
         at = Text.join((format_quantity(frequency_hz, "Hz", 5) for frequency_hz in signals), ", ")
-        notes.append(Text(
-            f"Perhaps ambient, as the level stays the same while the table turns, but counted as the EUT's: {at}.",
-            f"턴테이블이 돌아도 레벨이 같아 주변 신호일 수 있으나 시험기자재의 방출로 계산함: {at}.",
-        ))  # fmt: skip
+        notes.append(tr("Perhaps ambient, as the level stays the same while the table turns, but counted as "
+"the EUT's: {at}.", at=at, ko="턴테이블이 돌아도 레벨이 같아 주변 신호일 수 있으나 시험기자재의 방출로 계산함: {at}."))  # fmt: skip
     lines = [
         line
         for found in hunt.found
@@ -226,8 +225,5 @@ def _notes(hunt: Hunt) -> list[Text]:
         for line in (found.station.limit.retest or found.station.limit).lines
     ]
     if any(line.video_bandwidth_hz for line in [*lines, *hunt.station.limit.lines]):
-        notes.append(Text(
-            "Where the limit names a video bandwidth, the CISPR average detector was used in its place.",
-            "허용기준이 비디오 대역폭을 지정한 곳에는 그 대신 CISPR 평균값 검파기를 사용함.",
-        ))  # fmt: skip
+        notes.append(tr("Where the limit names a video bandwidth, the CISPR average detector was used in its place.", ko="허용기준이 비디오 대역폭을 지정한 곳에는 그 대신 CISPR 평균값 검파기를 사용함."))  # fmt: skip
     return notes

@@ -8,7 +8,7 @@ from emclab.roles.positioner import MAST, TURNTABLE, Mast, Positioner
 from emclab.roles.receiver import RECEIVER
 from emclab.roles.rf_switch import RF_SWITCH
 from emclab.sequence_api import Context
-from emclab.text import Text
+from emclab.text import Text, tr
 
 from ..meter import Meter, stand_ins_for
 from ..target import Target
@@ -16,15 +16,15 @@ from .settings import RadiatedSettings
 from .stations import Station
 
 PLACE_NAMES = {
-    "horizontal": Text("horizontal", "수평"),
-    "vertical": Text("vertical", "수직"),
-    "coaxial": Text("coaxial", "동축"),
-    "coplanar": Text("coplanar", "동일 평면"),
-    "front": Text("front", "앞"),
-    "right": Text("right", "오른쪽"),
-    "back": Text("back", "뒤"),
-    "left": Text("left", "왼쪽"),
-    **{axis: Text(f"loop {axis}", f"{axis} 루프") for axis in "XYZ"},
+    "horizontal": tr("horizontal", ko="수평"),
+    "vertical": tr("vertical", ko="수직"),
+    "coaxial": tr("coaxial", ko="동축"),
+    "coplanar": tr("coplanar", ko="동일 평면"),
+    "front": tr("front", ko="앞"),
+    "right": tr("right", ko="오른쪽"),
+    "back": tr("back", ko="뒤"),
+    "left": tr("left", ko="왼쪽"),
+    **{axis: tr("loop {axis}", axis=axis, ko="{axis} 루프") for axis in "XYZ"},
 }
 
 
@@ -61,9 +61,10 @@ class Rig:
         lowest, highest = self.table.travel
         if highest - lowest < 360 - self.settings.angle_step:
             raise Inconclusive(
-                Text(
-                    f"the turntable's soft limits leave only {highest - lowest:g}° of a turn",
-                    f"턴테이블의 이동 한계가 {highest - lowest:g}°만 허용함",
+                tr(
+                    "the turntable's soft limits leave only {highest:g}° of a turn",
+                    highest=highest - lowest,
+                    ko="턴테이블의 이동 한계가 {highest:g}°만 허용함",
                 )
             )
         start = max(lowest, min(0.0, highest - 360))
@@ -73,15 +74,16 @@ class Rig:
         self._place_antenna()
         state, operator = self.context.test.state, self.context.operator
         if state and operator.setup.get("eut") != "off":
-            instruction = Text(
-                f"Put the EUT in this state: {state.en}", f"시험기자재의 상태: {state.to('ko')}"
+            instruction = tr(
+                "Put the EUT in this state: {state}", state=state, ko="시험기자재의 상태: {state}"
             )
             operator.arrange(instruction, state=state.en)
         if side:
             name = PLACE_NAMES[side]
-            instruction = Text(
-                f"Stand the antenna on the EUT's {name.en} side.",
-                f"안테나를 시험기자재의 {name.ko} 면에 두십시오.",
+            instruction = tr(
+                "Stand the antenna on the EUT's {name} side.",
+                name=name,
+                ko="안테나를 시험기자재의 {name} 면에 두십시오.",
             )
             operator.arrange(instruction, side=side)
         if self.station.path.is_on_mast:
@@ -91,7 +93,9 @@ class Rig:
                 self.mast.move_to(self.heights_m[0])
         elif polarisation:
             name = PLACE_NAMES[polarisation]
-            instruction = Text(f"Set the antenna to: {name.en}.", f"안테나를 다음에 맞추십시오: {name.ko}.")
+            instruction = tr(
+                "Set the antenna to: {name}.", name=name, ko="안테나를 다음에 맞추십시오: {name}."
+            )
             operator.arrange(instruction, polarisation=polarisation)
 
     def meter(self, target: Target, attenuation_db: float) -> Meter:
@@ -115,9 +119,13 @@ class Rig:
         (lowest, highest), (low_m, high_m) = self.mast.travel, self.heights_m
         if low_m < lowest or high_m > highest:
             raise Inconclusive(
-                Text(
-                    f"the mast's soft limits, {lowest:g} to {highest:g} m, do not reach {low_m:g} to {high_m:g} m",
-                    f"안테나 마스트의 이동 한계({lowest:g}~{highest:g} m)가 {low_m:g}~{high_m:g} m에 미치지 못함",
+                tr(
+                    "the mast's soft limits, {lowest:g} to {highest:g} m, do not reach {low_m:g} to {high_m:g} m",
+                    lowest=lowest,
+                    highest=highest,
+                    low_m=low_m,
+                    high_m=high_m,
+                    ko="안테나 마스트의 이동 한계({lowest:g}~{highest:g} m)가 {low_m:g}~{high_m:g} m에 미치지 못함",
                 )
             )
 
@@ -126,7 +134,9 @@ class Rig:
         receiver = bench.file.instrument_for(RECEIVER.name, path) or ""
         cable = (bench.file.instrument_for(RF_SWITCH.name, path) or "") if path.route else path.name
         wanted = {receiver: cable}
-        instruction = Text(f"Connect '{cable}' to the receiver.", f"'{cable}'을(를) 수신기에 연결하십시오.")
+        instruction = tr(
+            "Connect '{cable}' to the receiver.", cable=cable, ko="'{cable}'을(를) 수신기에 연결하십시오."
+        )
         if station.distance_m:
             place, korean = f"{station.distance_m:g} m", f"{station.distance_m:g} m"
             if station.height_m and not path.is_on_mast and station.height_m != path.height:

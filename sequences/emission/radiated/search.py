@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from emclab.sequence_api import Context
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 from emclab.verdict import Verdict
 
@@ -180,10 +180,7 @@ class Hunt:
             return
         if min(map(candidate.seen_db, lead.detectors)) < max(lead.allowance_db, FLICKERING_DB):
             at = format_quantity(lead.frequency_hz, "Hz", 6)
-            candidate.search.loose_ends.append(Text(
-                f"the emission at {at} comes too seldom to be maximised: raise observation to the EUT's cycle",
-                f"{at}의 방출이 드물어 최대화하지 못함: observation을 시험기자재의 동작 주기 이상으로 설정하십시오",
-            ))  # fmt: skip
+            candidate.search.loose_ends.append(tr("the emission at {at} comes too seldom to be maximised: raise observation to the EUT's cycle", at=at, ko="{at}의 방출이 드물어 최대화하지 못함: observation을 시험기자재의 동작 주기 이상으로 설정하십시오"))  # fmt: skip
 
     def _meter(self, search: Search, target: Target | None = None) -> Meter:
         assert search.prescan

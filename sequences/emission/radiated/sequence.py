@@ -10,7 +10,7 @@ from emclab.roles.rf_switch import RF_SWITCH
 from emclab.rulebook.limits.limit import Limit
 from emclab.sequence_api import Context, Needs, Sequence
 from emclab.session import PlannedTest
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.verdict import Verdict
 
 from ..waiver import waived_band
@@ -89,8 +89,9 @@ class RadiatedEmission(Sequence):
             hunt.run()
         outcome = outcome_of(hunts, option, self.settings)
         if outcome.verdict == Verdict.FAIL and not option.can_fail:
-            why = Text(
-                "the vehicle's own antenna can only show a pass", "차량 자체 안테나로는 적합만 입증할 수 있음"
+            why = tr(
+                "the vehicle's own antenna can only show a pass",
+                ko="차량 자체 안테나로는 적합만 입증할 수 있음",
             )
             return replace(outcome, verdict=Verdict.INCONCLUSIVE, reason=Text.join([outcome.reason, why]))
         return outcome
@@ -145,21 +146,26 @@ def _with_the_others(chosen: Outcome, tried: list[tuple[Option, Outcome]], count
         if outcome is not chosen:
             result = Text.join([option.name, outcome.verdict.label, outcome.reason], ": ")
             notes.append(
-                Text(
-                    f"Another alternative was measured too. {result.en}.", f"다른 대안도 측정함. {result.ko}."
+                tr(
+                    "Another alternative was measured too. {result}.",
+                    result=result,
+                    ko="다른 대안도 측정함. {result}.",
                 )
             )
             highest = outcome.tables[0]
             tables.append(replace(highest, title=Text.join([highest.title, option.name], ", ")))
     if chosen.verdict != Verdict.PASS and len(tried) < count:
         notes.append(
-            Text(
-                f"The regulation allows {count} alternatives, of which {len(tried)} were measured. Meeting any one is enough.",
-                f"기준이 허용하는 대안 {count}개 중 {len(tried)}개를 측정함. 그중 하나만 만족하면 적합임.",
+            tr(
+                "The regulation allows {count} alternatives, of which {count2} were measured. Meeting "
+                "any one is enough.",
+                count=count,
+                count2=len(tried),
+                ko="기준이 허용하는 대안 {count}개 중 {count2}개를 측정함. 그중 하나만 만족하면 적합임.",
             )
         )
     reason = chosen.reason
     if chosen.verdict == Verdict.PASS and len(tried) > 1:
         by = tried[-1][0].name
-        reason = Text.join([reason, Text(f"only by the alternative '{by.en}'", f"대안 '{by.ko}'으로만 적합")])
+        reason = Text.join([reason, tr("only by the alternative '{by}'", by=by, ko="대안 '{by}'으로만 적합")])
     return replace(chosen, reason=reason, notes=[*notes, *chosen.notes], tables=[*chosen.tables, *tables])

@@ -9,7 +9,7 @@ from emclab.bench import BenchFile
 from emclab.bench.paths.radiated import FREE_SPACE_DB, RadiatedPath
 from emclab.files import CorrectionEntry
 from emclab.rulebook.limits.limit import Limit
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 from ..fitness import unit_problem
@@ -151,9 +151,11 @@ def _option(limits: tuple[Limit, ...], paths: list[RadiatedPath], settings: Radi
             fit = [path for path, objection in zip(covering, objections, strict=True) if not objection]
             if not fit:
                 at = format_quantity(start_hz, "Hz")
-                none = Text(
-                    f"no {kind} path has corrections from {at} up",
-                    f"{at} 이상의 보정값이 있는 {kind} 경로 없음",
+                none = tr(
+                    "no {kind} path has corrections from {at} up",
+                    kind=kind,
+                    at=at,
+                    ko="{at} 이상의 보정값이 있는 {kind} 경로 없음",
                 )
                 option.lacking.append(Text.join(filter(None, objections)) or none)
                 break
@@ -169,27 +171,36 @@ def _objection(path: RadiatedPath, limit: Limit, settings: RadiatedSettings) -> 
     if all(unit_problem(path, unit) for unit in units):
         return unit_problem(path, limit.unit)
     if diameter_m and path.diameter and diameter_m != path.diameter:
-        return Text(f"'{name}' is no {diameter_m:g} m loop", f"'{name}' 경로는 {diameter_m:g} m 루프가 아님")
+        return tr(
+            "'{name}' is no {diameter_m:g} m loop",
+            name=name,
+            diameter_m=diameter_m,
+            ko="'{name}' 경로는 {diameter_m:g} m 루프가 아님",
+        )
     if path.kind not in ("antenna", "loop"):
         return None
     if distance_m is None:
-        return Text(f"{limit.id} names no distance", f"{limit.id}에 측정 거리가 없음")
+        return tr("{limit} names no distance", limit=limit.id, ko="{limit}에 측정 거리가 없음")
     if limit.site != "in-situ" and distance_m not in path.distances:
-        return Text(
-            f"{distance_m:g} m is not among the distances of '{name}'",
-            f"'{name}' 경로의 측정 거리(distances)에 {distance_m:g} m 없음",
+        return tr(
+            "{distance_m:g} m is not among the distances of '{name}'",
+            distance_m=distance_m,
+            name=name,
+            ko="'{name}' 경로의 측정 거리(distances)에 {distance_m:g} m 없음",
         )
     if settings.distance not in (None, distance_m) and limit.start_hz < _HEIGHT_SCAN_UP_TO_HZ:
-        return Text(
-            f"the session's distance rules out {distance_m:g} m",
-            f"세션의 distance 설정이 {distance_m:g} m를 제외함",
+        return tr(
+            "the session's distance rules out {distance_m:g} m",
+            distance_m=distance_m,
+            ko="세션의 distance 설정이 {distance_m:g} m를 제외함",
         )
     is_scanned = limit.site == "test-site" and path.kind == "antenna" and not limit.antenna_height_m
     needs_mast = is_scanned and path.ground == "plane" and limit.start_hz < _HEIGHT_SCAN_UP_TO_HZ
     if needs_mast and not path.is_on_mast:
-        return Text(
-            f"'{name}' has a fixed height, but over a ground plane the height must be scanned",
-            f"'{name}' 경로는 높이가 고정되어 있으나 접지면 위에서는 높이를 주사해야 함",
+        return tr(
+            "'{name}' has a fixed height, but over a ground plane the height must be scanned",
+            name=name,
+            ko="'{name}' 경로는 높이가 고정되어 있으나 접지면 위에서는 높이를 주사해야 함",
         )
     return None
 

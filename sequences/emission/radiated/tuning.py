@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from emclab.errors import Inconclusive
 from emclab.results import Array
-from emclab.text import Text
+from emclab.text import tr
 from emclab.units import format_quantity
 from emclab.verdict import Detector
 
@@ -94,7 +94,7 @@ class Follower:
             if np.isfinite((glance := self._look()).level):
                 return glance
         at = format_quantity(self.lead.frequency_hz, "Hz", 6)
-        raise Inconclusive(Text(f"the readings at {at} are invalid", f"{at}의 측정값이 유효하지 않음"))
+        raise Inconclusive(tr("the readings at {at} are invalid", at=at, ko="{at}의 측정값이 유효하지 않음"))
 
     def _look(self) -> Glance:
         lead, dwell_s = self.lead, self.habit.dwell_s

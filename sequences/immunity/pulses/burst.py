@@ -12,7 +12,7 @@ from emclab.files.schema import Hertz, Seconds
 from emclab.roles.pulse_generator import Train
 from emclab.rulebook.requirements.requirement import Requirement
 from emclab.session.model import Names
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 from ..stress import Stress
@@ -22,7 +22,7 @@ from .train import PulseSequence, PulseSettings, polarities, pulses_in
 _PERIOD_S = 0.3
 _USUAL_RATES_HZ = (5e3, 100e3)
 _CLAMP_FROM_A = 100.0
-_PLACES = {"clamp": Text("capacitive clamp", "용량성 클램프"), "all": Text("all lines", "모든 선")}
+_PLACES = {"clamp": tr("capacitive clamp", ko="용량성 클램프"), "all": tr("all lines", ko="모든 선")}
 
 
 class Burst(PulseSequence):
@@ -59,8 +59,10 @@ class Burst(PulseSequence):
         )
         missed = ", ".join(line for line in live_lines(self.test.port) if line not in named)
         if missed and is_used and "ALL" not in named:
-            yield Text(
-                f"no bursts through the network on {missed}", f"{missed}에 결합 회로망으로 인가하지 않음"
+            yield tr(
+                "no bursts through the network on {missed}",
+                missed=missed,
+                ko="{missed}에 결합 회로망으로 인가하지 않음",
             )
 
     @property

@@ -14,7 +14,7 @@ from emclab.roles.pulse_generator import Train
 from emclab.rulebook.requirements.requirement import Requirement
 from emclab.sequence_api import Needs
 from emclab.session.model import Climate, Names
-from emclab.text import Text
+from emclab.text import Text, tr
 
 from ..base import SetupLines
 from ..exposures import Trial
@@ -22,7 +22,7 @@ from ..stress import Stress
 from .train import Placement, PulseSequence, PulseSettings, levels_up_to, polarities
 
 _LEVELS_V = {"contact": (2e3, 4e3, 6e3, 8e3), "air": (2e3, 4e3, 8e3, 15e3)}
-_MODES = {"contact": Text("contact", "접촉방전"), "air": Text("air", "기중방전")}
+_MODES = {"contact": tr("contact", ko="접촉방전"), "air": tr("air", ko="기중방전")}
 _SIDES = {"front": "앞", "rear": "뒤", "left": "왼쪽", "right": "오른쪽"}
 _PLANES = {"HCP": "수평결합면", "VCP": "수직결합면"}
 
@@ -73,9 +73,11 @@ class Esd(PulseSequence):
             if points is None or len(set(points)) < (requirement.points or 0):
                 least = f" ≥ {requirement.points}" if requirement.points else ""
                 needs.lack(
-                    Text(
-                        f'the session must name the {key}{least} in [settings."9610-4-2"]',
-                        f'세션의 [settings."9610-4-2"]에 인가 지점({key}{least})을 지정해야 함',
+                    tr(
+                        'the session must name the {key}{least} in [settings."9610-4-2"]',
+                        key=key,
+                        least=least,
+                        ko='세션의 [settings."9610-4-2"]에 인가 지점({key}{least})을 지정해야 함',
                     )
                 )
 
@@ -85,15 +87,15 @@ class Esd(PulseSequence):
         if has_air and (problem := _climate_problem(self.session.climate)):
             trial.context.open_points.append(Inconclusive(problem))
         if not any(map(self._points, self.test.requirements)):
-            reason = Text(
-                "no point on the EUT itself is named", "시험기자재에 직접 인가할 지점이 지정되지 않음"
+            reason = tr(
+                "no point on the EUT itself is named", ko="시험기자재에 직접 인가할 지점이 지정되지 않음"
             )
             trial.context.open_points.append(Inconclusive(reason))
 
     def setup(self) -> SetupLines:
         climate = _readings(self.session.climate)
         shown = ", ".join(f"{value:g} {unit}" for value, _, _, unit in climate if value is not None)
-        return [(Text("Climate", "환경 조건"), shown)] if shown else []
+        return [(tr("Climate", ko="환경 조건"), shown)] if shown else []
 
     def outcome(self, trial: Trial) -> Outcome:
         outcome = super().outcome(trial)
@@ -122,14 +124,16 @@ class Esd(PulseSequence):
 
 def _placement(point: Text, mode: str) -> Placement:
     if mode == "air":
-        instruction = Text(
-            f"Fit the round tip, and take the ESD gun to: {point}.",
-            f"둥근 팁을 끼우고 방전건을 다음 위치로 가져가십시오: {point.to('ko')}.",
+        instruction = tr(
+            "Fit the round tip, and take the ESD gun to: {point}.",
+            point=point,
+            ko="둥근 팁을 끼우고 방전건을 다음 위치로 가져가십시오: {point}.",
         )
     else:
-        instruction = Text(
-            f"Fit the pointed tip, and hold it against: {point}. A remote gun fires after Enter.",
-            f"뾰족한 팁을 끼워 다음 위치에 대십시오: {point.to('ko')}. 원격 방전건은 Enter를 누르면 방전합니다.",
+        instruction = tr(
+            "Fit the pointed tip, and hold it against: {point}. A remote gun fires after Enter.",
+            point=point,
+            ko="뾰족한 팁을 끼워 다음 위치에 대십시오: {point}. 원격 방전건은 Enter를 누르면 방전합니다.",
         )
     return Placement(instruction, point.en, {"esd_tip": mode})
 
@@ -152,7 +156,8 @@ def _climate_problem(climate: Climate) -> Text:
     )
     if not wrong:
         return Text("")
-    return Text(
-        f"air discharge was left out: the session's [climate] must be within {wrong}",
-        f"기중방전을 하지 않음: 세션의 [climate]가 다음 범위여야 함: {wrong}",
+    return tr(
+        "air discharge was left out: the session's [climate] must be within {wrong}",
+        wrong=wrong,
+        ko="기중방전을 하지 않음: 세션의 [climate]가 다음 범위여야 함: {wrong}",
     )

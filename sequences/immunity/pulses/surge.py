@@ -9,7 +9,7 @@ from pydantic import Field
 from emclab.files.schema import Ohms, Seconds
 from emclab.roles.pulse_generator import Train
 from emclab.rulebook.requirements.requirement import Requirement
-from emclab.text import Text
+from emclab.text import Text, tr
 
 from ..stress import Stress
 from .couplings import conductor_pairs, place_of
@@ -34,7 +34,7 @@ class Surge(PulseSequence):
         waveform = requirement.waveform.partition(" ")[0]
         levels_v = list(levels_up_to(requirement, _LEVELS_V, by_default=True))
         pairs = conductor_pairs(self.test.port, requirement.coupling)
-        protected = Text("protected", "1차 보호기 장착") if requirement.primary_protection else ""
+        protected = tr("protected", ko="1차 보호기 장착") if requirement.primary_protection else ""
         for level_v, pair, polarity in product(levels_v, pairs, polarities(requirement)):
             for phase_deg in self._phases_deg(requirement, polarity):
                 train = Train(

@@ -14,7 +14,7 @@ from emclab.monitoring import Watch
 from emclab.roles.pulse_generator import PULSE_GENERATOR, CannotApply, Kind, Progress, PulseGenerator, Train
 from emclab.rulebook.requirements.requirement import Requirement
 from emclab.sequence_api import Context, Needs
-from emclab.text import Text
+from emclab.text import Text, tr
 
 from ..base import ImmunitySequence, ImmunitySettings
 from ..exposures import Trial
@@ -140,17 +140,21 @@ def _train_of(stress: Stress) -> Train:
 def _count_problem(progress: Progress, train: Train) -> Text:
     if progress.fired >= train.count:
         return Text("")
-    return Text(
-        f"the generator confirms only {progress.fired} of {train.count} pulses",
-        f"발생기에서 {train.count}회 중 {progress.fired}회만 확인됨",
+    return tr(
+        "the generator confirms only {fired} of {count} pulses",
+        fired=progress.fired,
+        count=train.count,
+        ko="발생기에서 {count}회 중 {fired}회만 확인됨",
     )
 
 
 def _trigger_instruction(stress: Stress) -> Text:
     count = stress.details.train.count
-    return Text(
-        f"The gun is CHARGED. Approach and discharge {count} times ({stress.title}), then press Enter.",
-        f"방전건이 충전되어 있습니다. 접근시키며 {count}회 방전한 뒤({stress.title.to('ko')}) Enter를 누르십시오.",
+    return tr(
+        "The gun is CHARGED. Approach and discharge {count} times ({title}), then press Enter.",
+        count=count,
+        title=stress.title,
+        ko="방전건이 충전되어 있습니다. 접근시키며 {count}회 방전한 뒤({title}) Enter를 누르십시오.",
     )
 
 

@@ -8,7 +8,7 @@ from emclab.bench.paths.rf import RfPath
 from emclab.files.schema import Hertz, Seconds
 from emclab.roles.rf import CW, Envelope
 from emclab.rulebook.requirements.requirement import Requirement
-from emclab.text import Text
+from emclab.text import Text, tr
 
 from .rig import Signal
 from .settings import Faces, Polarisations, SweepSettings
@@ -27,9 +27,11 @@ class AircraftConducted(LevelledSweep):
 
     def instruction(self, path: RfPath) -> Text:
         port = self.test.port.name
-        return Text(
-            f"Put the probe of {path.name} round the cable bundle of the port {port}.",
-            f"{port} 포트의 케이블 묶음에 {path.name}의 주입 프로브를 설치하십시오.",
+        return tr(
+            "Put the probe of {path} round the cable bundle of the port {port}.",
+            path=path.name,
+            port=port,
+            ko="{port} 포트의 케이블 묶음에 {path}의 주입 프로브를 설치하십시오.",
         )
 
 

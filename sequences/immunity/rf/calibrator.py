@@ -18,7 +18,7 @@ from emclab.errors import BenchError, InputError
 from emclab.roles.rf import FIELD_PROBE, PowerSensor, SignalGenerator
 from emclab.sequence_api import Needs
 from emclab.sequence_api.retries import with_retries
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 from .chain import Chain, equip_chain
@@ -63,13 +63,18 @@ class RfCalibrator(Calibrator):
     ) -> list[float]:
         self._open_all([generator, sensor], [])
         instructions = {
-            "loss reference": Text(
-                f"Connect {generator} straight to {sensor}, with no amplifier.",
-                f"증폭기 없이 {generator}을(를) {sensor}에 바로 연결하십시오.",
+            "loss reference": tr(
+                "Connect {generator} straight to {sensor}, with no amplifier.",
+                generator=generator,
+                sensor=sensor,
+                ko="증폭기 없이 {generator}을(를) {sensor}에 바로 연결하십시오.",
             ),
-            f"loss of {item}": Text(
-                f"Put {item} between {generator} and {sensor}.",
-                f"{generator}와(과) {sensor} 사이에 {item}을(를) 연결하십시오.",
+            f"loss of {item}": tr(
+                "Put {item} between {generator} and {sensor}.",
+                item=item,
+                generator=generator,
+                sensor=sensor,
+                ko="{generator}와(과) {sensor} 사이에 {item}을(를) 연결하십시오.",
             ),
         }
         sweeps = []
@@ -169,31 +174,42 @@ class RfCalibrator(Calibrator):
 def _instruction(path: RfPath, number: int) -> Text:
     name = path.name
     if not number:
-        return Text(
-            f"Set {name} up as it was calibrated, with no EUT.",
-            f"시험기자재 없이 {name}을(를) 교정 때와 같이 구성하십시오.",
+        return tr(
+            "Set {name} up as it was calibrated, with no EUT.",
+            name=name,
+            ko="시험기자재 없이 {name}을(를) 교정 때와 같이 구성하십시오.",
         )
     if path.ends_in.level_per_volt:
         is_jig = path.kind in ("bci", "current-clamp")
         fixture = (
-            Text("its 50 Ω jig", "50 Ω 지그")
+            tr("its 50 Ω jig", ko="50 Ω 지그")
             if is_jig
-            else Text("the 150 Ω to 50 Ω adapters", "150 Ω/50 Ω 어댑터")
+            else tr("the 150 Ω to 50 Ω adapters", ko="150 Ω/50 Ω 어댑터")
         )
-        return Text(
-            f"Take the EUT away. Connect {name} through {fixture} to {path.level_sensor}, and end the far side in 50 Ω.",
-            f"시험기자재를 떼고 {name}을(를) {fixture.ko}로 {path.level_sensor}에 연결한 뒤 반대쪽을 50 Ω로 종단하십시오.",
+        return tr(
+            "Take the EUT away. Connect {name} through {fixture} to {level_sensor}, and end the "
+            "far side in 50 Ω.",
+            name=name,
+            fixture=fixture,
+            level_sensor=path.level_sensor,
+            ko="시험기자재를 떼고 {name}을(를) {fixture}로 {level_sensor}에 연결한 뒤 반대쪽을 50 Ω로 종단하십시오.",
         )
     side = math.isqrt(path.point_count)
     row, column = (index + 1 for index in divmod(number - 1, side))
-    where = Text(f"point {number}", f"{number}번 지점")
+    where = tr("point {number}", number=number, ko="{number}번 지점")
     if path.point_count == 1:
-        where = Text("the reference point", "기준점")
+        where = tr("the reference point", ko="기준점")
     elif side * side == path.point_count:
-        where = Text(
-            f"{where} (row {row} from below, column {column})", f"{where.ko}(아래에서 {row}행, {column}열)"
+        where = tr(
+            "{where} (row {row} from below, column {column})",
+            where=where,
+            row=row,
+            column=column,
+            ko="{where}(아래에서 {row}행, {column}열)",
         )
-    return Text(
-        f"With no EUT in {name}, put the field probe at {where}.",
-        f"{name}에서 시험기자재를 치우고 전기장 프로브를 {where.ko}에 놓으십시오.",
+    return tr(
+        "With no EUT in {name}, put the field probe at {where}.",
+        name=name,
+        where=where,
+        ko="{name}에서 시험기자재를 치우고 전기장 프로브를 {where}에 놓으십시오.",
     )

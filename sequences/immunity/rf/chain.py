@@ -21,7 +21,7 @@ from emclab.roles.rf import (
 )
 from emclab.roles.rf_switch import RF_SWITCH
 from emclab.sequence_api import Needs
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 DBM_TO_DBV = -13.01  # across 50 Ω
@@ -43,7 +43,11 @@ def equip_chain(needs: Needs, path: RfPath | None, taps: tuple[Tap, ...]) -> Non
             needs.role(POWER_SENSOR, path.model_copy(update={"instruments": {POWER_SENSOR.name: name}}))
         else:
             needs.lack(
-                Text(f"the bench has no power_sensor called '{name}'", f"시험 설비에 전력 센서 '{name}' 없음")
+                tr(
+                    "the bench has no power_sensor called '{name}'",
+                    name=name,
+                    ko="시험 설비에 전력 센서 '{name}' 없음",
+                )
             )
     if path.route:
         needs.role(RF_SWITCH, path)
@@ -181,7 +185,8 @@ class Chain:
 
 
 def _wiring_instruction(source: str) -> Text:
-    return Text(
-        f"Connect the signal generator, the amplifier and the power sensors for {source}.",
-        f"신호발생기, 증폭기, 전력 센서를 {source}에 맞게 연결하십시오.",
+    return tr(
+        "Connect the signal generator, the amplifier and the power sensors for {source}.",
+        source=source,
+        ko="신호발생기, 증폭기, 전력 센서를 {source}에 맞게 연결하십시오.",
     )

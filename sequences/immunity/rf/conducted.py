@@ -1,7 +1,7 @@
 """KS C 9610-4-6: RF on each cable, through a coupling network or a clamp."""
 
 from emclab.bench.paths.rf import RfPath
-from emclab.text import Text
+from emclab.text import Text, tr
 
 from .sweep import LevelledSweep
 
@@ -13,13 +13,18 @@ class ConductedImmunity(LevelledSweep):
     def instruction(self, path: RfPath) -> Text:
         port = self.test.port.name
         if path.kind == "cdn":
-            return Text(
-                f"Connect the port {port} through {path.name}. End one other network in 50 Ω.",
-                f"{port} 포트를 {path.name}에 연결하고 다른 결합/감결합 회로망 하나를 50 Ω로 종단하십시오.",
+            return tr(
+                "Connect the port {port} through {path}. End one other network in 50 Ω.",
+                port=port,
+                path=path.name,
+                ko="{port} 포트를 {path}에 연결하고 다른 결합/감결합 회로망 하나를 50 Ω로 종단하십시오.",
             )
-        probe = Text(", with the monitoring probe on the EUT's side", " (감시 프로브는 시험기자재 쪽)")
+        probe = tr(", with the monitoring probe on the EUT's side", ko=" (감시 프로브는 시험기자재 쪽)")
         probe = probe if path.current_sensor else Text("")
-        return Text(
-            f"Put {path.name} round the cable of the port {port}{probe}.",
-            f"{port} 포트의 케이블에 {path.name}을(를) 설치하십시오{probe.ko}.",
+        return tr(
+            "Put {path} round the cable of the port {port}{probe}.",
+            path=path.name,
+            port=port,
+            probe=probe,
+            ko="{port} 포트의 케이블에 {path}을(를) 설치하십시오{probe}.",
         )

@@ -10,7 +10,7 @@ from emclab.bench.paths.rf import RfPath
 from emclab.calibration import Calibration, judge
 from emclab.results import Cell, Column, Outcome, Plot, Series, Table
 from emclab.roles.rf import Envelope
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 from emclab.verdict import Verdict
 
@@ -24,7 +24,7 @@ _GAP_RATIO = 1.15  # between two frequencies that a plot does not join
 def position(placement: Placement) -> Text:
     """Without the path's name, so that a sweep is one whole however many paths carry it."""
     if not placement.polarisation:
-        return Text("enclosure", "함체") if placement.port == "enclosure" else Text(placement.port)
+        return tr("enclosure", ko="함체") if placement.port == "enclosure" else Text(placement.port)
     face, polarisation = placement.face, placement.polarisation
     return Text.join(
         [Text(face, FACES_KO.get(face, "")), Text(polarisation, _POLARISATIONS_KO[polarisation])], ", "
@@ -35,20 +35,24 @@ def position(placement: Placement) -> Text:
 def conditions(dwell: Dwell) -> Text:
     seconds = format_quantity(dwell.seconds, "s", 3)
     return Text.join(
-        [*map(_modulation, dwell.signal.envelopes), Text(f"{seconds} dwell", f"체재시간 {seconds}")], ", "
+        [
+            *map(_modulation, dwell.signal.envelopes),
+            tr("{seconds} dwell", seconds=seconds, ko="체재시간 {seconds}"),
+        ],
+        ", ",
     )
 
 
 def _modulation(envelope: Envelope) -> Text:
     rate = format_quantity(envelope.rate_hz, "Hz", 4)
     if envelope.kind == "cw":
-        return Text("CW", "무변조")
+        return tr("CW", ko="무변조")
     if envelope.kind == "am":
         return Text(f"{envelope.depth_percent:g} % AM ({rate})")
     if abs(envelope.width_s * envelope.rate_hz - 0.5) < 1e-9:
-        return Text(f"square wave ({rate})", f"구형파 변조 ({rate})")
+        return tr("square wave ({rate})", rate=rate, ko="구형파 변조 ({rate})")
     width = format_quantity(envelope.width_s, "s", 4)
-    return Text(f"{width} pulses ({rate})", f"{width} 펄스 변조 ({rate})")
+    return tr("{width} pulses ({rate})", width=width, rate=rate, ko="{width} 펄스 변조 ({rate})")
 
 
 def no_path(kinds: Sequence[str], port: str, frequencies_hz: Sequence[float]) -> Text:
@@ -61,9 +65,10 @@ def no_path(kinds: Sequence[str], port: str, frequencies_hz: Sequence[float]) ->
 
 def unused_spot(frequency_hz: float) -> Text:
     at = format_quantity(frequency_hz, "Hz")
-    return Text(
-        f"The spot frequency {at} is outside the range of the test, and was left out.",
-        f"지정 주파수 {at}은(는) 시험 범위 밖이므로 인가하지 않음.",
+    return tr(
+        "The spot frequency {at} is outside the range of the test, and was left out.",
+        at=at,
+        ko="지정 주파수 {at}은(는) 시험 범위 밖이므로 인가하지 않음.",
     )
 
 
@@ -78,13 +83,14 @@ def with_calibrations(
         ("Date", "교정일"),
         ("Checksum", "체크섬"),
     ]
-    table = Table(Text("Calibrations used", "사용한 교정 결과"), [Column(Text(*h)) for h in headings], rows)
+    table = Table(tr("Calibrations used", ko="사용한 교정 결과"), [Column(Text(*h)) for h in headings], rows)
     notes = [Text.join([c.name, note], ": ") for c in used for note in judge(c).notes]
     if limited := sum(CURRENT_READING in exposure.applied.readings for exposure in exposures):
         notes.append(
-            Text(
-                f"At {limited} frequencies the current was held to the level over 150 Ω.",
-                f"주파수 {limited}개에서 전류를 시험 레벨/150 Ω로 제한함.",
+            tr(
+                "At {limited} frequencies the current was held to the level over 150 Ω.",
+                limited=limited,
+                ko="주파수 {limited}개에서 전류를 시험 레벨/150 Ω로 제한함.",
             )
         )
     return replace(
@@ -97,7 +103,7 @@ def with_calibrations(
 
 def _calibration_row(calibration: Calibration) -> list[Cell]:
     polarisation = Text(calibration.polarisation, _POLARISATIONS_KO.get(calibration.polarisation, ""))
-    simulated = Text("simulated", "모의") if calibration.simulated else ""
+    simulated = tr("simulated", ko="모의") if calibration.simulated else ""
     return [
         Text.join([calibration.path, polarisation], ", "),
         calibration.ends_in.title,
@@ -108,7 +114,9 @@ def _calibration_row(calibration: Calibration) -> list[Cell]:
 
 
 def path_line(path: RfPath) -> tuple[Text, Text]:
-    distance = Text(f"at {path.distance:g} m", f"거리 {path.distance:g} m") if path.distance else ""
+    distance = (
+        tr("at {distance:g} m", distance=path.distance, ko="거리 {distance:g} m") if path.distance else ""
+    )
     return path.ends_in.title, Text.join([path.name, distance, path.setup], ", ")
 
 
@@ -122,9 +130,12 @@ def with_band_shares(outcome: Outcome, exposures: Sequence[Exposure]) -> Outcome
     for (_, place), sweep in sweeps.items():
         share, needed = _share_percent(sweep), sweep[0].stress.requirement.band_share_percent or 100
         level = sweep[0].stress.shown()
-        words = Text(
-            f"{level} was reached over {share:.1f} % of the band, where {needed:g} % is required",
-            f"대역의 {share:.1f} %에서 {level}에 도달함 (요구 {needed:g} %)",
+        words = tr(
+            "{level} was reached over {share:.1f} % of the band, where {needed:g} % is required",
+            level=level,
+            share=share,
+            needed=needed,
+            ko="대역의 {share:.1f} %에서 {level}에 도달함 (요구 {needed:g} %)",
         )
         words = Text.join([place, words], ": ")
         if share < needed and outcome.verdict == Verdict.PASS:
@@ -160,11 +171,11 @@ def _level_plots(exposures: Sequence[Exposure]) -> list[Plot]:
     frequency_hz = np.insert(table[:, 0], breaks, table[breaks, 0])
     reached, required = (np.insert(table[:, column], breaks, np.nan) for column in (1, 2))
     series = [
-        Series(Text("Required", "요구 레벨"), frequency_hz, required, "limit"),
-        Series(Text("Applied", "인가 레벨"), frequency_hz, reached),
+        Series(tr("Required", ko="요구 레벨"), frequency_hz, required, "limit"),
+        Series(tr("Applied", ko="인가 레벨"), frequency_hz, reached),
     ]
     axes = (
-        Column(Text("Frequency", "주파수"), "Hz"),
-        Column(Text("Level", "레벨"), exposures[0].stress.requirement.unit),
+        Column(tr("Frequency", ko="주파수"), "Hz"),
+        Column(tr("Level", ko="레벨"), exposures[0].stress.requirement.unit),
     )
-    return [Plot(Text("Level applied", "인가 레벨"), *axes, series)]
+    return [Plot(tr("Level applied", ko="인가 레벨"), *axes, series)]

@@ -1,7 +1,7 @@
 """KS C 9610-4-3: a uniform field on each face of the EUT, in both polarisations."""
 
 from emclab.bench.paths.rf import RfPath
-from emclab.text import Text
+from emclab.text import Text, tr
 
 from .settings import Faces, Polarisations, SweepSettings
 from .sweep import LevelledSweep
@@ -18,7 +18,8 @@ class RadiatedImmunity(LevelledSweep):
         polarisations: Polarisations = ("vertical", "horizontal")
 
     def instruction(self, path: RfPath) -> Text:
-        return Text(
-            f"Stand the EUT in the uniform field area of {path.name}, and take the field probe out.",
-            f"시험기자재를 {path.name}의 균일 전기장 영역에 놓고 전기장 프로브를 치우십시오.",
+        return tr(
+            "Stand the EUT in the uniform field area of {path}, and take the field probe out.",
+            path=path.name,
+            ko="시험기자재를 {path}의 균일 전기장 영역에 놓고 전기장 프로브를 치우십시오.",
         )

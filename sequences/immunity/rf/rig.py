@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from emclab.monitoring import Watch
 from emclab.roles.positioner import TURNTABLE
 from emclab.roles.rf import CW, Envelope
-from emclab.text import Text
+from emclab.text import Text, tr
 
 from ..stress import Applied, Rig, Stress
 from .levelling import Demand, Leveller, Reached
@@ -76,7 +76,9 @@ class SweepRig(Rig):
         )
         if not leveller.can_measure(demand):
             self.off()
-            return Applied(Text("too weak for the forward sensor", "순방향 전력 센서로 측정하기에 너무 약함"))
+            return Applied(
+                tr("too weak for the forward sensor", ko="순방향 전력 센서로 측정하기에 너무 약함")
+            )
         follows_on = leveller.follows_on(stress.frequency_hz)
         if not follows_on:
             self._check_last_dwell()
@@ -153,11 +155,12 @@ def _level_shortfall(stress: Stress, reached: Reached) -> Text:
     if reached.level >= least or reached.is_current_limited:
         return Text("")
     shown = stress.shown(reached.level)
-    return Text(f"the level was not reached: {shown}", f"시험 레벨에 도달하지 못함: {shown}")
+    return tr("the level was not reached: {shown}", shown=shown, ko="시험 레벨에 도달하지 못함: {shown}")
 
 
 def _distorted(error_db: float) -> Text:
-    return Text(
-        f"the modulation is clipped or missing: its mean power is {error_db:+.1f} dB off",
-        f"변조가 왜곡되었거나 없음: 평균 전력 오차 {error_db:+.1f} dB",
+    return tr(
+        "the modulation is clipped or missing: its mean power is {error_db:+.1f} dB off",
+        error_db=error_db,
+        ko="변조가 왜곡되었거나 없음: 평균 전력 오차 {error_db:+.1f} dB",
     )

@@ -17,7 +17,7 @@ from emclab.roles.rf import CW, Envelope
 from emclab.rulebook.criteria import Behaviour
 from emclab.rulebook.requirements.requirement import Requirement
 from emclab.sequence_api import Context, Needs
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 from ..base import ImmunitySequence
@@ -64,7 +64,7 @@ class LevelledSweep(ImmunitySequence):
         return Signal(envelopes[modulation.kind])
 
     def instruction(self, path: RfPath) -> Text:
-        return Text(f"Set the EUT up in {path.name}.", f"시험기자재를 {path.name}에 배치하십시오.")
+        return tr("Set the EUT up in {path}.", path=path.name, ko="시험기자재를 {path}에 배치하십시오.")
 
     def kinds_for(self, requirement: Requirement) -> tuple[str, ...]:
         return self.kinds
@@ -126,7 +126,7 @@ class LevelledSweep(ImmunitySequence):
         outcome = present.with_calibrations(super().outcome(trial), trial.exposures, self.calibrations)
         outcome = present.with_band_shares(outcome, trial.exposures)
         steps = {f"{self._step_percent(r):g} %" for r in self.test.requirements if r.bands}
-        step = [(Text("Frequency step", "주파수 간격"), ", ".join(sorted(steps)))] if steps else []
+        step = [(tr("Frequency step", ko="주파수 간격"), ", ".join(sorted(steps)))] if steps else []
         bench = trial.context.bench.file
         paths = [present.path_line(path) for path, _ in self._routes(bench)[0]]
         unused = [
@@ -224,19 +224,21 @@ class LevelledSweep(ImmunitySequence):
     def reductions(self) -> Iterator[Text]:
         for requirement in self.test.requirements:
             if (dwell_s := self._dwell_s(requirement)) < (requirement.dwell_s or self.least_dwell_s):
-                yield Text(f"a dwell of {dwell_s:g} s", f"체재시간 {dwell_s:g} s")
+                yield tr("a dwell of {dwell_s:g} s", dwell_s=dwell_s, ko="체재시간 {dwell_s:g} s")
             step = self._step_percent(requirement)
             if requirement.bands and step > (requirement.step_percent or _STEP_PERCENT):
-                yield Text(f"steps of {step:g} %", f"주파수 간격 {step:g} %")
+                yield tr("steps of {step:g} %", step=step, ko="주파수 간격 {step:g} %")
             if not all(map(self.settings.wants, requirement.frequencies(min(step, _STEP_PERCENT)))):
-                yield Text("only part of the frequency range", "주파수 범위의 일부만 시험")
+                yield tr("only part of the frequency range", ko="주파수 범위의 일부만 시험")
         if len(self.faces) < self.least_faces:
-            yield Text(
-                f"{len(self.faces)} of {self.least_faces} faces",
-                f"{self.least_faces}면 중 {len(self.faces)}면",
+            yield tr(
+                "{count} of {least_faces} faces",
+                count=len(self.faces),
+                least_faces=self.least_faces,
+                ko="{least_faces}면 중 {count}면",
             )
         if len(self.polarisations) < self.least_polarisations:
-            yield Text("one polarisation", "한 편파만 시험")
+            yield tr("one polarisation", ko="한 편파만 시험")
 
 
 def _recorded(context: Context, calibration: Calibration) -> Calibration:

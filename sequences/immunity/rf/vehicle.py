@@ -6,7 +6,7 @@ from typing import Literal
 from emclab.bench.paths.rf import RfPath
 from emclab.roles.rf import Envelope
 from emclab.rulebook.requirements.requirement import Requirement
-from emclab.text import Text
+from emclab.text import Text, tr
 
 from .rig import Signal
 from .settings import Faces, Polarisations, SweepSettings
@@ -59,7 +59,8 @@ class VehicleBci(_VehicleSweep):
     kinds = ("bci",)
 
     def instruction(self, path: RfPath) -> Text:
-        return Text(
-            f"Put the probe of {path.name} round the EUT's whole harness.",
-            f"시험기자재의 배선 전체에 {path.name}의 주입 프로브를 설치하십시오.",
+        return tr(
+            "Put the probe of {path} round the EUT's whole harness.",
+            path=path.name,
+            ko="시험기자재의 배선 전체에 {path}의 주입 프로브를 설치하십시오.",
         )

@@ -12,7 +12,7 @@ from pydantic import Field
 from emclab.files.schema import Degrees
 from emclab.roles.power_source import Programme, Segment, Supply
 from emclab.rulebook.requirements.requirement import Requirement
-from emclab.text import Text
+from emclab.text import Text, tr
 
 from ..stress import Stress
 from .event_rig import Event
@@ -20,11 +20,11 @@ from .feeding import Duration
 from .programme import ProgrammeSequence, ProgrammeSettings, lasting
 
 _NAMES = {
-    "interruption": Text("interruption", "순간정전"),
-    "supply-failure": Text("supply failure", "전원 고장"),
-    "variation": Text("variation", "전압변동"),
+    "interruption": tr("interruption", ko="순간정전"),
+    "supply-failure": tr("supply failure", ko="전원 고장"),
+    "variation": tr("variation", ko="전압변동"),
 }
-_DIP = Text("dip", "전압강하")
+_DIP = tr("dip", ko="전압강하")
 _ALL_LINES = ""
 _TO_NEUTRAL = ("L1-N", "L2-N", "L3-N")
 _BETWEEN_LINES = ("L1-L2", "L2-L3", "L3-L1")
@@ -41,7 +41,7 @@ class Dips(ProgrammeSequence):
     def unfit(self, requirement: Requirement) -> Text | None:
         if requirement.duration_s or (requirement.cycles and self.test.port.kind.startswith("ac-")):
             return None
-        return Text("it gives no duration", "지속시간이 없음")
+        return tr("it gives no duration", ko="지속시간이 없음")
 
     def steps(self, requirement: Requirement, steady: Supply) -> Iterator[list[Stress]]:
         hertz, level = steady.frequency_hz, requirement.level or 0.0
@@ -52,7 +52,12 @@ class Dips(ProgrammeSequence):
             length = Text(f"{cycles:g} cycle{'s' * (cycles > 1)}", f"{cycles:g} 주기")
         name = Text.join([_NAMES.get(requirement.variant, _DIP), f"{level:g} %", length], " ")
         count, rest_s = self._repetition(requirement, hold_s)
-        conditions = Text(f"{count} times, {lasting(rest_s)} apart", f"{lasting(rest_s)} 간격으로 {count}회")
+        conditions = tr(
+            "{count} times, {rest_s} apart",
+            count=count,
+            rest_s=lasting(rest_s),
+            ko="{rest_s} 간격으로 {count}회",
+        )
         for lines in self._lines(requirement, steady):
             for phase_deg in self._phases(requirement, hold_s * hertz):
                 programme_at = partial(_dip, requirement, steady, lines, hold_s, phase_deg)

@@ -8,7 +8,7 @@ from emclab.errors import Inconclusive, InstrumentFault
 from emclab.monitoring import Watch
 from emclab.roles.power_source import NO_TROUBLE, Programme, SourceState, Supply
 from emclab.roles.pulse_generator import CannotApply
-from emclab.text import Text
+from emclab.text import Text, tr
 
 from ..stress import Applied, Rig, Stress
 from .delivery import depth_problem, hold_problem, state_problem
@@ -19,12 +19,12 @@ _MUST_BE_MEASURED_FROM_S = 4.0
 _SETTLING_S = 0.25
 _POLL_S, _SPARE_S = 0.02, 2.0
 
-_NOT_FIRED = Text(
+_NOT_FIRED = tr(
     "the source does not confirm the event, and the trigger is not sent again",
-    "전원 공급기에서 인가가 확인되지 않았으며 트리거를 다시 보내지 않음",
+    ko="전원 공급기에서 인가가 확인되지 않았으며 트리거를 다시 보내지 않음",
 )
-_NOT_MEASURED = Text(
-    "the source could not be read while the event lasted", "인가 중에 전원 공급기의 출력을 측정하지 못함"
+_NOT_MEASURED = tr(
+    "the source could not be read while the event lasted", ko="인가 중에 전원 공급기의 출력을 측정하지 못함"
 )
 
 

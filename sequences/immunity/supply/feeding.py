@@ -14,7 +14,7 @@ from emclab.files.schema import Amperes, Hertz, Seconds, Volts
 from emclab.roles.power_source import AC_SOURCE, DC_SOURCE, PowerSource, Supply
 from emclab.sequence_api import Context, Needs
 from emclab.session import PlannedTest, Session
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 from ..base import ImmunitySettings
@@ -67,9 +67,10 @@ def nominal_v(test: PlannedTest, session: Session) -> float | None:
 
 def no_voltage(test: PlannedTest) -> Text:
     name = test.port.name
-    return Text(
-        f"the voltage of the port '{name}' is not known: give it a rated_voltage in the session",
-        f"'{name}' 포트의 전압을 알 수 없음: 세션에 rated_voltage를 입력하십시오",
+    return tr(
+        "the voltage of the port '{name}' is not known: give it a rated_voltage in the session",
+        name=name,
+        ko="'{name}' 포트의 전압을 알 수 없음: 세션에 rated_voltage를 입력하십시오",
     )
 
 
@@ -82,9 +83,9 @@ def supply_of(test: PlannedTest, voltage_v: float, frequency_hz: float) -> Suppl
 def supply_words(supply: Supply) -> Text:
     voltage = format_quantity(supply.voltages_v[0] * math.sqrt(supply.phases), "V", 4)
     if not supply.frequency_hz:
-        return Text(f"{voltage} d.c.", f"직류 {voltage}")
+        return tr("{voltage} d.c.", voltage=voltage, ko="직류 {voltage}")
     words = f"{voltage} {supply.frequency_hz:g} Hz"
-    return Text(f"{words}, three-phase", f"3상 {words}") if supply.phases == 3 else Text(words)
+    return tr("{words}, three-phase", words=words, ko="3상 {words}") if supply.phases == 3 else Text(words)
 
 
 def _quantity(*values: object) -> float | None:
@@ -109,7 +110,14 @@ def choose_source(
                 return name
     called = f"{role.name} '{settings.source}'" if settings.source else role.name
     load = Text.join([supply_words(supply), f"{current_a:g} A" if current_a else ""], ", ")
-    needs.lack(Text(f"the bench has no {called} for {load}", f"시험 설비에 {load.to('ko')}용 {called} 없음"))
+    needs.lack(
+        tr(
+            "the bench has no {called} for {load}",
+            called=called,
+            load=load,
+            ko="시험 설비에 {load}용 {called} 없음",
+        )
+    )
     return ""
 
 
@@ -135,9 +143,12 @@ class Feeder:
 
     def feed(self, supply: Supply) -> None:
         port, words = self.context.test.port.name, supply_words(supply)
-        instruction = Text(
-            f"Feed the port '{port}' from {self.name}, which will put out {words}.",
-            f"'{port}' 포트의 전원을 {self.name}에 연결하십시오. {words.to('ko')}이(가) 출력됩니다.",
+        instruction = tr(
+            "Feed the port '{port}' from {name}, which will put out {words}.",
+            port=port,
+            name=self.name,
+            words=words,
+            ko="'{port}' 포트의 전원을 {name}에 연결하십시오. {words}이(가) 출력됩니다.",
         )
         self.context.operator.arrange(instruction, **{self.name: port})
         try:
@@ -175,9 +186,11 @@ class Feeder:
         """A source in the session's `[wiring]` is wired for good, and the lab sees to the EUT's supply."""
         operator, port = self.context.operator, self.context.test.port.name
         if operator.is_present and operator.setup.get(self.name) == port and self.name not in session.wiring:
-            instruction = Text(
-                f"{self.name} is off. Give the port '{port}' its usual supply again, and start the EUT.",
-                f"{self.name}의 출력이 꺼졌습니다. '{port}' 포트에 평소의 전원을 다시 연결하고 시험기자재를 기동하십시오.",
+            instruction = tr(
+                "{name} is off. Give the port '{port}' its usual supply again, and start the EUT.",
+                name=self.name,
+                port=port,
+                ko="{name}의 출력이 꺼졌습니다. '{port}' 포트에 평소의 전원을 다시 연결하고 시험기자재를 기동하십시오.",
             )
             with suppress(NeedsOperator):
                 operator.arrange(instruction, **{self.name: "none"})

@@ -13,7 +13,7 @@ from emclab.roles.power_source import Supply
 from emclab.roles.tone_source import LF_GENERATOR
 from emclab.rulebook.requirements.requirement import Requirement
 from emclab.sequence_api import Needs
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 from ..base import ImmunitySequence, SetupLines
@@ -43,9 +43,9 @@ _MOST_HARMONICS = 5000
 _HIGHEST_OVER_NOMINAL = 122 / 115  # of an aircraft's a.c. supply
 
 _COUPLINGS = {
-    "series": Text("in series with the supply", "전원과 직렬"),
-    "line-line": Text("line to line", "선-선 간"),
-    "line-earth": Text("line to earth", "선-접지 간"),
+    "series": tr("in series with the supply", ko="전원과 직렬"),
+    "line-line": tr("line to line", ko="선-선 간"),
+    "line-earth": tr("line to earth", ko="선-접지 간"),
 }
 
 _Step = Annotated[Percent, Field(ge=0.1, le=10)]
@@ -100,9 +100,11 @@ class LowFrequency(ImmunitySequence):
         given_v = getattr(self.settings, "highest_voltage", None) or self.nominal_v or 0.0
         declared_v = nominal_v(self.test, self.session) or self.nominal_v or 0.0
         if given_v < 0.99 * declared_v and any(one.unit == "%" for one in self.test.requirements):
-            yield Text(
-                f"levels as a share of {given_v:g} V, not of the port's {declared_v:g} V",
-                f"포트 전압 {declared_v:g} V가 아닌 {given_v:g} V 기준의 시험 레벨",
+            yield tr(
+                "levels as a share of {given_v:g} V, not of the port's {declared_v:g} V",
+                given_v=given_v,
+                declared_v=declared_v,
+                ko="포트 전압 {declared_v:g} V가 아닌 {given_v:g} V 기준의 시험 레벨",
             )
 
     def equip(self, needs: Needs) -> None:
@@ -114,7 +116,7 @@ class LowFrequency(ImmunitySequence):
     def setup(self) -> SetupLines:
         shares = [one for one in self.test.requirements if one.unit == "%"]
         whole = [format_quantity(100 * self.volts_per_level(one), "V", 4) for one in shares]
-        return [(Text("100 % is", "100 % 기준 전압"), f"{whole[0]} r.m.s.")] if whole else []
+        return [(tr("100 % is", ko="100 % 기준 전압"), f"{whole[0]} r.m.s.")] if whole else []
 
     def expose(self, trial: Trial) -> None:
         context = trial.context
@@ -153,7 +155,11 @@ class LowFrequency(ImmunitySequence):
             needs.instrument(wanted)
         else:
             needs.lack(
-                Text(f"the bench has no lf_generator '{wanted}'", f"시험 설비에 lf_generator '{wanted}' 없음")
+                tr(
+                    "the bench has no lf_generator '{wanted}'",
+                    wanted=wanted,
+                    ko="시험 설비에 lf_generator '{wanted}' 없음",
+                )
             )
         steady = next(filter(None, map(self._steady, requirements)), None)
         return wanted, choose_source(
@@ -175,12 +181,16 @@ class LowFrequency(ImmunitySequence):
         parts = (requirement.source_ohm, "Ω"), (requirement.capacitor_f, "F")
         network = " + ".join(format_quantity(value, unit) for value, unit in parts if value)
         how, port = Text.join([_COUPLINGS.get(coupling, coupling), line, network], ", "), self.test.port.name
-        sense = Text("across the port", "포트 양단")
+        sense = tr("across the port", ko="포트 양단")
         if network:
-            sense = Text("on the generator's side of the network", "결합 회로의 발생기 쪽")
-        instruction = Text(
-            f"Couple {generator} to the port '{port}': {how}. Put its sense leads {sense}.",
-            f"{generator}을(를) '{port}' 포트에 결합하십시오: {how.to('ko')}. 감지선은 {sense.ko}에 연결하십시오.",
+            sense = tr("on the generator's side of the network", ko="결합 회로의 발생기 쪽")
+        instruction = tr(
+            "Couple {generator} to the port '{port}': {how}. Put its sense leads {sense}.",
+            generator=generator,
+            port=port,
+            how=how,
+            sense=sense,
+            ko="{generator}을(를) '{port}' 포트에 결합하십시오: {how}. 감지선은 {sense}에 연결하십시오.",
         )
         wiring = {generator: port, "lf_coupling": " ".join(filter(None, [coupling, line, network]))}
         (frequencies, dwell_s), steady = self.dwells(requirement), self._steady(requirement)

@@ -10,7 +10,7 @@ from emclab.bench.paths.coil import CoilPath
 from emclab.roles.tone_source import COIL_SOURCE
 from emclab.rulebook.requirements.requirement import Requirement
 from emclab.sequence_api import Needs
-from emclab.text import Text
+from emclab.text import Text, tr
 
 from ..base import ImmunitySequence, ImmunitySettings, SetupLines
 from ..exposures import Trial
@@ -42,7 +42,7 @@ class MagneticField(ImmunitySequence):
 
     def setup(self) -> SetupLines:
         coil = self._coil
-        return [(Text("Coil", "유도 코일"), f"{coil.name}, {coil.coil_factor:g} (A/m)/A")] if coil else []
+        return [(tr("Coil", ko="유도 코일"), f"{coil.name}, {coil.coil_factor:g} (A/m)/A")] if coil else []
 
     def expose(self, trial: Trial) -> None:
         bench = trial.context.bench.file
@@ -68,11 +68,13 @@ class MagneticField(ImmunitySequence):
 
     def _stresses(self, coil: CoilPath, source: str) -> Iterator[Stress]:
         for axis in _AXES:
-            instruction = Text(
-                f"Connect the coil '{coil.name}' to {source}, with the EUT at its centre and the field along "
-                f"the EUT's {axis} axis.",
-                f"코일 '{coil.name}'을(를) {source}에 연결하고, 시험기자재를 중앙에 두어 자기장이 {axis}축 방향이 "
-                "되게 하십시오.",
+            instruction = tr(
+                "Connect the coil '{coil}' to {source}, with the EUT at its centre and the field "
+                "along the EUT's {axis} axis.",
+                coil=coil.name,
+                source=source,
+                axis=axis,
+                ko="코일 '{coil}'을(를) {source}에 연결하고, 시험기자재를 중앙에 두어 자기장이 {axis}축 방향이 되게 하십시오.",
             )
             wiring = {source: coil.name, "coil_axis": axis}
             for requirement in self.test.requirements:

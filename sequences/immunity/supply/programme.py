@@ -13,7 +13,7 @@ from emclab.bench import BenchFile
 from emclab.roles.power_source import Supply
 from emclab.rulebook.requirements.requirement import Requirement
 from emclab.sequence_api import Needs
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 from ..base import ImmunitySequence, SetupLines
@@ -99,7 +99,7 @@ class ProgrammeSequence(ImmunitySequence):
         return float(total_s)
 
     def setup(self) -> SetupLines:
-        return [(Text("Supply", "시험 전원"), Text.join(map(supply_words, self.supplies)))]
+        return [(tr("Supply", ko="시험 전원"), Text.join(map(supply_words, self.supplies)))]
 
     def expose(self, trial: Trial) -> None:
         context = trial.context

@@ -10,7 +10,7 @@ from emclab.roles.power_source import NO_TROUBLE, Supply
 from emclab.roles.pulse_generator import CannotApply
 from emclab.roles.tone_source import ToneReading, ToneSource
 from emclab.sequence_api import Context
-from emclab.text import Text
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 from ..stress import Applied, Rig, Stress
@@ -108,7 +108,9 @@ class ToneRig(Rig):
         reading = self._source.read()
         if must_be_on and not reading.is_on:
             name = self._name
-            raise self._failure(reading.trouble or Text(f"{name} turned itself off", f"{name}의 출력이 꺼짐"))
+            raise self._failure(
+                reading.trouble or tr("{name} turned itself off", name=name, ko="{name}의 출력이 꺼짐")
+            )
         return reading
 
     def _failure(self, problem: Text) -> Inconclusive:
@@ -120,26 +122,42 @@ class ToneRig(Rig):
         found, asked = (format_quantity(value, unit, 4) for value in (reading.level, target))
         if reading.level > _HIGHEST**2 * target:  # which could fail a sound EUT
             raise self._failure(
-                Text(f"{self._name} gave {found} for {asked}", f"{self._name} 출력 {found} (목표 {asked})")
+                tr(
+                    "{name} gave {found} for {asked}",
+                    name=self._name,
+                    found=found,
+                    asked=asked,
+                    ko="{name} 출력 {found} (목표 {asked})",
+                )
             )
         if not reading.level >= target * (1 - 1e-9):
-            return Text(f"only {found} of {asked} was reached", f"{asked} 중 {found}까지만 도달함")
+            return tr(
+                "only {found} of {asked} was reached",
+                found=found,
+                asked=asked,
+                ko="{asked} 중 {found}까지만 도달함",
+            )
         if frequency_hz and not abs(reading.frequency_hz - frequency_hz) <= _FREQUENCY_SHARE * frequency_hz:
             measured = format_quantity(reading.frequency_hz, "Hz", 5)
-            return Text(f"the frequency was {measured}", f"실제 주파수 {measured}")
+            return tr("the frequency was {measured}", measured=measured, ko="실제 주파수 {measured}")
         return NO_TROUBLE
 
 
 def _too_much(current_a: float, highest_a: float) -> Text:
-    return Text(
-        f"it takes {current_a:.4g} A, and the coil carries only {highest_a:.4g} A",
-        f"{current_a:.4g} A가 필요하나 코일의 허용 전류는 {highest_a:.4g} A",
+    return tr(
+        "it takes {current_a:.4g} A, and the coil carries only {highest_a:.4g} A",
+        current_a=current_a,
+        highest_a=highest_a,
+        ko="{current_a:.4g} A가 필요하나 코일의 허용 전류는 {highest_a:.4g} A",
     )
 
 
 def _no_response(name: str, level: float, drive: float, unit: str) -> Text:
     found, put = (format_quantity(value, unit, 3) for value in (level, drive))
-    return Text(
-        f"{name} measures {found} with {put} set, so it was not raised: check the leads and the coupling",
-        f"{name}: 설정 {put}에 측정값 {found}이므로 출력을 올리지 않음. 배선과 결합 상태를 확인하십시오",
+    return tr(
+        "{name} measures {found} with {put} set, so it was not raised: check the leads and the coupling",
+        name=name,
+        found=found,
+        put=put,
+        ko="{name}: 설정 {put}에 측정값 {found}이므로 출력을 올리지 않음. 배선과 결합 상태를 확인하십시오",
     )

@@ -7,7 +7,7 @@ from functools import partial
 
 from emclab.roles.power_source import Programme, Segment, Supply
 from emclab.rulebook.requirements.requirement import Requirement
-from emclab.text import Text
+from emclab.text import Text, tr
 
 from ..stress import Stress
 from .event_rig import Event, SteadyRig
@@ -29,7 +29,7 @@ class Variations(ProgrammeSequence):
 
     def unfit(self, requirement: Requirement) -> Text | None:
         if requirement.ripple_percent if is_alternating(self.test) else requirement.frequency_percent:
-            return Text("it is for the other kind of supply, a.c. or d.c.", "교류·직류의 종류가 맞지 않음")
+            return tr("it is for the other kind of supply, a.c. or d.c.", ko="교류·직류의 종류가 맞지 않음")
         return None
 
     def steps(self, requirement: Requirement, steady: Supply) -> Iterator[list[Stress]]:
@@ -93,7 +93,7 @@ def _stairs(requirement: Requirement, percent: float) -> list[float]:
 
 def _conditions(requirement: Requirement) -> Text:
     step, rate = requirement.step_percent, requirement.rate_percent_per_s
-    steps = Text(f"steps of up to {step:g} %", f"최대 스텝 {step:g} %") if step else ""
+    steps = tr("steps of up to {step:g} %", step=step, ko="최대 스텝 {step:g} %") if step else ""
     return Text.join([steps, f"{rate:g} %/s" if rate else ""], ", ")
 
 
@@ -105,12 +105,12 @@ class Unbalance(ProgrammeSequence):
         duration: Duration = 60.0
 
     def unfit(self, requirement: Requirement) -> Text | None:
-        return None if phases_of(self.test) == 3 else Text("the port is not three-phase", "3상 포트가 아님")
+        return None if phases_of(self.test) == 3 else tr("the port is not three-phase", ko="3상 포트가 아님")
 
     def steps(self, requirement: Requirement, steady: Supply) -> Iterator[list[Stress]]:
         hold_s = self.at_least(requirement.duration_s, "duration")
         for line in range(3):
-            position = Text(f"L{line + 1} highest", f"L{line + 1} 최대")
+            position = tr("L{line} highest", line=line + 1, ko="L{line} 최대")
             event = Event(steady, partial(_unbalanced, steady, line, hold_s))
             yield [
                 Stress(
@@ -140,7 +140,7 @@ class GradualShutdown(ProgrammeSequence):
     def unfit(self, requirement: Requirement) -> Text | None:
         if requirement.fall_s and requirement.duration_s and requirement.rise_s:
             return None
-        return Text("it needs fall, duration and rise", "fall, duration, rise가 모두 필요함")
+        return tr("it needs fall, duration and rise", ko="fall, duration, rise가 모두 필요함")
 
     def steps(self, requirement: Requirement, steady: Supply) -> Iterator[list[Stress]]:
         fall_s, off_s, rise_s = (
@@ -153,8 +153,12 @@ class GradualShutdown(ProgrammeSequence):
             )
 
         fall, off, rise = map(lasting, (fall_s, off_s, rise_s))
-        position = Text(
-            f"down in {fall}, off for {off}, up in {rise}", f"하강 {fall}, 차단 {off}, 상승 {rise}"
+        position = tr(
+            "down in {fall}, off for {off}, up in {rise}",
+            fall=fall,
+            off=off,
+            rise=rise,
+            ko="하강 {fall}, 차단 {off}, 상승 {rise}",
         )
         event = Event(steady, programme_at, _REST_S)
         yield [Stress(requirement, position, requirement.level or 0.0, nominal=100, details=event)]
