@@ -17,11 +17,6 @@ class Simulator(WireDevice):
         self.serial = entry.serial or "000000"
         super().__init__(entry.name, clock=world.clock, lock=world.lock)
 
-    @property
-    def output_is_on(self) -> bool:
-        """RF, high voltage, a disturbed supply or motion, right now."""
-        return False
-
 
 class ScpiSimulator(Simulator, ScpiDevice):
     maker_and_model: ClassVar[str] = ""

@@ -1,17 +1,13 @@
-"""Power amplifiers: Bonn Elektronik's, and any that is switched by hand."""
+"""Bonn Elektronik power amplifiers."""
 
 import re
-from contextlib import suppress
 
 from emclab.bench.interlocks import InterlockOpen
-from emclab.errors import InstrumentFault, NeedsOperator
-from emclab.roles.instrument import Instrument
+from emclab.errors import InstrumentFault
 from emclab.roles.rf import AmplifierRating
-from emclab.text import tr
-from emclab.units import format_quantity
 
 from ..base import LinkedDriver, LinkOptions
-from ..link import OutOfRange
+from .base import BandedAmplifier
 
 _HEALTHY = "SYSTEM_OK"
 _SWITCHING_S = 10.0
@@ -19,18 +15,7 @@ _POLL_S = 0.25
 _STANDBY_POLLS = 10
 
 
-class _Banded(Instrument):
-    roles = ("amplifier",)
-    needs_calibration = False
-
-    def band_of(self, frequency_hz: float) -> int:
-        if band := self.options.band_of(frequency_hz):
-            return int(band)
-        at = format_quantity(frequency_hz, "Hz")
-        raise OutOfRange(f"{self.name} has no band that holds {at}. Check its bands in the bench file.")
-
-
-class BonnAmplifier(LinkedDriver, _Banded):
+class BonnAmplifier(LinkedDriver, BandedAmplifier):
     driver = "bonn-amplifier"
     identity_pattern = r"BONN|\bB[LS][WM]?A\b"
     has_output = True
@@ -107,37 +92,3 @@ def _status_words(reply: str) -> str:
     if not re.fullmatch(r"[A-Za-z][\w .,:+/-]{2,80}", reply):
         raise ValueError(reply)
     return reply.upper()
-
-
-class ManualAmplifier(_Banded):
-    """Software cannot switch it off. It is the generator that takes the RF away."""
-
-    driver = "manual-amplifier"
-    rests_on = "No commands: it prompts the operator."
-    has_address = False
-
-    class Options(AmplifierRating):
-        pass
-
-    def open(self) -> None:
-        self.identity = "switched by hand"
-
-    def operate(self, band: int) -> None:
-        name, has_bands = self.name, len(self.options.bands) > 1
-        instruction = tr("Switch {name} to operate.", name=name, ko="{name}을(를) 동작 상태로 바꾸십시오.")
-        if has_bands:
-            instruction = tr(
-                "Put {name} in standby, select band {band}, and switch it to operate.",
-                name=name,
-                band=band,
-                ko="{name}을(를) 대기 상태에서 대역 {band}(으)로 바꾼 뒤 동작시키십시오.",
-            )
-        self.surroundings.operator.arrange(instruction, **{name: f"band {band}" if has_bands else "on"})
-
-    def standby(self) -> None:
-        instruction = tr("Put {name} in standby.", name=self.name, ko="{name}을(를) 대기 상태로 바꾸십시오.")
-        with suppress(NeedsOperator):  # with nobody there, nobody can touch its output either
-            self.surroundings.operator.arrange(instruction, **{self.name: "standby"})
-
-    def check(self) -> None:
-        """Only the forward power shows what it does."""

@@ -1,18 +1,14 @@
 """A LISN whose line is switched by hand."""
 
-from emclab.roles.instrument import Instrument
 from emclab.roles.lisn import line_key
 from emclab.text import tr
 
+from ..manual import ManualInstrument
 
-class ManualLisn(Instrument):
+
+class ManualLisn(ManualInstrument):
     driver = "manual-lisn"
     roles = ("lisn",)
-    rests_on = "No commands: it prompts the operator."
-    has_address = False
-
-    def open(self) -> None:
-        self.identity = "switched by hand"
 
     def select_line(self, line: str) -> None:
         instruction = tr(

@@ -8,16 +8,14 @@ from emclab.roles.positioner import Polarisation
 from emclab.text import Text, tr
 from emclab.units import parse_quantity
 
+from ..manual import ManualInstrument
 from .travel import Axis, MastTravel, SlideTravel, TurntableTravel
 
 
-class _Manual(Axis):
-    rests_on = "No commands: it prompts the operator."
+class _Manual(ManualInstrument, Axis):
+    shown_identity = "moved by hand"
     is_motorised = False
     is_moving = False
-
-    def open(self) -> None:
-        self.identity = "moved by hand"
 
     def position(self) -> float:
         """Where it was last asked to be; before that, its lowest."""

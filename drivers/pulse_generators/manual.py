@@ -3,18 +3,18 @@
 from dataclasses import asdict
 
 from emclab.errors import BenchError
-from emclab.roles.instrument import Instrument
 from emclab.roles.pulse_generator import Progress, PulseOptions, Train, limited, safety_circuit_open
 from emclab.text import Text, tr
+
+from ..manual import ManualInstrument
 
 _OUTCOMES = ("all fired", "fewer", "limited", "safety circuit")
 
 
-class ManualPulseGenerator(Instrument):
+class ManualPulseGenerator(ManualInstrument):
     driver = "manual-pulse-generator"
     roles = ("pulse_generator",)
-    rests_on = "No commands: it prompts the operator."
-    has_address = False
+    shown_identity = "worked by hand"
     has_output = True
 
     class Options(PulseOptions):
@@ -23,9 +23,6 @@ class ManualPulseGenerator(Instrument):
     _train: Train | None = None
     _progress = Progress(0, False)
     _may_be_on = False
-
-    def open(self) -> None:
-        self.identity = "worked by hand"
 
     def load(self, train: Train) -> None:
         self._train, self._progress = None, Progress(0, False)

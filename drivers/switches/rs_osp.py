@@ -1,10 +1,8 @@
-"""RF switches: the R&S OSP, and one worked by hand."""
+"""The R&S OSP switch unit."""
 
 import re
 
 from emclab.errors import InputError, InstrumentFault
-from emclab.roles.instrument import Instrument
-from emclab.text import tr
 
 from ..base import ScpiDriver
 
@@ -31,20 +29,3 @@ class RsOsp(ScpiDriver):
         closed = self.scpi.numbers(f"ROUT:CLOS? (@{channels})")
         if list(closed) != [1] * len(re.findall(r"\d{4}", channels)):
             raise InstrumentFault(f"{self.link}: a relay of {channels} did not switch")
-
-
-class ManualSwitch(Instrument):
-    driver = "manual-switch"
-    roles = ("rf_switch",)
-    rests_on = "No commands: it prompts the operator."
-    has_address = False
-    needs_calibration = False
-
-    def open(self) -> None:
-        self.identity = "switched by hand"
-
-    def select(self, route: str) -> None:
-        instruction = tr(
-            "Set {name} to '{route}'.", name=self.name, route=route, ko="{name}을(를) '{route}'에 맞추십시오."
-        )
-        self.surroundings.operator.arrange(instruction, **{self.name: route})

@@ -1,16 +1,14 @@
 """Declaring a simulated instrument's SCPI commands and settings, and finding them by header."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, Generic, Self, TypeVar, overload
+from typing import Any, Generic, Protocol, Self, TypeVar, overload
 
 from .parameters import Integer, Number, Parameter
 from .status import ScpiError
 from .syntax import HeaderPattern, header_pattern
-
-if TYPE_CHECKING:
-    from .scpi import ScpiDevice
 
 T = TypeVar("T")
 F = TypeVar("F", bound=Callable[..., Any])
@@ -49,15 +47,10 @@ def command(pattern: str, *parameters: Parameter[Any]) -> Callable[[F], F]:
     return mark
 
 
-class Values(dict[Any, T]):
-    """A setting's values by header suffix. One that was never set has the default."""
+class _Device(Protocol):
+    stored: dict[str, dict[Any, Any]]  # each setting's values, by header suffix
 
-    def __init__(self, default: T) -> None:
-        super().__init__()
-        self._default = default
-
-    def __missing__(self, suffix: object) -> T:
-        return self._default
+    def changed(self, name: str) -> None: ...
 
 
 class Declared(Generic[T]):
@@ -73,9 +66,9 @@ class Declared(Generic[T]):
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
 
-    def _values(self, device: "ScpiDevice") -> Values[T]:
+    def _values(self, device: _Device) -> dict[Any, T]:
         if self.name not in device.stored:
-            device.stored[self.name] = Values(self.default)
+            device.stored[self.name] = defaultdict(lambda: self.default)
         return device.stored[self.name]
 
     def _key(self, suffixes: tuple[int, ...]) -> object:
@@ -88,7 +81,7 @@ class Declared(Generic[T]):
         value: T = values_of([self.parameter], arguments)[0]
         return value
 
-    def _write(self, device: "ScpiDevice", suffixes: tuple[int, ...], arguments: tuple[str, ...]) -> None:
+    def _write(self, device: _Device, suffixes: tuple[int, ...], arguments: tuple[str, ...]) -> None:
         values, key = self._values(device), self._key(suffixes)
         before, values[key] = values[key], self._parse(arguments)
         try:
@@ -97,7 +90,7 @@ class Declared(Generic[T]):
             values[key] = before
             raise
 
-    def _query(self, device: "ScpiDevice", suffixes: tuple[int, ...], arguments: tuple[str, ...]) -> object:
+    def _query(self, device: _Device, suffixes: tuple[int, ...], arguments: tuple[str, ...]) -> object:
         if not arguments:
             return self.parameter.reply(self._values(device)[self._key(suffixes)])
         if not isinstance(self.parameter, Number | Integer) or not arguments[0][0].isalpha():
@@ -111,11 +104,11 @@ class setting(Declared[T]):
     @overload
     def __get__(self, device: None, owner: type) -> Self: ...
     @overload
-    def __get__(self, device: "ScpiDevice", owner: type) -> T: ...
-    def __get__(self, device: "ScpiDevice | None", owner: type) -> Self | T:
+    def __get__(self, device: _Device, owner: type) -> T: ...
+    def __get__(self, device: _Device | None, owner: type) -> Self | T:
         return self if device is None else self._values(device)[None]
 
-    def __set__(self, device: "ScpiDevice", value: T) -> None:
+    def __set__(self, device: _Device, value: T) -> None:
         self._values(device)[None] = value
 
 
@@ -128,8 +121,8 @@ class settings(Declared[T]):
     @overload
     def __get__(self, device: None, owner: type) -> Self: ...
     @overload
-    def __get__(self, device: "ScpiDevice", owner: type) -> Values[T]: ...
-    def __get__(self, device: "ScpiDevice | None", owner: type) -> Self | Values[T]:
+    def __get__(self, device: _Device, owner: type) -> dict[Any, T]: ...
+    def __get__(self, device: _Device | None, owner: type) -> Self | dict[Any, T]:
         return self if device is None else self._values(device)
 
 

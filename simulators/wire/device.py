@@ -32,6 +32,11 @@ class WireDevice:
         self._unlocked = threading.Condition(self.lock)
         self._client_left: Callable[[], bool] = lambda: False
 
+    @property
+    def output_is_on(self) -> bool:
+        """Whether it is now putting out RF or high voltage, disturbing the supply, or moving."""
+        return False
+
     def take_message(self, buffer: bytearray) -> bytes | None:
         """Removes the first whole message from `buffer`, and returns it without its terminator."""
         end = buffer.find(self.terminator)

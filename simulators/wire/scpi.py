@@ -7,7 +7,7 @@ from typing import Any
 
 from emclab.clock import Clock
 
-from .commands import CommandTable, Values, command
+from .commands import CommandTable, command
 from .device import WireDevice
 from .parameters import Integer, Parameter, format_reply
 from .status import OPERATION_COMPLETE, Register, ScpiError, Status
@@ -27,7 +27,7 @@ class ScpiDevice(WireDevice):
 
     def __init__(self, name: str, *, clock: Clock, lock: "threading.RLock | None" = None) -> None:
         super().__init__(name, clock=clock, lock=lock)
-        self.stored: dict[str, Values[Any]] = {}
+        self.stored: dict[str, dict[Any, Any]] = {}
         self.status = Status()
         self._table = CommandTable(type(self))
         self._busy_until: float | None = None

@@ -4,7 +4,7 @@ import threading
 import zlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
+from typing import Any, ClassVar, TypeVar, cast
 
 import numpy as np
 
@@ -16,8 +16,7 @@ from emclab.files.toml.reader import read_toml, validate
 from emclab.plugins import find_plugins
 from emclab.session import Session
 
-if TYPE_CHECKING:
-    from ..instrument import Simulator
+from ..wire import WireDevice
 
 SomePart = TypeVar("SomePart", bound="Part")
 
@@ -62,7 +61,7 @@ class World:
         self.session = session
         self.lock = threading.RLock()  # held while any simulator handles a message
         self.setup: dict[str, str] = {}  # what people have wired up; a missing key means the obvious
-        self.simulators: dict[str, Simulator] = {}
+        self.simulators: dict[str, WireDevice] = {}
         self._part_types = find_plugins("emclab.simulators", Part)
         self._parts: dict[type[Part], Part] = {}
 

@@ -1,0 +1,17 @@
+"""An RF switch that is worked by hand."""
+
+from emclab.text import tr
+
+from ..manual import ManualInstrument
+
+
+class ManualSwitch(ManualInstrument):
+    driver = "manual-switch"
+    roles = ("rf_switch",)
+    needs_calibration = False
+
+    def select(self, route: str) -> None:
+        instruction = tr(
+            "Set {name} to '{route}'.", name=self.name, route=route, ko="{name}을(를) '{route}'에 맞추십시오."
+        )
+        self.surroundings.operator.arrange(instruction, **{self.name: route})

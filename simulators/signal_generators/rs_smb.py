@@ -1,0 +1,50 @@
+"""A simulated R&S SMB100A, SMA100A or SMA100B signal generator."""
+
+from emclab.roles.instrument import SIMULATED_MARK, InstrumentEntry
+
+from ..wire import Boolean, Keyword, Number, ScpiError, command, setting
+from ..world.world import World
+from .base import Level, SimulatedGenerator
+
+
+class SimulatedSmb(SimulatedGenerator):
+    drivers = ("rs-smb",)
+
+    limit_dbm = setting("[SOURce<1-1>:]POWer:LIMit[:AMPLitude]", Number(-145, 30, "dBm", step=0.01), 30.0)
+    am_source = setting("[SOURce<1-1>:]AM<1-1>:SOURce", Keyword("INTernal|EXTernal|LF1"), "INT")
+    attenuator = setting("OUTPut<1-1>:AMODe", Keyword("AUTO|FIXed"), "AUTO")
+    lf_is_on = setting("[SOURce<1-1>:]LFOutput<1-1>[:STATe]", Boolean(), False)
+    lf_shape = setting("[SOURce<1-1>:]LFOutput<1-1>:SHAPe", Keyword("SINE"), "SINE")
+    pulse_mode = setting("[SOURce<1-1>:]PULM:MODE", Keyword("SINGle"), "SING")
+    unit = setting("UNIT:POWer", Keyword("DBM"), "DBM")
+
+    def __init__(self, entry: InstrumentEntry, world: World) -> None:
+        super().__init__(entry, world)
+        self._model = entry.model.upper() if entry.model.upper() in ("SMA100A", "SMA100B") else "SMB100A"
+        self.identity = f"Rohde&Schwarz,{self._model},1406.6000k03/{self.serial},{SIMULATED_MARK}"
+
+    @property
+    def output_dbm(self) -> float:
+        """The level query goes on showing what was asked for."""
+        return min(self.level_dbm, self.limit_dbm)
+
+    def changed(self, name: str) -> None:
+        if name == "am_source" and self.am_source == ("INT" if self._model == "SMA100B" else "LF1"):
+            raise ScpiError(-141, self.am_source)
+        super().changed(name)
+
+    @command("[SOURce:]POWer:POWer", Level(-145, 30, "dBm", step=0.01))
+    def set_level_without_offset(self, level_dbm: float) -> None:
+        self.level_dbm = level_dbm
+        self.changed("level_dbm")
+
+    @command("[SOURce:]POWer:POWer?")
+    def level_without_offset(self) -> float:
+        return self.level_dbm
+
+    @command("OUTPut:PROTection:TRIPped?")
+    def protection_has_tripped(self) -> bool:
+        return False
+
+    @command("OUTPut:PROTection:CLEar")
+    def clear_protection(self) -> None: ...
