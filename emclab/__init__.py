@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from emclab.report import write_report
     from emclab.report.drift import compare, trend
     from emclab.report.formats.junit import write_junit
-    from emclab.rulebook.limits.limit import find_limit
+    from emclab.rulebook.limits.lookup import find_limit
     from emclab.runner import resume, run, start_run
     from emclab.session import load_session
     from emclab.verdict import Verdict
@@ -28,7 +28,7 @@ _MODULES = {
     "planner": ["make_plan"],
     "record": ["Run"],
     "report": ["write_report"],
-    "rulebook.limits.limit": ["find_limit"],
+    "rulebook.limits.lookup": ["find_limit"],
     "runner": ["resume", "run", "start_run"],
     "session": ["load_session"],
     "verdict": ["Verdict"],

@@ -58,7 +58,7 @@ def command(
     from emclab.cli.plots import check_plot_file, plot_levels
     from emclab.detector import Receiver
     from emclab.files import CorrectionEntry, corrected_unit, open_capture, total_correction_db
-    from emclab.rulebook.limits.limit import find_limit
+    from emclab.rulebook.limits.lookup import find_limit
 
     # Whatever can be refused is refused before the long part.
     chosen_limit = find_limit(limit) if limit else None

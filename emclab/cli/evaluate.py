@@ -52,7 +52,7 @@ def command(
     """Judge a saved trace against a limit."""
     from emclab.analysis.traces import evaluate
     from emclab.files import CorrectionEntry, read_traces
-    from emclab.rulebook.limits.limit import find_limit
+    from emclab.rulebook.limits.lookup import find_limit
 
     bandwidth_hz = optional_quantity(bandwidth, "Hz", "--bandwidth")
     traces = read_traces(

@@ -147,7 +147,7 @@ def ripple(
 
     from emclab.analysis.recording import naming
     from emclab.analysis.ripple import measure_ripple
-    from emclab.rulebook.limits.limit import find_limit
+    from emclab.rulebook.limits.lookup import find_limit
 
     line = find_limit(limit).line("peak")
     recording = _open(file, channel, scale, rate, dtype, channels, full_scale)

@@ -4,8 +4,7 @@ from scipy import signal
 
 from emclab.analysis.pulses.transients import measure_transient
 from emclab.analysis.ripple import measure_ripple
-from emclab.rulebook.limits.limit import find_limit
-from emclab.rulebook.limits.lookup import find_entry
+from emclab.rulebook.limits.lookup import find_entry, find_limit
 
 
 def welding(ripple_a, frequency_hz, rate_hz=60e6, seconds=1.2e-3, ringing_a=0.0):

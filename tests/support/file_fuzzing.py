@@ -16,7 +16,7 @@ from emclab.files.captures.reader import is_capture
 from emclab.files.inspection import describe_capture, describe_table
 from emclab.files.schema import Hertz, Schema, Seconds, Versioned
 from emclab.files.toml.reader import load_toml
-from emclab.rulebook.limits.limit import find_limit
+from emclab.rulebook.limits.lookup import find_limit
 from emclab.verdict import Detector
 
 TOKENS = [

@@ -15,7 +15,7 @@ from emclab.rulebook.limits.notes import BandRule, ClampMargin, SiteDistance, To
 from emclab.text import Text, tr
 from emclab.verdict import Detector
 
-__all__ = ["EmissionEntry", "Limit", "LimitLine", "Segment", "find_limit"]
+__all__ = ["EmissionEntry", "Limit", "LimitLine", "Segment"]
 
 Transducer = Literal[
     "lisn",
@@ -229,10 +229,3 @@ class Limit(EmissionEntry):
 
 def users_line_note(own: Limit) -> Text:
     return tr("The line is the user's: {own}.", own=own.id, ko="허용기준 선은 사용자가 제공했다: {own}.")
-
-
-def find_limit(name: str) -> Limit:
-    """A limit by its id, or a lab's own by its file. See `limit_book.find_limit`."""
-    from emclab.rulebook.limits import lookup as limit_book  # which builds on this module
-
-    return limit_book.find_limit(name)

@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 from emclab.analysis.traces import evaluate
 from emclab.errors import InputError
 from emclab.files import Correction, Trace
-from emclab.rulebook.limits.limit import LimitLine, Segment, find_limit
+from emclab.rulebook.limits.limit import LimitLine, Segment
+from emclab.rulebook.limits.lookup import find_limit
 from emclab.text import Text
 
 GRID_HZ = np.append(np.arange(150e3, 30e6, 4500), 30e6)

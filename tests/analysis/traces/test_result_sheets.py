@@ -6,7 +6,7 @@ from example_files import save, workbook
 from emclab.analysis.traces import evaluate
 from emclab.errors import InputError
 from emclab.files import read_correction, read_traces
-from emclab.rulebook.limits.limit import find_limit
+from emclab.rulebook.limits.lookup import find_limit
 
 # Class B allows 56 dBµV quasi-peak and 46 dBµV average here.
 KILOHERTZ = [1000, 1004, 1008, 1012]

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from emclab.errors import InputError
 from emclab.rulebook.entry import ANNEXES
-from emclab.rulebook.limits.limit import Limit, LimitLine, Segment, find_limit
-from emclab.rulebook.limits.lookup import emission_entries, find_entry
+from emclab.rulebook.limits.limit import Limit, LimitLine, Segment
+from emclab.rulebook.limits.lookup import emission_entries, find_entry, find_limit
 
 MHZ = 1e6
 

@@ -3,8 +3,7 @@
 import pytest
 
 from emclab.errors import InputError
-from emclab.rulebook.limits.limit import find_limit
-from emclab.rulebook.limits.lookup import load_limits
+from emclab.rulebook.limits.lookup import find_limit, load_limits
 from emclab.rulebook.limits.selection import resolve_emission
 
 OWN = '''

@@ -6,8 +6,8 @@ import pytest
 from emclab.errors import InputError
 from emclab.rulebook.entry import ANNEXES
 from emclab.rulebook.facts import vocabulary
-from emclab.rulebook.limits.limit import LimitLine, Segment, find_limit
-from emclab.rulebook.limits.lookup import emission_entries
+from emclab.rulebook.limits.limit import LimitLine, Segment
+from emclab.rulebook.limits.lookup import emission_entries, find_limit
 from emclab.rulebook.limits.selection import resolve_emission
 
 MULTIMEDIA = {"class": "B", "small": True, "fm_receiver": "no", "highest_frequency": "50 MHz"}

@@ -3,8 +3,7 @@ import math
 import pytest
 
 from emclab.errors import InputError
-from emclab.rulebook.limits.limit import find_limit
-from emclab.rulebook.limits.lookup import find_entry
+from emclab.rulebook.limits.lookup import find_entry, find_limit
 
 HARMONICS = ["rra2023/4/charging/harmonics", "rra2023/13/harmonics"]
 
