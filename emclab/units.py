@@ -1,16 +1,18 @@
-"""Quantities as people type them (`150 kHz`, `3 V/m`, `1 000 MHz`) to SI floats, and back."""
+"""Converts quantities as people type them (`150 kHz`, `3 V/m`, `1 000 MHz`) to SI floats, and back."""
 
 import math
 import re
 import unicodedata
 from decimal import Decimal
 
+from emclab import korean_input
 from emclab.errors import InputError
 
 _EXPONENTS = {"p": -12, "n": -9, "u": -6, "m": -3, "c": -2, "": 0, "k": 3, "M": 6, "G": 9}
 _OTHER_NAMES: dict[str, dict[str, float]] = {
-    "s": {"sec": 1, "min": 60, "h": 3600, "초": 1, "분": 60, "시간": 3600},
-    "deg": {"°": 1, "도": 1},
+    "s": {"sec": 1, "min": 60, "h": 3600}
+    | {korean_input.SECOND: 1, korean_input.MINUTE: 60, korean_input.HOUR: 3600},
+    "deg": {"°": 1, korean_input.DEGREE: 1},
     "degC": {"°c": 1, "c": 1},
     "Ohm": {"ω": 1, "kω": 1e3, "mω": 1e-3},
     "Hz": {"s/s": 1, "sa/s": 1}
@@ -74,6 +76,10 @@ def format_quantity(value: float, unit: str, digits: int = 7) -> str:
     exponent = min(max(3 * math.floor(math.log10(abs(value)) / 3), -12), 0 if unit in ("s", "m") else 9)
     prefix = next(name for name, power in _EXPONENTS.items() if power == exponent).replace("u", "µ")
     return f"{value / 10.0**exponent:.{digits}g} {prefix}{unit}"
+
+
+def format_hz(frequency_hz: float) -> str:
+    return format_quantity(frequency_hz, "Hz")
 
 
 def format_duration(seconds: float) -> str:

@@ -1,4 +1,4 @@
-"""What a file says, in its own units and signs, and what it leaves unstated."""
+"""Describes a file for `emclab inspect`: what it says, in its own units and signs, and what it leaves out."""
 
 import math
 from dataclasses import replace
@@ -13,7 +13,7 @@ from emclab.files.corrections.reader import stated_interpolation, stated_kind, s
 from emclab.files.tables import formats
 from emclab.files.tables.formats import Contents, read_contents
 from emclab.files.tables.series import Series
-from emclab.files.traces.reader import supply, traces_in
+from emclab.files.traces.reader import traces_in, with_options
 from emclab.files.traces.trace import Trace
 from emclab.files.vocabulary import tidy
 
@@ -33,15 +33,15 @@ def describe_table(
     """A trace, correction or limit file."""
     contents = read_contents(path, frequency_unit)
     traces, blank = traces_in(contents)
-    traces = supply(contents.file, traces, unit, detector, bandwidth_hz) if traces else []
+    traces = with_options(contents.file, traces, unit, detector, bandwidth_hz) if traces else []
     by_name = {series.name: series for series in contents.series}
     content = _content(contents, traces)
     entries, unstated = [], []
     for trace in traces:
         series = by_name[trace.name]
-        entry = _trace_entry(trace) | (
-            _as_correction(contents, series, trace) if content == "correction" else {}
-        )
+        entry = _trace_entry(trace)
+        if content == "correction":
+            entry |= _as_correction(contents, series, trace)
         entries.append(entry)
         unstated += _unstated(content, series, entry)
     return {
@@ -66,11 +66,8 @@ def _content(contents: Contents, traces: list[Trace]) -> str:
     if unit is None and stated_kind(contents, first, unit):
         return "correction"
     headed = all("limit" in tidy(series.heading) for series in contents.series)
-    if (
-        headed
-        or "limit" in contents.format
-        or any(tidy(line).startswith("limit") for line in contents.words[:2])
-    ):
+    titled = any(tidy(line).startswith("limit") for line in contents.words[:2])
+    if headed or titled or "limit" in contents.format:
         return "limit"
     known = any(trace.unit or trace.detector for trace in traces) or not contents.format.endswith("table")
     return "trace" if known else "table"

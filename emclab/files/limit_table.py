@@ -1,15 +1,15 @@
-"""A limit line from a table of corner points."""
+"""Reads limit lines from a table of corner points."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
 from emclab.errors import InputError
+from emclab.files.arrays import Floats
 from emclab.files.corrections.correction import Interpolation
 from emclab.files.corrections.reader import stated_interpolation
 from emclab.files.tables import settings as names
 from emclab.files.tables.formats import read_contents
 from emclab.files.tables.series import Series, in_table_order, require_frequency_unit
-from emclab.files.traces.trace import Floats
 from emclab.files.vocabulary import detector_in, parse_detector, parse_unit
 from emclab.text import Text
 from emclab.verdict import Detector
@@ -17,7 +17,7 @@ from emclab.verdict import Detector
 
 @dataclass(frozen=True, eq=False)
 class LimitTable:
-    """Frequencies ascend. A step is one frequency twice."""
+    """The corner points of one limit line, in rising frequency. A step is one frequency twice."""
 
     name: str
     frequency_hz: Floats
@@ -49,9 +49,8 @@ def _line(file: Path, series: Series, unit: str | None, detector: Detector | Non
     require_frequency_unit(file, series, "frequency_unit=MHz")
     frequency_hz, level = in_table_order(file, series)
     if frequency_hz[0] == frequency_hz[-1]:
-        raise InputError(
-            "a limit line needs two frequencies", file=file, remedy="Give both ends of its range."
-        )
+        remedy = "Give both ends of its range."
+        raise InputError("a limit line needs two frequencies", file=file, remedy=remedy)
     if not (unit := series.unit or unit):
         remedy = "Give it with unit=dBuV, or in the column's heading, like 'QP (dBuV)'."
         raise InputError(f"the unit of '{series.name}' is not stated", file=file, remedy=remedy)

@@ -1,6 +1,7 @@
 """The base of every TOML file's model, and field types that take `150 kHz` and hold SI floats."""
 
 import re
+from collections.abc import Callable
 from datetime import date, datetime
 from pathlib import Path
 from typing import Annotated, Any, ClassVar
@@ -21,13 +22,13 @@ from emclab.units import parse_quantity
 
 
 class Schema(BaseModel):
-    """An unknown key is an error, because a misspelt one would silently change a test."""
+    """The base of a file's model. An unknown key is an error, as a misspelt one would silently change a test."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
 
 
 class Versioned(Schema):
-    """The top of a file. A newer format is refused first, as its new keys would only look misspelt."""
+    """A model of a whole file. A newer `format` is refused first, as its new keys would only look misspelt."""
 
     newest_format: ClassVar[int] = 1
 
@@ -49,6 +50,18 @@ class Versioned(Schema):
 
 def _source_file(info: ValidationInfo) -> Path | None:
     return (info.context or {}).get("file")
+
+
+def for_field(parse: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """`parse` as a validator: pydantic names the key only for a ValueError, not for an InputError."""
+
+    def validator(value: Any) -> Any:
+        try:
+            return parse(value)
+        except InputError as error:
+            raise ValueError(str(error)) from None
+
+    return validator
 
 
 def quantity(unit: str) -> BeforeValidator:
@@ -78,7 +91,7 @@ def as_list(value: Any) -> Any:
 
 
 def _typed_date(value: Any) -> Any:
-    """Year first, with any separator: 2026-03-01, 2026. 3. 1. or 2026년 3월 1일."""
+    """Year first, with any separators: 2026-03-01, 2026. 3. 1., or the Korean for year, month and day."""
     if isinstance(value, datetime):
         return value.date()
     if not isinstance(value, str):

@@ -1,4 +1,4 @@
-"""Bytes and lines from a file, however it was compressed or encoded."""
+"""Reads bytes and lines from a file, however it was compressed or encoded."""
 
 import codecs
 import gzip

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from functools import lru_cache
 
+from emclab import korean_input
 from emclab.errors import InputError, suggest
 from emclab.verdict import Detector
 
@@ -16,50 +17,40 @@ _DECIBEL_UNITS = (
     *("dBV/m", "dBmV/m", "dBuV/m", "dBuA/m", "dB/m", "dBS", "dBS/m", "dBOhm", "dBpW/uV", "dBpT/uV"),
 )
 _LINEAR_UNITS = (
-    "V",
-    "mV",
-    "uV",
-    "kV",
-    "A",
-    "mA",
-    "uA",
-    "W",
-    "mW",
-    "V/m",
-    "mV/m",
-    "uV/m",
-    "A/m",
-    "Ohm",
-    "deg",
+    *("V", "mV", "uV", "kV", "A", "mA", "uA", "W", "mW"),
+    *("V/m", "mV/m", "uV/m", "A/m", "Ohm", "deg"),
 )
 _UNITS = {unit.lower(): unit for unit in (*_DECIBEL_UNITS, *_LINEAR_UNITS, *FREQUENCY_UNITS, *TIME_UNITS)} | {
     **{"dbuvm": "dBuV/m", "dbuam": "dBuA/m", "db1/m": "dB/m", "dbm-1": "dB/m", "dbohms": "dBOhm"},
     **{"db/ohm": "dBS", "db1/ohm": "dBS", "dbua/uv": "dBS", "dbmw": "dBm", "ohms": "Ohm"},
     **{"volt": "V", "volts": "V", "amps": "A", "ampere": "A", "watt": "W", "watts": "W"},
-    **{"°": "deg", "degree": "deg", "degrees": "deg", "sec": "s", "second": "s", "seconds": "s", "초": "s"},
+    **{"°": "deg", "degree": "deg", "degrees": "deg", "sec": "s", "second": "s", "seconds": "s"},
+    korean_input.SECOND: "s",
 }
 _DETECTOR_WORDS: tuple[tuple[str, Detector | None], ...] = (
     (
         r"\b(min|minimum|neg|negative|minus)(peak|pk|hold)?\b|- ?(peak|pk)\b(?<!\w-peak)(?<!\w-pk)|\bpk-$",
         None,
     ),
-    (r"\brms[ /-]?av|\bc(ispr)?[ -]?rms\b|실효 ?평균", "rms_av"),
-    (r"quasi|\b(cispr ?)?q[ .-]?p(k|d|eak)?\b|준 ?첨두|준 ?피크", "qp"),
+    (rf"\brms[ /-]?av|\bc(ispr)?[ -]?rms\b|{korean_input.RMS_AVERAGE}", "rms_av"),
+    (rf"quasi|\b(cispr ?)?q[ .-]?p(k|d|eak)?\b|{korean_input.QUASI_PEAK}", "qp"),
     (r"\brms\b|\bsample\b|\bnormal\b", None),
-    (r"\b(cispr|emi|c)? ?(a\.?v|avg|ave|aver|average)\b|평균", "av"),
-    (r"\b(cispr|auto|max|pos|plus)?(peak|pk)\b|\bpos(itive)?\b|첨두|피크", "peak"),
+    (rf"\b(cispr|emi|c)? ?(a\.?v|avg|ave|aver|average)\b|{korean_input.AVERAGE}", "av"),
+    (rf"\b(cispr|auto|max|pos|plus)?(peak|pk)\b|\bpos(itive)?\b|{korean_input.PEAK}", "peak"),
 )
 _POSITION_WORDS = {
     "L2": r"(l|line|phase) ?2",
     "L3": r"(l|line|phase) ?3",
-    "N": r"n|neutral|중성선?",
-    "H": r"h|hor|horiz|horizontal|수평",
-    "V": r"v|ver|vert|vertical|수직",
-    "L1": r"l|line|live|hot|phase|활선",
+    "N": rf"n|neutral|{korean_input.NEUTRAL}",
+    "H": rf"h|hor|horiz|horizontal|{korean_input.HORIZONTAL}",
+    "V": rf"v|ver|vert|vertical|{korean_input.VERTICAL}",
+    "L1": rf"l|line|live|hot|phase|{korean_input.LIVE}",
 }
-_FREQUENCY_WORD = re.compile(r"freq|fréq|frecuencia|주파수|周波数|频率|^(f|stimulus)$")
-_FREQUENCY_SETTING = re.compile(r"unit|interpol|offset|start|stop|cent(er|re)|span|range|단위|범위")
-_TIME_WORD = re.compile(r"^(times?|t|zeit|시간|x[ -]?axis|seconds?|time ?stamp|time tags.*)$")
+_FREQUENCY_WORD = re.compile(rf"freq|fréq|frecuencia|{korean_input.FREQUENCY}|周波数|频率|^(f|stimulus)$")
+_FREQUENCY_SETTING = re.compile(
+    rf"unit|interpol|offset|start|stop|cent(er|re)|span|range|{korean_input.UNIT_OR_RANGE}"
+)
+_TIME_WORD = re.compile(rf"^(times?|t|zeit|{korean_input.TIME}|x[ -]?axis|seconds?|time ?stamp|time tags.*)$")
 _LAST_WORD = re.compile(r"(.*?)(?:[(\[]([^()\[\]]*)[)\]]|(?:\bin |[ _/,])(\w+))[\s:]*")
 
 
@@ -108,7 +99,7 @@ def without_unit(heading: str) -> str:
 
 def is_frequency_heading(heading: str) -> bool:
     text = tidy(without_unit(heading)).strip("#!%. ")
-    if _FREQUENCY_SETTING.search(text) or re.search(r"bw|bandwidth|step|대역폭", text):
+    if _FREQUENCY_SETTING.search(text) or re.search(rf"bw|bandwidth|step|{korean_input.BANDWIDTH}", text):
         return False
     return unit_in(heading) in FREQUENCY_UNITS or (len(text) < 25 and bool(_FREQUENCY_WORD.search(text)))
 
@@ -131,8 +122,9 @@ def position_in(words: str) -> str | None:
 
 
 def _parted(words: str) -> str:
-    """With spaces where people leave them out: `QP값`, `Peak1`, `peak_dbuv`, `avgDbuv`."""
-    return re.sub(r"_|(?<=[a-z])(?=[\d가-힣]|db[um])|(?<=[\d가-힣])(?=[a-z])", " ", tidy(words))
+    """With spaces where people leave them out: `Peak1`, `peak_dbuv`, `avgDbuv`, or `QP` beside Hangul."""
+    other = rf"[\d{korean_input.SYLLABLES}]"
+    return re.sub(rf"_|(?<=[a-z])(?={other}|db[um])|(?<={other})(?=[a-z])", " ", tidy(words))
 
 
 def detectors_in(words: str) -> set[Detector]:

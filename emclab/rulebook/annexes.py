@@ -1,15 +1,13 @@
-"""Which annexes apply to a product: articles 4 and 5 of the notice."""
+"""Finds the annexes that apply to a product, by articles 4 and 5 of the notice."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from emclab.rulebook.conditions import ALWAYS, Condition
 from emclab.rulebook.entry import ANNEXES, annex_name, text_json
 from emclab.rulebook.facts import Facts, ProductKind, vocabulary
 from emclab.text import Text, tr
-
-__all__ = ["AnnexUse", "Side", "annexes_for"]
 
 Side = Literal["emission", "immunity"]
 SIDES: dict[Side, Text] = {"emission": tr("emission", ko="장해방지"), "immunity": tr("immunity", ko="내성")}
@@ -19,11 +17,13 @@ _GENERIC = {"residential": "1", "industrial": "2"}
 
 @dataclass(frozen=True)
 class AnnexUse:
+    """An annex that applies to a product's emission or immunity, and why."""
+
     annex: str
     side: Side
     why: Text
     when: Condition = ALWAYS
-    """Until the environment is given, annexes 1 and 2 are both listed, each with its own."""
+    """Until the environment is given, annexes 1 and 2 are both listed, each with its own condition."""
 
     def to_json(self) -> dict[str, Any]:
         return {"annex": self.annex, "side": self.side, "why": text_json(self.why)}
@@ -48,9 +48,10 @@ def _needs_generic(kinds: dict[str, ProductKind], side: Side) -> bool:
 
 
 def _generic(side: Side, facts: Facts) -> list[AnnexUse]:
-    why = Text(
-        f"article 5: no product annex covers its {side}",
-        f"제5조: 대상기기별 {SIDES[side].ko} 기준이 없음",
+    why = tr(
+        "article 5: no product annex covers its {side}",
+        side=SIDES[side],
+        ko="제5조: 대상기기별 {side} 기준이 없음",
     )
     if "environment" in facts:
         return [AnnexUse(_GENERIC[str(facts["environment"])], side, why)]
@@ -60,12 +61,16 @@ def _generic(side: Side, facts: Facts) -> list[AnnexUse]:
 def _why(kind: ProductKind) -> Text:
     if not kind.article:
         return kind.name
-    return tr("article {article}: {kind}", article=kind.article, kind=kind.name, ko="제{article}조: {kind}")
+    return tr(
+        "article {article}: {product_kind}",
+        article=kind.article,
+        product_kind=kind.name,
+        ko="제{article}조: {product_kind}",
+    )
 
 
 def _together(uses: list[AnnexUse]) -> AnnexUse:
-    first = uses[0]
-    return AnnexUse(first.annex, first.side, Text.join(use.why for use in uses), first.when)
+    return replace(uses[0], why=Text.join(use.why for use in uses))
 
 
 def annex_names(annexes: Iterable[str]) -> Text:

@@ -1,4 +1,4 @@
-"""When an entry applies: `when = { class = "B", rated_power = "<= 20 kVA", category = ["C1", "C2"] }`.
+"""A condition says when an entry applies: `when = { class = "B", rated_power = "<= 20 kVA" }`.
 
 Every test in a table must hold, and a list of tables means any of them. A condition holds, fails with a
 reason, or cannot be decided until some facts are given.
@@ -15,17 +15,18 @@ from typing import Annotated, Any
 from pydantic import PlainSerializer, PlainValidator
 
 from emclab.errors import InputError
-from emclab.rulebook.facts import Fact, Facts, Value, vocabulary
-from emclab.text import Text
+from emclab.files.schema import for_field
+from emclab.rulebook.facts import Fact, Facts, Value, joined_by_or, vocabulary
+from emclab.text import Text, tr
 
 _COMPARE = {"<=": operator.le, ">=": operator.ge, "<": operator.lt, ">": operator.gt, "=": operator.eq}
-_MOST_TRIALS = 4096
+_MOST_COMBINATIONS = 4096
 _BOUND = re.compile(r"\s*(<=|>=|<|>|=|)(.*)", re.DOTALL)
 
 
 @dataclass(frozen=True)
 class Check:
-    """What one fact has to be: within `bounds` if it is a quantity, else among `values`."""
+    """A test of one fact: it must be within `bounds` if it is a quantity, and otherwise among `values`."""
 
     fact: Fact
     values: tuple[Value, ...] = ()
@@ -43,12 +44,8 @@ class Check:
         """`≤ 20 kVA`, `C1 or C2`"""
         signs = {"<=": "≤ ", ">=": "≥ ", "<": "< ", ">": "> ", "=": ""}
         bounds = ", ".join(f"{signs[sign]}{self.fact.show(bound)}" for sign, bound in self.bounds)
-        shown = [self.fact.show(value) for value in self.values]
-        en, ko = (
-            bounds or " or ".join(s.en for s in shown),
-            bounds or " 또는 ".join(s.to("ko") for s in shown),
-        )
-        return Text(f"other than {en}", f"{ko} 이외") if self.negated else Text(en, ko)
+        wanted = joined_by_or([bounds] if bounds else map(self.fact.show, self.values))
+        return tr("other than {choices}", choices=wanted, ko="{choices} 이외") if self.negated else wanted
 
     def to_json(self) -> Any:
         bounds = ", ".join(f"{sign} {bound:.12g} {self.fact.unit}".strip() for sign, bound in self.bounds)
@@ -58,6 +55,8 @@ class Check:
 
 @dataclass(frozen=True)
 class Outcome:
+    """The result of testing a condition: it holds, fails for a reason, or lacks some facts."""
+
     holds: bool | None
     """None until the `missing` facts are given."""
     reason: Text = Text("")  # noqa: RUF009 (Text is frozen)
@@ -69,6 +68,8 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Condition:
+    """A condition on a product's facts. It holds if every check of any one case holds."""
+
     cases: tuple[tuple[Check, ...], ...] = ((),)
 
     @staticmethod
@@ -115,7 +116,7 @@ class Condition:
             Text.join((Text.join([check.fact.name, check.wanted], ": ") for check in case), ", ")
             for case in self.cases
         ]
-        return Text(Text.join(cases, "; or ").en, Text.join(cases, "; 또는 ").ko)
+        return joined_by_or(filter(None, dict.fromkeys(cases)), before="; ")
 
     def __and__(self, other: "Condition") -> "Condition":
         both = [tuple(dict.fromkeys(mine + theirs)) for mine, theirs in product(self.cases, other.cases)]
@@ -145,14 +146,14 @@ def why_not(failed: Iterable[Check], facts: Facts) -> Text:
     reasons = []
     for key, values in wanted.items():
         fact = vocabulary().facts[key]
-        name, given = fact.name, fact.show(facts[key])
-        en, ko = Text.join(values, " or ").en, Text.join(values, " 또는 ").ko
-        reasons.append(
-            Text(
-                f"{name.en}: {given.en} (applies if {en})",
-                f"{name.to('ko')}: {given.to('ko')} (적용 조건: {ko})",
-            )
+        reason = tr(
+            "{fact}: {given} (applies if {wanted})",
+            fact=fact.name,
+            given=fact.show(facts[key]),
+            wanted=joined_by_or(dict.fromkeys(values)),
+            ko="{fact}: {given} (적용 조건: {wanted})",
         )
+        reasons.append(reason)
     return Text.join(reasons)
 
 
@@ -175,7 +176,7 @@ def _failed(case: tuple[Check, ...], facts: Facts) -> list[Check]:
     return [check for check in case if check.fact.key in facts and not check.holds(facts[check.fact.key])]
 
 
-def _trials(checks: Sequence[Check]) -> list[Value]:
+def _test_values(checks: Sequence[Check]) -> list[Value]:
     """One value for each way in which these checks on one fact can come out."""
     fact = checks[0].fact
     values: list[Value] = [True, False] if fact.type == "bool" else list(fact.choices)
@@ -187,34 +188,35 @@ def _trials(checks: Sequence[Check]) -> list[Value]:
     return list({tuple(check.holds(value) for check in checks): value for value in values}.values())
 
 
-def _trials_by_fact(cases: Sequence[tuple[Check, ...]]) -> dict[str, list[Value]]:
+def _test_values_by_fact(cases: Sequence[tuple[Check, ...]]) -> dict[str, list[Value]]:
     checks: dict[str, list[Check]] = {}
     for check in (check for case in cases for check in case):
         checks.setdefault(check.fact.key, []).append(check)
-    return {key: _trials(on_fact) for key, on_fact in checks.items()}
+    return {key: _test_values(on_fact) for key, on_fact in checks.items()}
 
 
 def example_of(case: tuple[Check, ...]) -> dict[str, Value] | None:
     """Facts for which every check holds, if there can be such."""
-    trials = _trials_by_fact([case])
-    example = {key: value for key in trials for value in trials[key] if not _failed(case, {key: value})}
-    return example if len(example) == len(trials) else None
+    values_of = _test_values_by_fact([case])
+    example = {key: value for key in values_of for value in values_of[key] if not _failed(case, {key: value})}
+    return example if len(example) == len(values_of) else None
 
 
 def _deciding(cases: Sequence[tuple[Check, ...]]) -> tuple[str, ...]:
     """The facts that can change whether any case holds. One that cannot is not worth asking for."""
-    trials = _trials_by_fact(cases)
-    if math.prod(map(len, trials.values())) > _MOST_TRIALS:
-        return tuple(trials)
+    values_of = _test_values_by_fact(cases)
+    if math.prod(map(len, values_of.values())) > _MOST_COMBINATIONS:
+        return tuple(values_of)
     holds = {
-        values: any(not _failed(case, dict(zip(trials, values, strict=True))) for case in cases)
-        for values in product(*trials.values())
+        values: any(not _failed(case, dict(zip(values_of, values, strict=True))) for case in cases)
+        for values in product(*values_of.values())
     }
     return tuple(
         key
-        for i, key in enumerate(trials)
+        for i, key in enumerate(values_of)
         if any(
-            held != holds[(*values[:i], trials[key][0], *values[i + 1 :])] for values, held in holds.items()
+            held != holds[(*values[:i], values_of[key][0], *values[i + 1 :])]
+            for values, held in holds.items()
         )
     )
 
@@ -245,12 +247,5 @@ def _bounds(fact: Fact, wanted: Any) -> tuple[tuple[str, float], ...]:
     return tuple(bounds)
 
 
-def _validate(when: Any) -> Condition:
-    try:
-        return Condition.parse(when)
-    except InputError as error:
-        raise ValueError(str(error)) from None
-
-
-When = Annotated[Condition, PlainValidator(_validate), PlainSerializer(Condition.to_json)]
+When = Annotated[Condition, PlainValidator(for_field(Condition.parse)), PlainSerializer(Condition.to_json)]
 """A model field that holds a condition."""

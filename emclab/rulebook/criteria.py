@@ -10,11 +10,9 @@ from pydantic import Field
 from emclab.files.schema import Schema, Seconds
 from emclab.rulebook.entry import Words, text_json
 
-__all__ = ["Behaviour", "Criterion", "Effect", "strictest_met"]
-
 
 class Behaviour(StrEnum):
-    """What the EUT did during and after the stress, from best to worst."""
+    """The behaviour of the EUT during and after an exposure, from best to worst."""
 
     UNAFFECTED = "unaffected"
     WITHIN_TOLERANCE = "within-tolerance"  # a change was seen, inside the maker's specification
@@ -31,7 +29,7 @@ _RANKS = {behaviour: rank for rank, behaviour in enumerate(Behaviour)}  # a swee
 
 
 class Effect(StrEnum):
-    """What some criteria forbid even though the EUT comes back."""
+    """An effect that some criteria forbid even if the EUT recovers."""
 
     FUNCTION_STOPPED = "function-stopped"  # stopped altogether, as against running out of tolerance
     DATA_LOST = "data-lost"
@@ -40,6 +38,8 @@ class Effect(StrEnum):
 
 
 class Criterion(Schema):
+    """A performance criterion: the worst behaviour of the EUT that passes, and the effects that fail."""
+
     id: str
     letter: str | None = None
     """A to D. None where the annex describes the behaviour without a letter, or names no criterion."""
@@ -65,7 +65,7 @@ class Criterion(Schema):
         recovery_s: float | None = None,
         effects: Mapping[Effect, bool] | None = None,
     ) -> bool | None:
-        """None when it cannot be told, which is no pass.
+        """Whether the behaviour meets this criterion. None means undecided, which is not a pass.
 
         `effects` holds True for each effect seen and False for each one ruled out. An EUT that stayed
         within its specification needs neither `effects` nor `recovery_s`.

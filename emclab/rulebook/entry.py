@@ -1,9 +1,10 @@
-"""What every rulebook entry has: its place in the regulation, when it applies, and what is doubtful."""
+"""The base of all limits and requirements, and the names of the annexes that they come from."""
 
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, ConfigDict, Field
 
+from emclab import korean_input
 from emclab.errors import InputError
 from emclab.files.schema import Schema
 from emclab.rulebook.conditions import ALWAYS, When
@@ -14,31 +15,32 @@ __all__ = ["ANNEXES", "Annex", "Doubt", "Entry", "Words", "annex_name", "cite", 
 
 ANNEXES = ("1", "2", "3", "3-2", "3-3", "3-4", *(str(number) for number in range(4, 21)), "kosha")
 
-Annex = Annotated[str, BeforeValidator(lambda value: str(value).strip().lower().replace("의", "-"))]
+Annex = Annotated[
+    str, BeforeValidator(lambda value: str(value).strip().lower().replace(korean_input.ANNEX_DASH, "-"))
+]
 
 
 def annex_of(word: str | int) -> str:
-    """`3의2`, `별표 3-2` and `KOSHA` as the rulebook spells them."""
-    plain = (
-        str(word).lower().replace("별표", "").replace("annex", "").replace("의", "-").strip(" []").lstrip("0")
-    )
-    if spelling(plain) not in ANNEXES:
-        raise InputError(
-            f"there is no annex '{str(word)[:100]}'", remedy=f"Use one of: {', '.join(ANNEXES)}."
-        )
-    return spelling(plain)
+    """The rulebook's spelling of an annex that is typed as `annex 3-2`, `KOSHA` or in Korean."""
+    plain = str(word).lower().replace(korean_input.ANNEX, "").replace("annex", "")
+    annex = spelling(plain.replace(korean_input.ANNEX_DASH, "-").strip(" []").lstrip("0"))
+    if annex not in ANNEXES:
+        remedy = f"Use one of: {', '.join(ANNEXES)}."
+        raise InputError(f"there is no annex '{str(word)[:100]}'", remedy=remedy)
+    return annex
 
 
 def annex_name(annex: str) -> Text:
     if annex == "kosha":
         return Text("KOSHA E-95-2011", "KOSHA E-95-2011")
     if annex in ANNEXES:
-        return Text(f"annex {annex}", f"별표 {annex.replace('-', '의')}")
+        number = Text(annex, annex.replace("-", korean_input.ANNEX_DASH))
+        return tr("annex {number}", number=number, ko="별표 {number}")
     return Text(annex, annex)
 
 
 def cite(annex: str, clause: str) -> Text:
-    """`annex 12, 1.가.1)`"""
+    """The annex and the clause together, like `annex 12, 1.2`."""
     return Text.join([annex_name(annex), clause], ", ")
 
 
@@ -68,6 +70,8 @@ class Doubt(Schema):
 
 
 class Entry(Schema):
+    """A limit or a requirement, with its place in the regulation and the condition under which it applies."""
+
     model_config = ConfigDict(arbitrary_types_allowed=True)
 
     id: str = Field(min_length=1, max_length=200)

@@ -11,6 +11,7 @@ from typing import Annotated, Any, Literal, TypeAlias
 
 from pydantic import PlainSerializer, PlainValidator
 
+from emclab import korean_input
 from emclab.errors import InputError, suggest
 from emclab.files.schema import Schema
 from emclab.files.toml.reader import validate
@@ -23,7 +24,7 @@ Value: TypeAlias = bool | float | str | tuple[str, ...]
 Facts: TypeAlias = Mapping[str, Value]
 
 _EXAMPLES = {"Hz": "48 MHz", "VA": "2 kVA", "W": "750 W", "V": "220 V", "s": "50 ms"}
-_YES, _NO = ("true", "yes", "예"), ("false", "no", "아니오", "아니요")
+_YES, _NO = ("true", "yes", *korean_input.YES), ("false", "no", *korean_input.NO)
 
 
 def _words(value: Any) -> Text:
@@ -49,6 +50,13 @@ def choose(word: object, choices: Iterable[str], what: str) -> str:
     if isinstance(word, str | int | float) and spelling(word) in by_spelling:
         return by_spelling[spelling(word)]
     raise InputError(f"'{str(word)[:100]}' is not {what}", remedy=suggest(str(word), by_spelling.values()))
+
+
+def joined_by_or(parts: Iterable[Text | str], before: str = " ") -> Text:
+    """`C1 or C2`. `before` stands in front of each `or`."""
+    texts, word = list(map(Text.of, parts)), tr("or", ko="또는")
+    korean = f"{before}{word.to('ko')} ".join(text.to("ko") for text in texts)
+    return Text(f"{before}{word.en} ".join(text.en for text in texts), korean)
 
 
 class Fact(Schema):
@@ -87,7 +95,7 @@ class Fact(Schema):
         return tuple(dict.fromkeys(choose(word, self.choices, f"a value of {self.key}") for word in words))
 
     def _quantity(self, value: Any) -> float:
-        if self.may_be_unknown and spelling(value) in ("unknown", "모름"):
+        if self.may_be_unknown and spelling(value) in ("unknown", korean_input.UNKNOWN):
             return math.inf
         number = parse_quantity(value, self.unit, unit_required=bool(self.unit))
         if number < 0 and not self.unit.startswith("dB"):
@@ -119,6 +127,8 @@ class Fact(Schema):
 
 
 class PortKind(Schema):
+    """A kind of port, such as a.c. mains or the enclosure."""
+
     name: Words
     power: bool = False
 
@@ -135,13 +145,15 @@ class ProductKind(Schema):
 
 
 class Remark(Schema):
-    """What is to be said of a product whose facts meet the condition `when`."""
+    """A remark about any product whose facts meet the condition `when`."""
 
     when: Any
     why: Words
 
 
 class Vocabulary(Schema):
+    """All the facts, port kinds and product kinds that a session file may name."""
+
     facts: dict[str, Fact]
     ports: dict[str, PortKind]
     kinds: dict[str, ProductKind]

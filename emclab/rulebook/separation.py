@@ -1,4 +1,4 @@
-"""How far a transmitter should be kept from medical equipment (annex 3-2, sections 2 to 5)."""
+"""Computes the separation between a transmitter and medical equipment (annex 3-2, sections 2 to 5)."""
 
 import math
 
@@ -6,8 +6,6 @@ from emclab.errors import InputError
 from emclab.files.schema import Hertz, Schema
 from emclab.rulebook.requirements.reader import annex_file, requirements_of
 from emclab.units import format_quantity
-
-__all__ = ["separation_distance_m"]
 
 _RADIATED_FROM_HZ = 80e6
 

@@ -1,4 +1,4 @@
-"""Samples stored as binary numbers: raw, NumPy and WAV."""
+"""Reads samples that are stored as binary numbers: raw, NumPy and WAV."""
 
 import math
 import re
@@ -29,6 +29,8 @@ _WAV_FORMATS = {(1, 8): "u1", (1, 16): "<i2", (1, 24): "<i4", (1, 32): "<i4", (3
 
 @dataclass(frozen=True)
 class SampleType:
+    """The way in which one sample is stored."""
+
     number: np.dtype[Any]
     is_complex: bool = False  # I then Q
     packed_24: bool = False
@@ -40,22 +42,15 @@ class SampleType:
     @property
     def half_range(self) -> float | None:
         """The size of the most negative integer, or None for floating point."""
-        return (
-            None
-            if self.number.kind == "f"
-            else 2.0 ** (23 if self.packed_24 else 8 * self.number.itemsize - 1)
-        )
+        bits = 24 if self.packed_24 else 8 * self.number.itemsize
+        return None if self.number.kind == "f" else 2.0 ** (bits - 1)
 
 
 def parse_sample_type(text: str) -> SampleType:
     """NumPy's names (int16, complex64, >i2) and SigMF's (ci16_le, cu8, rf32_be)."""
     match = _SDR_TYPE.fullmatch(text.strip().lower())
-    # To NumPy, i8 and f8 are eight bytes; beside "c", "r" or a byte order they count bits.
-    if (
-        match
-        and (match[1] or match[4] or match[3] != "8" or match[2] != "f")
-        and match.group(2, 3) != ("f", "8")
-    ):
+    # The number counts bits, except in f8, which is NumPy's name for a float of eight bytes.
+    if match and match.group(2, 3) != ("f", "8"):
         order, kind = ">" if match[4] == "b" else "<", match[2].replace("s", "i")
         return SampleType(np.dtype(f"{order}{kind}{int(match[3]) // 8}"), match[1] == "c")
     try:
@@ -77,7 +72,7 @@ def _from_numpy(dtype: np.dtype[Any]) -> SampleType:
 
 @dataclass(frozen=True)
 class Layout:
-    """Where the samples lie in a file. Unsigned integers have their zero in the middle."""
+    """The place and order of the samples in a file. Unsigned integers have their zero in the middle."""
 
     file: Path
     offset: int
@@ -113,9 +108,9 @@ class Layout:
         floats: Samples = numbers.astype(np.float32 if single else np.float64, order="C")
         if number.kind == "u":
             floats -= self.sample_type.half_range
-        return (
-            floats.view(np.complex64 if single else np.complex128) if self.sample_type.is_complex else floats
-        )[:, 0]
+        if self.sample_type.is_complex:
+            floats = floats.view(np.complex64 if single else np.complex128)
+        return floats[:, 0]
 
     def capture(self, format_name: str, available: int, *, scale: float = 1.0, **facts: Any) -> Capture:
         """`available` is the number of bytes that the file has from `offset` on."""
@@ -130,9 +125,9 @@ class Layout:
         half_range = self.sample_type.half_range
         if self.sample_type.number.kind == "u":
             note = tr(
-                "unsigned samples: {half_range:.0f} is taken as zero",
-                half_range=half_range,
-                ko="부호 없는 샘플: {half_range:.0f}을(를) 0으로 봄",
+                "unsigned samples: {middle_code:.0f} is taken as zero",
+                middle_code=half_range,
+                ko="부호 없는 샘플: {middle_code:.0f}을(를) 0으로 봄",
             )
             facts["notes"] = (*facts.get("notes", ()), note)
         return Capture(
@@ -176,12 +171,8 @@ def open_npy(file: Path) -> Capture:
     """Reads the header alone, so an array of Python objects is refused and never unpickled."""
     with open_bytes(file) as stream:
         try:
-            version = np.lib.format.read_magic(stream)
-            read = (
-                np.lib.format.read_array_header_1_0
-                if version[0] == 1
-                else np.lib.format.read_array_header_2_0
-            )
+            npy = np.lib.format
+            read = npy.read_array_header_1_0 if npy.read_magic(stream)[0] == 1 else npy.read_array_header_2_0
             with warnings.catch_warnings(action="ignore"):
                 shape, fortran_order, dtype = read(stream)
             sample_type = _from_numpy(dtype)
@@ -196,20 +187,14 @@ def open_npy(file: Path) -> Capture:
         raise InputError(f"the array has {len(shape)} dimensions", file=file, remedy=remedy)
     rows, columns = (*shape, 1)[:2]
     interleaved = (rows >= columns) != fortran_order
-    layout = Layout(
-        file,
-        offset,
-        sample_type,
-        min(rows, columns) or 1,
-        max(rows, columns) if math.prod(shape) else 0,
-        interleaved,
-    )
+    samples = max(rows, columns) if math.prod(shape) else 0
+    layout = Layout(file, offset, sample_type, min(rows, columns) or 1, samples, interleaved)
     capture = layout.capture("NumPy array", content_size(file) - offset)
     return _with_time_stamps(capture) if dtype.kind == "f" and _begins_with_time(capture) else capture
 
 
 def _begins_with_time(capture: Capture) -> bool:
-    """`column_stack([time, volts])`. Taken for a signal, the ramp would pass any limit."""
+    """Whether the first column is time. Mistaken for a signal, its ramp would pass any limit."""
     if len(capture.channels) < 2 or capture.samples < _FEWEST_STAMPS:
         return False
     with np.errstate(all="ignore"):

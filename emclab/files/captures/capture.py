@@ -1,4 +1,4 @@
-"""Samples against time, read from their file piece by piece."""
+"""The model of a capture."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -17,7 +17,7 @@ CHUNK_SAMPLES = 1 << 20
 
 @dataclass(frozen=True, eq=False)
 class Capture:
-    """What `open_capture` found. It holds no open file and no samples."""
+    """Samples against time, which are read from their file piece by piece. It keeps no file open."""
 
     file: Path
     format: str

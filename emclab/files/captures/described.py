@@ -1,4 +1,4 @@
-"""Binary samples with a description beside them: SigMF and R&S iq.tar. Archives are read in place."""
+"""Reads binary samples that come with a description: SigMF and R&S iq.tar. Archives are read in place."""
 
 import hashlib
 import itertools
@@ -11,6 +11,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 import numpy as np
+from defusedxml import ElementTree
 from pydantic import BaseModel, Field
 
 from emclab.errors import InputError
@@ -104,12 +105,8 @@ def _members(file: Path) -> dict[str, _Member]:
         raise InputError(f"the archive has over {MOST_MEMBERS} members", file=file, remedy="Check the file.")
     if any(member.offset_data + member.size > size for member in found):
         raise InputError("the archive ends inside a member", file=file, remedy=CUT_SHORT)
-    plain = (
-        m
-        for m in found
-        if m.isfile() and not m.issparse() and not PurePosixPath(m.name).name.startswith("._")
-    )
-    return {PurePosixPath(m.name).name: _Member(file, m.offset_data, m.size) for m in plain}
+    plain = {PurePosixPath(m.name).name: m for m in found if m.isfile() and not m.issparse()}
+    return {name: _Member(file, m.offset_data, m.size) for name, m in plain.items() if name[:2] != "._"}
 
 
 def _member(file: Path, members: dict[str, _Member], name: str) -> _Member:
@@ -122,9 +119,8 @@ def _parse_sigmf(file: Path, content: bytes) -> _Sigmf:
     try:
         document = json.loads(content)
     except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"the SigMF metadata are not JSON ({error})", file=file, remedy="Export it again."
-        ) from None
+        remedy = "Export it again."
+        raise InputError(f"the SigMF metadata are not JSON ({error})", file=file, remedy=remedy) from None
     return validate(_Sigmf, document, file=file)
 
 
@@ -155,14 +151,11 @@ def _sigmf_capture(meta: _Sigmf, data: _Member) -> Capture:
 
 
 def _iq_tar_capture(file: Path, members: dict[str, _Member], xml: bytes) -> Capture:
-    from defusedxml import ElementTree
-
     try:
         elements = list(ElementTree.fromstring(xml).iter())
     except (ElementTree.ParseError, ValueError, LookupError) as error:
-        raise InputError(
-            f"its XML description is damaged ({error})", file=file, remedy="Export it again."
-        ) from None
+        remedy = "Export it again."
+        raise InputError(f"its XML description is damaged ({error})", file=file, remedy=remedy) from None
     # The first of a name counts: the preview further down has elements of the same names.
     fields: dict[str, Any] = {e.tag.rpartition("}")[2]: (e.text or "").strip() for e in reversed(elements)}
     meta = validate(_IqTar, fields, file=file)

@@ -7,8 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from emclab.errors import InputError
-from emclab.files.captures import binary as capture_binary
-from emclab.files.captures import text as capture_text
+from emclab.files.captures import binary, text
 from emclab.files.captures.capture import Capture, Samples
 from emclab.files.source import is_text, read_head, require_text
 from emclab.files.tables.workbook import is_workbook
@@ -29,8 +28,9 @@ def open_capture(
     center: float | None = None,
     channels: int | None = None,
 ) -> Capture:
-    """`rate` and `center` are in hertz, and replace the file's own. `dtype` and `channels` describe raw binary.
+    """Opens a file of samples against time.
 
+    `rate` and `center` are in hertz, and replace the file's own. `dtype` and `channels` describe raw binary.
     `scale` multiplies the samples: the counts of a raw or NumPy file, the fractions of full scale of a WAV or
     SigMF file, or the volts of the others. With `center`, a file of two real channels is taken as I and Q.
     """
@@ -40,7 +40,7 @@ def open_capture(
             raise InputError(f"{option} cannot be {value}", remedy="Give a number above zero.")
     capture = _open_described(file, read_head(file))
     if capture is None and dtype is not None:
-        capture = capture_binary.open_raw(file, dtype, 1 if channels is None else channels)
+        capture = binary.open_raw(file, dtype, 1 if channels is None else channels)
     elif dtype is not None or channels is not None:
         cause = "--dtype and the number of channels describe raw binary samples, and go together"
         raise InputError(cause, file=file, remedy="Leave them out for a file that describes itself.")
@@ -49,7 +49,7 @@ def open_capture(
             require_text(
                 file, head, "If it holds raw samples, say which kind with --dtype, such as --dtype int16."
             )
-        capture = capture_text.open_text(file)
+        capture = text.open_text(file)
     return _with_options(capture, rate, scale, center)
 
 
@@ -64,7 +64,7 @@ def is_capture(path: Path | str) -> bool:
     if _AGAINST_FREQUENCY.search(head[:20_000].replace(b"\0", b"")):
         return False
     try:
-        layout = capture_text.layout_of(file)
+        layout = text.layout_of(file)
     except InputError:
         return False
     return not layout.against_frequency and (layout.timed or layout.bare)
@@ -79,41 +79,44 @@ def _container(file: Path, head: bytes) -> str:
         return "tar"
     if head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{") and re.search(rb'"(global|core:\w+)"', head):
         return "sigmf-meta"
-    described = file.with_suffix(".sigmf-meta").is_file() and not is_workbook(head)
-    return "sigmf-data" if file.suffix == ".sigmf-data" or (described and not is_text(head)) else ""
+    has_meta = file.with_suffix(".sigmf-meta").is_file() and not is_workbook(head)
+    return "sigmf-data" if file.suffix == ".sigmf-data" or (has_meta and not is_text(head)) else ""
 
 
 def _open_described(file: Path, head: bytes) -> Capture | None:
     container = _container(file, head)
     if container in ("", "npy", "wav"):
-        opener = {"npy": capture_binary.open_npy, "wav": capture_binary.open_wav}.get(container)
+        opener = {"npy": binary.open_npy, "wav": binary.open_wav}.get(container)
         return opener(file) if opener else None
-    from emclab.files.captures import described as capture_described  # loads pydantic
+    from emclab.files.captures import described  # loads pydantic
 
     if container == "tar":
-        return capture_described.open_archive(file)
+        return described.open_archive(file)
     if container == "sigmf-meta":
-        return capture_described.open_sigmf(file)
+        return described.open_sigmf(file)
     description = file.with_suffix(".sigmf-meta")
-    return capture_described.open_sigmf(description, file) if description.is_file() else None
+    return described.open_sigmf(description, file) if description.is_file() else None
 
 
 def _with_options(capture: Capture, rate: float | None, scale: float | None, center: float | None) -> Capture:
     notes = list(capture.notes)
     if rate is not None and capture.uneven:
-        notes.append(Text(capture.uneven, "시간 값의 간격이 고르지 않음"))
-    for name, korean, stated, given in (
-        ("sample rate", "샘플링 속도", capture.sample_rate_hz, rate),
-        ("centre frequency", "중심 주파수", capture.center_hz, center),
+        in_brief = tr("the time stamps are not evenly spaced", ko="시간 값의 간격이 고르지 않음")
+        notes.append(Text(capture.uneven, in_brief.ko))  # only the English gives the details
+    for setting, stated, given in (
+        (tr("sample rate", ko="샘플링 속도"), capture.sample_rate_hz, rate),
+        (tr("centre frequency", ko="중심 주파수"), capture.center_hz, center),
     ):
         if stated and given is not None and not math.isclose(stated, given, rel_tol=1e-4):
             old, new = format_quantity(stated, "Hz"), format_quantity(given, "Hz")
-            notes.append(
-                Text(
-                    f"the file's {name} of {old} is replaced by {new}",
-                    f"파일의 {korean} {old} 대신 {new} 사용",
-                )
+            note = tr(
+                "the file's {setting} of {stated} is replaced by {given}",
+                setting=setting,
+                stated=old,
+                given=new,
+                ko="파일의 {setting} {stated} 대신 {given} 사용",
             )
+            notes.append(note)
     named_iq = [name.upper() for name in capture.channels] == ["I", "Q"]
     if not capture.is_complex and len(capture.channels) == 2 and (center is not None or named_iq):
         capture = _as_complex(capture)

@@ -1,4 +1,4 @@
-"""Which lines and columns of an oscilloscope's text export are samples, judged from its opening."""
+"""Finds the lines and columns that hold samples in an oscilloscope's text export, from its first lines."""
 
 import re
 from dataclasses import dataclass, replace
@@ -6,11 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
+from emclab import korean_input
 from emclab.errors import InputError
+from emclab.files.arrays import Floats
 from emclab.files.tables.dialect import Dialect, find_dialect, is_number
 from emclab.files.tables.settings import Settings, name_of
 from emclab.files.tables.table import COMMENT, MOST_COLUMNS, Row
-from emclab.files.traces.trace import Floats
 from emclab.files.vocabulary import (
     TIME_UNITS,
     is_frequency_heading,
@@ -31,15 +32,17 @@ _INTERVAL = (
     "dt",
     "deltat",
 )
-_RATE = ("samplerate", "samplingrate", "samplingfrequency", "샘플링속도", "샘플링주파수")
+_RATE = ("samplerate", "samplingrate", "samplingfrequency", *korean_input.SAMPLE_RATE_KEYS)
 _LENGTH = ("recordlength", "segmentsize", "points", "samples", "numberofsamples")
 _START = ("t0", "xorg")
-_COUNTER = re.compile(r"sequence|index|idx|no|nr|n|samples?|point|번호")
+_COUNTER = re.compile(rf"sequence|index|idx|no|nr|n|samples?|point|{korean_input.SAMPLE_NUMBER}")
 _SEARCHED_LINES = 1000
 
 
 @dataclass(frozen=True)
 class ScopeLayout:
+    """The place of the samples and time stamps in a text file, and what its header says about them."""
+
     dialect: Dialect
     skipped: int  # lines before the first sample
     columns: tuple[int, ...]
@@ -83,10 +86,9 @@ def find_layout(file: Path, lines: list[str], delimiter: str | None = None) -> S
     interval_s, start_s = _stated_timing(settings, names, units)
     labels = [f"{name} {unit}".strip() for name, unit in zip(names, units, strict=True)]
     times = [c for c in numeric if is_time_heading(names[c]) or known_unit(units[c]) in TIME_UNITS]
-    counters = [
-        c for c in numeric[:1] if _counts(data, c, names[c] if not units[c] else units[c], len(numeric))
-    ]
-    counters = counters if len(numeric) > 1 and (interval_s or numeric[0] not in times) else []
+    first_column = numeric[0]
+    is_counter = _counts(data, first_column, units[first_column] or names[first_column], len(numeric))
+    counters = [first_column] if is_counter and (interval_s or first_column not in times) else []
     times = [column for column in times if column not in counters]
     timed = bool(times or interval_s or any(re.fullmatch(r"(?i)CH ?\d", name) for name in names))
     if not times and not counters and len(numeric) > 1 and _rises(dialect, data, numeric[0]):
@@ -94,9 +96,8 @@ def find_layout(file: Path, lines: list[str], delimiter: str | None = None) -> S
     twins = [c for c in numeric if times and not names[c] and _cells(data, c) == _cells(data, times[0])]
     columns = [column for column in numeric if column not in times + counters + twins]
     if not columns:
-        raise InputError(
-            "it has time stamps but no samples", file=file, remedy="Export it with a channel on."
-        )
+        remedy = "Export it with a channel on."
+        raise InputError("it has time stamps but no samples", file=file, remedy=remedy)
     sources = settings.last("source")
     general_unit = settings.last("verticalunits", "verticalunit", "yunits", "yunit")
     time_unit = (known_unit(units[times[0]]) or unit_in(names[times[0]])) if times else None
@@ -155,7 +156,7 @@ def _first_sample(file: Path, rows: list[Row]) -> int:
 
 
 def _refuse_damaged_first_row(file: Path, above: list[Row], data: list[Row]) -> None:
-    """It must not pass for one more line of the header."""
+    """A damaged first row of samples must not be taken for one more line of the header."""
     if len(above) < 2 or not is_time_heading(above[-2].cells[0]):
         return
     rest = above[-1].cells[1:]
@@ -221,7 +222,7 @@ def _values(dialect: Dialect, data: list[Row], column: int) -> Floats:
 
 
 def _counts(data: list[Row], column: int, heading: str, columns: int) -> bool:
-    """A row number, which says nothing of time."""
+    """Whether the column is a row number, which says nothing of time."""
     cells = _cells(data[:3], column)
     return columns > 1 and (
         bool(_COUNTER.fullmatch(name_of(heading))) or cells in (["0", "1", "2"], ["1", "2", "3"])
@@ -229,7 +230,7 @@ def _counts(data: list[Row], column: int, heading: str, columns: int) -> bool:
 
 
 def _rises(dialect: Dialect, data: list[Row], column: int) -> bool:
-    """Evenly, as time does and a signal does not."""
+    """Whether the column rises evenly, as time does and a signal does not."""
     steps = np.diff(_values(dialect, data, column))
     return bool(len(steps) and steps.min() >= 0 and 0 < steps.max() <= 20 * steps.mean())
 

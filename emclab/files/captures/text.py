@@ -1,4 +1,4 @@
-"""Samples written as text: an oscilloscope's CSV, a sheet, or bare columns."""
+"""Reads samples that are written as text: an oscilloscope's CSV, a sheet, or bare columns."""
 
 import itertools
 import warnings
@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from emclab.errors import InputError
+from emclab.files.arrays import Floats
 from emclab.files.captures.binary import CUT_SHORT
 from emclab.files.captures.capture import Capture, Samples
 from emclab.files.captures.scope_layout import ScopeLayout, find_layout
@@ -17,7 +18,6 @@ from emclab.files.source import find_encoding, iter_lines, open_bytes, read_head
 from emclab.files.tables.dialect import AmbiguousNumber
 from emclab.files.tables.table import COMMENT, read_pages
 from emclab.files.tables.workbook import is_workbook
-from emclab.files.traces.trace import Floats
 
 _OPENING_LINES = 1500
 _BATCH_LINES = 20_000
@@ -86,9 +86,7 @@ class _Reader:
     def batches(self, columns: tuple[int, ...]) -> Iterator[Floats]:
         lines = itertools.islice(_lines(self.file), self.layout.skipped, None)
         first_line = self.layout.skipped + 1
-        footer: list[
-            tuple[int, str]
-        ] = []  # words after the samples, which is an error if more samples follow
+        footer: list[tuple[int, str]] = []  # words after the samples: an error if more samples follow
         while batch := list(itertools.islice(lines, _BATCH_LINES)):
             numbers = None if footer else self._quickly(batch, columns)
             if numbers is None:

@@ -1,11 +1,11 @@
-"""The sample rate that a column of rounded time stamps stands for, in flat memory."""
+"""Finds the sample rate from a column of rounded time stamps."""
 
 import math
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from emclab.files.traces.trace import Floats
+from emclab.files.arrays import Floats
 
 _KEPT = 20_000
 _SINGLE_PRECISION = 2e-7  # many oscilloscopes compute their stamps in float32
@@ -13,6 +13,8 @@ _SINGLE_PRECISION = 2e-7  # many oscilloscopes compute their stamps in float32
 
 @dataclass
 class TimeStamps:
+    """A running summary of a column of time stamps. Its size does not grow with the column."""
+
     count: int = 0
     repeats: int = 0
     shortest_step_s: float = math.inf

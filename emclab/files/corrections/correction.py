@@ -1,4 +1,4 @@
-"""What is added to a reading, against frequency, and the unit that comes out."""
+"""The model of a correction, and the sum and the resulting unit of several corrections."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emclab.errors import InputError, suggest
-from emclab.files.traces.trace import Floats
+from emclab.files.arrays import Floats
 from emclab.text import Text
 
 Interpolation = Literal["linear", "log"]
@@ -29,7 +29,7 @@ _ROUNDING = 1e-9  # a table that ends at 30 MHz covers 30 MHz, however the two w
 
 @dataclass(frozen=True, eq=False)
 class Correction:
-    """`value_db` is ADDED to a reading: a loss is positive here and a gain negative."""
+    """A table over frequency whose `value_db` is ADDED to a reading: a loss is positive and a gain negative."""
 
     name: str
     unit: str

@@ -7,20 +7,14 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, model_validator
 
-from emclab.errors import InputError
 from emclab.files.corrections.correction import Correction, Interpolation, Kind
-from emclab.files.schema import Hertz, RelativePath, Schema
+from emclab.files.corrections.reader import correction_from_points, read_correction
+from emclab.files.schema import Hertz, RelativePath, Schema, for_field
 from emclab.files.toml.reader import validate
 from emclab.units import parse_quantity
 
 _OPTION = re.compile(r",\s*([A-Za-z_-]+)\s*=([^,=]*)$")
-
-
-def _decibels(value: Any) -> float:
-    try:
-        return parse_quantity(value, "dB")
-    except InputError as error:
-        raise ValueError(str(error)) from None
+_Decibels = Annotated[float, BeforeValidator(for_field(lambda value: parse_quantity(value, "dB")))]
 
 
 class CorrectionEntry(Schema):
@@ -28,7 +22,7 @@ class CorrectionEntry(Schema):
 
     name: str = ""
     file: RelativePath | None = None
-    points: tuple[tuple[Hertz, Annotated[float, BeforeValidator(_decibels)]], ...] | None = None
+    points: tuple[tuple[Hertz, _Decibels], ...] | None = None
     kind: Kind | None = None
     unit: str | None = None
     frequency_unit: str | None = None
@@ -57,8 +51,6 @@ class CorrectionEntry(Schema):
         return validate(cls, {**options, "file": argument}, file=None, place="--correction")
 
     def load(self) -> Correction:
-        from emclab.files.corrections.reader import correction_from_points, read_correction
-
         if self.file is None:
             frequency_hz, values = np.array(self.points, float).reshape(-1, 2).T
             return correction_from_points(

@@ -1,4 +1,4 @@
-"""Correction tables: finds which column, unit and sign a file means, or says which option is needed."""
+"""Reads correction tables. It finds the column, unit and sign that a file means, or names the option needed."""
 
 import re
 from pathlib import Path
@@ -6,25 +6,26 @@ from typing import get_args
 
 import numpy as np
 
+from emclab import korean_input
 from emclab.errors import InputError, suggest
+from emclab.files.arrays import Floats
 from emclab.files.corrections.correction import UNITS, Correction, Interpolation, Kind
 from emclab.files.tables import formats
 from emclab.files.tables import settings as names
 from emclab.files.tables.formats import Contents, read_contents
 from emclab.files.tables.series import Series, in_table_order, require_frequency_unit
-from emclab.files.traces.trace import Floats
 from emclab.files.vocabulary import known_unit, parse_unit, tidy, without_unit
 from emclab.text import Text, tr
 
 _KIND_WORDS: tuple[tuple[Kind, str], ...] = (
-    ("antenna", r"antenna ?factor|antennenfaktor|\b(af|acf)\b|안테나 ?(인자|계수|팩터|보정)"),
-    ("transfer-impedance", r"transfer ?impedance|\bzt\b|전달 ?임피던스"),
+    ("antenna", rf"antenna ?factor|antennenfaktor|\b(af|acf)\b|{korean_input.ANTENNA_FACTOR}"),
+    ("transfer-impedance", rf"transfer ?impedance|\bzt\b|{korean_input.TRANSFER_IMPEDANCE}"),
     ("transmission", r"(?<![a-z\d])s([1-9])(?!\1)[1-9](?!\d)|transmission"),
-    ("loss", r"(?<!g)loss|attenuation|dämpfung|\bil\b|손실|감쇠"),
-    ("gain", r"(?<!\ba)gain\b|이득|증폭[도률]"),
+    ("loss", rf"(?<!g)loss|attenuation|dämpfung|\bil\b|{korean_input.LOSS}"),
+    ("gain", rf"(?<!\ba)gain\b|{korean_input.GAIN}"),
 )
-_FACTOR_WORDS = re.compile(r"\bcorr|factor|\bvdf\b|보정|계수|인자")
-_AMPLIFIER = re.compile(r"pre-? ?amp(lifier)?|amplifier|lna|(전치 ?)?증폭기|프리 ?앰프")
+_FACTOR_WORDS = re.compile(rf"\bcorr|factor|\bvdf\b|{korean_input.FACTOR}")
+_AMPLIFIER = re.compile(rf"pre-? ?amp(lifier)?|amplifier|lna|{korean_input.AMPLIFIER}")
 _LINEAR_WORDS = re.compile(r"[(\[](u|%|lin\w*|ratio|real|imag\w*)[)\]]|^(re|im):")
 # An instrument names the unit of the corrected level; the factor's own unit follows from it.
 _FACTOR_UNITS = {"dBuV/m": "dB/m", "dBuA/m": "dBS/m", "dBuA": "dBS", "dBpW": "dBpW/uV", "dBpT": "dBpT/uV"}
@@ -73,9 +74,8 @@ def read_correction(
         raise InputError(cause, file=file, remedy=remedy)
     if kind is None and contents.format == formats.NETWORK_ANALYSER:
         cause = "the network analyser's file does not say what was measured"
-        raise InputError(
-            cause, file=file, remedy=f"If it is S21 in dB, say {how_to_give('kind=transmission')}."
-        )
+        remedy = f"If it is S21 in dB, say {how_to_give('kind=transmission')}."
+        raise InputError(cause, file=file, remedy=remedy)
     value_db, added_unit, notes = _to_added(file, values, kind, table_unit)
     interpolation = interpolation or stated_interpolation(series) or "linear"
     notes = [*series.notes, *notes]
@@ -104,13 +104,9 @@ def correction_from_points(
 
 def stated_interpolation(series: Series) -> Interpolation | None:
     stated = series.origin.general(*names.INTERPOLATION).lower() if series.origin else ""
-    return (
-        "log"
-        if stated.startswith(("log", "로그"))
-        else "linear"
-        if stated.startswith(("lin", "선형"))
-        else None
-    )
+    if stated.startswith(("log", korean_input.LOGARITHMIC)):
+        return "log"
+    return "linear" if stated.startswith(("lin", korean_input.LINEAR)) else None
 
 
 def stated_unit(contents: Contents, series: Series) -> str | None:
@@ -223,9 +219,8 @@ def _to_added(
         remedy = f"Say {how_to_give('kind=factor')} to add them, or kind=transmission to subtract them."
         raise InputError(f"the {kind} has both signs ({low:g} to {high:g} dB)", file=where, remedy=remedy)
     size = values if high >= -low else -values
-    how = {
-        "loss": tr("a loss, added", ko="손실로 보고 더함"),
-        "gain": tr("a gain, taken off", ko="이득으로 보고 뺌"),
-    }[kind]
-    note = tr("the negative values are read as {how}", how=how, ko="음수 값을 {how}")
+    if kind == "loss":
+        note = tr("the negative values are read as a loss, added", ko="음수 값을 손실로 보고 더함")
+    else:
+        note = tr("the negative values are read as a gain, taken off", ko="음수 값을 이득으로 보고 뺌")
     return np.asarray(size if kind == "loss" else -size), "dB", [note] if high < -low else []

@@ -7,13 +7,14 @@ from itertools import product
 
 import numpy as np
 
+from emclab import korean_input
+from emclab.files.arrays import Floats, Mask
 from emclab.files.tables import settings as names
 from emclab.files.tables.dialect import is_number
 from emclab.files.tables.headings import Heading, find_headings
 from emclab.files.tables.series import Origin, Series, not_read
 from emclab.files.tables.settings import Settings, name_of
 from emclab.files.tables.table import Block, Table
-from emclab.files.traces.trace import Floats, Mask
 from emclab.files.vocabulary import (
     FREQUENCY_UNITS,
     TIME_UNITS,
@@ -27,16 +28,18 @@ from emclab.files.vocabulary import (
 )
 from emclab.text import Text, tr
 
-_SIDE_TABLE = re.compile(r"marker|peak ?(list|table|data|search)|\bfinal\b|\bspot\b|signal list|마커")
-_ROW_NUMBER = re.compile(r"(no|nr|#|n|index|idx|id|point|row|range|번호|순번|연번|unnamed: 0)\.?")
-_DISTANCE_TO_LIMIT = re.compile(r"margin|delta|^over$|^diff|마진|여유")
+_SIDE_TABLE = re.compile(
+    rf"marker|peak ?(list|table|data|search)|\bfinal\b|\bspot\b|signal list|{korean_input.MARKER}"
+)
+_ROW_NUMBER = re.compile(rf"(no|nr|#|n|index|idx|id|point|row|range|{korean_input.ROW_NUMBER}|unnamed: 0)\.?")
+_DISTANCE_TO_LIMIT = re.compile(rf"margin|delta|^over$|^diff|{korean_input.MARGIN}")
 _NOT_A_LEVEL = re.compile(
     r"^phase$|angle|azimuth|height|uncert|\bv?swr|^pol(ari\w+|\.)?$|bandwidth|^r?bw$|time$|^date$|comment|remark"
-    r"|^notes?$|위상|각도|높이|불확도|대역폭|시간|비고"
+    rf"|^notes?$|{korean_input.NOT_A_LEVEL}"
 )
 # A table of bare numbers that reaches this far is in hertz: as megahertz it would pass 100 GHz.
 _SURELY_HERTZ = 1e5
-_MAY_NAME_DETECTORS = ("remark", "remarks", "det", "type", "mode", "비고")
+_MAY_NAME_DETECTORS = ("remark", "remarks", "det", "type", "mode", *korean_input.REMARK_KEYS)
 _LOOKED_AT = 200
 _MOST_DETECTORS = 8
 MOST_TRACES = 256
@@ -210,11 +213,8 @@ class _BlockReader:
     def _refuse_time_axis(self) -> None:
         unit = known_unit(self.settings.text(*names.FREQUENCY_UNIT, before=self.before))
         by_heading = is_time_heading(self.headings[0].text) and not any(h.is_frequency for h in self.headings)
-        if (
-            unit in TIME_UNITS
-            or by_heading
-            or self.settings.number("span", "spanfreq", before=self.before) == 0
-        ):
+        span_hz = self.settings.number("span", "spanfreq", before=self.before)
+        if unit in TIME_UNITS or by_heading or span_hz == 0:
             cause = "these values are against time, not frequency"
             remedy = "Export a sweep, not a zero-span trace; for oscilloscope samples use `emclab detect`."
             raise self.table.error(self.block.lines[0], cause, remedy)
@@ -303,9 +303,9 @@ class _BlockReader:
             return "Hz", []
         if top >= _SURELY_HERTZ:
             note = tr(
-                "the frequency unit is not stated; numbers up to {top:.0f} are read as Hz",
-                top=top,
-                ko="주파수 단위가 명시되지 않아 최대 {top:.0f}인 값을 Hz로 읽음",
+                "the frequency unit is not stated; numbers up to {highest:.0f} are read as Hz",
+                highest=top,
+                ko="주파수 단위가 명시되지 않아 최대 {highest:.0f}인 값을 Hz로 읽음",
             )
             return "Hz", [note]
         return None, []

@@ -1,4 +1,4 @@
-"""How a table separates its cells and writes its numbers."""
+"""Finds how a table separates its cells and writes its numbers."""
 
 import csv
 import math
@@ -28,6 +28,8 @@ class AmbiguousNumber(ValueError):
 
 @dataclass(frozen=True)
 class Dialect:
+    """A table's delimiter, and the meaning of commas and dots in its numbers."""
+
     delimiter: str = ","  # empty for runs of spaces
     comma: Mark = "unknown"  # what it means in 1,500
     dot: Mark = "decimal"  # what it means in 1.500
@@ -107,12 +109,9 @@ def find_dialect(lines: Sequence[str], *, delimiter: str | None = None) -> Diale
     cells = [cell for line in sample for cell in Dialect(delimiter).split(line)]
     marks = {_decimal_mark(parts[0]) for cell in cells if (parts := _digits_and_unit(cell))} - {None}
     if marks == {","}:
-        return Dialect(delimiter, comma="decimal", dot="thousands" if _has_dots(cells) else "decimal")
+        has_dots = any("." in cell for cell in cells)
+        return Dialect(delimiter, comma="decimal", dot="thousands" if has_dots else "decimal")
     return Dialect(delimiter, comma="thousands" if marks == {"."} else "unknown")
-
-
-def _has_dots(cells: list[str]) -> bool:
-    return any("." in cell for cell in cells)
 
 
 def _fit(dialect: Dialect, lines: list[str]) -> float:

@@ -43,6 +43,8 @@ _OPENING_LINES = 300
 
 @dataclass
 class Contents:
+    """The columns that were read from a file, and the name of its format."""
+
     file: Path
     format: str
     series: list[Series]

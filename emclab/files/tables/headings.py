@@ -1,4 +1,4 @@
-"""Which column of a block holds what, from the rows just above it."""
+"""Finds the heading and the unit of each column of a block, in the rows just above it."""
 
 import re
 from dataclasses import dataclass
@@ -14,6 +14,8 @@ _DATA_FOLLOWS = ("data", "tracedata", "begin")
 
 @dataclass(frozen=True)
 class Heading:
+    """The words above a column, and the unit in them."""
+
     text: str = ""
     unit: str | None = None
 

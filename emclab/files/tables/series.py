@@ -6,15 +6,15 @@ from pathlib import Path
 import numpy as np
 
 from emclab.errors import InputError
+from emclab.files.arrays import Floats
 from emclab.files.tables.settings import Settings
 from emclab.files.tables.table import Table
-from emclab.files.traces.trace import Floats
 from emclab.text import Text, tr
 
 
 @dataclass
 class Series:
-    """One column, in the order of the file."""
+    """One column of values with its frequencies, in the order of the file."""
 
     name: str
     frequency_hz: Floats
@@ -29,7 +29,7 @@ class Series:
 
 @dataclass(frozen=True)
 class Origin:
-    """Where a column stands, for looking up the settings that belong to it."""
+    """The place of a column in its file, for looking up the settings that belong to it."""
 
     table: Table
     settings: Settings
@@ -55,11 +55,8 @@ class Origin:
 
 def not_read(headings: list[str]) -> list[Text]:
     listed = ", ".join(f"'{heading}'" for heading in dict.fromkeys(headings) if heading)
-    return (
-        [tr("columns not read as levels: {listed}", listed=listed, ko="레벨로 읽지 않은 열: {listed}")]
-        if listed
-        else []
-    )
+    note = tr("columns not read as levels: {headings}", headings=listed, ko="레벨로 읽지 않은 열: {headings}")
+    return [note] if listed else []
 
 
 def require_frequency_unit(file: Path, series: Series, option: str) -> None:

@@ -5,13 +5,14 @@ from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from emclab import korean_input
 from emclab.files.tables.dialect import Dialect
 from emclab.files.tables.table import Row
 from emclab.files.vocabulary import FREQUENCY_UNITS, TIME_UNITS, known_unit, tidy, unit_in, without_unit
 
 # Names are compared in lower case, without spaces, punctuation or a unit in brackets.
 LEVEL_UNIT = ("yunit", "yunits", "yaxisunit", "yaxisunits", "dataunit", "amplitudeunit", "levelunit")
-LEVEL_UNIT_IN_GENERAL = ("unit", "units", "단위")
+LEVEL_UNIT_IN_GENERAL = ("unit", "units", *korean_input.UNIT_KEYS)
 FREQUENCY_UNIT = (
     "xunit",
     "xunits",
@@ -20,11 +21,11 @@ FREQUENCY_UNIT = (
     "frequnit",
     "frequencyunit",
     "funit",
-    "주파수단위",
+    *korean_input.FREQUENCY_UNIT_KEYS,
 )
 POINTS = ("values", "numberofpoints", "numpoints", "numberpoints", "noofpoints", "points", "sweeppoints")
 BANDWIDTH = ("rbw", "resolutionbandwidth", "resolutionbw", "resbw", "ifbw", "ifbandwidth", "measbw")
-BANDWIDTH_IN_GENERAL = ("bandwidth", "bw", "대역폭", "분해능대역폭", "측정대역폭")
+BANDWIDTH_IN_GENERAL = ("bandwidth", "bw", *korean_input.BANDWIDTH_KEYS)
 VIDEO_BANDWIDTH = ("vbw", "videobandwidth", "videobw")
 DETECTOR = (
     "detector",
@@ -32,15 +33,13 @@ DETECTOR = (
     "scandetector",
     "detectortype",
     "detection",
-    "검파기",
-    "검파",
-    "검파방식",
+    *korean_input.DETECTOR_KEYS,
 )
 FINAL_DETECTOR = "finaldetector"
 TRACE_MODE = ("tracemode", "tracetype")
 START = ("start", "startfreq", "startfrequency", "xstart")
 STOP = ("stop", "stopfreq", "stopfrequency", "xstop")
-INTERPOLATION = ("frequencyinterpolation", "interpolation", "xaxisscaling", "보간")
+INTERPOLATION = ("frequencyinterpolation", "interpolation", "xaxisscaling", *korean_input.INTERPOLATION_KEYS)
 ALL_NAMES = frozenset(
     (
         *(*LEVEL_UNIT, *LEVEL_UNIT_IN_GENERAL, *FREQUENCY_UNIT, *POINTS, *BANDWIDTH, *BANDWIDTH_IN_GENERAL),
@@ -62,6 +61,8 @@ def name_of(text: str) -> str:
 
 @dataclass(frozen=True)
 class Setting:
+    """One named setting in a file's header, with its place and its values."""
+
     line: int
     column: int
     label: str
@@ -84,6 +85,8 @@ class Setting:
 
 
 class Settings:
+    """All the settings of a table, which are looked up by name and by range of lines."""
+
     def __init__(self, rows: Iterable[Row], dialect: Dialect) -> None:
         self._by_name: dict[str, list[Setting]] = defaultdict(list)
         for row in rows:

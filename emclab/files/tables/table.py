@@ -1,4 +1,4 @@
-"""A text file or a sheet, cut into blocks of numbers and the lines of words around them."""
+"""Cuts a text file or a sheet into blocks of numbers and the lines of words around them."""
 
 import io
 import re
@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 from emclab.errors import InputError
+from emclab.files.arrays import Floats
 from emclab.files.source import MEGABYTE, find_encoding, iter_lines, read_bytes, require_text
 from emclab.files.tables.dialect import AmbiguousNumber, Dialect, find_dialect, is_number
 from emclab.files.tables.workbook import is_workbook, read_sheets
-from emclab.files.traces.trace import Floats
 from emclab.files.vocabulary import detector_in, is_frequency_heading, known_unit, unit_in
 
 LARGEST_TABLE = 100 * MEGABYTE
@@ -36,6 +36,8 @@ class Row:
 
 @dataclass
 class Block:
+    """A run of rows of numbers."""
+
     above: list[Row]  # back to the block before
     lines: list[int] = field(default_factory=list)
     rows: list[list[str]] = field(default_factory=list)
@@ -50,6 +52,8 @@ class Block:
 
 @dataclass
 class Table:
+    """A text file or a sheet, as its blocks of numbers and its other lines."""
+
     file: Path
     sheet: str
     dialect: Dialect
@@ -167,7 +171,7 @@ def _refuse_damaged_rows(table: Table) -> None:
 
 
 def _join_pages(table: Table) -> list[Block]:
-    """One table goes on past a comment or a repeated heading."""
+    """Joins the blocks that only a comment or a repeated heading separates."""
     joined: list[Block] = []
     for block in table.blocks:
         if not joined or not _runs_on(table.dialect, joined[-1], block):

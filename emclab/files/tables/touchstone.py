@@ -1,4 +1,4 @@
-"""Touchstone files, through scikit-rf's text reader. (Its Network class would try to unpickle them.)"""
+"""Reads Touchstone files with scikit-rf's text reader. (Its Network class would try to unpickle them.)"""
 
 import io
 import re
@@ -17,12 +17,11 @@ _SUFFIX = re.compile(r"\.s(\d{1,2})p(\.gz)?$", re.IGNORECASE)
 
 
 def recognises(file: Path, lines: list[str]) -> bool:
-    for line in lines[:2000]:
-        if _OPTION_LINE.fullmatch(line[:200]) or (
-            line.lstrip().startswith("#") and _SUFFIX.search(file.name)
-        ):
-            return True
-    return False
+    by_name = bool(_SUFFIX.search(file.name))
+    return any(
+        _OPTION_LINE.fullmatch(line[:200]) or (by_name and line.lstrip().startswith("#"))
+        for line in lines[:2000]
+    )
 
 
 def read(file: Path, lines: list[str]) -> list[Series]:
@@ -64,7 +63,5 @@ def _ports(file: Path, lines: list[str]) -> int:
     # Only the first line of each point has an odd count: the frequency, then pairs.
     following = next((index for index, count in enumerate(counts) if index and count % 2), len(counts))
     ports = ((sum(counts[:following]) - 1) / 2) ** 0.5 if counts else 0.5
-    suffix = _SUFFIX.search(file.name)
-    return (
-        int(ports) if ports.is_integer() else int(suffix[1]) if suffix else 2
-    )  # damaged: the reader says so
+    suffix = _SUFFIX.search(file.name)  # for damaged data, which the reader will then refuse
+    return int(ports) if ports.is_integer() else int(suffix[1]) if suffix else 2

@@ -1,4 +1,4 @@
-"""The sheets of an XLSX workbook as tab-separated lines, so that they read like any other table."""
+"""Reads the sheets of an XLSX workbook as tab-separated lines, like any other table."""
 
 import io
 import warnings

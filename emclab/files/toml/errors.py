@@ -1,19 +1,16 @@
-"""The TOML parser's and pydantic's complaints, in plain words with a remedy."""
+"""Puts the errors of the TOML parser and of pydantic into plain words with a remedy."""
 
 import re
 from collections import Counter
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pydantic import ValidationError
+from pydantic_core import ErrorDetails
 
+from emclab import korean_input
 from emclab.errors import suggest
 from emclab.files.toml.spelling import Key, spelling
-
-if TYPE_CHECKING:
-    from pydantic_core import ErrorDetails
-
-__all__ = ["Key", "explain_syntax", "explain_value", "key_text", "line_of"]
 
 BACKSLASH_REMEDY = r"Write a Windows path in single quotes, like 'C:\lab\cable.csv', or with forward slashes."
 
@@ -44,7 +41,7 @@ _SYNTAX = (
         "",
         r"^[^\"'#=]*[^\x00-\x7f]",
         "a name in Korean, or with other signs, needs quotes",
-        'Write it like [ports."전원"].',
+        f'Write it like [ports."{korean_input.EXAMPLE_PORT_NAME}"].',
     ),
     (
         "",
@@ -124,13 +121,12 @@ def explain_value(
     unknown.sort(key=lambda each: each[0][-1] not in known_beside if each[0] else True)
     first = found[0][0]
     related = [(key, detail) for key, detail in found if key[: len(first)] == first]
-    key, detail = (unknown or [max(related, key=lambda e: (len(e[0]), not e[1]["type"].endswith("_type")))])[
-        0
-    ]
+    deepest = max(related, key=lambda each: (len(each[0]), not each[1]["type"].endswith("_type")))
+    key, detail = unknown[0] if unknown else deepest
     return key, *_cause_and_remedy(detail, known_beside)
 
 
-def _key_in(data: Any, detail: "ErrorDetails") -> Key:
+def _key_in(data: Any, detail: ErrorDetails) -> Key:
     """pydantic's location, without the names that it gives to the members of a union."""
     key: list[str | int] = []
     for depth, part in enumerate(detail["loc"], 1):
@@ -143,7 +139,7 @@ def _key_in(data: Any, detail: "ErrorDetails") -> Key:
     return tuple(key)
 
 
-def _cause_and_remedy(detail: "ErrorDetails", known_beside: Mapping[str, list[str]]) -> tuple[str, str]:
+def _cause_and_remedy(detail: ErrorDetails, known_beside: Mapping[str, list[str]]) -> tuple[str, str]:
     kind, context, shown = detail["type"], detail.get("ctx", {}), _shown(detail["input"])
     if kind == "extra_forbidden":
         name = str(detail["loc"][-1])
@@ -153,10 +149,8 @@ def _cause_and_remedy(detail: "ErrorDetails", known_beside: Mapping[str, list[st
     if kind in ("value_error", "assertion_error"):
         return str(context.get("error", detail["msg"])), ""
     if kind in ("literal_error", "enum", "union_tag_invalid"):
-        typed, expected = (
-            context.get("tag", detail["input"]),
-            context.get("expected") or context["expected_tags"],
-        )
+        typed = context.get("tag", detail["input"])
+        expected = context.get("expected") or context["expected_tags"]
         choices = [
             quoted or bare for quoted, bare in re.findall(r"'([^']*)'|(-?\d[\d.]*|True|False)", expected)
         ]
@@ -169,11 +163,8 @@ def _cause_and_remedy(detail: "ErrorDetails", known_beside: Mapping[str, list[st
             return f"{shown} is out of range", f"It must be {words} {context[bound]}."
     if kind.endswith(("too_short", "too_long")):
         things = "characters" if kind.startswith("string") else "items"
-        bound = (
-            f"at least {context['min_length']}"
-            if "min_length" in context
-            else f"at most {context['max_length']}"
-        )
+        least = context.get("min_length")
+        bound = f"at most {context['max_length']}" if least is None else f"at least {least}"
         return f"this is too {kind.rpartition('_')[2]}", f"It takes {bound} {things}."
     if kind == "string_pattern_mismatch":
         return f"{shown} is not of the expected form", f"It must match {context['pattern']}."

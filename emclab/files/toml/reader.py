@@ -1,4 +1,4 @@
-"""TOML files to validated models, with errors that name the file, the key, the line and the remedy."""
+"""Reads TOML files into validated models. An error names the file, the key, the line and the remedy."""
 
 import re
 import tomllib
@@ -8,10 +8,11 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
+from emclab import korean_input
 from emclab.errors import InputError
 from emclab.files.source import MEGABYTE, find_encoding, read_bytes, require_text
-from emclab.files.toml.errors import Key, explain_syntax, explain_value, key_text, line_of
-from emclab.files.toml.spelling import Folder, SpeltTwice
+from emclab.files.toml.errors import explain_syntax, explain_value, key_text, line_of
+from emclab.files.toml.spelling import Key, Respeller, SpeltTwice
 
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -21,7 +22,7 @@ DEEPEST = 32
 _LONG_DOTTED_KEY = re.compile(
     rf"""^[ \t\[]*+(?:(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{DEEPEST}}}""", re.MULTILINE
 )
-_HANGUL, _HANJA = re.compile("[가-힣]"), re.compile("[\u4e00-\u9fff]")
+_HANGUL, _HANJA = re.compile(f"[{korean_input.SYLLABLES}]"), re.compile("[\u4e00-\u9fff]")
 _ODD_SPACES = str.maketrans({"\xa0": " ", "\u3000": " ", "\u202f": " ", "\u200b": None})
 
 
@@ -48,14 +49,14 @@ def read_toml(file: Path) -> dict[str, Any]:
 
 def validate(model: type[Model], data: Mapping[str, Any], *, file: Path | None, place: str = "") -> Model:
     """`data` as `model`. `place` is the dotted name of the table that `data` came from."""
-    folder = Folder()
+    respeller = Respeller()
     try:
-        data = folder.fold(data, model)
+        data = respeller.rewrite(data, model)
         return model.model_validate(data, context={"file": file})
     except SpeltTwice as twice:
         key, cause, remedy = twice.key, f"this key is also given as '{twice.other}'", "Keep one of them."
     except ValidationError as error:
-        key, cause, remedy = explain_value(error, data, folder.known_beside)
+        key, cause, remedy = explain_value(error, data, respeller.known_beside)
     raise InputError(cause, file=file, place=_place(file, place, key), remedy=remedy)
 
 

@@ -14,12 +14,14 @@ Key = tuple[str | int, ...]
 
 
 class SpeltTwice(Exception):
+    """A table gives one key in two spellings."""
+
     def __init__(self, key: Key, other: str) -> None:
         self.key, self.other = key, other
 
 
 def spelling(word: str) -> str:
-    """What is left of a word without its letter case, its joints and its choice of µ."""
+    """A word in lower case, without spaces, hyphens or underscores between its parts, and with u for µ."""
     return re.sub(
         r"(?<=\w)[\s_-]+(?=[^\W\d])|[\s_]", "", unicodedata.normalize("NFKC", word).lower().replace("μ", "u")
     )
@@ -33,11 +35,13 @@ def respell(word: Any, known: Iterable[Any]) -> Any:
     return matches.pop() if len(matches) == 1 else word
 
 
-class Folder:
+class Respeller:
+    """Rewrites a whole document to a model's spelling, and notes the keys that the model does not know."""
+
     def __init__(self) -> None:
         self.known_beside: dict[str, list[str]] = {}  # an unknown key -> the keys that its table may have
 
-    def fold(self, value: Any, annotation: Any, key: Key = ()) -> Any:
+    def rewrite(self, value: Any, annotation: Any, key: Key = ()) -> Any:
         if not isinstance(value, str | Mapping | list | tuple) or annotation in (Any, str):
             return value
         options = _options(annotation)
@@ -47,14 +51,11 @@ class Folder:
             return self._table(value, options, key)
         for option in options:
             origin, arguments = get_origin(option), get_args(option)
-            if (
-                origin in (list, tuple, set, frozenset, Sequence)
-                and arguments
-                and type(value) in (list, tuple)
-            ):
+            is_sequence = origin in (list, tuple, set, frozenset, Sequence)
+            if is_sequence and arguments and type(value) in (list, tuple):
                 fixed = origin is tuple and len(arguments) == len(value) and ... not in arguments
                 return type(value)(
-                    self.fold(item, arguments[index if fixed else 0], (*key, index))
+                    self.rewrite(item, arguments[index if fixed else 0], (*key, index))
                     for index, item in enumerate(value)
                 )
         return value
@@ -73,7 +74,7 @@ class Folder:
     def _renamed(
         self, table: Mapping[Any, Any], known: dict[str, Any], otherwise: Any, key: Key
     ) -> dict[Any, Any]:
-        folded: dict[Any, Any] = {}
+        rewritten: dict[Any, Any] = {}
         typed: dict[Any, str] = {}
         for name, value in table.items():
             own = respell(name, known)
@@ -82,8 +83,8 @@ class Folder:
             if known and own not in known:
                 self.known_beside.setdefault(name, list(known))
             typed[own] = name
-            folded[own] = self.fold(value, known.get(own, otherwise), (*key, own))
-        return folded
+            rewritten[own] = self.rewrite(value, known.get(own, otherwise), (*key, own))
+        return rewritten
 
 
 def _options(annotation: Any) -> list[Any]:

@@ -1,31 +1,34 @@
-"""Traces from a receiver's or an analyser's export, or from a plain table."""
+"""Reads traces from a receiver's or an analyser's export, or from a plain table."""
 
 import math
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from emclab import korean_input
 from emclab.errors import InputError
+from emclab.files.arrays import Floats
 from emclab.files.tables import formats
 from emclab.files.tables import settings as names
 from emclab.files.tables.formats import Contents, read_contents
 from emclab.files.tables.series import Origin, Series, not_read, require_frequency_unit
-from emclab.files.traces.trace import Floats, Trace
+from emclab.files.traces.trace import Trace
 from emclab.files.vocabulary import detector_in, detectors_in, parse_detector, parse_unit, tidy
 from emclab.text import Text, tr
 from emclab.units import format_quantity, parse_quantity
 
 # Instruments fill unused points with -200, -893, -2147, 9.91e37 and the like. No real level is near these.
 _LOWEST_DB, _HIGHEST = -199.0, 1e30
-_NOT_MEASURED = re.compile(r"limit(?!er|ed)|\blim\b|\blmt\b|grenzwert|허용|기준|한계|제한|규제|리미트")
+_NOT_MEASURED = re.compile(rf"limit(?!er|ed)|\blim\b|\blmt\b|grenzwert|{korean_input.LIMIT}")
 _STANDARD = re.compile(
-    r"class ?[ab]\b|\b(cispr|en|kn|iec|ks ?c) ?\d|\b(fcc|vcci|spec|mask|threshold)\b|[ab] ?급|규격"
+    rf"class ?[ab]\b|\b(cispr|en|kn|iec|ks ?c) ?\d|\b(fcc|vcci|spec|mask|threshold)\b|{korean_input.STANDARD}"
 )
-_WITHOUT_EUT = re.compile(r"ambient|noise ?floor|background|암 ?잡음|(주변|배경) ?(잡음|노이즈)")
+_WITHOUT_EUT = re.compile(rf"ambient|noise ?floor|background|{korean_input.AMBIENT}")
 _BANDWIDTH_IN_HEADING = re.compile(r"\b(?:r|if ?)?bw[ :=]*(\d+(?:\.\d+)?) ?([km]?hz)")
-_CORRECTION_COLUMN = re.compile(r"corr|factor|transd|\bloss\b|\bgain\b|보정|손실|이득|인자")
+_CORRECTION_COLUMN = re.compile(rf"corr|factor|transd|\bloss\b|\bgain\b|{korean_input.CORRECTION}")
 _UNSET = re.compile(r"[- ]*|off|none", re.IGNORECASE)
 
 
@@ -44,7 +47,7 @@ def read_traces(
     traces, _ = traces_in(contents)
     if not traces:
         raise InputError("every trace in it is blank", file=path, remedy="Finish a sweep, then export again.")
-    return supply(contents.file, traces, unit, detector, bandwidth_hz)
+    return with_options(contents.file, traces, unit, detector, bandwidth_hz)
 
 
 def traces_in(contents: Contents) -> tuple[list[Trace], list[str]]:
@@ -73,7 +76,7 @@ def _is_measured(series: Series) -> bool:
     return not (_NOT_MEASURED.search(heading) or (is_correction and _CORRECTION_COLUMN.search(heading)))
 
 
-def supply(
+def with_options(
     file: Path, traces: list[Trace], unit: str | None, detector: str | None, bandwidth_hz: float | None
 ) -> list[Trace]:
     """Fills in what the file leaves open. An option that only contradicts the file is an error."""
@@ -89,15 +92,12 @@ def supply(
             continue
         stated = [_stated(trace, attribute) for trace in traces]
         if not any(value is None or np.all(value == given) for value in stated):
-            said = (
-                stated[0]
-                if isinstance(stated[0], str)
-                else format_quantity(np.nanmax(np.array(stated[0], float)), "Hz")
-            )
+            said = stated[0]
+            if not isinstance(said, str):
+                said = format_quantity(np.nanmax(np.array(said, float)), "Hz")
             cause = f"{option} contradicts the file, which says {said}"
-            raise InputError(
-                cause, file=file, remedy=f"Leave out {option}: it supplies only what is not stated."
-            )
+            remedy = f"Leave out {option}: it supplies only what is not stated."
+            raise InputError(cause, file=file, remedy=remedy)
         changes: dict[str, str | float] = {attribute: given}
         traces = [
             replace(trace, **changes) if value is None else trace  # type: ignore[arg-type]
@@ -231,25 +231,20 @@ def _mode(format_name: str, series: Series) -> str:
 
 def _reads_low(
     format_name: str, series: Series, origin: Origin, detector_words: str, bandwidth_hz: float | Floats | None
-) -> list[Text]:
-    reasons = []
+) -> Iterator[Text]:
     detector = detector_in(detector_words)
     mode = _mode(format_name, series)
     if re.search(r"min", mode.lower()) or (re.search(r"aver|avg", mode.lower()) and detector != "av"):
-        reasons.append(
-            tr(
-                "the trace mode '{mode}' hides emissions that come and go",
-                mode=mode,
-                ko="트레이스 모드 '{mode}'에서는 간헐적인 방해가 낮게 표시됨",
-            )
+        yield tr(
+            "the trace mode '{mode}' hides emissions that come and go",
+            mode=mode,
+            ko="트레이스 모드 '{mode}'에서는 간헐적인 방해가 낮게 표시됨",
         )
     if not _UNSET.fullmatch(math_mode := origin.own("tracemath")):
-        reasons.append(
-            tr(
-                "trace math ({math_mode}) was on",
-                math_mode=math_mode,
-                ko="트레이스 연산({math_mode})이 켜져 있음",
-            )
+        yield tr(
+            "trace math ({math_mode}) was on",
+            math_mode=math_mode,
+            ko="트레이스 연산({math_mode})이 켜져 있음",
         )
     video_hz = origin.settings.number(*names.VIDEO_BANDWIDTH, before=origin.before)
     if format_name == formats.TEKTRONIX_RSA:
@@ -257,16 +252,13 @@ def _reads_low(
         video_hz = video_hz if switch.lower() == "true" else None
     if video_hz and isinstance(bandwidth_hz, float) and video_hz < bandwidth_hz / 2 and detector != "av":
         video = format_quantity(video_hz, "Hz")
-        reasons.append(
-            tr(
-                "the video bandwidth of {video} is narrow enough to lower pulses",
-                video=video,
-                ko="비디오 대역폭({video})이 좁아 펄스가 낮게 측정됨",
-            )
+        yield tr(
+            "the video bandwidth of {bandwidth} is narrow enough to lower pulses",
+            bandwidth=video,
+            ko="비디오 대역폭({bandwidth})이 좁아 펄스가 낮게 측정됨",
         )
     if origin.own("overload", "ovld").lower() in ("on", "yes", "true", "1"):
-        reasons.append(tr("the instrument was overloaded", ko="측정기가 과부하 상태였음"))
-    return reasons
+        yield tr("the instrument was overloaded", ko="측정기가 과부하 상태였음")
 
 
 def _transducers(origin: Origin) -> tuple[str, ...]:

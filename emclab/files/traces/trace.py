@@ -1,21 +1,21 @@
-"""Levels against frequency, as one detector read them."""
+"""The model of a trace."""
 
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from emclab.errors import InputError
+from emclab.files.arrays import Floats
 from emclab.text import Text
 from emclab.verdict import Detector
-
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """None stands for what the source does not state. NaN in `level` is a point without a reading."""
+    """Levels against frequency, as one detector read them.
+
+    None stands for what the source does not state. NaN in `level` is a point without a reading.
+    """
 
     name: str
     frequency_hz: Floats

@@ -1,1 +1,1 @@
-"""Emission limits."""
+"""The emission limits: their model, their file format, and the selection of those that a port must meet."""

@@ -5,8 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from emclab.errors import InputError
-from emclab.files.schema import Decibels, Hertz, Metres, Schema, Versioned
+from emclab.files.schema import Decibels, Hertz, Metres, Schema, Versioned, for_field
 from emclab.rulebook.conditions import ALWAYS, When
 from emclab.rulebook.entry import Annex, Doubt
 from emclab.rulebook.facts import Words, choose, vocabulary
@@ -28,13 +27,7 @@ USUAL_SETUP: dict[str, tuple[str, str, Transducer]] = {
 
 
 def _one_of(choices: Callable[[], Sequence[str]], what: str) -> AfterValidator:
-    def check(word: str) -> str:
-        try:
-            return choose(plain_unit(word), choices(), what)
-        except InputError as error:
-            raise ValueError(str(error)) from None
-
-    return AfterValidator(check)
+    return AfterValidator(for_field(lambda word: choose(plain_unit(word), choices(), what)))
 
 
 Unit = Annotated[str, _one_of(lambda: list(USUAL_SETUP), "a limit's unit")]
@@ -52,6 +45,8 @@ Columns = Annotated[
 
 
 class Described(Schema):
+    """The keys that tables, limits and references all have."""
+
     id: Id
     clause: str = ""
     name: Words | None = None
@@ -64,7 +59,7 @@ class Described(Schema):
 
 
 class LimitSpec(Described):
-    """A column group. What it does not say, it takes from its table."""
+    """One limit of a table, as written. It takes the keys that it leaves out from its table."""
 
     method: str = ""
     unit: Unit | None = None
@@ -96,11 +91,13 @@ class LimitSpec(Described):
 
 
 class TableSpec(LimitSpec):
+    """A `[[table]]`: one limit, or the keys that its `limits` share."""
+
     limits: tuple[LimitSpec, ...] = ()
 
 
 class ReferenceSpec(Described):
-    """Entries that another clause holds, listed again under this one."""
+    """A `[[reference]]`: it lists the entries of another clause again under this one."""
 
     takes: str
     given: dict[str, Any] = Field(default_factory=dict)
@@ -110,6 +107,8 @@ class ReferenceSpec(Described):
 
 
 class FileSpec(Versioned):
+    """A whole limit file."""
+
     annex: Annex = "lab"
     table: tuple[TableSpec, ...] = ()
     rule: tuple[dict[str, Any], ...] = ()
@@ -118,4 +117,6 @@ class FileSpec(Versioned):
 
 
 class RuleSpec(Schema):
+    """A `[[rule]]`: a limit that is not a line over frequency."""
+
     rule: AnyTable

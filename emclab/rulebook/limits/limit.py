@@ -35,7 +35,7 @@ _LOOP_BELOW_HZ = 30e6
 
 
 class EmissionEntry(Entry):
-    """What limit lines and the tables that are no curve have in common."""
+    """The base of `Limit` (lines over frequency) and `LimitTable` (any other emission limit)."""
 
     method: str
     ports: tuple[str, ...]
@@ -75,11 +75,11 @@ class EmissionEntry(Entry):
 
 
 class Limit(EmissionEntry):
-    """Every one of `lines` must hold. They share one unit and one transducer."""
+    """An emission limit. Each of its `lines` must be met, and they share one unit and one transducer."""
 
     lines: tuple[InstanceOf[LimitLine], ...]
     lost_lines: tuple[InstanceOf[LimitLine], ...] = ()
-    """For a lost figure: its detector, unit, distance and range. The levels are NaN."""
+    """The lines of a figure that is missing from the notice's text. Their levels are NaN."""
     transducer: Transducer
     site: Site = "test-site"
     antenna_height_m: float | None = None
@@ -129,10 +129,8 @@ class Limit(EmissionEntry):
     def line(self, detector: str) -> LimitLine:
         found = [line for line in self.lines if line.detector == detector]
         if len(found) != 1:
-            cause = f"{self.id} has {len(found) or 'no'} '{detector}' lines"
-            raise InputError(
-                cause, remedy=self.unavailable.en if self.unavailable else "Look at its `lines`."
-            )
+            remedy = self.unavailable.en if self.unavailable else "Look at its `lines`."
+            raise InputError(f"{self.id} has {len(found) or 'no'} '{detector}' lines", remedy=remedy)
         return found[0]
 
     def transducer_at(self, frequency_hz: float) -> Transducer:
@@ -172,14 +170,15 @@ class Limit(EmissionEntry):
             for line in self.lines
             if line.distance_m
         )
-        en, ko = (
-            f"Converted to {distance_m:g} m at 20 dB a decade.",
-            f"20 dB/decade로 {distance_m:g} m에 환산했다.",
+        note = tr(
+            "Converted to {distance_m:g} m at 20 dB a decade.",
+            distance_m=distance_m,
+            ko="20 dB/decade로 {distance_m:g} m에 환산했다.",
         )
-        return moved.noted(Text(en, ko))
+        return moved.noted(note)
 
     def supplied_by(self, own: "Limit") -> "Limit":
-        """A lost figure with the user's line in its place. The line must fit what the text still says."""
+        """This limit with the user's line in place of its missing figure. The line must fit `lost_lines`."""
         if not self.lost_lines:
             remedy = "Only a limit that is unavailable takes your line. Add yours as a limit of its own."
             raise InputError(f"{own.id} cannot replace {self.id}", remedy=remedy)
@@ -191,16 +190,11 @@ class Limit(EmissionEntry):
         for line in own.lines:
             inside = line.within(lost.start_hz, lost.stop_hz)
             fits = (line.detector, line.unit) == (lost.detector, lost.unit)
-            if (
-                fits
-                and line.distance_m in (None, lost.distance_m)
-                and inside
-                and inside.bands() == lost.bands()
-            ):
+            same_distance = line.distance_m in (None, lost.distance_m)
+            if fits and same_distance and inside and inside.bands() == lost.bands():
                 return replace(inside, distance_m=lost.distance_m)
-        wanted = f"{lost.detector} line in {lost.unit}" + (
-            f" at {lost.distance_m:g} m" if lost.distance_m else ""
-        )
+        distance = f" at {lost.distance_m:g} m" if lost.distance_m else ""
+        wanted = f"{lost.detector} line in {lost.unit}{distance}"
         raise InputError(
             f"{own.id} cannot stand for {self.id}",
             remedy=f"Give a {wanted} that covers {band_text((lost.start_hz, lost.stop_hz))} without a gap.",
@@ -228,4 +222,8 @@ class Limit(EmissionEntry):
 
 
 def users_line_note(own: Limit) -> Text:
-    return tr("The line is the user's: {own}.", own=own.id, ko="허용기준 선은 사용자가 제공했다: {own}.")
+    return tr(
+        "The line is the user's: {limit_id}.",
+        limit_id=own.id,
+        ko="허용기준 선은 사용자가 제공했다: {limit_id}.",
+    )

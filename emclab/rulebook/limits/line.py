@@ -93,7 +93,10 @@ def with_bandwidths(segment: Segment, detector: Detector) -> list[Segment]:
 
 @dataclass(frozen=True)
 class LimitLine:
-    """Where two segments share a frequency the lower holds (article 4), unless one leaves it out."""
+    """The limit of one detector at one distance, over frequency.
+
+    Where two segments share a frequency the lower holds (article 4), unless one leaves it out.
+    """
 
     detector: Detector
     unit: str
@@ -196,12 +199,6 @@ class LimitLine:
 
     def to_json(self) -> dict[str, Any]:
         return asdict(self) | {"segments": [asdict(segment) for segment in self.segments]}
-
-    @staticmethod
-    def from_json(document: dict[str, Any]) -> "LimitLine":
-        segments = tuple(Segment(**segment) for segment in document["segments"])
-        kind = document["detector"], document["unit"], document["distance_m"]
-        return LimitLine(*kind, segments, document.get("video_bandwidth_hz"))
 
 
 def merge_bands(bands: Iterable[Band]) -> list[Band]:

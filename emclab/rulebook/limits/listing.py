@@ -17,6 +17,7 @@ from emclab.units import format_quantity, parse_quantity
 Table = tuple[list[str], list[list[str]]]
 
 _MOST_SEGMENTS_SHOWN = 40
+_ONLY_IN_A_PLAN = ("exempt_bands", "margin_db", "retest")
 
 
 def parse_frequency(text: str) -> float:
@@ -78,31 +79,21 @@ def lines_json(limits: Iterable[Limit], frequencies_hz: Sequence[float]) -> list
     ]
 
 
-_ONLY_IN_A_PLAN = ("exempt_bands", "margin_db", "retest")
-
-
 def line_rows(limits: Iterable[Limit], frequencies_hz: Sequence[float]) -> Table:
     ats = [format_quantity(frequency_hz, "Hz") for frequency_hz in frequencies_hz]
     rows = []
     for limit in limits:
         for number, line in enumerate(limit.lines or limit.lost_lines):
             levels = [_level_text(limit, line.level_at(frequency_hz)) for frequency_hz in frequencies_hz]
-            rows.append(
-                [
-                    *(["", ""] if number else [limit.id + " (?)" * bool(limit.doubts), limit.clause]),
-                    line.detector,
-                    line.unit,
-                    f"{line.distance_m:g} m" if line.distance_m else "",
-                    *(
-                        levels
-                        or [
-                            band_text((line.start_hz, line.stop_hz))
-                            + ": unavailable" * bool(limit.unavailable)
-                        ]
-                    ),
-                ]
-            )
+            names = ["", ""] if number else [_marked_id(limit), limit.clause]
+            distance = f"{line.distance_m:g} m" if line.distance_m else ""
+            span = band_text((line.start_hz, line.stop_hz)) + ": unavailable" * bool(limit.unavailable)
+            rows.append([*names, line.detector, line.unit, distance, *(levels or [span])])
     return ["Limit", "Clause", "Detector", "Unit", "Distance", *(ats or ["Range"])], rows
+
+
+def _marked_id(entry: EmissionEntry) -> str:
+    return f"{entry.id} (?)" if entry.doubts else entry.id
 
 
 def _level_text(limit: Limit, level: float | None) -> str:
@@ -110,16 +101,10 @@ def _level_text(limit: Limit, level: float | None) -> str:
 
 
 def table_rows(tables: Iterable[LimitTable]) -> Table:
-    rows = [
-        [
-            table.id + " (?)" * bool(table.doubts),
-            table.clause,
-            table.method,
-            table.name.en
-            + (" (suspended)" if table.suspended else " (unavailable)" * bool(table.unavailable)),
-        ]
-        for table in tables
-    ]
+    rows = []
+    for table in tables:
+        state = " (suspended)" if table.suspended else " (unavailable)" * bool(table.unavailable)
+        rows.append([_marked_id(table), table.clause, table.method, table.name.en + state])
     return ["Table", "Clause", "Method", "Name"], rows
 
 

@@ -6,7 +6,9 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from emclab import korean_input
 from emclab.errors import InputError, suggest
+from emclab.files.limit_table import read_limit_table
 from emclab.rulebook.entry import ANNEXES, annex_of
 from emclab.rulebook.facts import DATA, choose
 from emclab.rulebook.limits.file_format import USUAL_SETUP
@@ -14,8 +16,6 @@ from emclab.rulebook.limits.limit import EmissionEntry, Limit
 from emclab.rulebook.limits.line import LimitLine, Segment
 from emclab.rulebook.limits.reader import read_entries, under
 from emclab.text import Text
-
-__all__ = ["emission_entries", "find_entry", "find_limit", "limit_from_table", "load_limits"]
 
 _SUFFIXES = (".toml", ".csv", ".txt", ".xlsx")
 _TABLE_OPTIONS = ("detector", "unit", "frequency_unit")
@@ -29,10 +29,10 @@ def emission_entries(annex: str | int) -> tuple[EmissionEntry, ...]:
 @cache
 def _annex_entries(annex: str) -> tuple[EmissionEntry, ...]:
     folder, prefix = ("kosha", "kosha") if annex == "kosha" else ("rra2023", f"rra2023/{annex}")
-    return read_entries(DATA / folder / f"{annex}-emission.toml", lambda _: prefix, _beside)
+    return read_entries(DATA / folder / f"{annex}-emission.toml", lambda _: prefix, _same_annex)
 
 
-def _beside(entry_id: str) -> tuple[EmissionEntry, ...]:
+def _same_annex(entry_id: str) -> tuple[EmissionEntry, ...]:
     """Every entry of the annex that an id belongs to."""
     book, annex, *_ = *entry_id.split("/"), ""
     if book == "kosha":
@@ -49,16 +49,16 @@ def load_limits(file: Path | str) -> tuple[EmissionEntry, ...]:
             raise InputError(f"a lab's limits cannot be filed under '{annex}'", file=file, remedy=remedy)
         return annex
 
-    entries = read_entries(Path(file), prefix_of, _beside)
+    entries = read_entries(Path(file), prefix_of, _same_annex)
     if not entries:
         raise InputError("it holds no limit", file=file, remedy="Add a [[table]], as in docs/limits.md.")
     return entries
 
 
 def find_entry(entry_id: str, own: Iterable[EmissionEntry] = ()) -> EmissionEntry:
-    """A limit or a table that is no curve, by its id."""
-    wanted = entry_id.strip().lower().replace("의", "-")
-    entries = [*own, *_beside(wanted)]
+    """A `Limit` or a `LimitTable`, by its id."""
+    wanted = entry_id.strip().lower().replace(korean_input.ANNEX_DASH, "-")
+    entries = [*own, *_same_annex(wanted)]
     for entry in entries:
         if entry.id.lower() == wanted:
             return entry
@@ -73,7 +73,7 @@ def find_entry(entry_id: str, own: Iterable[EmissionEntry] = ()) -> EmissionEntr
 
 
 def find_limit(name: str | Path, own: Iterable[EmissionEntry] = ()) -> Limit:
-    """By id, or from a lab's file: `ours.toml`, `ours.toml#lab/mains`, `ours.csv`, `ours.csv,detector=qp`."""
+    """A limit by its id or its file: `ours.toml`, `ours.toml#lab/mains`, `ours.csv`, `ours.csv,detector=qp`."""
     entry = _from_file(str(name)) or find_entry(str(name), own)
     if not isinstance(entry, Limit):
         remedy = f"It is judged by method {entry.method}; `emclab limits --tables` shows its figures."
@@ -94,10 +94,8 @@ def _from_file(name: str) -> EmissionEntry | None:
         return None
     entries = load_own(path)
     if wanted:
-        return find_entry(
-            wanted if "/" in wanted and under(wanted, entries[0].annex) else f"{entries[0].annex}/{wanted}",
-            entries,
-        )
+        is_whole_id = "/" in wanted and under(wanted, entries[0].annex)
+        return find_entry(wanted if is_whole_id else f"{entries[0].annex}/{wanted}", entries)
     if len(entries) > 1:
         remedy = f"Name one, like {file.name}#{entries[0].id}."
         raise InputError(f"it holds {len(entries)} limits", file=file, remedy=remedy)
@@ -121,8 +119,6 @@ def limit_from_table(
     frequency_unit: str | None = None,
 ) -> Limit:
     """A table of corner frequencies and levels as a limit, with a line for each level column."""
-    from emclab.files import read_limit_table
-
     file, lines = Path(file), []
     for table in read_limit_table(file, unit=unit, detector=detector, frequency_unit=frequency_unit):
         if table.detector is None:
@@ -131,17 +127,11 @@ def limit_from_table(
             )
             raise InputError("it does not say which detector the limit is for", file=file, remedy=remedy)
         corners = [(float(f), float(level)) for f, level in zip(table.frequency_hz, table.level, strict=True)]
-        segments = tuple(
-            Segment(
-                start[0], stop[0], start[1], stop[1], "linear" if table.interpolation == "linear" else "log"
-            )
-            for start, stop in pairwise(corners)
-            if start[0] < stop[0]
-        )
+        slope = table.interpolation
+        segments = tuple(Segment(a[0], b[0], a[1], b[1], slope) for a, b in pairwise(corners) if a[0] < b[0])
         if not segments or corners[0][0] <= 0:
-            raise InputError(
-                "it needs two frequencies above zero", file=file, remedy="Give both ends of the line."
-            )
+            remedy = "Give both ends of the line."
+            raise InputError("it needs two frequencies above zero", file=file, remedy=remedy)
         lines.append(LimitLine(table.detector, table.unit, None, segments))
     units = {line.unit for line in lines}
     if len(units) > 1 or len({line.detector for line in lines}) < len(lines):

@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from emclab.errors import InputError
-from emclab.files.schema import Decibels, Hertz, Metres, Schema
+from emclab.files.schema import Decibels, Hertz, Metres, Schema, for_field
 from emclab.rulebook.conditions import ALWAYS, When
 from emclab.rulebook.entry import Doubt
 from emclab.rulebook.facts import Facts, Words, vocabulary
@@ -18,14 +18,7 @@ from emclab.units import format_quantity
 _MOST_HARMONICS = 1000
 
 
-def _band(value: Any) -> Any:
-    try:
-        return parse_band(value) if isinstance(value, str) else value
-    except InputError as error:
-        raise ValueError(str(error)) from None
-
-
-BandField = Annotated[Band, BeforeValidator(_band)]
+BandField = Annotated[Band, BeforeValidator(for_field(lambda v: parse_band(v) if isinstance(v, str) else v))]
 
 
 def band_text(band: Band) -> str:
@@ -101,7 +94,7 @@ def _widened(start_hz: float, stop_hz: float) -> Band:
 
 
 class SiteDistance(Schema):
-    """The distance from the outer wall, which grows with the distance x to the edge of the premises."""
+    """The in-situ measuring distance from the outer wall. It grows with the distance to the boundary."""
 
     least_m: Metres = Field(alias="least")
     most_m: Metres = Field(alias="most")
@@ -123,7 +116,7 @@ class SiteDistance(Schema):
 
 
 class ClampMargin(Schema):
-    """Disturbance power this far under its limit stands for the radiated limit in `waives`."""
+    """The margin in disturbance power that waives the radiated limit in the band `waives`."""
 
     when: When
     band: BandField

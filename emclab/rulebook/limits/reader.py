@@ -1,4 +1,4 @@
-"""Builds limits and tables from a file in the format of limit_format.py."""
+"""Builds limits and tables from a file in the format of file_format.py."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -98,7 +98,7 @@ def _limits(table: TableSpec, file: FileSpec, prefix: str) -> list[Limit]:
         limits.append(limit)
         if spec.peak_instead_of_qp is not None:
             limits[-1] = limit = limit.changed(choice=limit.choice or limit.id)
-            limits.append(_peak_twin(limit, spec.peak_instead_of_qp))
+            limits.append(_peak_alternative(limit, spec.peak_instead_of_qp))
     return limits
 
 
@@ -134,9 +134,8 @@ def _merged(table: TableSpec, column: LimitSpec) -> LimitSpec:
 
 def _limit(spec: LimitSpec, limit_id: str, annex: str, name: Text) -> Limit:
     if not spec.unit or not spec.columns:
-        raise InputError(
-            "it needs a unit and columns", remedy='Add unit = "dBuV" and columns = ["qp", "av"].'
-        )
+        remedy = 'Add unit = "dBuV" and columns = ["qp", "av"].'
+        raise InputError("it needs a unit and columns", remedy=remedy)
     method, port, transducer = USUAL_SETUP[spec.unit]
     lines = _lines(spec, spec.unit, spec.columns)
     lost = tr(
@@ -208,7 +207,7 @@ def _with_bandwidths(segments: list[Segment], spec: LimitSpec) -> tuple[Segment,
     return tuple(segments)
 
 
-def _peak_twin(limit: Limit, offset_db: float) -> Limit:
+def _peak_alternative(limit: Limit, offset_db: float) -> Limit:
     lines = (
         replace(line.shifted(offset_db), detector="peak") if line.detector == "qp" else line
         for line in limit.lines

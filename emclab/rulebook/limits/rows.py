@@ -22,7 +22,7 @@ _ROW_REMEDY = "Write a row like '0.15 ~ 0.5 MHz | 66 ~ 56 | 46', or '0.15 <= f <
 
 @dataclass(frozen=True)
 class Row:
-    """`span` holds the row's frequencies, boundaries and bandwidth; its levels are in `cells`."""
+    """One printed row. `span` holds its frequencies, boundaries and bandwidth, and `cells` its levels."""
 
     span: Segment
     cells: tuple[str, ...]
@@ -96,12 +96,10 @@ def _positive(text: str, unit: str) -> float:
     return value
 
 
-def column_segments(
-    rows: Sequence[Row], column: int, slope: Slope, base: Sequence[Segment] = ()
-) -> list[Segment]:
-    """One column as segments, laid over `base`. Rows may overlap only where one says `replaces`."""
+def column_segments(rows: Sequence[Row], column: int, slope: Slope) -> list[Segment]:
+    """One column as segments. Rows may overlap only where one says `replaces`."""
     plain = [s for row in rows if not row.replaces and (s := _segment(row, column, slope))]
-    segments = sorted([*base, *plain], key=lambda segment: segment.start_hz)
+    segments = sorted(plain, key=lambda segment: segment.start_hz)
     for lower, upper in pairwise(segments):
         if upper.start_hz < lower.stop_hz:
             raise InputError(

@@ -1,4 +1,4 @@
-"""From a product's and a port's facts to the emission limits that the port has to meet."""
+"""Selects the emission limits that a port has to meet, from the facts of the product and the port."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -10,20 +10,18 @@ from emclab.rulebook.facts import Facts
 from emclab.rulebook.limits.limit import EmissionEntry, Limit
 from emclab.rulebook.limits.line import Band, LimitLine, merge_bands
 from emclab.rulebook.limits.lookup import emission_entries
-from emclab.rulebook.limits.notes import BandRule, band_text, number_of
+from emclab.rulebook.limits.notes import BandRule, number_of
 from emclab.rulebook.limits.reader import under
 from emclab.rulebook.limits.tables import Clicks, HarmonicRatios, LimitTable, Referral
 from emclab.text import Text, tr
 from emclab.units import format_quantity
-
-__all__ = ["EmissionDemands", "Obligation", "resolve_emission"]
 
 
 @dataclass(frozen=True)
 class Obligation:
     """One thing that a port must meet: any one of `options`, and within an option every limit.
 
-    Where the limit is no curve it is `table`. Clicks have both: the table relaxes the options.
+    A limit that is not a line over frequency is in `table`. Clicks have both: the table relaxes the options.
     """
 
     id: str
@@ -105,7 +103,7 @@ def _shared_start(names: list[str]) -> str:
 
 @dataclass
 class EmissionDemands:
-    """While `missing` names any fact, `obligations` is not the whole answer."""
+    """The emission limits selected for a port. They are incomplete while `missing` names any fact."""
 
     obligations: list[Obligation] = field(default_factory=list)
     not_applicable: list[tuple[EmissionEntry, Text]] = field(default_factory=list)
@@ -132,7 +130,7 @@ def resolve_emission(
 ) -> EmissionDemands:
     """What an annex, or a lab's own entries, ask of the port whose kind is `facts["port"]`.
 
-    `margin_db` lowers every line. `supplied` maps the id of a lost figure to the user's line for it.
+    `margin_db` lowers every line. `supplied` maps the id of a missing figure to the user's line for it.
     """
     entries = emission_entries(annex) if isinstance(annex, str) else annex
     on_port = [entry for entry in entries if facts["port"] in entry.ports]
@@ -246,9 +244,9 @@ def _up_to_top_frequency(limit: Limit, facts: Facts) -> Limit:
     _need(facts, *(["highest_frequency"] if step.times else []))
     top = format_quantity(step.stop_hz(facts), "Hz")
     reason = tr(
-        "The highest internal frequency ends the measurement at {top}.",
-        top=top,
-        ko="최고 내부 주파수에 따라 {top}까지 측정한다.",
+        "The highest internal frequency ends the measurement at {frequency}.",
+        frequency=top,
+        ko="최고 내부 주파수에 따라 {frequency}까지 측정한다.",
     )
     cut = limit.within(0, step.stop_hz(facts))
     if not cut.lines:
@@ -259,9 +257,13 @@ def _up_to_top_frequency(limit: Limit, facts: Facts) -> Limit:
 def _without_exempt_bands(limit: Limit, facts: Facts) -> Limit:
     for rule in limit.exempt:
         for band in _bands(rule, limit, facts):
-            reason = Text(
-                f"Not judged from {band_text(band)}: {rule.name.en}.",
-                f"{band_text(band).replace(' to ', ' ~ ')} 대역은 판정에서 제외한다: {rule.name.to('ko')}.",
+            start, stop = (format_quantity(edge_hz, "Hz") for edge_hz in band)
+            reason = tr(
+                "Not judged from {start} to {stop}: {exemption}.",
+                start=start,
+                stop=stop,
+                exemption=rule.name,
+                ko="{start} ~ {stop} 대역은 판정에서 제외한다: {exemption}.",
             )
             limit = limit.with_lines(line.without([band]) for line in limit.lines).noted(reason)
             limit = limit.changed(exempt_bands=(*limit.exempt_bands, band), doubts=limit.doubts + rule.doubts)
@@ -273,9 +275,8 @@ def _without_exempt_bands(limit: Limit, facts: Facts) -> Limit:
 def _grouped(limits: Iterable[Limit]) -> list[Obligation]:
     choices: dict[str, dict[str, list[Limit]]] = {}
     for limit in limits:
-        choices.setdefault(limit.choice or limit.id, {}).setdefault(limit.option or limit.id, []).append(
-            limit
-        )
+        options = choices.setdefault(limit.choice or limit.id, {})
+        options.setdefault(limit.option or limit.id, []).append(limit)
     return [Obligation(choice, tuple(map(tuple, options.values()))) for choice, options in choices.items()]
 
 

@@ -1,4 +1,4 @@
-"""Emission limits that are no curve over frequency: harmonics, flicker, clicks, transients and the rest."""
+"""The emission limits that are not lines over frequency: harmonics, flicker, clicks, transients and others."""
 
 import math
 from itertools import pairwise
@@ -14,7 +14,7 @@ from emclab.rulebook.limits.limit import EmissionEntry, Limit, users_line_note
 
 
 class LimitTable(EmissionEntry):
-    """`kind` says which of the subclasses it is."""
+    """An emission limit that is not a line over frequency. `kind` names its subclass."""
 
     kind: str
 
@@ -27,7 +27,7 @@ class LimitTable(EmissionEntry):
 
 
 class HarmonicSeries(Schema):
-    """Every second order from `first` to `last` may reach `current_a` × `first` / order."""
+    """A run of falling limits: every second order from `first` to `last` may reach `current_a` × `first` / order."""
 
     first: int = Field(ge=2, le=200)
     last: int = Field(ge=2, le=200)
@@ -94,6 +94,8 @@ class HarmonicRatios(LimitTable):
 
 
 class Flicker(LimitTable):
+    """The limits of flicker and of voltage changes."""
+
     kind: Literal["flicker"]
     pst: float
     plt: float
@@ -116,7 +118,7 @@ class ClickRange(Schema):
 
 
 class ShortClicks(Schema):
-    """Clicks this rare and this short pass at any amplitude."""
+    """The bounds on rate and duration within which clicks pass at any amplitude."""
 
     rate_up_to: float
     longest_s: Seconds = Field(alias="longest")
@@ -164,7 +166,7 @@ class Transients(LimitTable):
 
 
 class Distortion(LimitTable):
-    """The total harmonic distortion of an outlet's voltage must be under (not at) `thd_percent`."""
+    """The limit of an outlet's voltage distortion. The THD must be under (not at) `thd_percent`."""
 
     kind: Literal["distortion"]
     start_hz: Hertz = Field(alias="start")

@@ -1,48 +1,51 @@
-"""Requirements as people and scripts read them: in words, one entry for each level, and searched."""
+"""Describes requirements in words, lists them level by level, and searches them."""
 
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+from emclab.rulebook.facts import joined_by_or
 from emclab.rulebook.requirements.requirement import Band, Requirement
 from emclab.rulebook.requirements.values import REMAINING_METHODS
 from emclab.text import Text, tr
 from emclab.units import format_quantity
 
-__all__ = ["describe", "level_entries", "matches"]
-
 _SIGNED = ("9610-4-2", "9610-4-4", "9610-4-5", "aircraft-lightning-induced")
 
-# Field, unit, and its words in English and Korean.
-_PHRASES = (
-    ("supply_v", "V", "{} system", "{} 계통"),
-    ("supply_hz", "Hz", "{} supply", "{} 전원"),
-    ("current_a", "A", "{}", "{}"),
-    ("subsequent_v", "V", "later strokes {}", "순차 타격 {}"),
-    ("subsequent_a", "A", "and {}", "및 {}"),
-    ("frequency_percent", "%", "frequency at {}", "주파수 {}"),
-    ("rate_percent_per_s", "%/s", "changing by {}", "변동률 {}"),
-    ("ripple_percent", "%", "ripple {}", "리플 {}"),
-    ("area_percent_deg", "%·°", "area {}", "면적 {}"),
-    ("fall_s", "s", "fall {}", "하강 {}"),
-    ("duration_s", "s", "for {}", "{} 동안"),
-    ("longest_s", "s", "up to {}", "최대 {}"),
-    ("rise_s", "s", "rise {}", "상승 {}"),
-    ("count", "", "{} times", "{}회"),
-    ("within_s", "s", "within {}", "{} 이내"),
-    ("interval_s", "s", "every {}", "{} 간격"),
-    ("points", "", "{} points or more", "{}개 지점 이상"),
-    ("step_percent", "%", "steps up to {}", "스텝 {} 이하"),
-    ("step_time_s", "s", "{} a step", "스텝당 {}"),
-    ("dwell_s", "s", "dwell {}", "체재시간 {}"),
-    ("source_ohm", "Ω", "source {}", "임피던스 {}"),
-    ("capacitor_f", "F", "through {}", "결합 {}"),
-    ("clamp_level_v", "V", "{} if by clamp", "클램프 사용 시 {}"),
-    ("distance_m", "m", "distance {}", "거리 {}"),
-    ("charge_c", "C", "charge {}", "전하 {}"),
-    ("action_a2s", "", "action integral {} A²s", "작용적분 {} A²s"),
-    ("supply_multiple", "", "or {} × the line voltage if less", "또는 선간전압의 {}배 중 작은 값"),
-)
+# (field, unit) -> the words around its printed value.
+_PHRASES: dict[tuple[str, str], Callable[[str], Text]] = {
+    ("supply_v", "V"): lambda v: tr("{voltage} system", voltage=v, ko="{voltage} 계통"),
+    ("supply_hz", "Hz"): lambda v: tr("{frequency} supply", frequency=v, ko="{frequency} 전원"),
+    ("current_a", "A"): lambda v: Text(v, v),
+    ("subsequent_v", "V"): lambda v: tr("later strokes {voltage}", voltage=v, ko="순차 타격 {voltage}"),
+    ("subsequent_a", "A"): lambda v: tr("and {current}", current=v, ko="및 {current}"),
+    ("frequency_percent", "%"): lambda v: tr("frequency at {percent}", percent=v, ko="주파수 {percent}"),
+    ("rate_percent_per_s", "%/s"): lambda v: tr("changing by {rate}", rate=v, ko="변동률 {rate}"),
+    ("ripple_percent", "%"): lambda v: tr("ripple {percent}", percent=v, ko="리플 {percent}"),
+    ("area_percent_deg", "%·°"): lambda v: tr("area {area}", area=v, ko="면적 {area}"),
+    ("fall_s", "s"): lambda v: tr("fall {time}", time=v, ko="하강 {time}"),
+    ("duration_s", "s"): lambda v: tr("for {time}", time=v, ko="{time} 동안"),
+    ("longest_s", "s"): lambda v: tr("up to {time}", time=v, ko="최대 {time}"),
+    ("rise_s", "s"): lambda v: tr("rise {time}", time=v, ko="상승 {time}"),
+    ("count", ""): lambda v: tr("{count} times", count=v, ko="{count}회"),
+    ("within_s", "s"): lambda v: tr("within {time}", time=v, ko="{time} 이내"),
+    ("interval_s", "s"): lambda v: tr("every {time}", time=v, ko="{time} 간격"),
+    ("points", ""): lambda v: tr("{count} points or more", count=v, ko="{count}개 지점 이상"),
+    ("step_percent", "%"): lambda v: tr("steps up to {percent}", percent=v, ko="스텝 {percent} 이하"),
+    ("step_time_s", "s"): lambda v: tr("{time} a step", time=v, ko="스텝당 {time}"),
+    ("dwell_s", "s"): lambda v: tr("dwell {time}", time=v, ko="체재시간 {time}"),
+    ("source_ohm", "Ω"): lambda v: tr("source {impedance}", impedance=v, ko="임피던스 {impedance}"),
+    ("capacitor_f", "F"): lambda v: tr("through {capacitance}", capacitance=v, ko="결합 {capacitance}"),
+    ("clamp_level_v", "V"): lambda v: tr("{voltage} if by clamp", voltage=v, ko="클램프 사용 시 {voltage}"),
+    ("distance_m", "m"): lambda v: tr("distance {distance}", distance=v, ko="거리 {distance}"),
+    ("charge_c", "C"): lambda v: tr("charge {charge}", charge=v, ko="전하 {charge}"),
+    ("action_a2s", ""): lambda v: tr(
+        "action integral {integral} A²s", integral=v, ko="작용적분 {integral} A²s"
+    ),
+    ("supply_multiple", ""): lambda v: tr(
+        "or {factor} × the line voltage if less", factor=v, ko="또는 선간전압의 {factor}배 중 작은 값"
+    ),
+}
 
 
 def describe(requirement: Requirement) -> Text:
@@ -50,8 +53,8 @@ def describe(requirement: Requirement) -> Text:
     if reason := requirement.waived or requirement.unavailable:
         return reason
     phrases = (
-        _fill(en, ko, _show(value, unit))
-        for name, unit, en, ko in _PHRASES
+        phrase(_show(value, unit))
+        for (name, unit), phrase in _PHRASES.items()
         if (value := getattr(requirement, name)) is not None
     )
     return Text.join([_levels(requirement), *_shape(requirement), *phrases, *_options(requirement)], ", ")
@@ -103,10 +106,6 @@ def _level(value: float, unit: str) -> str:
     return _show(value, unit) if unit in ("V", "A") else f"{value:.5g} {unit}"
 
 
-def _fill(en: str, ko: str, value: str) -> Text:
-    return Text(en.format(value), ko.format(value))
-
-
 def _band(band: Band, unit: str) -> str:
     ends = dict.fromkeys(_level(level, unit) for level in (band.level, band.stop_level))
     return f"{_show(band.start_hz, 'Hz')}–{_show(band.stop_hz, 'Hz')} {' → '.join(ends)}"
@@ -127,9 +126,13 @@ def _levels(requirement: Requirement) -> Text:
         return Text("; ".join(f"h{order} {level:g} %" for order, level in requirement.harmonics.items()))
     shown = _level(requirement.level or 0.0, unit)
     if requirement.method in REMAINING_METHODS:
-        return _fill("{} remaining", "잔여 전압 {}", f"< {shown}" if requirement.below else shown)
+        return tr(
+            "{percent} remaining",
+            percent=f"< {shown}" if requirement.below else shown,
+            ko="잔여 전압 {percent}",
+        )
     if requirement.method == "supply-variation":
-        return _fill("voltage at {}", "전압 {}", shown)
+        return tr("voltage at {percent}", percent=shown, ko="전압 {percent}")
     both = "±" if requirement.method in _SIGNED else ""
     return Text({"positive": "+", "negative": "-", "both": both}[requirement.polarity] + shown)
 
@@ -137,15 +140,18 @@ def _levels(requirement: Requirement) -> Text:
 def _shape(requirement: Requirement) -> Iterator[Text | str]:
     if requirement.cycles is not None:
         cycles = "/".join(f"{n:g}" for n in dict.fromkeys((requirement.cycles_50hz, requirement.cycles)))
-        yield _fill("{} cycle" if cycles == "1" else "{} cycles", "{}주기", cycles)
+        yield (
+            tr("1 cycle", ko="1주기")
+            if cycles == "1"
+            else tr("{count} cycles", count=cycles, ko="{count}주기")
+        )
     if requirement.frequency_hz is not None:
         yield _show(requirement.frequency_hz, "Hz") if requirement.frequency_hz else tr("d.c.", ko="직류")
     if requirement.method.startswith("aircraft-lightning"):
-        yield _fill("waveform {}", "파형 {}", requirement.waveform)
+        yield tr("waveform {waveform}", waveform=requirement.waveform, ko="파형 {waveform}")
     else:
         yield requirement.waveform
-    rates = [_show(rate, "Hz") for rate in requirement.repetition_hz]
-    yield Text(" or ".join(rates), " 또는 ".join(rates))
+    yield joined_by_or(_show(rate, "Hz") for rate in requirement.repetition_hz)
     yield str(requirement.modulation or "")
 
 
@@ -156,26 +162,28 @@ def _options(requirement: Requirement) -> Iterator[Text]:
     )
     if negative:
         yield tr(
-            "+ at {positive}, - at {negative}",
-            positive=positive,
-            negative=negative,
-            ko="양극성 {positive}, 음극성 {negative}",
+            "+ at {positive_angles}, - at {negative_angles}",
+            positive_angles=positive,
+            negative_angles=negative,
+            ko="양극성 {positive_angles}, 음극성 {negative_angles}",
         )
     elif positive:
-        yield _fill("at {}", "위상 {}", positive)
+        yield tr("at {angles}", angles=positive, ko="위상 {angles}")
     if requirement.minimum_level and requirement.band_share_percent:
         share, least = requirement.band_share_percent, _level(requirement.minimum_level, requirement.unit)
         yield tr(
-            "over {share:g} % of the band, never under {least}",
-            share=share,
-            least=least,
-            ko="대역의 {share:g} % 이상, 최소 {least}",
+            "over {percent:g} % of the band, never under {level}",
+            percent=share,
+            level=least,
+            ko="대역의 {percent:g} % 이상, 최소 {level}",
         )
     for start, stop in requirement.excluded_hz:
-        yield _fill("except {}", "{} 제외", f"{_show(start, 'Hz')}–{_show(stop, 'Hz')}")
+        yield tr("except {band}", band=f"{_show(start, 'Hz')}–{_show(stop, 'Hz')}", ko="{band} 제외")
     if declared := requirement.declared:
         most = _show(declared.most, "s" if declared.field == "duration_s" else "")
-        yield _fill("or up to {} as the maker declares", "제조사 선언에 따라 최대 {}", most)
+        yield tr(
+            "or up to {length} as the maker declares", length=most, ko="제조사 선언에 따라 최대 {length}"
+        )
     if requirement.lower_levels is False:
         yield tr("no lower levels", ko="낮은 레벨 생략")
     if requirement.primary_protection:

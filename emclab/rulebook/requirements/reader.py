@@ -1,4 +1,4 @@
-"""Immunity files to requirements. The built-in annexes and a lab's own levels share one format."""
+"""Reads immunity files into requirements. The built-in annexes and a lab's own levels share one format."""
 
 import tomllib
 from collections.abc import Iterable, Iterator
@@ -22,14 +22,12 @@ from emclab.rulebook.requirements.rows import LEVEL_KEYS, Row, as_list, default_
 from emclab.rulebook.requirements.terms import Note, terms
 from emclab.text import Text
 
-__all__ = ["criteria_of", "find_requirement", "load_requirements", "requirements_of"]
-
 FORMAT = 1
 MOST_REQUIREMENTS = 5000
 
 
 class Table(Schema):
-    """Any other key holds for each of the table's rows."""
+    """A `[[table]]` of an immunity file. A key that is not listed here holds for each of its rows."""
 
     model_config = ConfigDict(extra="allow")
 
@@ -37,11 +35,13 @@ class Table(Schema):
     clause: str = ""
     name: Words = Text("")
     when: When = ALWAYS
-    """Chooses the table, and so stays behind when another table takes its rows."""
+    """When this table applies. A table that takes its rows with `from` does not inherit this."""
     rows: list[Row] = Field(min_length=1)
 
 
 class ImmunityFile(Schema):
+    """A whole immunity file."""
+
     format: int
     annex: str = ""
     notes: dict[str, Note] = {}
@@ -169,9 +169,8 @@ class _Reader:
             for written, suffix in _each(taken):
                 requirement = self._requirement(table, written, suffix)
                 if requirement.id in self.loaded:
-                    raise InputError(
-                        f"two rows are '{requirement.id}'", remedy='Give one its own id = "...".'
-                    )
+                    remedy = 'Give one its own id = "...".'
+                    raise InputError(f"two rows are '{requirement.id}'", remedy=remedy)
                 if len(self.loaded) >= MOST_REQUIREMENTS:
                     raise InputError(f"over {MOST_REQUIREMENTS} requirements", remedy="Split the file.")
                 self.loaded[requirement.id] = _Loaded(written, requirement)
@@ -243,9 +242,9 @@ class _Reader:
 
 def _merge(base: Row, changes: Row) -> Row:
     """Conditions, notes and doubts add up; any other key is replaced."""
-    for twins in (LEVEL_KEYS, ("cycles", "duration")):
-        if any(key in changes for key in twins):
-            base = {key: value for key, value in base.items() if key not in twins}
+    for exclusive in (LEVEL_KEYS, ("cycles", "duration")):
+        if any(key in changes for key in exclusive):
+            base = {key: value for key, value in base.items() if key not in exclusive}
     added = {key: base[key] + changes[key] for key in ("notes", "doubts", "criterion_if")}
     return base | changes | added | {"when": base["when"] & changes["when"]}
 
@@ -257,9 +256,8 @@ def _each(row: Row) -> Iterator[tuple[Row, str]]:
         yield row, ""
         return
     if not isinstance(each, dict) or len(each) != 1 or not all(each.values()) or set(each) - _each_keys():
-        raise InputError(
-            "each takes one parameter and its values", remedy="Write each = { cycles = [1, 2] }."
-        )
+        remedy = "Write each = { cycles = [1, 2] }."
+        raise InputError("each takes one parameter and its values", remedy=remedy)
     ((key, values),) = each.items()
     for value in as_list(values):
         suffix = "-" + spelling(str(value).replace(" ", "").replace("%", ""))

@@ -1,4 +1,4 @@
-"""One immunity requirement: a stress, the ports that take it, and the criterion to meet."""
+"""The model of an immunity requirement."""
 
 import math
 from collections.abc import Mapping
@@ -57,7 +57,10 @@ class Declared(Schema):
 
 
 class Requirement(Entry):
-    """A parameter that the annex does not give is None or empty: the method's own default then holds."""
+    """One immunity test with its levels, its ports and its performance criterion.
+
+    A parameter that the annex does not give is None or empty: the method's own default then holds.
+    """
 
     method: str
     cites: str = ""
@@ -211,7 +214,7 @@ class Requirement(Entry):
 
         ratio = lift(self.level) / self.level
         changes: dict[str, Any] = {
-            name: value * ratio for name in _FOLLOW_THE_LEVEL if (value := getattr(self, name)) is not None
+            name: value * ratio for name in _SCALED_WITH_LEVEL if (value := getattr(self, name)) is not None
         }
         changes["bands"] = tuple(
             replace(band, level=lift(band.level), stop_level=lift(band.stop_level)) for band in self.bands
@@ -257,7 +260,7 @@ class Requirement(Entry):
 
 
 _VARIATIONS = ("supply-variation", "gradual-shutdown")
-_FOLLOW_THE_LEVEL = (
+_SCALED_WITH_LEVEL = (
     *("minimum_level", "clamp_level_v", "supply_multiple"),
     *("current_a", "subsequent_v", "subsequent_a"),
 )

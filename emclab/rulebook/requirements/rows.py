@@ -1,4 +1,4 @@
-"""One row of an immunity table, as it is written in a file, to the fields of a requirement."""
+"""Turns one row of an immunity table, as it is written in a file, into the fields of a requirement."""
 
 import re
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""Which immunity requirements apply to one port of one product."""
+"""Selects the immunity requirements that apply to one port of one product."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,13 +10,13 @@ from emclab.rulebook.requirements.reader import requirements_of
 from emclab.rulebook.requirements.requirement import Declared, Requirement
 from emclab.text import Text, tr
 
-__all__ = ["Selection", "select_requirements"]
-
 _EXCLUSION = ("exclusion_band_start", "exclusion_band_stop")
 
 
 @dataclass(frozen=True)
 class Selection:
+    """The requirements for one port, sorted into those that apply, do not apply or lack facts."""
+
     applies: tuple[Requirement, ...]
     """Settled for these facts: criterion, declared values and exclusion band."""
     not_applicable: tuple[tuple[Requirement, Text], ...]
@@ -38,7 +38,7 @@ def select_requirements(
     """
     facts = {**product, **port}
     requirements = requirements_of(annex) if isinstance(annex, str | int) else annex
-    stand_ins = [one for one in own if facts["port"] in one.ports and one.when.evaluate(facts).holds]
+    replacements = [one for one in own if facts["port"] in one.ports and one.when.evaluate(facts).holds]
     applies, not_applicable = [], []
     missing: dict[str, tuple[Requirement, ...]] = {}
     for requirement in requirements:
@@ -47,7 +47,7 @@ def select_requirements(
         outcome = requirement.when.evaluate(facts)
         if outcome.holds is False:
             not_applicable.append((requirement, outcome.reason))
-        elif reason := requirement.waived or _replaced(requirement, stand_ins):
+        elif reason := requirement.waived or _replaced(requirement, replacements):
             not_applicable.append((requirement, reason))
         elif wanted := outcome.missing or _still_needed(requirement, facts):
             for fact in wanted:
@@ -57,11 +57,15 @@ def select_requirements(
     return Selection(tuple(applies), tuple(not_applicable), missing)
 
 
-def _replaced(requirement: Requirement, stand_ins: list[Requirement]) -> Text | None:
+def _replaced(requirement: Requirement, replacements: list[Requirement]) -> Text | None:
     """Only a level that the regulation does not give can be replaced, so that none can be lowered."""
-    ids = ", ".join(one.id for one in stand_ins if requirement.id in one.replaces)
+    ids = ", ".join(one.id for one in replacements if requirement.id in one.replaces)
     if requirement.unavailable and ids:
-        return tr("the lab's own levels stand for it: {ids}", ids=ids, ko="시험소의 자체 레벨로 대체: {ids}")
+        return tr(
+            "the lab's own levels stand for it: {requirement_ids}",
+            requirement_ids=ids,
+            ko="시험소의 자체 레벨로 대체: {requirement_ids}",
+        )
     return None
 
 

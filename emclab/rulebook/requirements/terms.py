@@ -1,4 +1,4 @@
-"""What all the immunity tables share: methods, words, port groups, notes and the general criteria."""
+"""Reads what all the immunity tables share: methods, words, port groups, notes and the general criteria."""
 
 import tomllib
 from functools import cache
@@ -11,10 +11,10 @@ from emclab.rulebook.entry import Words
 from emclab.rulebook.facts import DATA
 from emclab.text import Text
 
-__all__ = ["Method", "immunity_methods"]
-
 
 class Method(Schema):
+    """An immunity test method, and what a row for it must give."""
+
     name: Words
     short: str
     """Stands for the method in ids."""
@@ -26,6 +26,8 @@ class Method(Schema):
 
 
 class CriterionIf(Schema):
+    """Another criterion that a note sets under a condition."""
+
     when: When
     criterion: str
     optional: bool = False
@@ -45,6 +47,8 @@ class Note(Schema):
 
 
 class Terms(Schema):
+    """The contents of data/common-immunity.toml."""
+
     format: int
     methods: dict[str, Method]
     words: dict[str, Words]

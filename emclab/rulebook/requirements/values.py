@@ -1,4 +1,4 @@
-"""The values in an immunity table, read from the way they are printed: `10 ~ 30 MHz: 3 ~ 1 V`."""
+"""Reads the values in an immunity table as they are printed: `10 ~ 30 MHz: 3 ~ 1 V`."""
 
 import math
 import re
@@ -7,8 +7,6 @@ from typing import Any, Literal
 
 from emclab.errors import InputError
 from emclab.units import format_quantity, parse_quantity, plain_unit
-
-__all__ = ["Band", "Modulation"]
 
 KOREAN_MAINS_HZ = 60.0
 # Longest first, so that `V/m` is not taken for metres.
@@ -58,6 +56,8 @@ class Band:
 
 @dataclass(frozen=True)
 class Modulation:
+    """The modulation of an RF test signal."""
+
     kind: Literal["am", "cw", "cw-and-square", "pulse"]
     depth_percent: float | None = None
     frequency_hz: float | None = None
@@ -79,9 +79,8 @@ def parse_modulation(value: Any) -> Modulation:
         depth, frequency = parse_quantity(match[1], "%"), _hertz(match[2])
         if 0 < depth <= 100 and frequency > 0:
             return Modulation("am", depth, frequency)
-    raise InputError(
-        f"'{text}' is not a modulation", remedy='Write "80 % AM (1 kHz)", "CW", "SW/CW" or "PM".'
-    )
+    remedy = 'Write "80 % AM (1 kHz)", "CW", "SW/CW" or "PM".'
+    raise InputError(f"'{text}' is not a modulation", remedy=remedy)
 
 
 def unit_of(level: Any) -> str:

@@ -124,7 +124,9 @@ def test_cutting_a_band_out_leaves_the_rest_as_it_was(one_hz, other_hz, slope):
 
 def test_a_line_survives_json():
     line = find_limit("rra2023/14/ac-mains/25-to-100a").line("av")
-    assert LimitLine.from_json(json.loads(json.dumps(line.to_json()))) == line
+    stored = json.loads(json.dumps(line.to_json()))
+    segments = tuple(Segment(**segment) for segment in stored.pop("segments"))
+    assert LimitLine(**stored, segments=segments) == line
 
 
 def test_distance_is_converted_only_where_the_text_allows():
