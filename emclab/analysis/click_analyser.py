@@ -87,6 +87,8 @@ class _Open:
 
 @dataclass(frozen=True)
 class ClickObservation:
+    """The disturbances that were seen at one frequency during one observation."""
+
     frequency_hz: float
     limit_dbuv: float  # the continuous quasi-peak limit, at the input
     duration_s: float
@@ -100,7 +102,7 @@ class ClickObservation:
 
 
 class ClickAnalyser:
-    """Takes samples in pieces of any length, and keeps nothing but the disturbances.
+    """A click analyser for one frequency. It takes samples in pieces, and keeps only the disturbances.
 
     `limit_dbuv` is the continuous quasi-peak limit at the input. The other arguments are `ZeroSpan`'s.
     """
@@ -138,7 +140,7 @@ class ClickAnalyser:
 
     @property
     def disturbances(self) -> list[Disturbance]:
-        """So far. One that is still going on is among them once it is too long for a click."""
+        """The disturbances so far. One that is still going on is included once it is too long for a click."""
         going = [one.found() for one in self._open if one.level_dbuv > self.limit_dbuv]
         lasting = [*(one for one in going if not one.is_click), *filter(None, [self._continuous])]
         return sorted([*self._found, *lasting], key=lambda one: one.start_s) if lasting else self._found
@@ -151,7 +153,7 @@ class ClickAnalyser:
         self._samples += len(samples)
 
     def skip(self, count: int) -> None:
-        """Samples that the source watched and found all under the limit, as were the second before and after."""
+        """Skips samples that the source found under the limit, as it did the second before and the second after."""
         if count:
             self._end_span()
             self._samples += count

@@ -1,4 +1,4 @@
-"""From observed disturbances to a verdict: click rate, click limit, upper quartile and the exceptions."""
+"""Judges observed disturbances by the click rate, the click limit, the upper quartile and the exceptions."""
 
 import math
 from collections.abc import Sequence
@@ -17,6 +17,17 @@ _PAIRS_UNDER_RATE = 5.0
 _LONGEST_BURST_S = 0.6
 _CLICKS_PER_SWITCHING = 2  # more than this, and the switch is not what clicks
 _COUNTED_FROM_RATE = 30.0
+
+# The exceptions, as a report names them.
+_PAIR = tr("a close pair counts as two clicks", ko="근접한 두 방해를 클릭 2개로 셈")
+_BURST = tr("one burst under 600 ms counts as a click", ko="600 ms 미만의 클릭 묶음 하나를 클릭 1개로 셈")
+_SHORT_CLICKS = tr(
+    "rare and short clicks pass at any amplitude", ko="드물고 짧은 클릭은 크기와 무관하게 적합"
+)
+_RATE_BY_CLICKS = tr(
+    "the clicks are far more than the switching operations, so they give the rate",
+    ko="클릭이 전환 동작보다 훨씬 많아 클릭 수로 클릭률을 구함",
+)
 
 
 def rate_frequency_hz(frequency_hz: float) -> float:
@@ -41,7 +52,7 @@ class ClickRules:
         return (_USUAL_SHARE_PERCENT if percent is None else percent) / 100
 
     def observation_s(self, disturbances: Sequence[Disturbance]) -> float:
-        """T: until there are enough clicks or time is up."""
+        """The observation time T, which lasts until there are enough clicks or the time is up."""
         starts_s = [one.start_s + one.duration_s for one in disturbances if one.is_click]
         time_s = min([self.table.observe_s or _USUAL_OBSERVATION_S, *starts_s[self.enough_clicks - 1 :][:1]])
         return math.ceil(time_s / self.programme_s) * self.programme_s if self.programme_s else time_s
@@ -52,7 +63,7 @@ class ClickRules:
 
 @dataclass(frozen=True)
 class Switching:
-    """Operations of the appliance's switch, counted by a person."""
+    """The operations of the appliance's switch, counted by a person."""
 
     count: float
     time_s: float
@@ -60,6 +71,8 @@ class Switching:
 
 @dataclass(frozen=True)
 class ClickResult:
+    """The clicks at one frequency, their rate and limit, and the verdict on them."""
+
     observation: ClickObservation
     time_s: float
     clicks: list[Disturbance]
@@ -97,15 +110,11 @@ class ClickResult:
     def reason(self) -> Text:
         if self.others:
             worst = max(self.others, key=lambda one: one.level_dbuv)
-            lasting, excess = (
-                format_quantity(worst.duration_s, "s", 3),
-                worst.level_dbuv - self.observation.limit_dbuv,
-            )
             return tr(
-                "a disturbance of {lasting} is no click, and is {excess:.2f} dB over the continuous limit",
-                lasting=lasting,
-                excess=excess,
-                ko="{lasting} 동안의 방해는 클릭이 아니며 연속성 방해 허용기준을 {excess:.2f} dB 초과",
+                "a disturbance of {duration} is no click, and is {excess_db:.2f} dB over the continuous limit",
+                duration=format_quantity(worst.duration_s, "s", 3),
+                excess_db=worst.level_dbuv - self.observation.limit_dbuv,
+                ko="{duration} 동안의 방해는 클릭이 아니며 연속성 방해 허용기준을 {excess_db:.2f} dB 초과",
             )
         if self.doubts:
             return Text.join(self.doubts)
@@ -146,7 +155,11 @@ def _judge(
     if for_rate is None:
         at = format_quantity(rate_frequency_hz(seen.frequency_hz), "Hz")
         doubts.append(
-            tr("the click rate was not measured at {at}", at=at, ko="{at}의 클릭률을 측정하지 않음")
+            tr(
+                "the click rate was not measured at {frequency}",
+                frequency=at,
+                ko="{frequency}의 클릭률을 측정하지 않음",
+            )
         )
         for_rate = seen
     time_s = rules.observation_s(for_rate.disturbances)
@@ -154,35 +167,35 @@ def _judge(
         had, needed = f"{watched_s / 60:.1f} min", f"{time_s / 60:.1f} min"
         doubts.append(
             tr(
-                "it was watched for {had} of {needed}",
-                had=had,
+                "it was watched for {observed} of {needed}",
+                observed=had,
                 needed=needed,
-                ko="관측 시간 {needed} 중 {had}만 관측함",
+                ko="관측 시간 {needed} 중 {observed}만 관측함",
             )
         )
     if seen.cut_at_s is not None and seen.cut_at_s <= time_s:
         at = f"{seen.cut_at_s:.1f} s"
-        doubts.append(tr("the disturbance at {at} was cut short", at=at, ko="{at}의 방해가 중간에 끊김"))
+        doubts.append(
+            tr("the disturbance at {time} was cut short", time=at, ko="{time}의 방해가 중간에 끊김")
+        )
     doubts += for_rate.doubts
 
-    pairs_count = len(_sorted(for_rate, time_s, rules, True)[0]) * 60 / time_s < _PAIRS_UNDER_RATE
-    counted = float(len(_sorted(for_rate, time_s, rules, pairs_count)[0]))
-    clicks, others, exceptions = _sorted(seen, time_s, rules, pairs_count)
+    pairs_count = len(_classify(for_rate, time_s, rules, True)[0]) * 60 / time_s < _PAIRS_UNDER_RATE
+    counted = float(len(_classify(for_rate, time_s, rules, pairs_count)[0]))
+    clicks, others, exceptions = _classify(seen, time_s, rules, pairs_count)
     rate = counted * 60 / time_s
     if table.switching_factor is not None and (counted or clicks):
         if switching is None:
             doubts.append(tr("the switching operations were not counted", ko="전환 동작 수를 세지 않음"))
         elif counted > _CLICKS_PER_SWITCHING * (operations := switching.count * time_s / switching.time_s):
-            exceptions.append(tr("the clicks are far more than the switching operations, so they give the rate", ko="클릭이 전환 동작보다 훨씬 많아 클릭 수로 클릭률을 구함"))  # fmt: skip
+            exceptions.append(_RATE_BY_CLICKS)
         elif (by_switching := table.switching_factor * operations * 60 / time_s) < _COUNTED_FROM_RATE:
             rate, counted = by_switching, operations
 
     relaxation_db = table.relaxation_db(rate)
     if table.short_clicks and clicks and _are_short(clicks, rate, table.short_clicks):
         relaxation_db = math.inf
-        exceptions.append(
-            tr("rare and short clicks pass at any amplitude", ko="드물고 짧은 클릭은 크기와 무관하게 적합")
-        )
+        exceptions.append(_SHORT_CLICKS)
     is_too_frequent = rate >= (table.fails_from_rate or math.inf) and len(clicks) >= rules.enough_clicks
     allowed, doubts = math.floor(rules.share * counted + 1e-9), list(dict.fromkeys(doubts))
     return ClickResult(
@@ -190,7 +203,7 @@ def _judge(
     )
 
 
-def _sorted(
+def _classify(
     seen: ClickObservation, time_s: float, rules: ClickRules, pairs_count: bool
 ) -> tuple[list[Disturbance], list[Disturbance], list[Text]]:
     """The clicks within T, what is no click whenever it came, and the exceptions that were used."""
@@ -203,16 +216,11 @@ def _sorted(
             clicks.append(one)
         elif pairs_count and _is_pair(one):
             clicks += [replace(one, duration_s=one.longest_part_s)] * 2
-            exceptions.append(tr("a close pair counts as two clicks", ko="근접한 두 방해를 클릭 2개로 셈"))
+            exceptions.append(_PAIR)
         elif burst_is_left and _is_burst(one):
             clicks.append(one)
             burst_is_left = False
-            exceptions.append(
-                tr(
-                    "one burst under 600 ms counts as a click",
-                    ko="600 ms 미만의 클릭 묶음 하나를 클릭 1개로 셈",
-                )
-            )
+            exceptions.append(_BURST)
         else:
             others.append(one)
     return clicks, others, list(dict.fromkeys(exceptions))

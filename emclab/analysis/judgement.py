@@ -1,4 +1,4 @@
-"""Measured figures beside their bounds, and the verdict that follows."""
+"""Checks measured figures against their bounds, and derives a verdict."""
 
 import math
 from collections.abc import Iterable
@@ -54,6 +54,8 @@ class Check:
 
 @dataclass(frozen=True)
 class Judgement:
+    """A verdict with its reason and the checks that it comes from."""
+
     verdict: Verdict
     reason: Text
     checks: tuple[Check, ...] = ()
@@ -88,15 +90,14 @@ def judge(
     names = [check.name for check in checks if check.verdict is verdict]
     named = Text.join(names[:_FAILURES_NAMED] + [Text("…")] * (len(names) > _FAILURES_NAMED), ", ")
     if verdict is Verdict.FAIL:
-        reason = tr("outside the limit: {named}", named=named, ko="허용 범위를 벗어남: {named}")
+        reason = tr("outside the limit: {figures}", figures=named, ko="허용 범위를 벗어남: {figures}")
     elif reason := Text.join(incomplete):
         verdict = Verdict.INCONCLUSIVE
     elif verdict is Verdict.PASS:
         reason = tr("every figure is within its limit", ko="모든 측정값이 허용 범위 이내")
     else:
-        reason = Text(
-            f"not measured: {named.en or 'any figure'}", f"측정하지 못함: {named.ko or '모든 항목'}"
-        )
+        figures = named or tr("any figure", ko="모든 항목")
+        reason = tr("not measured: {figures}", figures=figures, ko="측정하지 못함: {figures}")
     return Judgement(verdict, reason, checks, notes)
 
 
@@ -117,16 +118,15 @@ def on_phase(check: Check, phase: int, phases: int) -> Check:
     """The check, named for its phase if there are several."""
     if phases == 1:
         return check
-    line = f"L{phase + 1}"
-    name = tr("{line} {check}", line=line, check=check.name, ko="{line} {check}")
+    name = Text.join([f"L{phase + 1}", check.name], " ")
     return replace(check, key=phase_key(check.key, phase, phases), name=name)
 
 
 def too_slow(rate_hz: float, needed_hz: float) -> Text:
     rate, needed = (format_quantity(value, "S/s", 3) for value in (rate_hz, needed_hz))
     return tr(
-        "sampled too slowly: {rate}, and {needed} is needed",
+        "sampled too slowly: {rate}, and {needed_rate} is needed",
         rate=rate,
-        needed=needed,
-        ko="표본화율 부족: {rate}, 필요 {needed}",
+        needed_rate=needed,
+        ko="표본화율 부족: {rate}, 필요 {needed_rate}",
     )

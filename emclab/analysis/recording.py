@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -22,7 +23,7 @@ _BLOCK_SAMPLES = 2**17
 
 @dataclass(frozen=True)
 class Recording:
-    """`blocks` gives volts and amperes side by side: a row for each channel, of which there may be none."""
+    """Samples of the mains. `blocks` gives volts and amperes, each with a row for each channel, if there is any."""
 
     sample_rate_hz: float
     blocks: Callable[[], Iterable[tuple[Floats, Floats]]]
@@ -59,16 +60,15 @@ class Recording:
     ) -> list["FlickerReading"]:
         from emclab.analysis.mains.flicker import Flickermeter  # scipy.signal takes a second to load
 
-        def new_meter() -> Flickermeter:
-            return Flickermeter(
-                self.sample_rate_hz,
-                nominal_v=nominal_v,
-                lamp_v=lamp_v,
-                settle_s=settle_s,
-                threshold_percent=threshold_percent,
-                full_scale=self.voltage_range_v,
-            )
-
+        new_meter = partial(
+            Flickermeter,
+            self.sample_rate_hz,
+            nominal_v=nominal_v,
+            lamp_v=lamp_v,
+            settle_s=settle_s,
+            threshold_percent=threshold_percent,
+            full_scale=self.voltage_range_v,
+        )
         meters = [new_meter()]
         for volts, _ in self.blocks():
             meters += [new_meter() for _ in volts[len(meters) :]]
@@ -94,9 +94,8 @@ def from_capture(
     if len(set(channels)) < len(channels):
         raise InputError("one channel is named twice", file=capture.file, remedy="Name each channel once.")
     if not (np.isfinite(scales).all() and scales.all()):
-        raise InputError(
-            "a scale must be a number other than zero", remedy="Give the probe's factor, like 200."
-        )
+        remedy = "Give the probe's factor, like 200."
+        raise InputError("a scale must be a number other than zero", remedy=remedy)
     if full_scale is not None and not 0 < full_scale < math.inf:
         raise InputError("the full scale must be above zero", remedy="Give the recorder's largest value.")
     if not 0 <= skip_s * rate_hz < capture.samples:

@@ -1,4 +1,4 @@
-"""An arc welder's output current ripple: its peak-to-peak amplitude against a limit over frequency."""
+"""Measures an arc welder's output current ripple, peak to peak, and judges it against a limit over frequency."""
 
 import math
 from collections.abc import Iterable
@@ -61,10 +61,10 @@ def measure_ripple(
         invalid.append(_NO_RIPPLE)
     seen, top = format_quantity(sample_rate_hz / 2, "Hz"), format_quantity(limit.stop_hz, "Hz")
     gap = tr(
-        "the samples reach {seen}, and the limit {top}",
-        seen=seen,
-        top=top,
-        ko="표본은 {seen}까지이나 허용기준은 {top}까지임",
+        "the samples reach {sampled_up_to}, and the limit {limit_up_to}",
+        sampled_up_to=seen,
+        limit_up_to=top,
+        ko="표본은 {sampled_up_to}까지이나 허용기준은 {limit_up_to}까지임",
     )
     incomplete = [gap] * (sample_rate_hz < 2 * limit.stop_hz)
     return worst, judge(_checks(worst, limit) if worst else [], invalid=invalid, incomplete=incomplete)
@@ -95,15 +95,14 @@ def _margin_db(ripple: Ripple, limit: LimitLine) -> float:
 
 
 def _checks(ripple: Ripple, limit: LimitLine) -> list[Check]:
-    figures = (
-        ("ripple", "ripple at", "리플", ripple.frequency_hz, ripple.peak_to_peak_a),
-        ("line", "spectral line at", "스펙트럼 성분", ripple.line_hz, ripple.line_peak_to_peak_a),
-    )
-    checks = []
-    for key, en, ko, frequency_hz, amperes in figures:
-        at = format_quantity(frequency_hz, "Hz", 4)
+    def check(key: str, name: Text, frequency_hz: float, amperes: float) -> Check:
         level = 20 * math.log10(amperes) + _OFFSETS_DB[limit.unit]
-        checks.append(
-            Check(key, Text(f"{en} {at}", f"{at} {ko}"), level, limit.unit, float(limit.levels(frequency_hz)))
-        )
-    return checks
+        return Check(key, name, level, limit.unit, float(limit.levels(frequency_hz)))
+
+    main, nearest = (format_quantity(hz, "Hz", 4) for hz in (ripple.frequency_hz, ripple.line_hz))
+    ripple_name = tr("ripple at {frequency}", frequency=main, ko="{frequency} 리플")
+    line_name = tr("spectral line at {frequency}", frequency=nearest, ko="{frequency} 스펙트럼 성분")
+    return [
+        check("ripple", ripple_name, ripple.frequency_hz, ripple.peak_to_peak_a),
+        check("line", line_name, ripple.line_hz, ripple.line_peak_to_peak_a),
+    ]

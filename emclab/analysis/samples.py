@@ -1,4 +1,4 @@
-"""What every analysis needs of its samples: fixed blocks, and a look for clipping."""
+"""Checks samples, cuts them into equal blocks, and detects clipping, for all the analyses."""
 
 import math
 from collections.abc import Iterable, Iterator

@@ -1,4 +1,4 @@
-"""Judgements as the tables and plots of a report."""
+"""Turns judgements into the tables and plots of a report."""
 
 import math
 from collections.abc import Sequence
@@ -31,11 +31,7 @@ def _result(judgement: Judgement, checks: Sequence[Check]) -> Text | None:
 
 
 def _titled(title: Text, phase: int, phases: int) -> Text:
-    return (
-        title
-        if phases == 1
-        else tr("{title}, L{phase}", title=title, phase=phase + 1, ko="{title}, L{phase}")
-    )
+    return title if phases == 1 else Text.join([title, f"L{phase + 1}"], ", ")
 
 
 def checks_table(judgement: Judgement, title: Text) -> Table:
@@ -68,12 +64,8 @@ def harmonic_tables(harmonics: Harmonics, judgement: Judgement | None, unit: str
     if limit_unit and limit_unit != unit:
         columns += [Column(_MEAN, limit_unit, decimals), Column(_HIGHEST, limit_unit, decimals)]
     if limit_unit:
-        columns += [Column(tr("Mean limit", ko="평균값 허용기준"), limit_unit, decimals)]
-        columns += [
-            Column(tr("Max limit", ko="최댓값 허용기준"), limit_unit, decimals),
-            Column(_RESULT),
-            Column(_NOTE),
-        ]
+        limits = tr("Mean limit", ko="평균값 허용기준"), tr("Max limit", ko="최댓값 허용기준")
+        columns += [*(Column(name, limit_unit, decimals) for name in limits), Column(_RESULT), Column(_NOTE)]
     tables, phases = [], len(harmonics.phases)
     for number, phase in enumerate(harmonics.phases):
         rows: list[list[Cell]] = []

@@ -7,8 +7,6 @@ from typing import Any
 from emclab.errors import InputError, suggest
 from emclab.units import format_quantity
 
-__all__ = ["BANDS", "Band", "band_at", "find_band"]
-
 _IMPULSE_PER_B6 = math.sqrt(math.pi / math.log(2)) / 2  # of a Gaussian filter
 
 
@@ -18,6 +16,8 @@ class SignalError(InputError, ValueError):
 
 @dataclass(frozen=True)
 class Band:
+    """A CISPR band with the bandwidth and the time constants of its detectors."""
+
     name: str
     start_hz: float
     stop_hz: float
@@ -80,6 +80,5 @@ def band_at(frequency_hz: float) -> Band:
     for band in reversed(BANDS.values()):
         if band.start_hz <= frequency_hz <= band.stop_hz:
             return band
-    raise SignalError(
-        f"{format_quantity(frequency_hz, 'Hz')} is in no CISPR band", remedy="They span 9 kHz to 18 GHz."
-    )
+    remedy = "They span 9 kHz to 18 GHz."
+    raise SignalError(f"{format_quantity(frequency_hz, 'Hz')} is in no CISPR band", remedy=remedy)

@@ -1,4 +1,4 @@
-"""The layout of the filter bank: which frequencies, how long a block, how often a frame.
+"""Lays out the filter bank: its frequencies, the length of a block, and the time between frames.
 
 The bank works in two stages. One long FFT turns a block of samples into spectrum lines. For each frequency,
 the 128 lines around it are weighted with the Gaussian filter and transformed back, which gives 128 frames of
@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from emclab.detector.bands import Band, SignalError
 from emclab.detector.kernels import FRAMES, LINES, STRIDE
 from emclab.detector.lanes import LANES
-from emclab.units import format_quantity
+from emclab.units import format_hz, format_quantity
 
 Floats = NDArray[np.float32]
 Samples = NDArray[Any]  # float32 or complex64 volts
@@ -25,10 +25,6 @@ _STEP_PER_B6 = 2.5 / 9  # a sine midway between two frequencies loses 0.47 dB
 _DECIMATE_ABOVE = 1 << 22  # samples in a block
 _LARGEST_BLOCK = 1 << 25
 _OVERSAMPLING = 8  # of the highest frequency, left after decimation
-
-
-def _hz(value: float) -> str:
-    return format_quantity(value, "Hz")
 
 
 def require_number(name: str, value: object, *, positive: bool = True) -> float:
@@ -43,11 +39,11 @@ def _wanted_range(band: Band, start: float | None, stop: float | None) -> tuple[
     low = band.start_hz if start is None else require_number("start", start, positive=False)
     high = band.stop_hz if stop is None else require_number("stop", stop)
     if start is not None and stop is not None and low > high:
-        raise SignalError(f"start ({_hz(low)}) is above stop ({_hz(high)})", remedy="Swap them.")
+        raise SignalError(f"start ({format_hz(low)}) is above stop ({format_hz(high)})", remedy="Swap them.")
     if low > band.stop_hz or high < band.start_hz:
         raise SignalError(
-            f"{_hz(low if low > band.stop_hz else high)} is outside band {band.name}, "
-            f"{_hz(band.start_hz)} to {_hz(band.stop_hz)}",
+            f"{format_hz(low if low > band.stop_hz else high)} is outside band {band.name}, "
+            f"{format_hz(band.start_hz)} to {format_hz(band.stop_hz)}",
             remedy="Choose another band or other frequencies.",
         )
     return max(low, band.start_hz), min(high, band.stop_hz)
@@ -62,8 +58,8 @@ def covered_range(band: Band, rate_hz: float, center_hz: float | None) -> tuple[
 def _refusal(band: Band, rate_hz: float, center_hz: float | None, low: float, high: float) -> SignalError:
     origin = center_hz or 0.0
     needed = 2 * (max(abs(low - origin), abs(high - origin)) + band.b6_hz)
-    kind = "real samples" if center_hz is None else f"complex samples around {_hz(center_hz)}"
-    span = _hz(low) if low == high else f"{_hz(low)} to {_hz(high)}"
+    kind = "real samples" if center_hz is None else f"complex samples around {format_hz(center_hz)}"
+    span = format_hz(low) if low == high else f"{format_hz(low)} to {format_hz(high)}"
     return SignalError(
         f"{kind} at {format_quantity(rate_hz, 'S/s')} cannot cover band {band.name} ({span})",
         remedy=f"Check the rate, the centre frequency and the band: all of that range takes "
@@ -72,6 +68,8 @@ def _refusal(band: Band, rate_hz: float, center_hz: float | None, low: float, hi
 
 
 class Bank:
+    """The frequencies, filter gains and block sizes for one band at one sample rate."""
+
     def __init__(
         self, band: Band, sample_rate: float, center: float | None, start: float | None, stop: float | None
     ) -> None:

@@ -35,14 +35,16 @@ class Decimator:
 
 
 class Blocks:
-    def __init__(self, bank: Bank, *, lead_in: int, most: int = _MOST_BLOCKS) -> None:
-        """`lead_in` samples of silence come first."""
+    """Collects samples and hands them out as batches of overlapping blocks."""
+
+    def __init__(self, bank: Bank, *, silence: int, most: int = _MOST_BLOCKS) -> None:
+        """`silence` is the number of zeros that come before the first sample."""
         self._bank = bank
         self._decimate = Decimator(bank)
         count = min(max(_BATCH_SAMPLES // bank.size, 1), most)
         count -= count % 8 if count > 8 else 0  # the FFT takes four blocks at a time on each core
         self._buffer = np.zeros(count * bank.advance + bank.overlap, bank.dtype)
-        self._filled = lead_in
+        self._filled = silence
         self.samples = 0
         self.head = self.tail = np.empty(0, bank.dtype)
         """The first block's worth of samples and, once finished, the last."""

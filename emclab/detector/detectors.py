@@ -55,6 +55,8 @@ def to_dbuv(volts: Floats) -> Floats:
 
 
 class Detectors:
+    """The constants and the state of the peak, quasi-peak, average and RMS-average detectors."""
+
     def __init__(self, bank: Bank, tick_frames: float) -> None:
         band = bank.band
         self._bank = bank

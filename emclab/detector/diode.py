@@ -14,7 +14,10 @@ import numpy as np
 
 @dataclass(frozen=True)
 class Diode:
-    """One frame adds E·d^1.5·(c0 + c1·√d + c2·d), where d = 1 − U/E, and takes away `discharge`·U."""
+    """The coefficients of the quasi-peak rectifier for one frame.
+
+    A frame adds E·d^1.5·(c0 + c1·√d + c2·d), where d = 1 − U/E, and takes away `discharge`·U.
+    """
 
     charge: tuple[float, ...] = (0.0, 0.0, 0.0)
     discharge: float = 0.0

@@ -1,4 +1,4 @@
-"""The ends of a capture, where cutting off a steady signal splatters over every frequency.
+"""Tells real pulses from splatter at the ends of a capture, where cutting off a signal spreads its spectrum.
 
 Dropping the frames that overlap an end would hide a pulse there; keeping them would show a false one. So
 the same cut is tried at many places nearby, and a frame at the end counts where it stands clear of those.
@@ -17,7 +17,7 @@ from emclab.detector.kernels import GUARD, LINES
 EDGE_FRAMES = 2 * GUARD
 SEAM_SAMPLES = 1 << 21  # looked at on each side of a seam, at most
 
-_TRIALS = 32
+_TEST_CUTS = 32
 _CLEAR = 2.5  # the whole window sees a sine at twice the level that the half window does
 _SEAM_CLEAR = 3.0
 _ROUNDING = 1e-5
@@ -25,7 +25,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
 def shortest_capture(bank: Bank) -> int:
-    """Fewer samples than this leave no room for trial cuts."""
+    """Fewer samples than this leave no room for test cuts."""
     return 2 * bank.overlap
 
 
@@ -41,8 +41,8 @@ def splatter(bank: Bank, samples: Samples, *, at_end: bool) -> NDArray[np.float6
     inward = samples[::-1].conj() if at_end else samples  # the same spectrum, backwards in time
     half = bank.overlap // 2
     window = _gaussian(np.arange(half), bank.band.sigma_s * bank.rate_hz) * bank.rms_factor
-    levels = _trials(inward[half:], window, bank.offset_hz / bank.rate_hz, 2 * bank.overlap)
-    # Not the very highest trials: those may have caught a real pulse.
+    levels = _cut_levels(inward[half:], window, bank.offset_hz / bank.rate_hz, 2 * bank.overlap)
+    # Not the very highest test cuts: those may have caught a real pulse.
     return np.asarray(_CLEAR * levels[len(levels) // 10], np.float64) ** 2
 
 
@@ -56,10 +56,10 @@ def jumps_at_seam(bank: Bank, head: Samples, tail: Samples) -> bool:
     cycles, size = np.arange(2 * half) / (2 * half), 2 * half
     if half * 2 >= bank.overlap * bank.decimation - 1:
         cycles = bank.offset_hz / bank.input_rate_hz
-    seam = _trials(np.concatenate([tail[-half:], head[:half]]), window, cycles, size)[0]
+    seam = _cut_levels(np.concatenate([tail[-half:], head[:half]]), window, cycles, size)[0]
     sides = (head[half:-half][: 13 * half], tail[half:-half][-13 * half :])
-    usual = np.maximum(*(_trials(side, window, cycles, size)[0] for side in sides))
-    cut = sum(_trials(side, window[half:], cycles, size)[0] for side in sides)
+    usual = np.maximum(*(_cut_levels(side, window, cycles, size)[0] for side in sides))
+    cut = sum(_cut_levels(side, window[half:], cycles, size)[0] for side in sides)
     floor = _ROUNDING * max(float(np.abs(side).max()) for side in sides)
     raised = seam > _SEAM_CLEAR * usual + floor
     # A jump splatters no more than cutting the signal off does. A pulse mostly stands far above that.
@@ -71,10 +71,10 @@ def _gaussian(offsets: NDArray[Any], sigma: float) -> NDArray[np.float64]:
     return np.asarray(np.exp(-0.5 * (offsets / sigma) ** 2) / (sigma * math.sqrt(2 * math.pi)))
 
 
-def _trials(samples: Samples, window: NDArray[Any], cycles: NDArray[Any], size: int) -> Floats:
+def _cut_levels(samples: Samples, window: NDArray[Any], cycles: NDArray[Any], size: int) -> Floats:
     """The levels at each frequency (in cycles per sample) for many places of the window, highest first."""
     # Golden-ratio spacing falls in step with no signal.
-    places = np.unique((np.arange(_TRIALS) * _GOLDEN % 1 * (len(samples) - len(window))).astype(int))
+    places = np.unique((np.arange(_TEST_CUTS) * _GOLDEN % 1 * (len(samples) - len(window))).astype(int))
     size = scipy.fft.next_fast_len(size, real=True)
     window, is_complex = window.astype(np.float32), np.iscomplexobj(samples)
     fft: Any = scipy.fft.fft if is_complex else scipy.fft.rfft

@@ -35,7 +35,7 @@ class _Extreme(NamedTuple):
 
 @dataclass(frozen=True)
 class Condition:
-    """What the samples so far were like."""
+    """The number of samples so far, and how many of them were clipped or invalid."""
 
     samples: int = 0
     clipped: int = 0
@@ -49,6 +49,8 @@ class Condition:
 
 
 class Intake:
+    """The receiver's input stage: it scales the samples, and counts those that are clipped or invalid."""
+
     def __init__(self, bank: Bank, scale: float, full_scale: float | None) -> None:
         self._scale = require_number("scale", scale, positive=False)
         if not 1e-20 < abs(self._scale) < _ABSURD_V:

@@ -116,17 +116,17 @@ def filter_block(spectra: Any, block: int, first: int, size: int, gains: Any, sc
 
 
 @kernel
-def rectify(power: Any, at: int, dwell: Any, first: int, last: int, constants: Any, state: Any) -> Any:
+def rectify(power: Any, at: int, weights: Any, first: int, last: int, constants: Any, state: Any) -> Any:
     """Runs frames `first` to `last` through the peak hold and the diode.
 
-    Returns the sums of capacitor voltage, envelope and squared envelope. `dwell` is each frame's share of time.
+    Returns the sums of capacitor voltage, envelope and squared envelope. `weights` holds each frame's share of time.
     """
     c0, c1, c2 = constants[CHARGE], constants[CHARGE + 1], constants[CHARGE + 2]
     discharge = constants[DISCHARGE]
     peak, capacitor = load(state, PEAK * LANES), load(state, CAPACITOR * LANES)
     qp_sum = av_sum = power_sum = peak * 0.0
     for frame in range(first, last):
-        share = dwell[np.uintp(frame)]
+        share = weights[np.uintp(frame)]
         squared = larger(load(power, at + frame * LANES), FLOOR_V2)
         envelope = sqrt(squared)
         area = envelope * share
@@ -168,7 +168,7 @@ def move_meters(sums: Any, tick: int, constants: Any, state: Any) -> None:
 @kernel
 def scan_tile(
     spectra: Any, first: int, size: int, gains: Any, done: int, edges: Any, splatter: Any,
-    tick_frames: int, dwell: Any, constants: Any, state: Any, scratch: Any,
+    tick_frames: int, weights: Any, constants: Any, state: Any, scratch: Any,
 ) -> None:  # fmt: skip
     """Takes one tile through a run of blocks that follows `done` earlier frames.
 
@@ -186,19 +186,19 @@ def scan_tile(
                     value = if_above(value, load(splatter, LANES))
                 store(scratch, _POWER + frame * LANES, value)
         for frame in range(0, FRAMES, tick_frames):
-            sums = rectify(scratch, np.intp(_POWER), dwell, frame, frame + tick_frames, constants, state)
+            sums = rectify(scratch, np.intp(_POWER), weights, frame, frame + tick_frames, constants, state)
             move_meters(sums, (before + frame) // tick_frames, constants, state)
 
 
 @kernel
 def scan(
     spectra: Any, firsts: Any, size: int, gains: Any, done: int, edges: Any, splatter: Any,
-    tick_frames: int, dwell: Any, constants: Any, states: Any, scratch: Any,
+    tick_frames: int, weights: Any, constants: Any, states: Any, scratch: Any,
 ) -> None:  # fmt: skip
     for t in range(len(firsts)):
         scan_tile(
             spectra, firsts[t], size, gains[t], done, edges, splatter[t],
-            tick_frames, dwell, constants, states[t], scratch,
+            tick_frames, weights, constants, states[t], scratch,
         )  # fmt: skip
 
 
@@ -225,7 +225,7 @@ def filter_period(spectra: Any, first: int, size: int, gains: Any, scratch: Any,
 
 @kernel
 def loop_period(
-    power: Any, dwell: Any, bounds: Any, passes: int, tolerance: float, ticks: int,
+    power: Any, weights: Any, bounds: Any, passes: int, tolerance: float, ticks: int,
     constants: Any, state: Any, sums: Any,
 ) -> None:  # fmt: skip
     """Replays one tile's frames until the diode repeats itself, then that last pass until the meters do."""
@@ -234,7 +234,7 @@ def loop_period(
     for _ in range(passes):
         store(before, 0, load(state, CAPACITOR * LANES))
         for tick in range(count):
-            parts = rectify(power, np.intp(0), dwell, bounds[tick], bounds[tick + 1], constants, state)
+            parts = rectify(power, np.intp(0), weights, bounds[tick], bounds[tick + 1], constants, state)
             for index in range(3):
                 store(sums, (3 * tick + index) * LANES, parts[index])
         moving = False
@@ -249,7 +249,7 @@ def loop_period(
 
 
 @kernel
-def follow_meter(envelope: Any, constants: Any, rate: float, state: Any, meter: Any) -> None:
+def meter_over_time(envelope: Any, constants: Any, rate: float, state: Any, meter: Any) -> None:
     """The diode and its meter at one frequency, frame by frame."""
     c0, c1, c2 = constants[CHARGE], constants[CHARGE + 1], constants[CHARGE + 2]
     capacitor, first, second = state[0], state[1], state[2]

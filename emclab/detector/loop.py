@@ -1,4 +1,4 @@
-"""A capture taken as one period of an endless signal. It is filtered once; only its envelope is replayed."""
+"""Measures a capture as one period of an endless signal. It is filtered once; only its envelope is replayed."""
 
 import math
 import tempfile
@@ -52,6 +52,8 @@ class _Spool:
 
 
 class Loop:
+    """Stores the samples of one period, and replays them until the detectors have settled."""
+
     def __init__(self, bank: Bank, workers: int) -> None:
         self._bank, self._workers = bank, workers
         self._period = _Spool(bank.dtype)
@@ -101,7 +103,7 @@ class Loop:
 
     def _spectra(self, count: int, first: int, width: int) -> _Spool:
         """`width` lines of each of the first `count` blocks."""
-        spool, blocks = _Spool(np.dtype(np.complex64)), Blocks(self._bank, lead_in=0, most=count)
+        spool, blocks = _Spool(np.dtype(np.complex64)), Blocks(self._bank, silence=0, most=count)
         batches = (batch for piece in self._endless() for batch in blocks.push(piece))
         while (missing := count - spool.count // width) > 0:
             spectra = self._bank.transform(next(batches)[:missing], self._workers)
@@ -135,16 +137,16 @@ class _Replay:
         frames = math.ceil(period_frames - 1e-9)
         self.blocks = math.ceil(frames / kernels.FRAMES)
         # The last frame lies closer to the first than the others do to each other, so the two share less time.
-        self._dwell: Floats = np.ones(frames, np.float32)
-        self._dwell[[0, -1]] = 1 - (frames - period_frames) / 2
+        self._weights: Floats = np.ones(frames, np.float32)
+        self._weights[[0, -1]] = 1 - (frames - period_frames) / 2
         ticks = math.ceil(frames / frames_per_tick(bank))
         self._bounds = np.linspace(0, frames, ticks + 1).round().astype(np.intp)
         self.detectors = Detectors(bank, period_frames / ticks)
         period_s, discharge_s = period_frames * bank.hop_s, bank.band.discharge_s or math.inf
         self._passes = 2 + int(_DISCHARGE_TIMES * discharge_s / period_s) if bank.band.has_quasi_peak else 1
         self._tolerance = _DIODE_TOLERANCE * period_s / discharge_s
-        lead_s = _METER_TIMES * bank.band.meter_s + 1 / bank.band.rms_corner_hz
-        self._ticks = ticks + math.ceil(lead_s / self.detectors.tick_s)
+        settling_s = _METER_TIMES * bank.band.meter_s + 1 / bank.band.rms_corner_hz
+        self._ticks = ticks + math.ceil(settling_s / self.detectors.tick_s)
 
     def run(self, lines: NDArray[np.complex64], low: int, tiles: NDArray[np.intp], workers: int) -> None:
         bank, detectors = self._bank, self.detectors
@@ -157,7 +159,7 @@ class _Replay:
                     lines, bank.firsts[tile] - low, bank.size, bank.gains[tile], scratch, power
                 )
                 kernels.loop_period(
-                    power, self._dwell, self._bounds, self._passes, self._tolerance, self._ticks,
+                    power, self._weights, self._bounds, self._passes, self._tolerance, self._ticks,
                     detectors.constants, detectors.states[tile], sums,
                 )  # fmt: skip
 

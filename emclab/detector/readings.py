@@ -1,6 +1,7 @@
-"""What the receiver read, and every reason not to trust it."""
+"""The software receiver's readings, with every reason not to trust them."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,11 +9,10 @@ from numpy.typing import NDArray
 
 from emclab.detector.bands import Band, SignalError
 from emclab.errors import suggest
+from emclab.files.vocabulary import DETECTORS
 from emclab.text import Text, tr
 from emclab.units import format_quantity
 from emclab.verdict import Detector
-
-DETECTORS: tuple[Detector, ...] = ("peak", "qp", "av", "rms_av")
 
 _FILTER_TIMES = 22  # in σ: two filter lengths, below which the two ends of a capture splatter unchecked
 _SEAM_TIMES = 200  # in σ: a jump in every such period takes 0.1 dB off a sine's average
@@ -78,15 +78,13 @@ class Readings:
         """Why a level may be too low. Any one of them forbids a pass."""
         found = list(sample_doubts(self.clipped_samples, self.invalid_samples, self.flat_topped))
         if not self.settled:
-            had, needed = format_quantity(self.duration_s, "s", 4), format_quantity(self.band.settling_s, "s")
-            found.append(
-                tr(
-                    "the capture is too short: it lasts {had}, and the meters need {needed} to settle",
-                    had=had,
-                    needed=needed,
-                    ko="캡처가 너무 짧음: 길이는 {had}이고 지시계가 안정되려면 {needed}가 필요함",
-                )
+            too_short = tr(
+                "the capture is too short: it lasts {duration}, and the meters need {settling_time} to settle",
+                duration=format_quantity(self.duration_s, "s", 4),
+                settling_time=format_quantity(self.band.settling_s, "s"),
+                ko="캡처가 너무 짧음: 길이는 {duration}이고 지시계가 안정되려면 {settling_time}가 필요함",
             )
+            found.append(too_short)
         if self.seam_jump and self.duration_s < _SEAM_TIMES * self.band.sigma_s:
             found.append(_SEAM)
         return tuple(found)
@@ -104,29 +102,21 @@ _SEAM = tr(
 )
 
 
-def sample_doubts(clipped: int, invalid: int, flat_topped: bool) -> tuple[Text, ...]:
-    found = []
+def sample_doubts(clipped: int, invalid: int, flat_topped: bool) -> Iterator[Text]:
     if clipped:
-        found.append(
-            tr(
-                "samples clipped at full scale: {clipped}",
-                clipped=clipped,
-                ko="최대 입력 범위에서 잘린 샘플: {clipped}개",
-            )
+        yield tr(
+            "samples clipped at full scale: {count}",
+            count=clipped,
+            ko="최대 입력 범위에서 잘린 샘플: {count}개",
         )
     elif flat_topped:
-        found.append(
-            tr(
-                "the samples look clipped: their crests are flat (state the full scale if they are not)",
-                ko="파형의 마루가 평탄하여 샘플이 잘린 것으로 보임 (아니라면 최대 입력 범위를 지정할 것)",
-            )
+        yield tr(
+            "the samples look clipped: their crests are flat (state the full scale if they are not)",
+            ko="파형의 마루가 평탄하여 샘플이 잘린 것으로 보임 (아니라면 최대 입력 범위를 지정할 것)",
         )
     if invalid:
-        found.append(
-            tr(
-                "samples that are NaN or infinite, and were taken as zero: {invalid}",
-                invalid=invalid,
-                ko="NaN 또는 무한대여서 0으로 처리한 샘플: {invalid}개",
-            )
+        yield tr(
+            "samples that are NaN or infinite, and were taken as zero: {count}",
+            count=invalid,
+            ko="NaN 또는 무한대여서 0으로 처리한 샘플: {count}개",
         )
-    return tuple(found)

@@ -15,7 +15,7 @@ from emclab.detector.stream import Stream
 
 
 class Receiver:
-    """Feed it samples in chunks of any length, then ask for the readings.
+    """A CISPR 16-1-1 receiver in software. Feed it samples in chunks of any length, then ask for the readings.
 
     Real samples are volts at the 50 Ω input. With `center` (Hz) the samples are complex, and |x| is r.m.s.
     volts. `start` and `stop` (Hz) narrow the band. Samples are multiplied by `scale`; those that then reach

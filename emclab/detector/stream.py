@@ -1,4 +1,4 @@
-"""A capture measured once from start to end, in memory that does not depend on its length."""
+"""Measures a capture once from start to end, in memory that does not depend on its length."""
 
 import copy
 import math
@@ -16,9 +16,11 @@ _COAST_METER_TIMES = 4  # the slowest rise, quasi-peak in band C, is over by the
 
 
 class Stream:
+    """Runs the filter bank and the detectors over the samples as they arrive."""
+
     def __init__(self, bank: Bank, workers: int) -> None:
         self._bank, self._workers = bank, workers
-        self._blocks = Blocks(bank, lead_in=bank.overlap)
+        self._blocks = Blocks(bank, silence=bank.overlap)
         self._tick_frames = frames_per_tick(bank)
         self._detectors = Detectors(bank, self._tick_frames)
         self._frames = 0
@@ -61,13 +63,13 @@ class Stream:
         if not self._frames:
             self._find_splatter(self._blocks.head, at_end=False)
         spectra = bank.transform(batch, self._workers)
-        dwell = np.ones(kernels.FRAMES, np.float32)
+        weights = np.ones(kernels.FRAMES, np.float32)
 
         def work(tiles: slice) -> None:
             kernels.scan(
                 spectra, bank.firsts[tiles], bank.size, bank.gains[tiles],
                 self._frames, self._edges, self._splatter[tiles],
-                self._tick_frames, dwell, detectors.constants, detectors.states[tiles], aligned(kernels.SCRATCH),
+                self._tick_frames, weights, detectors.constants, detectors.states[tiles], aligned(kernels.SCRATCH),
             )  # fmt: skip
 
         share_out(work, len(bank.firsts), self._workers)

@@ -22,7 +22,7 @@ _LONGEST_BATCH_S = 0.2  # how far the trace may lag behind the samples
 
 @dataclass(frozen=True, eq=False)
 class ZeroSpanTrace:
-    """Evenly spaced levels in dBµV. Time counts from the first sample."""
+    """The envelope and the quasi-peak meter in dBµV, at even steps of time from the first sample."""
 
     start_s: float
     step_s: float
@@ -35,8 +35,9 @@ class ZeroSpanTrace:
 
 
 class ZeroSpan:
-    """Each `feed` returns the next part of the trace, which may be empty, and `finish` the last.
+    """A receiver tuned to one frequency, which gives its levels against time.
 
+    Each `feed` returns the next part of the trace, which may be empty, and `finish` the last.
     The arguments are those of `Receiver`, with one `frequency` (Hz) in place of the range.
     """
 
@@ -55,7 +56,7 @@ class ZeroSpan:
         bank = self._bank = Bank(self.band, sample_rate, center, frequency, frequency)
         self._intake = Intake(bank, scale, full_scale)
         most = math.ceil(_LONGEST_BATCH_S * bank.rate_hz / bank.advance)
-        self._blocks = Blocks(bank, lead_in=bank.overlap, most=most)
+        self._blocks = Blocks(bank, silence=bank.overlap, most=most)
         self._detectors = Detectors(bank, frames_per_tick(bank))
         self._state = np.zeros(3)
         self._frames = 0
@@ -73,7 +74,7 @@ class ZeroSpan:
     def doubts(self) -> tuple[Text, ...]:
         """Why a level may be wrong. Any one of them forbids a pass."""
         found = self._intake.rest()[1]
-        return sample_doubts(found.clipped, found.invalid, found.flat_topped)
+        return tuple(sample_doubts(found.clipped, found.invalid, found.flat_topped))
 
     def feed(self, chunk: ArrayLike) -> ZeroSpanTrace:
         self._require_open()
@@ -117,7 +118,7 @@ class ZeroSpan:
         meter = np.full_like(envelope, np.nan)
         if self.band.has_quasi_peak:
             rate = -math.expm1(-hop_s / self.band.meter_s)
-            kernels.follow_meter(envelope, self._detectors.constants, rate, self._state, meter)
+            kernels.meter_over_time(envelope, self._detectors.constants, rate, self._state, meter)
         early = max(kernels.GUARD - first, 0)  # the filter starts to ring before the first sample
         start_s = (first + early - kernels.GUARD) * hop_s
         qp = meter[early:] / self._detectors.diode.final

@@ -10,7 +10,7 @@ from emclab.errors import InputError
 RATE = 48e3
 
 
-def follow(samples, chunks=1, **options):
+def trace_of(samples, chunks=1, **options):
     meter = ZeroSpan("B", RATE, 500e3, center=499e3, **options)
     parts = [*map(meter.feed, np.array_split(samples, chunks)), meter.finish()]
     return [np.concatenate([getattr(part, name) for part in parts]) for name in ("time_s", "envelope", "qp")]
@@ -22,7 +22,7 @@ def burst(start_s, length_s, seconds):
 
 
 def test_a_burst_has_its_time_length_and_level():
-    time_s, envelope, _ = follow(burst(0.25, 0.03, 0.5))
+    time_s, envelope, _ = trace_of(burst(0.25, 0.03, 0.5))
     over = time_s[envelope > 60 - 6.02]
     assert (over[0], over[-1]) == pytest.approx((0.25, 0.28), abs=4e-5)
     assert envelope.max() == pytest.approx(60, abs=0.01)
@@ -32,7 +32,7 @@ def test_a_burst_has_its_time_length_and_level():
 
 def test_the_meter_follows_the_oracle_and_peaks_at_the_receivers_reading():
     samples = burst(0.01, 0.002, 0.45)
-    time_s, _, qp = follow(samples)
+    time_s, _, qp = trace_of(samples)
     held = detector_oracle.capacitor(detector_oracle.envelope(samples, RATE, [1e3], 9e3), 1 / RATE, "B")
     expected = np.interp(
         time_s, np.arange(len(samples)) / RATE, detector_oracle.meter(held, 1 / RATE, "B")[:, 0]
@@ -46,12 +46,12 @@ def test_the_meter_follows_the_oracle_and_peaks_at_the_receivers_reading():
 
 def test_chunks_change_nothing():
     samples = burst(0.1, 0.3, 0.77)
-    for cut, whole in zip(follow(samples, 41), follow(samples), strict=True):
+    for cut, whole in zip(trace_of(samples, 41), trace_of(samples), strict=True):
         assert cut == pytest.approx(whole, abs=1e-9)
 
 
 def test_a_neighbouring_sine_makes_no_click_at_the_ends():
-    _, envelope, _ = follow(np.exp(-2j * np.pi * 19e3 * np.arange(20_000) / RATE) * 1e-3)
+    _, envelope, _ = trace_of(np.exp(-2j * np.pi * 19e3 * np.arange(20_000) / RATE) * 1e-3)
     assert envelope.max() < -20
 
 

@@ -34,6 +34,10 @@ from emclab.text import Text, tr
 
 _SHORTEST_S = 0.5
 _BLOCK_SAMPLES = 2**16
+_NEVER_STEADY = tr(
+    "The voltage was never steady: d_c is 0, and d_max is from highest to lowest",
+    ko="1초 이상의 정상 상태가 없어 d_c는 0, d_max는 최댓값과 최솟값의 차로 함",
+)
 _GAP = tr(
     "the voltage has gaps or jumps: the supply was interrupted, or samples were lost",
     ko="전압 파형이 끊기거나 건너뜀: 전원이 차단되었거나 표본이 누락됨",
@@ -42,7 +46,7 @@ _GAP = tr(
 
 @dataclass(frozen=True)
 class FlickerReading:
-    """`pst` has one value for each full ten minutes. A figure that could not be measured is NaN."""
+    """The flicker and voltage changes of one phase, with a `pst` for each full ten minutes. NaN means not measured."""
 
     pst: tuple[float, ...]
     highest_sensation: float
@@ -71,7 +75,7 @@ class FlickerReading:
 
 
 class Flickermeter:
-    """Feed it voltage in chunks of any length, and then call `finish`.
+    """A flickermeter for one phase. Feed it voltage in chunks of any length, and then call `finish`.
 
     Changes are percentages of `nominal_v`, or else of the voltage at the start, which also chooses
     the lamp. The first `settle_s` count for neither Pst nor the highest P_inst.
@@ -91,9 +95,8 @@ class Flickermeter:
         if lamp_v is not None and lamp_v not in LAMPS:
             raise InputError(f"there is no {lamp_v} V lamp", remedy="Use 230 (also for 220 V mains) or 120.")
         if not (0 <= settle_s < math.inf and (nominal_v is None or nominal_v > 0)):
-            raise InputError(
-                "the settling time or nominal voltage is out of range", remedy="Make it positive."
-            )
+            remedy = "Make it positive."
+            raise InputError("the settling time or nominal voltage is out of range", remedy=remedy)
         self._rate_hz, self._nominal_v, self._lamp_v = sample_rate_hz, nominal_v, lamp_v
         self._settle_s, self._threshold_percent, self._full_scale = settle_s, threshold_percent, full_scale
         self._blocks = Blocks(max(_BLOCK_SAMPLES, math.ceil(_SHORTEST_S * sample_rate_hz)))
@@ -201,12 +204,7 @@ def judge_flicker(
         if len(flicker.pst) * PST_PERIOD_S < needed_s:
             incomplete.append(too_short(flicker.duration_s, needed_s))
         if not flicker.was_steady:
-            notes.append(
-                tr(
-                    "The voltage was never steady: d_c is 0, and d_max is from highest to lowest",
-                    ko="1초 이상의 정상 상태가 없어 d_c는 0, d_max는 최댓값과 최솟값의 차로 함",
-                )
-            )
+            notes.append(_NEVER_STEADY)
     if not long_term:
         notes.append(tr("Plt was not asked for", ko="Plt는 평가하지 않음"))
     return judge(checks, invalid=invalid, incomplete=incomplete, notes=dict.fromkeys(notes))
@@ -214,18 +212,13 @@ def judge_flicker(
 
 def _checks(flicker: FlickerReading, limits: Flicker, long_term: bool) -> list[Check]:
     threshold = f"{limits.dt_percent:g} %"
+    time_name = tr("d(t) above {threshold}", threshold=threshold, ko="d(t) {threshold} 초과 시간")
     time_s = flicker.time_above_s if flicker.threshold_percent == limits.dt_percent else math.nan
     rows = (
         ("pst", tr("Pst", ko="단기 플리커 Pst"), max(flicker.pst, default=math.nan), "", limits.pst),
         ("plt", tr("Plt", ko="장기 플리커 Plt"), flicker.plt, "", limits.plt if long_term else None),
         ("dc", tr("d_c", ko="정상 상태 전압 변화 d_c"), flicker.dc_percent, "%", limits.dc_percent),
         ("dmax", tr("d_max", ko="최대 전압 변동 d_max"), flicker.dmax_percent, "%", limits.dmax_percent),
-        (
-            "dt",
-            tr("d(t) above {threshold}", threshold=threshold, ko="d(t) {threshold} 초과 시간"),
-            time_s,
-            "s",
-            limits.dt_longest_s,
-        ),
+        ("dt", time_name, time_s, "s", limits.dt_longest_s),
     )
     return [Check(key, name, value, unit, high) for key, name, value, unit, high in rows if high is not None]

@@ -62,8 +62,8 @@ class Filter:
         return np.asarray(output)
 
 
-class Thinner:
-    """Keeps every so-manyth sample, across blocks."""
+class Decimator:
+    """Lowers the rate by keeping every n-th sample, across blocks."""
 
     def __init__(self, rate_hz: float, lowest_rate_hz: float) -> None:
         self._step = max(1, int(rate_hz / lowest_rate_hz))
@@ -79,7 +79,7 @@ class Thinner:
 class LampEyeBrain:
     """Blocks 1 to 4: turns voltage samples into the flicker sensation P_inst, at `rate_hz`.
 
-    The filters start as if the supply had been steady before the first sample, so no lead-in is
+    The filters start as if the supply had been steady before the first sample, so no settling time is
     needed. The first block must hold half a second.
     """
 
@@ -87,13 +87,13 @@ class LampEyeBrain:
         self._mains_hz = mains_hz
         cutoff_hz = _CARRIER_CUTOFF_HZ[mains_hz]
         self._remove_carrier = Filter(signal.butter(6, cutoff_hz, fs=sample_rate_hz, output="sos"))
-        self._to_inner_rate = Thinner(sample_rate_hz, _INNER_RATE_HZ)
+        self._to_inner_rate = Decimator(sample_rate_hz, _INNER_RATE_HZ)
         inner_hz = self._to_inner_rate.rate_hz
-        self._to_classifier_rate = Thinner(inner_hz, _CLASSIFIER_RATE_HZ)
+        self._to_classifier_rate = Decimator(inner_hz, _CLASSIFIER_RATE_HZ)
         self.rate_hz = self._to_classifier_rate.rate_hz
         weighting, memory = _weighting(lamp_v, inner_hz), _low_pass(_MEMORY_S, inner_hz)
         self._weigh, self._remember = Filter(weighting), Filter(memory)
-        self._follow_level: Filter | None = None
+        self._mean_level: Filter | None = None
         # The square of a sine has a mean of a half, and a ripple that the memory lets partly through.
         amplitude = _THRESHOLD_DEPTH[lamp_v] * _gain(weighting, _THRESHOLD_HZ, inner_hz)
         self._scale = 2 / (amplitude**2 * (1 + _gain(memory, 2 * _THRESHOLD_HZ, inner_hz)))
@@ -101,12 +101,12 @@ class LampEyeBrain:
     def __call__(self, voltage: Floats) -> Floats:
         # Block 1's gain moves so slowly that it can come after the carrier filter, at the lower rate.
         squared = self._to_inner_rate(self._remove_carrier(voltage * voltage))
-        if self._follow_level is None:
+        if self._mean_level is None:
             inner_hz = self._to_inner_rate.rate_hz
             settled = round(_START_UP_S * inner_hz)
             squared[:settled] = squared[settled : settled + round(inner_hz / self._mains_hz / 2)].mean()
-            self._follow_level = Filter(_low_pass(_LEVEL_S, inner_hz), math.sqrt(max(squared[0], 0)))
-        level = np.maximum(self._follow_level(np.sqrt(np.maximum(squared, 0))), 1e-12)
+            self._mean_level = Filter(_low_pass(_LEVEL_S, inner_hz), math.sqrt(max(squared[0], 0)))
+        level = np.maximum(self._mean_level(np.sqrt(np.maximum(squared, 0))), 1e-12)
         weighted = self._weigh(squared / (level * level) - 1)
         return self._scale * self._to_classifier_rate(self._remember(weighted * weighted))
 

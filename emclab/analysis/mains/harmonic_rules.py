@@ -84,15 +84,8 @@ def judge_currents(
         limits = _class_limits(class_a, equipment_class, phase, power_w, len(harmonics.phases))
         on_this_phase = _with_best_allowance(phase, limits, burst_s)
         checks += [on_phase(check, number, len(harmonics.phases)) for check in on_this_phase]
-    used = f", {power_w:.1f} W" if math.isfinite(power_w) else ""
-    notes = [
-        tr(
-            "Class {equipment_class}{used}",
-            equipment_class=equipment_class,
-            used=used,
-            ko="{equipment_class}급{used}",
-        )
-    ]
+    class_name = tr("Class {letter}", letter=equipment_class, ko="{letter}급")
+    notes = [Text.join([class_name, f"{power_w:.1f} W" if math.isfinite(power_w) else ""], ", ")]
     return judge(checks, invalid=invalid, notes=notes)
 
 
@@ -103,25 +96,32 @@ def reasons_not_to_judge(harmonics: Harmonics, needed_s: float) -> list[Text]:
         reasons.insert(0, too_short(harmonics.duration_s, max(needed_s, 0.2)))
     if max(phase.mean[1] for phase in harmonics.phases) < _LEAST_CURRENT_A:
         reasons.append(_NO_CURRENT)
-    return reasons + supply_doubts(harmonics.phases[0].voltage_v, harmonics.frequency_hz, None, None)
+    return [*reasons, *supply_doubts(harmonics.phases[0].voltage_v, harmonics.frequency_hz, None, None)]
 
 
 def _power_w(harmonics: Harmonics, declared_w: float | None) -> float:
     measured_w = sum(phase.highest_power_w for phase in harmonics.phases)
     if math.isnan(measured_w):
-        en, ko = "classes C and D need each phase's voltage", "C급과 D급은 각 상의 전압 표본이 필요함"
-        raise Inconclusive(Text(en, ko))
+        raise Inconclusive(
+            tr("classes C and D need each phase's voltage", ko="C급과 D급은 각 상의 전압 표본이 필요함")
+        )
     return declared_w if declared_w and 0.9 <= measured_w / declared_w <= 1.1 else measured_w
 
 
 def _outside_scope(equipment_class: EquipmentClass, power_w: float) -> Judgement:
     if equipment_class == "D":
-        en = f"class D has no limits at 75 W or less, and the EUT takes {power_w:.1f} W"
-        return Judgement(
-            Verdict.NOT_APPLICABLE, Text(en, f"75 W 이하({power_w:.1f} W)에는 D급 허용기준이 없음")
+        reason = tr(
+            "class D has no limits at 75 W or less, and the EUT takes {power_w:.1f} W",
+            power_w=power_w,
+            ko="75 W 이하({power_w:.1f} W)에는 D급 허용기준이 없음",
         )
-    en = f"lighting of 25 W or less ({power_w:.1f} W) has rules of its own, which emclab does not hold"
-    return judge([], invalid=[Text(en, f"25 W 이하({power_w:.1f} W) 조명기기의 별도 기준은 지원하지 않음")])
+        return Judgement(Verdict.NOT_APPLICABLE, reason)
+    reason = tr(
+        "lighting of 25 W or less ({power_w:.1f} W) has rules of its own, which emclab does not hold",
+        power_w=power_w,
+        ko="25 W 이하({power_w:.1f} W) 조명기기의 별도 기준은 지원하지 않음",
+    )
+    return judge([], invalid=[reason])
 
 
 def _class_limits(
@@ -172,10 +172,8 @@ def _order_checks(mean: Floats, highest: Floats, limits: Floats, floor: float, u
 def _mean_and_highest(
     key: str, name: Text, mean: float, highest: float, limit: float, unit: str
 ) -> list[Check]:
-    mean_name, highest_name = (
-        tr("{name} mean", name=name, ko="{name} 평균"),
-        tr("{name} max", name=name, ko="{name} 최대"),
-    )
+    mean_name = tr("{harmonic} mean", harmonic=name, ko="{harmonic} 평균")
+    highest_name = tr("{harmonic} max", harmonic=name, ko="{harmonic} 최대")
     return [
         Check(f"{key}/mean", mean_name, float(mean), unit, float(limit)),
         Check(f"{key}/max", highest_name, float(highest), unit, SHORT_TERM_FACTOR * float(limit)),
@@ -215,11 +213,11 @@ def judge_ratios(
 
     notes = [
         tr(
-            "R_sce {r_sce:g}; orders are relative to {order_a:.4g} A, THD and PWHD to {total_a:.4g} A",
+            "R_sce {r_sce:g}; orders are relative to {reference_a:.4g} A, THD and PWHD to {thd_reference_a:.4g} A",
             r_sce=r_sce,
-            order_a=order_a,
-            total_a=total_a,
-            ko="R_sce {r_sce:g}; 개별 고조파는 {order_a:.4g} A, THD와 PWHD는 {total_a:.4g} A 기준",
+            reference_a=order_a,
+            thd_reference_a=total_a,
+            ko="R_sce {r_sce:g}; 개별 고조파는 {reference_a:.4g} A, THD와 PWHD는 {thd_reference_a:.4g} A 기준",
         )
     ]
     ratios = range(math.ceil(table.rows[0][0]), math.ceil(table.rows[-1][0]) + 1)
@@ -227,9 +225,9 @@ def judge_ratios(
     if lowest < len(ratios) and not invalid:
         notes.append(
             tr(
-                "The lowest R_sce that passes is {ratios}",
-                ratios=ratios[lowest],
-                ko="적합한 최소 R_sce: {ratios}",
+                "The lowest R_sce that passes is {r_sce}",
+                r_sce=ratios[lowest],
+                ko="적합한 최소 R_sce: {r_sce}",
             )
         )
     incomplete = [_THREE_PHASES] if 3 not in table.orders and len(harmonics.phases) < 3 else []
@@ -264,7 +262,7 @@ def judge_distortion(
         raise InputError(f"{table.id} reaches above order 40", remedy="End its band at 2 kHz or lower.")
     invalid = [reason for reason in reasons_not_to_judge(harmonics, needed_s) if reason != _NO_CURRENT]
     top = min(HIGHEST_ORDER, int(table.stop_hz / nominal_frequency(harmonics.frequency_hz)))
-    name = tr("THD, orders 2 to {top}", top=top, ko="총 고조파 왜율(2 ~ {top}차)")
+    name = tr("THD, orders 2 to {order}", order=top, ko="총 고조파 왜율(2 ~ {order}차)")
     checks = []
     for number, phase in enumerate(harmonics.phases):
         invalid += supply_doubts(phase.rms, harmonics.frequency_hz, None, None)

@@ -1,6 +1,7 @@
 """The IEC 61000-4-7 harmonic analyser: locked windows, groups, and 1.5 s smoothing."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,7 +38,7 @@ def partial_weighted_harmonics(by_order: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class PhaseHarmonics:
-    """R.m.s. values in the unit of the samples. Arrays are indexed by order, and index 0 is d.c.
+    """The harmonics of one phase, r.m.s. in the unit of the samples. Arrays are indexed by order; 0 is d.c.
 
     `mean` is over the observation, and `highest` is the highest smoothed value. Orders that the
     sample rate cannot carry are NaN, as are the voltage and power where no voltage was given.
@@ -69,7 +70,7 @@ class PhaseHarmonics:
 
 @dataclass(frozen=True)
 class Harmonics:
-    """`windows` is 0 for a record shorter than one window, whose lines are given ungrouped."""
+    """The harmonics of every phase. `windows` is 0 for a record under one window, whose lines are not grouped."""
 
     phases: tuple[PhaseHarmonics, ...]
     frequency_hz: float
@@ -100,7 +101,7 @@ class Harmonics:
 
 
 class HarmonicAnalyser:
-    """Feed it chunks of any length, one row a phase, and then call `finish`.
+    """A harmonic analyser for up to three phases. Feed it chunks, one row a phase, and then call `finish`.
 
     Windows lock to the first voltage, or without one to the first current. `thresholds` (by order)
     are levels above which the time spent is added up. `full_scale` is the current channels' range.
@@ -148,7 +149,7 @@ class HarmonicAnalyser:
             statistics.cycles / statistics.duration_s,
             statistics.duration_s,
             windows,
-            (CLIPPED,) * self._is_clipped + statistics.doubts(),
+            (CLIPPED,) * self._is_clipped + tuple(statistics.doubts()),
             self._thresholds,
         )
 
@@ -236,23 +237,17 @@ class _Statistics:
             )
         )
 
-    def doubts(self) -> tuple[Text, ...]:
-        doubts = []
+    def doubts(self) -> Iterator[Text]:
         if self._unlocked:
-            doubts.append(
-                tr(
-                    "{unlocked} of {windows} windows could not be locked to the mains",
-                    unlocked=self._unlocked,
-                    windows=self.windows,
-                    ko="측정 창 {windows}개 중 {unlocked}개가 전원 주파수에 동기되지 않음",
-                )
+            yield tr(
+                "{unlocked} of {windows} windows could not be locked to the mains",
+                unlocked=self._unlocked,
+                windows=self.windows,
+                ko="측정 창 {windows}개 중 {unlocked}개가 전원 주파수에 동기되지 않음",
             )
         if missing := ORDERS[np.isnan(self._sum[0, :_RMS])].tolist():
-            doubts.append(
-                tr(
-                    "the sample rate is too low for orders {missing} and up: use 6 kS/s or more",
-                    missing=missing[0],
-                    ko="표본화율이 낮아 {missing}차 이상을 측정할 수 없음: 6 kS/s 이상 필요",
-                )
+            yield tr(
+                "the sample rate is too low for orders {order} and up: use 6 kS/s or more",
+                order=missing[0],
+                ko="표본화율이 낮아 {order}차 이상을 측정할 수 없음: 6 kS/s 이상 필요",
             )
-        return tuple(doubts)

@@ -15,7 +15,7 @@ _REGULAR_WITHIN = 0.25
 
 
 class HalfCycles:
-    """The r.m.s. value between one zero crossing and the next, less any probe offset.
+    """Measures the r.m.s. value between one zero crossing and the next, less any probe offset.
 
     `irregular` counts half-cycles of the wrong length: the supply, or the record, had a gap.
     """
@@ -78,7 +78,7 @@ class _RunningMedian:
 
 
 class VoltageChanges:
-    """The worst of each figure so far, as fractions of the nominal voltage.
+    """Tracks the worst d_c, d_max and d(t) so far. Voltages are fractions of the nominal voltage.
 
     A change runs from the end of one steady state to the start of the next. Until there has been
     a steady state, d_max is taken from the highest half-cycle to the lowest.

@@ -51,31 +51,25 @@ def nominal_frequency(frequency_hz: float) -> int:
 
 def supply_doubts(
     voltage_v: float, frequency_hz: float, nominal_v: float | None, nominal_hz: float | None
-) -> list[Text]:
+) -> Iterator[Text]:
     """Why the supply that was measured is not the one that the test is for."""
-    doubts = []
     low_v, high_v = (0.9 * nominal_v, 1.1 * nominal_v) if nominal_v else (80, 800)
     if not math.isnan(voltage_v) and not low_v <= voltage_v <= high_v:
-        doubts.append(
-            tr(
-                "the supply reads {voltage_v:.4g} V, outside {low_v:.4g} to {high_v:.4g} V: check the "
-                "voltage channel and its scale",
-                voltage_v=voltage_v,
-                low_v=low_v,
-                high_v=high_v,
-                ko="전원 전압 {voltage_v:.4g} V가 {low_v:.4g} ~ {high_v:.4g} V를 벗어남: 전압 채널과 배율 확인 필요",
-            )
+        yield tr(
+            "the supply reads {voltage_v:.4g} V, outside {low_v:.4g} to {high_v:.4g} V: check the "
+            "voltage channel and its scale",
+            voltage_v=voltage_v,
+            low_v=low_v,
+            high_v=high_v,
+            ko="전원 전압 {voltage_v:.4g} V가 {low_v:.4g} ~ {high_v:.4g} V를 벗어남: 전압 채널과 배율 확인 필요",
         )
     if nominal_hz and nominal_frequency(frequency_hz) != nominal_hz:
-        doubts.append(
-            tr(
-                "the supply runs at {frequency_hz:.2f} Hz, not {nominal_hz:g} Hz",
-                frequency_hz=frequency_hz,
-                nominal_hz=nominal_hz,
-                ko="전원 주파수가 {nominal_hz:g} Hz가 아닌 {frequency_hz:.2f} Hz임",
-            )
+        yield tr(
+            "the supply runs at {frequency_hz:.2f} Hz, not {nominal_hz:g} Hz",
+            frequency_hz=frequency_hz,
+            nominal_hz=nominal_hz,
+            ko="전원 주파수가 {nominal_hz:g} Hz가 아닌 {frequency_hz:.2f} Hz임",
         )
-    return doubts
 
 
 @dataclass(frozen=True)
@@ -153,7 +147,7 @@ class LockedWindows:
         return self._start + length + _EDGE_SAMPLES + 2 <= len(self._rows[0])
 
     def _lock(self) -> bool:
-        """Follows the mains frequency through the coming window. It keeps the last one if it cannot."""
+        """Tracks the mains frequency through the coming window. It keeps the last one if it cannot."""
         frequency_hz = self._frequency_hz
         for _ in range(6):
             length = round(self._cycles * self._rate_hz / frequency_hz)

@@ -33,15 +33,10 @@ def verify_burst_timing(
     check_rate(sample_rate_hz, 1)
     if not 0 < repetition_hz < math.inf:
         raise InputError(f"{repetition_hz:g} Hz is no repetition frequency", remedy="Use 5kHz or 100kHz.")
+    duration_s = _PULSES_PER_BURST / repetition_hz
     figures = (
         Figure("repetition", tr("repetition frequency", ko="반복 주파수"), "Hz", repetition_hz, 20),
-        Figure(
-            "duration",
-            tr("burst duration", ko="버스트 지속 시간"),
-            "s",
-            _PULSES_PER_BURST / repetition_hz,
-            20,
-        ),
+        Figure("duration", tr("burst duration", ko="버스트 지속 시간"), "s", duration_s, 20),
         Figure("period", tr("burst period", ko="버스트 주기"), "s", _BURST_PERIOD_S, 20),
     )
     check_tolerances(tolerances or {}, figures)

@@ -24,6 +24,8 @@ _ENDS_EARLY = tr("not measured, as the record ends too early", ko="기록이 일
 
 @dataclass(frozen=True)
 class Figure:
+    """One parameter of a waveform, such as its rise time, with its nominal value and tolerance."""
+
     key: str
     name: Text
     unit: str
@@ -44,7 +46,7 @@ class Figure:
 
 @dataclass(frozen=True)
 class Waveform:
-    """What a generator should give. `rise_s` sets the sample rate needed, and `length_s` how much is read."""
+    """The pulse that a generator should give. `rise_s` sets the sample rate needed, and `length_s` how much is read."""
 
     figures: tuple[Figure, ...]
     rise_s: float
@@ -67,7 +69,7 @@ def esd(level_v: float) -> Waveform:
     kilovolts = _magnitude(level_v) / 1000
 
     def current_at(ns: int, amperes_per_kv: float) -> Figure:
-        name = tr("current at {ns} ns", ns=ns, ko="{ns} ns에서의 전류")
+        name = tr("current at {time_ns} ns", time_ns=ns, ko="{time_ns} ns에서의 전류")
 
         def measure(pulse: Pulse) -> float:
             return pulse.level_at(pulse.rises_through_s(0.1) + ns * 1e-9, 1e-9)
@@ -145,9 +147,8 @@ def check_tolerances(tolerances: Tolerances, figures: Iterable[Figure]) -> None:
         if key not in keys:
             raise InputError(f"this waveform has no figure '{key}'", remedy=suggest(key, keys))
         if not (given[0] < given[1] if isinstance(given, tuple) else given > 0):
-            raise InputError(
-                f"the tolerance of '{key}' allows nothing", remedy="Give a positive per cent, or low..high."
-            )
+            remedy = "Give a positive per cent, or low..high."
+            raise InputError(f"the tolerance of '{key}' allows nothing", remedy=remedy)
 
 
 def verify_waveform(
@@ -178,10 +179,9 @@ def verify_waveform(
     found = (
         tr("Positive pulse", ko="양극 펄스") if pulse.polarity > 0 else tr("Negative pulse", ko="음극 펄스")
     )
-    left_out = Text.join(waveform.left_out, ", ")
-    notes = [found] + [
-        tr("Not verified: {left_out}", left_out=left_out, ko="확인하지 않은 항목: {left_out}")
-    ] * bool(left_out)
+    notes = [found]
+    if left_out := Text.join(waveform.left_out, ", "):
+        notes.append(tr("Not verified: {figures}", figures=left_out, ko="확인하지 않은 항목: {figures}"))
     incomplete = [_ENDS_EARLY for check in checks if math.isnan(check.value)]
     return judge(checks, invalid=[*invalid, *pulse.doubts], incomplete=incomplete, notes=notes)
 

@@ -21,7 +21,7 @@ _NOISY = tr("the record is too noisy: use a lower range", ko="잡음이 너무 �
 
 
 class Pulse:
-    """Offset is taken off, and the pulse is turned positive. Levels are fractions of `peak`.
+    """One pulse in a record, without its offset and turned positive. Levels are fractions of `peak`.
 
     With `first_peak` the crest is the first one, even if a later one is higher.
     """
@@ -30,7 +30,7 @@ class Pulse:
         self, samples: Floats, rate_hz: float, *, first_peak: bool = False, full_scale: float | None = None
     ) -> None:
         self._rate_hz = rate_hz
-        self.polarity, quiet, rise = _survey(samples)
+        self.polarity, quiet, rise = _first_estimate(samples)
         self.offset = float(quiet.mean())
         self._raw = self.polarity * (samples - self.offset)
         # A cubic over half the rise time follows the front closely, and takes most of the noise away.
@@ -111,8 +111,8 @@ def _smooth(samples: Floats, span: int) -> Floats:
     return np.asarray(signal.oaconvolve(padded, weights / weights.sum(), "valid"))
 
 
-def _survey(samples: Floats) -> tuple[int, Floats, float]:
-    """A first look: the polarity, the samples before the pulse, and roughly the rise time in samples."""
+def _first_estimate(samples: Floats) -> tuple[int, Floats, float]:
+    """The polarity, the samples before the pulse, and roughly the rise time in samples."""
     if len(samples) < 4 * _FEWEST_BASELINE_SAMPLES:
         raise Inconclusive(_NO_PULSE)
     rough = ndimage.uniform_filter1d(samples, 3) - np.median(samples[: 2 * _FEWEST_BASELINE_SAMPLES - 1])

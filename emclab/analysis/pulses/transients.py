@@ -1,4 +1,4 @@
-"""The voltage pulses that a vehicle's component puts on its supply as it is switched."""
+"""Measures and judges the voltage pulses that a vehicle's component puts on its supply as it is switched."""
 
 import math
 from collections.abc import Iterable
@@ -30,7 +30,7 @@ _CUT_SHORT = tr("the record ends while the pulse is still growing", ko="펄스�
 
 @dataclass(frozen=True)
 class Transient:
-    """Voltages against ground. The outline keeps the highest and lowest sample of each stretch."""
+    """A measured transient, in volts against ground. The outline keeps the extremes of each stretch."""
 
     supply_v: float
     highest_v: float
@@ -88,7 +88,7 @@ def _is_cut_off(block: Floats, supply_v: float, full_scale: float | None) -> boo
 
 
 class _Outline:
-    """Grows coarser as the record grows longer, so that its size stays the same."""
+    """The extremes of a record, for its plot. It grows coarser as the record grows, so its size stays the same."""
 
     def __init__(self) -> None:
         self.highest = self.lowest = self._starts = np.zeros(0)
@@ -103,10 +103,8 @@ class _Outline:
         self._samples += len(block)
         kept = np.unique(self._starts // step, return_index=True)[1]
         self._starts = self._starts[kept]
-        self.highest, self.lowest = (
-            np.maximum.reduceat(self.highest, kept),
-            np.minimum.reduceat(self.lowest, kept),
-        )
+        self.highest = np.maximum.reduceat(self.highest, kept)
+        self.lowest = np.minimum.reduceat(self.lowest, kept)
 
     def points(self, rate_hz: float) -> tuple[Floats, Floats]:
         return np.repeat(self._starts / rate_hz, 2), np.column_stack([self.highest, self.lowest]).ravel()

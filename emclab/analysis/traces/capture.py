@@ -12,8 +12,6 @@ from emclab.rulebook.limits.limit import Limit
 from emclab.text import Text, tr
 from emclab.verdict import Verdict
 
-__all__ = ["evaluate_readings"]
-
 _STILL_RISING = tr(
     "a level is so near the limit that a longer capture could exceed it: capture 3 s or more",
     ko="레벨이 허용기준에 가까워 더 길게 캡처하면 초과할 수 있음: 3초 이상 캡처할 것",

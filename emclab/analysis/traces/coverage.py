@@ -1,14 +1,14 @@
-"""Which frequencies a set of readings has really looked at."""
+"""Finds which frequencies a set of readings covers, and the gaps between them."""
 
 from collections.abc import Iterable
 
 import numpy as np
 
-from emclab.files.traces.trace import Floats, Mask
+from emclab.files.arrays import Floats, Mask
 from emclab.rulebook.limits.line import Band
-from emclab.units import format_quantity
+from emclab.units import format_hz
 
-# The step may be half the bandwidth, and band B's may be 10 kHz, so a reading speaks for 0.28 of 9 kHz
+# The step may be half the bandwidth, and band B's may be 10 kHz, so a reading covers 0.28 of 9 kHz
 # on either side. That admits the usual 5 kHz step; a sine between two readings loses under 2 dB.
 REACH = 0.28
 # 8 to 10 kHz for 9 kHz, and an analyser's 100 kHz for 120 kHz.
@@ -53,10 +53,9 @@ def separate_emissions(frequency_hz: Floats, margin_db: Floats, bandwidth_hz: fl
     return chosen
 
 
-def hertz(frequency_hz: float) -> str:
-    return format_quantity(frequency_hz, "Hz")
-
-
 def bands_text(bands: list[Band]) -> str:
-    shown = [f"{hertz(start)} – {hertz(stop)}" if start < stop else hertz(start) for start, stop in bands[:3]]
+    shown = [
+        f"{format_hz(start)} – {format_hz(stop)}" if start < stop else format_hz(start)
+        for start, stop in bands[:3]
+    ]
     return ", ".join(shown + ["…"] * (len(bands) > 3))

@@ -1,4 +1,4 @@
-"""Traces against a limit. A reading passes only what it has looked at, and fails only what it proves."""
+"""Judges traces against a limit. A pass needs the whole range covered, and a fail needs a reading that proves it."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,11 +11,12 @@ from emclab.analysis.traces.coverage import NARROWEST, REACH, WIDEST
 from emclab.analysis.traces.levels import corrected
 from emclab.analysis.traces.outcome import Evaluation, JudgedLine, Point
 from emclab.errors import InputError
+from emclab.files.arrays import Floats, Mask
 from emclab.files.corrections.correction import Correction, total_correction_db
-from emclab.files.traces.trace import Floats, Mask, Trace
+from emclab.files.traces.trace import Trace
 from emclab.files.vocabulary import position_in
-from emclab.rulebook.limits.limit import Limit, LimitLine
-from emclab.rulebook.limits.line import Band
+from emclab.rulebook.limits.limit import Limit
+from emclab.rulebook.limits.line import Band, LimitLine
 from emclab.text import Text
 from emclab.verdict import Detector, Verdict
 
@@ -141,7 +142,7 @@ class _View:
         trusted = self.right_bandwidth & self.can_pass & (not trace.reads_low)
         self.covering = trusted & np.isfinite(self.level) & (self.inside | ~over)
 
-    def speaks_for(self, position: str | None) -> bool:
+    def applies_to(self, position: str | None) -> bool:
         """A reading on one mains line or polarisation says nothing of another."""
         return position is None or self.position in (None, position)
 
@@ -178,17 +179,8 @@ def _judge_line(line: LimitLine, traces: list[Trace], corrections: Sequence[Corr
     worst = min(found.highest, key=lambda each: (each[0], each[1].margin_db), default=(0, None))[1]
     if over:
         verdict, worst, why = Verdict.FAIL, over[0], [reasons.over_limit(line.detector, over[0])]
-    why = list(dict.fromkeys(why))
-    return JudgedLine(
-        line.detector,
-        line.unit,
-        verdict,
-        tuple(why),
-        worst,
-        tuple(over),
-        tuple(remeasure),
-        _joined(sorted(set(found.gaps))),
-    )
+    distinct, gaps = tuple(dict.fromkeys(why)), _joined(sorted(set(found.gaps)))
+    return JudgedLine(line.detector, line.unit, verdict, distinct, worst, over, remeasure, gaps)
 
 
 def _judge_stretch(
@@ -196,10 +188,10 @@ def _judge_stretch(
 ) -> None:
     reach_hz = REACH * views[0].bandwidth_hz
     for view in views:
-        beside = [other for other in views if other.speaks_for(view.position)]
+        beside = [other for other in views if other.applies_to(view.position)]
         own_hz = np.concatenate([other.frequency_hz[other.covering & other.is_own] for other in beside])
         found.over += view.emissions(view.failing)
-        # The line's own detector has the last word wherever it has looked.
+        # Where the line's own detector has a reading, that reading decides.
         undecided = ~coverage.near(view.frequency_hz, own_hz, reach_hz)
         if (view.suspect & undecided).any():
             suspects = view.emissions(view.suspect)
@@ -211,7 +203,7 @@ def _judge_stretch(
             worst = view.point(int(np.argmin(np.where(view.valid, view.margin_db, np.inf))))
             found.highest.append((_remoteness(view), worst))
     for position in sorted({view.position for view in views if view.position}) or [""]:
-        there = [view for view in views if view.speaks_for(position)]
+        there = [view for view in views if view.applies_to(position)]
         covered_hz = np.concatenate([view.frequency_hz[view.covering] for view in there])
         if gaps := coverage.gaps_in(band, covered_hz, reach_hz):
             found.gaps += gaps
@@ -258,14 +250,14 @@ def _why_gaps(line: LimitLine, band: Band, views: list[_View]) -> Iterator[Text]
         yield reasons.not_covered(missing)
 
 
-def _worst_first(points: list[Point]) -> list[Point]:
+def _worst_first(points: list[Point]) -> tuple[Point, ...]:
     """Each frequency once, though several traces or two stretches may share it."""
     by_frequency: dict[float, Point] = {}
     for point in sorted(points, key=lambda point: point.margin_db):
         by_frequency.setdefault(point.frequency_hz, point)
-    return list(by_frequency.values())
+    return tuple(by_frequency.values())
 
 
 def _joined(gaps: list[Band]) -> tuple[Band, ...]:
-    """A coarse trace leaves a gap after every point; those are told as one."""
+    """A coarse trace leaves a gap after every point; those are reported as one."""
     return tuple(gaps) if len(gaps) <= 100 else ((gaps[0][0], gaps[-1][1]),)

@@ -1,4 +1,4 @@
-"""A trace's levels in a limit's unit."""
+"""Corrects a trace's levels and converts them to a limit's unit."""
 
 import math
 from collections.abc import Sequence
@@ -44,11 +44,8 @@ def corrected(trace: Trace, corrections: Sequence[Correction], limit_unit: str) 
     unit = corrected_unit(trace.unit or "", corrections)
     if unit != limit_unit:
         missing = _MISSING_FACTOR.get(limit_unit) if unit == "dBuV" else None
-        remedy = (
-            f"Add {missing}."
-            if missing
-            else "Check the limit and the corrections; --trace leaves other traces out."
-        )
+        check = "Check the limit and the corrections; --trace leaves other traces out."
+        remedy = f"Add {missing}." if missing else check
         raise InputError(
             f"trace '{trace.name}' is in {unit}, but the limit is in {limit_unit}", remedy=remedy
         )

@@ -1,4 +1,4 @@
-"""What judging a trace comes to."""
+"""The result of judging traces against a limit."""
 
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -12,6 +12,8 @@ from emclab.verdict import Detector, Verdict, combine
 
 @dataclass(frozen=True)
 class Point:
+    """One reading beside the limit at its frequency."""
+
     frequency_hz: float
     level: float  # corrected, in the limit's unit
     limit: float
@@ -22,6 +24,8 @@ class Point:
 
 @dataclass(frozen=True)
 class JudgedLine:
+    """The verdict on one detector's limit line, with the readings that decide it."""
+
     detector: Detector
     unit: str
     verdict: Verdict
@@ -46,6 +50,8 @@ class JudgedLine:
 
 @dataclass(frozen=True)
 class Evaluation:
+    """The result for a whole limit: each judged line, the corrected traces and the assumptions."""
+
     limit: Limit
     lines: tuple[JudgedLine, ...]
     traces: tuple[Trace, ...]  # corrected, in the limit's unit

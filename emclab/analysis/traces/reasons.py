@@ -1,11 +1,12 @@
-"""Why a line is not passed, and what was assumed, in both languages."""
+"""The messages that say why a line does not pass, and what was assumed."""
 
-from emclab.analysis.traces.coverage import bands_text, hertz
+from emclab.analysis.traces.coverage import bands_text
 from emclab.analysis.traces.outcome import Point
 from emclab.files.corrections.correction import Correction
 from emclab.files.traces.trace import Trace
 from emclab.rulebook.limits.line import Band
 from emclab.text import Text, tr
+from emclab.units import format_hz
 from emclab.verdict import Detector
 
 _DETECTORS = {
@@ -17,91 +18,83 @@ _DETECTORS = {
 
 
 def over_limit(detector: Detector, worst: Point) -> Text:
-    line, excess, at = _DETECTORS[detector], f"{-worst.margin_db:.2f} dB", hertz(worst.frequency_hz)
     return tr(
-        "{excess} over the {line} limit at {at}",
-        excess=excess,
-        line=line,
-        at=at,
-        ko="{at}에서 {line} 허용기준을 {excess} 초과",
+        "{excess} over the {detector} limit at {frequency}",
+        excess=f"{-worst.margin_db:.2f} dB",
+        detector=_DETECTORS[detector],
+        frequency=format_hz(worst.frequency_hz),
+        ko="{frequency}에서 {detector} 허용기준을 {excess} 초과",
     )
 
 
-def measure_again(detector: Detector, points: list[Point]) -> Text:
-    line, at = _DETECTORS[detector], bands_text([(point.frequency_hz,) * 2 for point in points])
+def measure_again(detector: Detector, points: tuple[Point, ...]) -> Text:
     return tr(
-        "'{trace}' is over the {line} limit but cannot fail it: measure {at} again with the "
-        "{line} detector and the limit's bandwidth",
+        "'{trace}' is over the {detector} limit but cannot fail it: measure {frequencies} again with the "
+        "{detector} detector and the limit's bandwidth",
         trace=points[0].trace,
-        line=line,
-        at=at,
-        ko="'{trace}'이(가) {line} 허용기준을 넘음: {at}에서 {line} 검파기와 규정 대역폭으로 재측정 필요",
+        detector=_DETECTORS[detector],
+        frequencies=bands_text([(point.frequency_hz,) * 2 for point in points]),
+        ko="'{trace}'이(가) {detector} 허용기준을 넘음: {frequencies}에서 {detector} 검파기와 규정 대역폭으로 재측정 필요",
     )
 
 
 def wrong_detector(detector: Detector, trace: Trace) -> Text:
-    line = _DETECTORS[detector]
     if trace.detector is None and not trace.detector_name:
         return tr(
             "the detector of '{trace}' is not stated: give it with --detector",
             trace=trace.name,
             ko="'{trace}'의 검파기가 명시되지 않음(--detector로 지정)",
         )
-    used = _DETECTORS[trace.detector] if trace.detector else Text(trace.detector_name)
     return tr(
-        "the {used} detector cannot show that the {line} limit is met",
-        used=used,
-        line=line,
-        ko="{used} 검파로는 {line} 허용기준 만족을 확인할 수 없음",
+        "the {used} detector cannot show that the {detector} limit is met",
+        used=_DETECTORS[trace.detector] if trace.detector else trace.detector_name,
+        detector=_DETECTORS[detector],
+        ko="{used} 검파로는 {detector} 허용기준 만족을 확인할 수 없음",
     )
 
 
 def wrong_bandwidth(used_hz: float, needed_hz: float) -> Text:
-    used, needed = hertz(used_hz), hertz(needed_hz)
     return tr(
         "the bandwidth is {used}, but the limit is for {needed}",
-        used=used,
-        needed=needed,
+        used=format_hz(used_hz),
+        needed=format_hz(needed_hz),
         ko="대역폭이 {used}임(규정 {needed})",
     )
 
 
 def coarse_step(step_hz: float, bandwidth_hz: float) -> Text:
-    step, most = hertz(round(step_hz, 1)), hertz(bandwidth_hz / 2)
     return tr(
-        "a step of {step} is too coarse: it should be at most {most}, half the bandwidth",
-        step=step,
-        most=most,
-        ko="주파수 간격({step})이 대역폭의 절반({most})보다 큼",
+        "a step of {step} is too coarse: it should be at most {largest_step}, half the bandwidth",
+        step=format_hz(round(step_hz, 1)),
+        largest_step=format_hz(bandwidth_hz / 2),
+        ko="주파수 간격({step})이 대역폭의 절반({largest_step})보다 큼",
     )
 
 
 def not_covered(bands: list[Band]) -> Text:
-    missing = bands_text(bands)
     return tr(
-        "only part of the range is covered: {missing} is missing",
-        missing=missing,
-        ko="측정되지 않은 구간: {missing}",
+        "only part of the range is covered: {ranges} is missing",
+        ranges=bands_text(bands),
+        ko="측정되지 않은 구간: {ranges}",
     )
 
 
 def no_reading(trace: Trace, count: int, first_hz: float) -> Text:
     return tr(
-        "'{trace}' has no valid reading at {count} point(s), the first at {first_hz}",
+        "'{trace}' has no valid reading at {count} point(s), the first at {frequency}",
         trace=trace.name,
         count=count,
-        first_hz=hertz(first_hz),
-        ko="'{trace}'에 유효한 측정값이 없는 점 {count}개(처음: {first_hz})",
+        frequency=format_hz(first_hz),
+        ko="'{trace}'에 유효한 측정값이 없는 점 {count}개(처음: {frequency})",
     )
 
 
 def short_correction(correction: Correction) -> Text:
-    covered = bands_text([(correction.start_hz, correction.stop_hz)])
     return tr(
-        "the correction '{correction}' covers only {covered}, and is not extrapolated",
+        "the correction '{correction}' covers only {range}, and is not extrapolated",
         correction=correction.name,
-        covered=covered,
-        ko="보정값 '{correction}'의 범위는 {covered}이며 외삽하지 않음",
+        range=bands_text([(correction.start_hz, correction.stop_hz)]),
+        ko="보정값 '{correction}'의 범위는 {range}이며 외삽하지 않음",
     )
 
 
@@ -114,20 +107,18 @@ def other_distance(distance_m: float) -> Text:
 
 
 def bandwidth_assumed(bandwidths_hz: list[float]) -> Text:
-    assumed = ", ".join(map(hertz, bandwidths_hz))
     return tr(
-        "the bandwidth is not stated; the limit's {assumed} is assumed (--bandwidth gives the one used)",
-        assumed=assumed,
-        ko="대역폭이 명시되지 않아 규정 대역폭 {assumed}(으)로 가정함",
+        "the bandwidth is not stated; the limit's {bandwidth} is assumed (--bandwidth gives the one used)",
+        bandwidth=", ".join(map(format_hz, bandwidths_hz)),
+        ko="대역폭이 명시되지 않아 규정 대역폭 {bandwidth}(으)로 가정함",
     )
 
 
 def bandwidth_tolerated(used_hz: float, needed_hz: float) -> Text:
-    used, needed = hertz(used_hz), hertz(needed_hz)
     return tr(
         "the bandwidth of {used} is accepted as near enough to the limit's {needed}",
-        used=used,
-        needed=needed,
+        used=format_hz(used_hz),
+        needed=format_hz(needed_hz),
         ko="대역폭 {used}을(를) 규정 대역폭 {needed}의 허용 범위 안으로 봄",
     )
 
@@ -141,36 +132,33 @@ def distance_assumed(distance_m: float) -> Text:
 
 
 def part_judged(band: Band) -> Text:
-    judged = bands_text([band])
     return tr(
-        "only {judged} of the limit's range is judged, as asked",
-        judged=judged,
-        ko="요청에 따라 {judged} 구간만 판정함",
+        "only {range} of the limit's range is judged, as asked",
+        range=bands_text([band]),
+        ko="요청에 따라 {range} 구간만 판정함",
     )
 
 
 def others_stand_in(trace: Trace) -> Text:
-    covered = bands_text([(trace.start_hz, trace.stop_hz)])
     return tr(
-        "'{trace}' covers only {covered}; the other traces are taken to show the rest of the same "
+        "'{trace}' covers only {range}; the other traces are taken to show the rest of the same "
         "measurement (--trace judges it alone)",
         trace=trace.name,
-        covered=covered,
-        ko="'{trace}'의 범위는 {covered}이며, 나머지 구간은 같은 측정의 다른 트레이스로 판정함",
+        range=bands_text([(trace.start_hz, trace.stop_hz)]),
+        ko="'{trace}'의 범위는 {range}이며, 나머지 구간은 같은 측정의 다른 트레이스로 판정함",
     )
 
 
 def already_corrected(trace: Trace) -> Text:
-    names = ", ".join(trace.transducers)
     return tr(
-        "the instrument has already applied {names}; no correction may repeat that",
-        names=names,
-        ko="측정기에서 이미 적용된 보정: {names}",
+        "the instrument has already applied {transducers}; no correction may repeat that",
+        transducers=", ".join(trace.transducers),
+        ko="측정기에서 이미 적용된 보정: {transducers}",
     )
 
 
 def about(name: str, note: Text) -> Text:
-    return tr("{name}: {note}", name=name, note=note, ko="{name}: {note}")
+    return Text.join([name, note], ": ")
 
 
 NO_CORRECTION = tr(
