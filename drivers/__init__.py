@@ -1,1 +1,1 @@
-"""The VISA link, and one file for each instrument family."""
+"""The instrument drivers, in a folder for each kind of instrument, and the link that they talk through."""

@@ -16,7 +16,7 @@ from .scpi import Scpi
 
 
 class LinkOptions(Schema):
-    """A driver with keys of its own subclasses this. Serial keys override the instrument's usual ones."""
+    """The bench keys of a connection, which a driver may subclass. Serial keys override its usual ones."""
 
     timeout: Annotated[Seconds, Field(gt=0)] = 5.0
     baud_rate: Annotated[int, Field(gt=0)] | None = None
@@ -27,14 +27,12 @@ class LinkOptions(Schema):
 
 
 class LinkedDriver(Instrument):
-    """Subclasses give `identity_pattern`, and `identify` unless `*IDN?` does; `initialise` sets a known state."""
+    """A driver with a link. Subclasses give `identity_pattern`, and `identify` if there is no `*IDN?`."""
 
     identity_pattern: ClassVar[str] = ""  # searched for in the identity, in any letter case
     reports_serial: ClassVar[bool] = True
     link_keywords: ClassVar[dict[str, Any]] = {}  # terminations, `serial`, `probe`: see Link
-
-    class Options(LinkOptions):
-        pass
+    Options = LinkOptions
 
     def __init__(self, entry: InstrumentEntry, options: Any, surroundings: Surroundings) -> None:
         super().__init__(entry, options, surroundings)
@@ -55,7 +53,7 @@ class LinkedDriver(Instrument):
         return self.link.query("*IDN?")
 
     def initialise(self) -> None:
-        """Runs once the identity is known to be right."""
+        """Sets a known state. It runs once the identity is known to be right."""
 
     def open(self) -> None:
         self.link.open()
@@ -89,11 +87,8 @@ class LinkedDriver(Instrument):
         serial = self.entry.serial.strip()
         if not re.search(self.identity_pattern, identity, re.IGNORECASE):
             return f"which the driver '{self.driver}' is not for"
-        if (
-            serial
-            and self.reports_serial
-            and not re.search(rf"(?<![a-z0-9]){re.escape(serial)}(?![a-z0-9])", identity, re.IGNORECASE)
-        ):
+        whole_word = rf"(?<![a-z0-9]){re.escape(serial)}(?![a-z0-9])"
+        if serial and self.reports_serial and not re.search(whole_word, identity, re.IGNORECASE):
             return f"but the serial number should be '{serial}'"
         if self.identity and identity != self.identity:
             return f"but earlier in this run it was '{self.identity}'"
@@ -101,6 +96,8 @@ class LinkedDriver(Instrument):
 
 
 class ScpiDriver(LinkedDriver):
+    """A driver for a SCPI instrument. It sends checked commands through `self.scpi`."""
+
     scpi_keywords: ClassVar[dict[str, Any]] = {}  # see Scpi
 
     def __init__(self, entry: InstrumentEntry, options: Any, surroundings: Surroundings) -> None:

@@ -1,4 +1,4 @@
-"""SCPI on a link: every command checked, every setting read back, every wait abortable.
+"""SCPI on a link. Every command is checked, every setting is read back, and every wait can be aborted.
 
 A checked exchange is one round trip: the commands, each a message of its own, and then
 `*ESR?;<queries>;:SYST:ERR?`. Since `*ESR?` comes first, a reply comes even when the instrument
@@ -21,9 +21,10 @@ from .link.errors import excerpt
 from .link.settings import Choice, Number, Setting, String, Switch
 from .link.values import INFINITY_FROM, NAN_FROM
 
-__all__ = ["Choice", "Number", "Scpi", "Setting", "String", "Switch"]
+__all__ = ["Choice", "Number", "Scpi", "Setting", "Settings", "String", "Switch"]
 
 T = TypeVar("T")
+Settings = dict[Setting[Any], Any]  # the values to give to `Scpi.apply`
 
 _COMPLETE, _ERROR_BITS, _POWER_ON = 0x01, 0x38, 0x80
 _INTERRUPTED_QUERY = (-410, -420)  # what giving up on a reply leaves behind
@@ -36,8 +37,8 @@ _STATUS = re.compile(r"\+?\d{1,3}")
 
 
 class Scpi:
-    """`chained=False` suits an instrument that takes one query a message, `event_status=False` one
-    without `*ESR?`, and `error_query=None` one without an error queue."""
+    """Checked SCPI exchanges. `chained=False` suits an instrument that takes one query a message,
+    `event_status=False` one without `*ESR?`, and `error_query=None` one without an error queue."""
 
     def __init__(
         self,
@@ -54,7 +55,7 @@ class Scpi:
         self._rebooted = False
         self._complete = False
         self._operation_open = False
-        self._untold_errors: list[tuple[int, str]] = []  # met while making safe
+        self._unreported_errors: list[tuple[int, str]] = []  # met while making safe
 
     def identify(self) -> str:
         return self.link.query("*IDN?")
@@ -130,9 +131,7 @@ class Scpi:
 
     def apply(self, values: Mapping[Setting[Any], Any]) -> list[Any]:
         """Several settings, in order, in one round trip. All are sent even if one is rejected."""
-        commands = [
-            f"{s.header} {s.encode(value, f'{self.link}: {s.header}')}" for s, value in values.items()
-        ]
+        commands = [f"{s.header} {s.encode(v, f'{self.link}: {s.header}')}" for s, v in values.items()]
         queries = [f"{setting.header}?" for setting in values]
         with self.link.exclusive():
             # An old entry in the error queue must not cast doubt on an output that reads back off.
@@ -224,11 +223,11 @@ class Scpi:
             self._checked((), (), None, about=[what])
 
     def _opening(self) -> list[str]:
-        """What happened before the link was opened is not ours: old errors, the power-on bit."""
+        """Clears old errors and the power-on bit, once after each opening of the link."""
         if self._cleared_at == self.link.times_opened:
             return []
         self._cleared_at, self._rebooted = self.link.times_opened, False
-        self._untold_errors = []
+        self._unreported_errors = []
         if self._event_status:
             return ["*CLS"]
         if not self.link.clock.is_making_safe:
@@ -257,10 +256,10 @@ class Scpi:
         if not self._error_query and status & _ERROR_BITS:
             errors = [(0, f"event status {status}")]
         if lenient and replies is not None:
-            self._untold_errors = [*self._untold_errors, *errors][:_MAX_ERRORS]
+            self._unreported_errors = [*self._unreported_errors, *errors][:_MAX_ERRORS]
             return replies
-        if self._untold_errors and not self.link.clock.is_making_safe:
-            errors, self._untold_errors = self._untold_errors + errors, []
+        if self._unreported_errors and not self.link.clock.is_making_safe:
+            errors, self._unreported_errors = self._unreported_errors + errors, []
         if errors:
             entries = "; ".join(text for _, text in errors[:5])
             raise InstrumentError(
@@ -303,7 +302,7 @@ class Scpi:
         return status, replies, self.errors()
 
     def _note_status(self, message: str, field: str) -> int:
-        """Reading the register clears it, so whoever reads it keeps the bits for the others."""
+        """Parses an `*ESR?` reply and keeps its bits, because reading the register clears it."""
         if not _STATUS.fullmatch(field) or int(field) > 255:
             raise self.link.bad_reply(message, field)
         status = int(field)

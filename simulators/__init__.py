@@ -1,1 +1,1 @@
-"""Wire servers, instrument models, and the physical world that they share."""
+"""The simulated instruments, in the same folders as their drivers, with their servers and physical world."""

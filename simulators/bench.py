@@ -1,4 +1,4 @@
-"""Starts a simulator for each instrument of a bench file."""
+"""The simulation of a whole bench."""
 
 import os
 from collections.abc import Iterable
@@ -21,6 +21,8 @@ from .world.world import World
 
 
 class SimulatedBench(Simulation):
+    """A simulated bench: one world, an operator, and a served simulator for each instrument."""
+
     def __init__(
         self,
         bench: BenchFile,
@@ -33,11 +35,8 @@ class SimulatedBench(Simulation):
         self.world = World(bench, clock, scene, seed, session)
         self.operator = SimulatedOperator(self.world)
         self.servers: dict[str, Server] = {}
-        kinds = {
-            name: kind
-            for kind in reversed(find_plugins("emclab.simulators", Simulator))
-            for name in kind.drivers
-        }
+        plugins = find_plugins("emclab.simulators", Simulator)
+        kinds = {name: kind for kind in reversed(plugins) for name in kind.drivers}
         try:
             for name, entry in bench.instruments.items():
                 if driver_of(entry).has_address and entry.driver in kinds:

@@ -1,8 +1,7 @@
 """The scene file's `[faults]` table: what goes wrong on the wires, by seed or at a chosen message."""
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import BeforeValidator, Field, field_validator
 
@@ -37,6 +36,8 @@ class _Planted(Schema):
 
 
 class WireFaults(Part):
+    """The faults that the scene injects into the simulators' connections."""
+
     section = "faults"
 
     class Scene(Schema):
@@ -53,10 +54,8 @@ class WireFaults(Part):
         scene, known = self.scene, self.world.simulators
         for name in [*scene.instruments, *(one.instrument for one in scene.at if one.instrument)]:
             if name not in known:
-                cause = f"no simulator is called '{name}'"
-                raise InputError(
-                    cause, file=self.world.scene_file, place="faults", remedy=suggest(name, known)
-                )
+                cause, remedy = f"no simulator is called '{name}'", suggest(name, known)
+                raise InputError(cause, file=self.world.scene_file, place="faults", remedy=remedy)
         self._hooks: list[NthMessage | RandomFaults] = [
             NthMessage(
                 one.message, Fault(one.kind, one.seconds), device=one.instrument, matching=one.matching
@@ -79,12 +78,3 @@ class WireFaults(Part):
     def _first_due(self, device: str, message: bytes) -> Fault | None:
         due = [hook(device, message) for hook in self._hooks]  # each must count every message
         return next(filter(None, due), None)
-
-
-class Consent(Part):
-    """The simulated operator lets a step that was cut short be applied again."""
-
-    topics = ("repeat-step",)
-
-    def answer(self, topic: str, choices: Sequence[str], details: Mapping[str, Any]) -> str:
-        return "yes"

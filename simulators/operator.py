@@ -1,4 +1,4 @@
-"""A person who does in the world what a sequence asks, and reports what the world shows."""
+"""The simulated operator."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -11,6 +11,8 @@ from .world.world import Part, World
 
 
 class SimulatedOperator(Operator):
+    """An operator who does in the simulated world what a sequence asks, and reports what it shows."""
+
     is_present = True
 
     def __init__(self, world: World) -> None:

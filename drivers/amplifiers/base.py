@@ -7,6 +7,8 @@ from ..link import OutOfRange
 
 
 class BandedAmplifier(Instrument):
+    """An amplifier whose frequency bands are listed in the bench file."""
+
     roles = ("amplifier",)
     needs_calibration = False
 

@@ -16,6 +16,8 @@ _STANDBY_POLLS = 10
 
 
 class BonnAmplifier(LinkedDriver, BandedAmplifier):
+    """The driver for the BLWA and BLMA series."""
+
     driver = "bonn-amplifier"
     identity_pattern = r"BONN|\bB[LS][WM]?A\b"
     has_output = True
@@ -62,7 +64,7 @@ class BonnAmplifier(LinkedDriver, BandedAmplifier):
             raise InstrumentFault(f"{self.link} has dropped to standby")
 
     def interlock_fault(self) -> str:
-        """A trip is raised instead, since it may pass: the step is then repeated."""
+        """Reports an open interlock. A trip raises instead, since it may pass and the step be repeated."""
         status = self._status()
         if "INTERLOCK" in status:
             return f"the interlock of {self.link} is open ({status})"

@@ -11,12 +11,10 @@ from .base import BandedAmplifier
 
 
 class ManualAmplifier(ManualInstrument, BandedAmplifier):
-    """Software cannot switch it off. It is the generator that takes the RF away."""
+    """An amplifier that the operator switches. Software can remove the RF only at the generator."""
 
     driver = "manual-amplifier"
-
-    class Options(AmplifierRating):
-        pass
+    Options = AmplifierRating
 
     def operate(self, band: int) -> None:
         name, has_bands = self.name, len(self.options.bands) > 1
@@ -36,4 +34,4 @@ class ManualAmplifier(ManualInstrument, BandedAmplifier):
             self.surroundings.operator.arrange(instruction, **{self.name: "standby"})
 
     def check(self) -> None:
-        """Only the forward power shows what it does."""
+        """Checks nothing: only the forward power shows whether this amplifier works."""

@@ -10,11 +10,11 @@ from emclab.errors import Inconclusive, InstrumentFault
 from emclab.files.schema import Amperes, Volts
 from emclab.results import Array
 from emclab.roles.digitiser import Trigger
-from emclab.text import Text
+from emclab.text import tr
 
 from ..base import LinkOptions, ScpiDriver
 from ..link import InstrumentError
-from ..scpi import Choice, Number
+from ..scpi import Choice, Number, Settings
 
 _BLOCK_SAMPLES = 2**17  # an eighth of the least memory that the command set asks for
 _TRIGGER_WAIT_S = 10.0
@@ -29,6 +29,8 @@ TRIGGER_LEVEL = Number("TRIG:LEV", -10e3, 10e3, "", relative=0.01)
 
 
 class ScpiDigitiser(ScpiDriver):
+    """The driver that records voltage and current, and fetches the samples in blocks as they come."""
+
     driver = "scpi-digitiser"
     roles = ("digitiser",)
     rests_on = (
@@ -58,16 +60,15 @@ class ScpiDigitiser(ScpiDriver):
     ) -> Iterator[Array]:
         total = round(duration_s * sample_rate_hz)
         self.scpi.command("ABOR", f"INP:CHAN {','.join(channels)}")
-        self.scpi.apply(
-            {
-                VOLTAGE_RANGE: self.voltage_range_v,
-                CURRENT_RANGE: self.current_range_a,
-                RATE: sample_rate_hz,
-                COUNT: total,
-                TRIGGER: "IMM" if trigger is None else "RIS" if trigger.rising else "FALL",
-                TRIGGER_LEVEL: trigger.level if trigger else 0.0,
-            }
-        )
+        values: Settings = {
+            VOLTAGE_RANGE: self.voltage_range_v,
+            CURRENT_RANGE: self.current_range_a,
+            RATE: sample_rate_hz,
+            COUNT: total,
+            TRIGGER: "IMM" if trigger is None else "RIS" if trigger.rising else "FALL",
+            TRIGGER_LEVEL: trigger.level if trigger else 0.0,
+        }
+        self.scpi.apply(values)
         self.scpi.command("INIT")
         if trigger:
             trigger.cause()
@@ -85,8 +86,12 @@ class ScpiDigitiser(ScpiDriver):
         while not self._taken():
             if self.clock.now() > deadline_s:
                 self.scpi.command("ABOR")
-                en = f"{self.name} was not triggered: check the probe, and that the supply was switched"
-                raise Inconclusive(Text(en, f"{self.name} 트리거 없음: 프로브와 전원 스위칭 확인 필요"))
+                reason = tr(
+                    "{name} was not triggered: check the probe, and that the supply was switched",
+                    name=self.name,
+                    ko="{name} 트리거 없음: 프로브와 전원 스위칭 확인 필요",
+                )
+                raise Inconclusive(reason)
             self.clock.sleep(0.2)
 
     def _await_samples(self, wanted: int, rate_hz: float) -> None:

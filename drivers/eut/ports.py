@@ -13,6 +13,8 @@ _ECHO_WAIT_S = 0.02
 
 
 class EutConsolePort(LinkedDriver):
+    """The driver for the EUT's own port, which carries lines of text."""
+
     driver = "eut-console"
     roles = ("eut_console",)
     rests_on = "No commands of its own: the session's heartbeat monitor gives the lines."
@@ -27,7 +29,7 @@ class EutConsolePort(LinkedDriver):
         return {"write_termination": end, "read_termination": end[-1], "unsolicited": True}
 
     def open(self) -> None:
-        """An EUT that is off or hung is no fault of the bench, so the monitor is left to find out."""
+        """Tries to connect. An EUT that is off or hung is no bench fault, so the monitor reports it."""
         self.identity = "the EUT's own port"
         with suppress(LinkError):
             self.link.open()
@@ -62,6 +64,8 @@ class EutConsolePort(LinkedDriver):
 
 
 class EutMeter(LinkedDriver):
+    """The driver for any meter that answers a query with a number."""
+
     driver = "eut-meter"
     roles = ("eut_meter",)
     rests_on = "IEEE 488.2's *IDN?; the bench file gives any set-up commands, and the session the query."

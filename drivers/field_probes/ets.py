@@ -21,6 +21,8 @@ _ERRORS = {
 
 
 class EtsProbe(LinkedDriver):
+    """The driver for these probes. It applies the corrections from the probe's certificate."""
+
     driver = "ets-probe"
     roles = ("field_probe",)
     identity_pattern = r"HI-6[01]"

@@ -1,4 +1,4 @@
-"""How an exchange with an instrument fails."""
+"""The errors of an exchange with an instrument."""
 
 from emclab.errors import BenchError, InstrumentFault
 

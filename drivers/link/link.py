@@ -1,4 +1,4 @@
-"""One instrument's connection: exchanges with deadlines, one thread at a time, never out of step."""
+"""The connection to one instrument. Each exchange has a deadline, and threads take turns."""
 
 import re
 import time
@@ -29,7 +29,7 @@ _NOT_TEXT = re.compile(rb"[^\t\r\n\x20-\x7e]")
 
 
 class Link:
-    """Sends each message once: after a fault it reconnects for the next, and repeats nothing."""
+    """A connection that sends each message once. After a fault it reconnects, and repeats nothing."""
 
     def __init__(
         self,
@@ -57,8 +57,7 @@ class Link:
         self._replies: Replies | None = None
         self._is_open = False
         self._needs_clear = False
-        self._resync = Resync(self._read_end, partial(self._record, "discard"))
-        self._resync.given_probe = probe
+        self._resync = Resync(self._read_end, partial(self._record, "discard"), probe)
         self._unlogged: list[tuple[str, bytes]] = []
 
     def __str__(self) -> str:
@@ -74,14 +73,6 @@ class Link:
     @property
     def is_open(self) -> bool:
         return self._is_open
-
-    @property
-    def probe(self) -> Probe | None:
-        return self._resync.given_probe
-
-    @probe.setter
-    def probe(self, probe: Probe | None) -> None:
-        self._resync.given_probe = probe
 
     def open(self) -> None:
         """Connects afresh, also when already open. Sends nothing."""
@@ -193,9 +184,8 @@ class Link:
 
     def poll(self, wait_s: float = 0.0) -> bytes | None:
         """A line that the instrument sent by itself, or None if none begins within `wait_s` (real time)."""
-        return (
-            self._exchange([], lambda replies: replies.line_if_any(wait_s), wait_s + self.timeout_s) or None
-        )
+        line = self._exchange([], lambda replies: replies.line_if_any(wait_s), wait_s + self.timeout_s)
+        return line or None
 
     def bad_reply(self, command: str | bytes, reply: str | bytes) -> LinkError:
         """The error to raise for a reply that makes no sense. The next query first gets back in step."""
@@ -232,18 +222,18 @@ class Link:
 
     def _converse(self, replies: Replies, messages: list[bytes], take: Take) -> bytes:
         resync = self._resync
-        in_haste = resync.needed and self.clock.is_making_safe
-        if resync.needed and not in_haste:
+        is_urgent = resync.needed and self.clock.is_making_safe
+        if resync.needed and not is_urgent:
             self._turns.check()
             self._send(replies, resync.probe_messages())
             resync.catch_up(replies)
             replies.allow_again()
-        if replies.buffer and messages and not (in_haste or self._unsolicited):
+        if replies.buffer and messages and not (is_urgent or self._unsolicited):
             self._record("discard", replies.take_all())
         self._turns.check()
         try:
-            self._send(replies, [*resync.probe_messages(), *messages] if in_haste else messages)
-            reply = (resync.take_in_haste if in_haste else resync.take)(replies, take, messages)
+            self._send(replies, [*resync.probe_messages(), *messages] if is_urgent else messages)
+            reply = (resync.take_urgently if is_urgent else resync.take)(replies, take, messages)
         except BaseException as error:
             self._lose_step(reply_owed=not isinstance(error, Garbled))
             raise
@@ -271,7 +261,7 @@ class Link:
                 self._replies.collect()
                 return self._replies
             except WireFault:
-                # Anyone else has to hear of it: the instrument may have restarted.
+                # Unless it is making safe, the caller must be told: the instrument may have restarted.
                 self._disconnect()
                 if not making_safe:
                     raise
@@ -295,7 +285,7 @@ class Link:
             raise
         self._needs_clear = False
         # A probe given for a socket means a serial instrument behind a terminal server.
-        if not transport.is_serial and (transport.marks_end or self.probe is None):
+        if not transport.is_serial and (transport.marks_end or self._resync.given_probe is None):
             self._resync.settle()
         self._replies = Replies(transport, self._read_end, self._max_reply_bytes, check)
         self._record("note", b"connected")

@@ -1,4 +1,4 @@
-"""Opens an address with PyVISA and picks its transport. All use of pyvisa-py's insides starts here."""
+"""Opens an address with PyVISA and picks its transport. All use of pyvisa-py's private parts starts here."""
 
 import logging
 import socket
@@ -106,7 +106,7 @@ def is_address(address: str) -> bool:
 
 
 class _RpcSocket(socket.socket):
-    """pyvisa-py takes a closed VXI-11 connection for silence, and spins until its timeout."""
+    """A socket that raises once closed. pyvisa-py takes a closed VXI-11 link for silence, and spins."""
 
     def recv(self, size: int, flags: int = 0, /) -> bytes:
         data = super().recv(size, flags)

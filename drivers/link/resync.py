@@ -27,11 +27,11 @@ class Probe:
 
 
 class Resync:
-    """What a link knows about replies that may still be on their way."""
+    """A link's record of the replies that may still arrive, and the steps that discard them."""
 
-    def __init__(self, terminator: bytes, discard: Callable[[bytes], None]) -> None:
+    def __init__(self, terminator: bytes, discard: Callable[[bytes], None], probe: Probe | None) -> None:
         self.needed = False
-        self.given_probe: Probe | None = None
+        self.given_probe = probe
         self._terminator, self._discard = terminator, discard
         self._identity_probe: Probe | None = None
         self._reply_owed = False
@@ -54,7 +54,7 @@ class Resync:
         self.needed, self._reply_owed, self._probes_owed = False, False, 0
 
     def probe_messages(self) -> list[bytes]:
-        """To be sent before `catch_up` or `take_in_haste`."""
+        """To be sent before `catch_up` or `take_urgently`."""
         if self.probe is None:
             return []
         self._probes_owed += 1
@@ -83,9 +83,8 @@ class Resync:
     def take(self, replies: Replies, take: Take, messages: list[bytes]) -> bytes:
         """The next reply, other than a second answer to the probe."""
         reply, probe = take(replies), self.probe
-        if not (self._probe_may_echo and probe) or (
-            messages and messages[-1].upper() == probe.message.upper()
-        ):
+        last_sent = messages[-1].upper() if messages else None
+        if not (self._probe_may_echo and probe) or last_sent == probe.message.upper():
             return reply
         while re.fullmatch(probe.reply, reply.lstrip(b"\r\n") + self._terminator, re.DOTALL):
             self._discard(reply)
@@ -93,8 +92,8 @@ class Resync:
         self._probe_may_echo = not reply
         return reply
 
-    def take_in_haste(self, replies: Replies, take: Take, messages: list[bytes]) -> bytes:
-        """The reply to an "off" command, which went out without waiting for the link to catch up."""
+    def take_urgently(self, replies: Replies, take: Take, messages: list[bytes]) -> bytes:
+        """Reads the reply to an "off" command, which was sent before the link was back in step."""
         if self.probe:
             self._skip_probes(replies, self.probe)
         reply = self.take(replies, take, messages)

@@ -14,6 +14,8 @@ T = TypeVar("T")
 
 
 class Setting(ABC, Generic[T]):
+    """The base of settings: a SCPI header, and how its value is written and read back."""
+
     def __init__(self, header: str) -> None:
         self.header = header
 
@@ -39,7 +41,7 @@ class Setting(ABC, Generic[T]):
 
 
 class Number(Setting[float]):
-    """`tolerance` (in `unit`) and `relative` allow for the instrument's rounding."""
+    """A numeric setting. `tolerance` (in `unit`) and `relative` allow for the instrument's rounding."""
 
     def __init__(
         self,
@@ -75,6 +77,8 @@ class Number(Setting[float]):
 
 
 class Switch(Setting[bool]):
+    """A setting that is ON or OFF."""
+
     def encode(self, value: bool, what: str) -> str:
         if value not in (True, False):  # "off" is true to Python
             raise OutOfRange(f"{what} cannot be {value!r}. Use True or False.")
@@ -91,7 +95,7 @@ class Switch(Setting[bool]):
 
 
 class Choice(Setting[str]):
-    """Keywords, or our names for them. `QPEak` is sent as QPE, and may read back in either form."""
+    """A setting that takes keywords, or our names for them. `QPEak` is sent as QPE, and read in either form."""
 
     def __init__(self, header: str, keywords: Mapping[str, str] | Sequence[str]) -> None:
         super().__init__(header)
@@ -115,6 +119,8 @@ class Choice(Setting[str]):
 
 
 class String(Setting[str]):
+    """A setting that takes quoted text."""
+
     def encode(self, value: str, what: str) -> str:
         return quote(value)
 

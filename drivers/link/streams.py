@@ -15,11 +15,13 @@ from .errors import ConnectionLost
 from .transport import SLICE_S, Check, SerialSettings, Transport, Worker, close_in_background, slice_s
 
 NOT_TAKEN = "did not take the command in time"
-_LINE_BYTES = 1 << 16
-_BLOCK_BYTES = 1 << 20
+LINE_BYTES = 1 << 16
+BLOCK_BYTES = 1 << 20
 
 
 class SocketTransport(Transport):
+    """A transport over a raw TCP socket."""
+
     def __init__(self, resource: Any, connection: socket.socket) -> None:
         # pyvisa-py reports a refused connection as open.
         if code := connection.getsockopt(socket.SOL_SOCKET, socket.SO_ERROR):
@@ -50,7 +52,7 @@ class SocketTransport(Transport):
             raise ConnectionLost.because(error) from error
 
     def receive(self, wanted: int | None, deadline: float, check: Check) -> bytes:
-        size = _BLOCK_BYTES if wanted and wanted > _LINE_BYTES else _LINE_BYTES
+        size = BLOCK_BYTES if wanted and wanted > LINE_BYTES else LINE_BYTES
         while True:
             if self._readable.select(slice_s(deadline)) and (data := self._receive_some(size)):
                 return data
@@ -59,7 +61,7 @@ class SocketTransport(Transport):
                 return b""
 
     def waiting(self) -> bytes:
-        return self._receive_some(_LINE_BYTES)
+        return self._receive_some(LINE_BYTES)
 
     def _receive_some(self, size: int) -> bytes:
         try:
@@ -79,6 +81,8 @@ class SocketTransport(Transport):
 
 
 class SerialTransport(Transport):
+    """A transport over a serial port."""
+
     is_serial = True
 
     def __init__(self, resource: Any, port: Any, settings: SerialSettings) -> None:

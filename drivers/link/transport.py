@@ -1,4 +1,4 @@
-"""What the link needs from a connection, and a way to walk away from a call that blocks."""
+"""The interface between the link and a connection, and a worker thread for calls that may block."""
 
 import queue
 import threading
@@ -23,7 +23,7 @@ Check = Callable[[], None]
 
 @dataclass(frozen=True)
 class SerialSettings:
-    """Used when the address is a serial port, and ignored otherwise."""
+    """The settings of a serial port. They are ignored for any other address."""
 
     baud_rate: int = 9600
     data_bits: int = 8
@@ -33,7 +33,7 @@ class SerialSettings:
 
 
 class Transport(ABC):
-    """Moves bytes. Deadlines are times on `time.monotonic`."""
+    """A connection that sends and receives bytes. Deadlines are times on `time.monotonic`."""
 
     is_serial = False
     marks_end = False
@@ -65,7 +65,7 @@ def slice_s(deadline: float) -> float:
 
 
 class Worker:
-    """Runs a library's blocking calls on a thread, so that the caller can stop waiting for them.
+    """A thread that runs a library's blocking calls, so that the caller can stop waiting for them.
 
     Repeating a call with a short timeout is no substitute: VISA drops the bytes of a read that
     times out, and several of pyvisa-py's calls ignore the timeout.
@@ -102,7 +102,7 @@ class Worker:
 
 
 def close_in_background(close: Callable[[], object]) -> None:
-    """Closing talks to the instrument on some buses, and so can hang with it."""
+    """Closes in a thread, because on some buses closing talks to the instrument and can hang."""
 
     def close_quietly() -> None:
         with suppress(Exception):

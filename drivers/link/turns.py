@@ -1,4 +1,4 @@
-"""Who may use a link: one thread at a time, and a thread that is making the bench safe comes first."""
+"""The lock on a link. One thread uses it at a time, and a thread that makes the bench safe comes first."""
 
 import threading
 import time

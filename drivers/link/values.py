@@ -1,4 +1,4 @@
-"""Numbers and text on their way to and from an instrument."""
+"""Formats, parses and checks the numbers and text that go to and from an instrument."""
 
 import math
 import re

@@ -1,4 +1,4 @@
-"""VXI-11, HiSLIP, GPIB, USB, and everything on a vendor's VISA: through VISA's own read and write."""
+"""The transport for VXI-11, HiSLIP, GPIB, USB, and every bus on a vendor's VISA."""
 
 import selectors
 import socket
@@ -14,20 +14,20 @@ from pyvisa.constants import ResourceAttribute, StatusCode
 from pyvisa.errors import VisaIOError
 
 from .errors import ConnectionLost
-from .streams import NOT_TAKEN
+from .streams import BLOCK_BYTES, LINE_BYTES, NOT_TAKEN
 from .transport import Check, SerialSettings, Transport, Worker, close_in_background
 
 T = TypeVar("T")
 Bus = Literal["socket", "serial", "vxi11", "hislip", "gpib", "usb"]
 
-_LINE_BYTES = 1 << 16
-_BLOCK_BYTES = 1 << 20
 _FIRST_BYTE_S = 0.1  # GPIB rounds timeouts up to 0.1, 0.3, 1, 3 s and so on
 _RETRY_S = 0.002
 _OVERRUN_S = 0.25  # lets VISA report its own timeout before the call is given up
 
 
 class VisaTransport(Transport):
+    """A transport that uses VISA's own read and write, on a worker thread."""
+
     def __init__(
         self,
         resource: Any,
@@ -124,9 +124,9 @@ class VisaTransport(Transport):
             return self._read_some(1, min(left_s, _FIRST_BYTE_S))
         if not self._stops_at_terminator and self.marks_end:
             # More than is due, so that the end of the message is seen with its last byte.
-            return self._read_some(min((wanted or 0) + _LINE_BYTES, _BLOCK_BYTES), left_s)
+            return self._read_some(min((wanted or 0) + LINE_BYTES, BLOCK_BYTES), left_s)
         self._set(ResourceAttribute.termchar_enabled, self._stops_at_terminator and wanted is None)
-        return self._read_some(min(wanted or _LINE_BYTES, _BLOCK_BYTES), left_s)
+        return self._read_some(min(wanted or LINE_BYTES, BLOCK_BYTES), left_s)
 
     def _read_buffered(self) -> bytes:
         count = self._resource.bytes_in_buffer

@@ -7,6 +7,8 @@ from ..manual import ManualInstrument
 
 
 class ManualLisn(ManualInstrument):
+    """The driver that asks the operator to select the line."""
+
     driver = "manual-lisn"
     roles = ("lisn",)
 

@@ -12,6 +12,8 @@ from ..scpi import Choice, Switch
 
 
 class RsLisn(Instrument):
+    """The driver that selects the line by commands to an `rs-esr` receiver."""
+
     driver = "rs-lisn"
     roles = ("lisn",)
     rests_on = "R&S's library for the FSW analyser. That the receivers take the same commands is recalled."

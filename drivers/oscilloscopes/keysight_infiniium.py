@@ -1,8 +1,8 @@
-"""Keysight Infiniium oscilloscopes, whose deep memory holds the second of signal that the meters need."""
+"""Keysight Infiniium oscilloscopes. Their memory holds the second of signal that the CISPR detectors need."""
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Any, ClassVar
+from typing import Annotated
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,14 +16,14 @@ from ..scpi import Choice, Number, Switch
 
 _HOLE = 31232  # the code of a sample that was not taken
 _PIECE = 1 << 21  # samples in one transfer
-_SPARE = (
-    16  # points: the manual leaves open whether they count from 0 or 1, so the last ones are not asked for
-)
+_SPARE = 16  # the last points are not asked for: the manual leaves open whether they count from 0 or 1
 _HEADROOM = 1.05  # the screen's edge over full scale, so that clipping is seen wherever exactly it sets in
 _LEAST_RANGE_V, _MOST_RANGE_V = 0.042, 8.0  # over all eight divisions, at 50 Ω
 
 
 class KeysightInfiniium(ScpiDriver):
+    """The driver that makes one channel the sample source of a software receiver."""
+
     driver = "keysight-infiniium"
     roles = ("sample_source",)
     rests_on = (
@@ -31,7 +31,7 @@ class KeysightInfiniium(ScpiDriver):
         "hole code and reading a record in parts. The other commands, the identities and the ranges are recalled."
     )
     identity_pattern = r"^(?:Keysight|Agilent) Technologies, ?(?:[DM]S[OA](?:[SVZ]|9|X9)|[EMU]XR)"
-    scpi_keywords: ClassVar[dict[str, Any]] = {"error_query": "SYST:ERR? STR"}
+    scpi_keywords = {"error_query": "SYST:ERR? STR"}
     full_scale_range_v = (_LEAST_RANGE_V / 2 / _HEADROOM, _MOST_RANGE_V / 2 / _HEADROOM)
 
     class Options(LinkOptions):

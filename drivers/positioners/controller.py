@@ -1,4 +1,4 @@
-"""What an axis needs of its controller. Positions here are the controllers' own: degrees and centimetres."""
+"""The base of the positioner controllers' drivers."""
 
 import math
 import re
@@ -16,11 +16,15 @@ TERMINATORS = {"cr": "\r", "lf": "\n", "crlf": "\r\n", "nul": "\0"}
 
 @dataclass(frozen=True)
 class Channel:
+    """One axis of a controller."""
+
     name: str  # how the controller addresses the axis
     is_linear: bool
 
 
 class Controller(LinkedDriver):
+    """A controller of one or more axes. Positions are in its own units: degrees and centimetres."""
+
     roles = ("controller",)
     needs_calibration = False
     usual_channels: ClassVar[dict[str, str]] = {}  # by the axis's role
@@ -35,14 +39,9 @@ class Controller(LinkedDriver):
         name = self.usual_channels.get(axis.role, "") if written is None else written.strip().upper()
         if not re.fullmatch(self.channel_pattern, name):
             example = self.usual_channels.get("mast")
-            raise InputError(
-                f"'{name}' is no channel of a controller '{self.driver}'",
-                file=axis.file,
-                place=f"instruments.{axis.name}.channel",
-                remedy=f'Write it like "{example}".'
-                if example
-                else "Leave it out: the address picks the axis.",
-            )
+            cause = f"'{name}' is no channel of a controller '{self.driver}'"
+            remedy = f'Write it like "{example}".' if example else "Leave it out: the address picks the axis."
+            raise InputError(cause, file=axis.file, place=f"instruments.{axis.name}.channel", remedy=remedy)
         return Channel(name, axis.role != "turntable")
 
     def seek(self, channel: Channel, target: float) -> None:
@@ -67,7 +66,7 @@ class Controller(LinkedDriver):
         raise NotImplementedError
 
     def take_fault(self, channel: Channel) -> str:
-        """What the controller holds against the axis, if it keeps faults. Reading clears it."""
+        """The fault that the controller has stored for the axis, if any. Reading clears it."""
         return ""
 
 

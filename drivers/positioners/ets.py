@@ -55,7 +55,7 @@ class _EtsController(Controller):
 
 
 class Ets2090(_EtsController):
-    """It has one GPIB address for each axis, so a bench file lists it once for each."""
+    """The driver for the 2090. Each axis has its own GPIB address, and so its own entry in the bench file."""
 
     driver = "ets-2090"
     rests_on = (
@@ -81,6 +81,8 @@ class Ets2090(_EtsController):
 
 
 class EtsEmCenter(_EtsController):
+    """The driver for an EMCenter. Each command starts with the card's slot and the axis."""
+
     driver = "ets-emcenter"
     rests_on = (
         "The EMCenter and EMControl manuals and a public client. They differ on the terminator and on "

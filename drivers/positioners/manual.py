@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 from emclab.errors import InputError
 from emclab.roles.positioner import Polarisation
-from emclab.text import Text, tr
+from emclab.text import tr
 from emclab.units import parse_quantity
 
 from ..manual import ManualInstrument
@@ -26,11 +26,14 @@ class _Manual(ManualInstrument, Axis):
 
     def move_to(self, target: float) -> None:
         self._check_target(target)
-        place = f"{round(target, 0 if self.unit == 'deg' else 2) + 0:g} {self.unit}"
+        position = f"{round(target, 0 if self.unit == 'deg' else 2) + 0:g} {self.unit}"
         instruction = tr(
-            "Set {name} to {place}.", name=self.name, place=place, ko="{name}을(를) {place}에 맞추십시오."
+            "Set {name} to {position}.",
+            name=self.name,
+            position=position,
+            ko="{name}을(를) {position}에 맞추십시오.",
         )
-        self.surroundings.operator.arrange(instruction, **{self.name: place})
+        self.surroundings.operator.arrange(instruction, **{self.name: position})
 
     @contextmanager
     def moving_to(self, target: float) -> Iterator[None]:
@@ -39,30 +42,32 @@ class _Manual(ManualInstrument, Axis):
 
 
 class ManualTurntable(_Manual):
+    """A turntable that the operator turns."""
+
     driver = "manual-turntable"
     roles = ("turntable",)
     unit = "deg"
-
-    class Options(TurntableTravel):
-        pass
+    Options = TurntableTravel
 
 
 class ManualSlide(_Manual):
+    """An absorbing clamp's slide that the operator moves."""
+
     driver = "manual-slide"
     roles = ("slide",)
-
-    class Options(SlideTravel):
-        pass
+    Options = SlideTravel
 
 
 class ManualMast(_Manual):
+    """An antenna mast whose height and polarisation the operator sets."""
+
     driver = "manual-mast"
     roles = ("mast",)
-
-    class Options(MastTravel):
-        pass
+    Options = MastTravel
 
     def polarise(self, polarisation: Polarisation) -> None:
-        korean = {"horizontal": "수평", "vertical": "수직"}[polarisation]
-        instruction = Text(f"Turn the antenna to {polarisation}.", f"안테나를 {korean} 편파로 돌리십시오.")
+        instruction = {
+            "horizontal": tr("Turn the antenna to horizontal.", ko="안테나를 수평 편파로 돌리십시오."),
+            "vertical": tr("Turn the antenna to vertical.", ko="안테나를 수직 편파로 돌리십시오."),
+        }[polarisation]
         self.surroundings.operator.arrange(instruction, polarisation=polarisation)

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from typing import Annotated, Any, ClassVar, NoReturn
 
@@ -137,7 +137,7 @@ class _Motorised(Axis):
         try:
             yield
         except BaseException:
-            # If this fails too, the bench tries again and says so loudly.
+            # If this fails too, the bench tries again and reports it.
             with self.clock.making_safe(), suppress(BenchError):
                 self.make_safe()
             raise
@@ -155,11 +155,8 @@ class _Motorised(Axis):
         self.clock.wait_until(is_still, what=f"stopping {self.name}", timeout_s=_BRAKING_S, poll_s=0.1)
 
     def _drive(self) -> tuple[Controller, Channel]:
-        if self.clock.is_making_safe:
-            # Two axes made safe at once must not each make a driver for a controller that has none yet.
-            with _finding_controller:
-                controller = self.surroundings.instrument(self.options.controller)
-        else:
+        # Two axes made safe at once must not each make a driver for a controller that has none yet.
+        with _finding_controller if self.clock.is_making_safe else nullcontext():
             controller = self.surroundings.instrument(self.options.controller)
         if not isinstance(controller, Controller):
             raise InputError(
@@ -172,6 +169,8 @@ class _Motorised(Axis):
 
 
 class Turntable(_Motorised):
+    """A motorised turntable."""
+
     driver = "turntable"
     roles = ("turntable",)
     unit = "deg"
@@ -182,6 +181,8 @@ class Turntable(_Motorised):
 
 
 class Slide(_Motorised):
+    """A motorised slide for an absorbing clamp."""
+
     driver = "slide"
     roles = ("slide",)
 
@@ -190,6 +191,8 @@ class Slide(_Motorised):
 
 
 class Mast(_Motorised):
+    """A motorised antenna mast, which also turns the antenna's polarisation."""
+
     driver = "mast"
     roles = ("mast",)
 

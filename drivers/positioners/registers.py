@@ -61,6 +61,8 @@ class _RegisterController(Controller):
 
 
 class InncoCo3000(_RegisterController):
+    """The driver for the CO3000, which answers every command."""
+
     driver = "innco-co3000"
     rests_on = (
         "The CO3000 manual and a public simulator. The port, terminator and error letters are recalled."
@@ -86,6 +88,8 @@ class InncoCo3000(_RegisterController):
 
 
 class MaturoNcd(_RegisterController):
+    """The driver for the NCD, which answers only queries and refused commands."""
+
     driver = "maturo-ncd"
     rests_on = (
         "The NCD manual, a public simulator and two public clients. The mast's commands are recalled. "

@@ -22,23 +22,31 @@ class _Travel(Schema):
 
 
 class TurntableTravel(_Travel):
+    """The bench keys for a turntable's limits and speed."""
+
     lowest: Degrees = 0.0
     highest: Degrees = 360.0
     speed: Annotated[float, quantity("deg/s"), Field(gt=0)] = 12.0
 
 
 class MastTravel(_Travel):
+    """The bench keys for a mast's limits and speed."""
+
     lowest: Annotated[Metres, Field(ge=0)] = 1.0
     highest: Metres = 4.0
     speed: Annotated[float, quantity("m/s"), Field(gt=0)] = 0.2
 
 
 class SlideTravel(MastTravel):
+    """The bench keys for a slide's limits and speed."""
+
     lowest: Annotated[Metres, Field(ge=0)] = 0.0
     highest: Metres = 5.0
 
 
 class Axis(Instrument):
+    """The base of the drivers for a turntable, a mast or a slide."""
+
     has_address = False
     needs_calibration = False
     unit: ClassVar[str] = "m"

@@ -52,6 +52,8 @@ class _Sensor(ScpiDriver):
 
 
 class RsNrp(_Sensor):
+    """The driver for the R&S NRP series."""
+
     driver = "rs-nrp"
     identity_pattern = r"Rohde ?& ?Schwarz, ?NRP"
     rests_on = "The vendor's example and public clients. Zeroing, and that FETC? waits for the reading, are unconfirmed."
@@ -61,6 +63,8 @@ class RsNrp(_Sensor):
 
 
 class KeysightU2000(_Sensor):
+    """The driver for the Keysight U2000 series."""
+
     driver = "keysight-u2000"
     identity_pattern = r"(Agilent|Keysight)[^,]*, ?U20\d\d"
     rests_on = "Public clients for the U2000 series, and the E4418B's programming guide for READ?."

@@ -12,13 +12,13 @@ _OUTCOMES = ("all fired", "fewer", "limited", "safety circuit")
 
 
 class ManualPulseGenerator(ManualInstrument):
+    """The driver that asks the operator to set and fire each train, and to report the result."""
+
     driver = "manual-pulse-generator"
     roles = ("pulse_generator",)
     shown_identity = "worked by hand"
     has_output = True
-
-    class Options(PulseOptions):
-        pass
+    Options = PulseOptions
 
     _train: Train | None = None
     _progress = Progress(0, False)
@@ -27,10 +27,10 @@ class ManualPulseGenerator(ManualInstrument):
     def load(self, train: Train) -> None:
         self._train, self._progress = None, Progress(0, False)
         instruction = tr(
-            "With its high voltage off, set {name} to: {text}.",
+            "With its high voltage off, set {name} to: {settings}.",
             name=self.name,
-            text=train.text,
-            ko="고전압을 끈 채 {name}을(를) 설정하십시오: {text}.",
+            settings=train.text,
+            ko="고전압을 끈 채 {name}을(를) 설정하십시오: {settings}.",
         )
         self.surroundings.operator.do(instruction, topic="pulse-set", generator=self.name, **asdict(train))
         self._train = train

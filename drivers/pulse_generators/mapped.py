@@ -26,6 +26,8 @@ _MOST_LINES = 1_000_000
 
 
 class MappedPulseGenerator(LinkedDriver):
+    """The driver that takes its commands, framing and status codes from a command map."""
+
     driver = "mapped-pulse-generator"
     roles = ("pulse_generator",)
     rests_on = "The lab's own command map (docs/pulses.md). It holds no maker's commands itself."
@@ -114,7 +116,7 @@ class MappedPulseGenerator(LinkedDriver):
         return Progress(fired, False, self._problem() or self._read_back(train))
 
     def _fired(self, train: Train, has_run_its_time: bool) -> int:
-        """A polled state, or a counter that begins afresh with each train, may still be showing the last one."""
+        """Counts the pulses fired. A polled state, or a counter for one train, may still show the last train."""
         signs = {"running", "pulse"} if self.map.status.query else {"running", "pulse", "finished"}
         has_started = bool(signs & self._heard.keys())
         if not self.map.kinds[train.kind].counted:
@@ -178,7 +180,7 @@ class MappedPulseGenerator(LinkedDriver):
 
     @contextmanager
     def _noting_gaps(self) -> Iterator[None]:
-        """What a generator says unasked while the link is down, such as that it limits a value, is gone."""
+        """Notes a link failure, in which the generator's own reports (of limiting, for example) are lost."""
         try:
             yield
         except LinkError:
@@ -200,7 +202,7 @@ class MappedPulseGenerator(LinkedDriver):
             self._ask_value(self.map.errors)
 
     def _catch_up(self) -> None:
-        """Once the identity is back, the generator has dealt with all that was sent before."""
+        """Waits until the generator has handled all earlier commands, by asking for its identity."""
         if not self.map.is_identity(reply := self._ask(self.map.identify)):
             raise self.link.bad_reply(self.map.identify, reply)
 

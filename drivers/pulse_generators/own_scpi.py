@@ -1,7 +1,5 @@
 """A pulse generator, or an adapter in front of one, that speaks the command set in docs/pulses.md."""
 
-from typing import Any
-
 from emclab.errors import BenchError, Inconclusive
 from emclab.roles.pulse_generator import (
     CannotApply,
@@ -15,7 +13,7 @@ from emclab.text import Text
 
 from ..base import LinkOptions, ScpiDriver
 from ..link import InstrumentError, ReadBackDiffers
-from ..scpi import Choice, Number, Setting, String, Switch
+from ..scpi import Choice, Number, Settings, String, Switch
 
 _DIALECT = "EMCLAB-PULSE-1"
 _REFUSED_VALUE = {-221, -222, -224, -241}
@@ -44,6 +42,8 @@ VOLTAGE, INTERVAL, REPETITION, PHASE, IMPEDANCE, FREQUENCY, SUPPLY = (
 
 
 class ScpiPulseGenerator(ScpiDriver):
+    """The driver that loads a train, reads every value back, and polls the pulse counter."""
+
     driver = "scpi-pulse-generator"
     roles = ("pulse_generator",)
     rests_on = (
@@ -60,7 +60,7 @@ class ScpiPulseGenerator(ScpiDriver):
             raise BenchError(f"{self.link} speaks '{dialect}', not {_DIALECT}. Use a command map for it.")
 
     def load(self, train: Train) -> None:
-        settings: dict[Setting[Any], Any] = {
+        settings: Settings = {
             OUTPUT: False,
             KIND: train.kind,
             WAVEFORM: train.waveform,

@@ -1,12 +1,10 @@
 """Keysight MXE N9038A and N9038B, in analyser mode."""
 
-from typing import Any
-
 from emclab.results import Array
 from emclab.roles.receiver import Abilities
 from emclab.verdict import Detector
 
-from ..scpi import Choice, Number, Setting, Switch
+from ..scpi import Choice, Number, Settings, Switch
 from .swept import Sweep, SweptAnalyser
 
 _KEYWORDS: dict[Detector, str] = {"peak": "POS", "qp": "QPE", "av": "EAV", "rms_av": "RAV"}
@@ -15,6 +13,8 @@ _METER_SETTLES_S = 1.0
 
 
 class KeysightMxe(SweptAnalyser):
+    """The driver for the MXE, which sweeps with up to three detectors at once."""
+
     driver = "keysight-mxe"
     rests_on = (
         "Two public MXE clients, in analyser mode: the receiver mode's detector and overload commands were "
@@ -45,7 +45,7 @@ class KeysightMxe(SweptAnalyser):
     def sweep(self, sweep: Sweep) -> dict[Detector, Array]:
         settings = sweep.settings
         self.tune(sweep)
-        values: dict[Setting[Any], Any] = {
+        values: Settings = {
             Number("BAND", 200, 1e6, "Hz"): settings.bandwidth_hz,
             Number("BAND:VID", 1, 8e6, "Hz"): sweep.video_bandwidth_hz,
             Number("POW:ATT", 0, self.attenuator_db, "dB"): settings.attenuation_db,

@@ -1,7 +1,7 @@
 """A click receiver that speaks emclab's own command set, which docs/clicks.md defines."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
@@ -12,7 +12,7 @@ from emclab.roles.click_receiver import Stretch
 
 from ..base import LinkOptions, ScpiDriver
 from ..link import InstrumentError
-from ..scpi import Number, Setting
+from ..scpi import Number, Settings
 
 _DATA_LOST = -230
 _HEADER_BYTES = 8
@@ -21,6 +21,8 @@ _CLOCK_ERROR = 0.001
 
 
 class ScpiClickReceiver(ScpiDriver):
+    """The driver that fetches each channel's samples, and checks that none were lost."""
+
     driver = "scpi-click-receiver"
     roles = ("click_receiver",)
     rests_on = (
@@ -39,7 +41,7 @@ class ScpiClickReceiver(ScpiDriver):
         return float(self.options.full_scale)
 
     def start(self, frequencies_hz: Sequence[float], triggers_dbuv: Sequence[float]) -> None:
-        values: dict[Setting[Any], Any] = {
+        values: Settings = {
             Number("SAMP:RATE", unit="Hz"): self.sample_rate_hz,
             Number("INP:RANG", 1e-3, 100, "V"): self.full_scale_v,
         }

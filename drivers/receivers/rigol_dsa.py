@@ -1,7 +1,6 @@
 """Rigol DSA815, DSA832 and DSA875 spectrum analysers with the EMI option."""
 
 import re
-from typing import Any, ClassVar
 
 from emclab.results import Array
 from emclab.roles.receiver import Abilities
@@ -14,13 +13,15 @@ DETECTOR = Choice(":SENS:DET:FUNC", {"peak": "POSitive", "qp": "QPEak"})
 
 
 class RigolDsa(SweptAnalyser):
+    """The driver for the DSA800 series, which has peak and quasi-peak detectors only."""
+
     driver = "rigol-dsa800"
     rests_on = (
         "A public DSA875 client and a DSA832E simulator. Sweep time, zero span, reference level, the error "
         "queue and the ranges are recalled. It has no CISPR average. Overload is checked by a step of attenuation."
     )
     identity_pattern = r"^Rigol Technologies, ?DSA8(\d\d)"
-    scpi_keywords: ClassVar[dict[str, Any]] = {"chained": False}
+    scpi_keywords = {"chained": False}
     abilities = Abilities(("peak", "qp"), reads_together=False)
     bandwidths_hz = (200.0, 9e3, 120e3)
     point_range = (601, 601)

@@ -15,7 +15,7 @@ from emclab.roles.receiver import Reading, ReceiverSettings, Scan
 from emclab.verdict import Detector
 
 from ..base import LinkOptions, ScpiDriver
-from ..scpi import Choice, Number, Setting, Switch
+from ..scpi import Choice, Number, Settings, Switch
 
 Held = TypeVar("Held")
 
@@ -41,11 +41,11 @@ def _dwell(header: str) -> Number:
 
 
 def _scan_keyword(detector: Detector, settings: ReceiverSettings) -> str:
-    """The CISPR average's meter would still be rising in a quick scan, and the plain average has none."""
+    """A quick scan uses the plain average, because the CISPR average's meter would still be rising."""
     return "AVER" if detector == "av" and settings.dwell_s < _METER_SETTLES_S else _KEYWORDS[detector]
 
 
-def _input_settings(prefix: str, settings: ReceiverSettings) -> dict[Setting[Any], Any]:
+def _input_settings(prefix: str, settings: ReceiverSettings) -> Settings:
     return {
         Number(f"{prefix}BAND:RES", 10, 10e6, "Hz"): settings.bandwidth_hz,
         Switch(f"{prefix}INP:ATT:AUTO"): False,
@@ -55,6 +55,8 @@ def _input_settings(prefix: str, settings: ReceiverSettings) -> dict[Setting[Any
 
 
 class RsEsr(ScpiDriver):
+    """The driver for these receivers in receiver mode, with stepped or time-domain scans."""
+
     driver = "rs-esr"
     roles = ("receiver",)
     rests_on = (
@@ -97,7 +99,7 @@ class RsEsr(ScpiDriver):
             return self._scan(*held, settings)
 
     def measure(self, frequency_hz: float, settings: ReceiverSettings) -> Reading:
-        tuning: dict[Setting[Any], Any] = {
+        tuning: Settings = {
             self._frequency("FREQ:CENT"): frequency_hz,
             _dwell("SWE:TIME"): settings.dwell_s,
             **_input_settings("", settings),
@@ -107,7 +109,7 @@ class RsEsr(ScpiDriver):
 
     @contextmanager
     def _set_for(self, request: object, set_up: Callable[[], Held]) -> Iterator[Held]:
-        """A search repeats one look hundreds of times. Its settings go out again only after a failure."""
+        """Sends the settings only if they changed or the last use failed. A search repeats them very often."""
         last, self._set_up = self._set_up, None
         held = last[1] if last and last[0] == request else set_up()
         yield held
@@ -119,9 +121,8 @@ class RsEsr(ScpiDriver):
             detector: _valid(self.scpi.array(f"TRAC? TRACE{trace}", "<f4"))
             for trace, detector in enumerate(settings.detectors, 1)
         }
-        steps_hz = (
-            (step_hz, _TIME_DOMAIN_STEP * settings.bandwidth_hz) if self.options.time_domain else (step_hz,)
-        )
+        fft_step_hz = _TIME_DOMAIN_STEP * settings.bandwidth_hz
+        steps_hz = (step_hz, fft_step_hz) if self.options.time_domain else (step_hz,)
         frequency_hz = self._axis(start_hz, stop_hz, steps_hz, {len(trace) for trace in levels.values()})
         return Scan(frequency_hz, levels, overloaded, settings.attenuation_db)
 
@@ -153,7 +154,7 @@ class RsEsr(ScpiDriver):
         """The start, stop and step that the receiver then holds."""
         if not (start_hz < stop_hz and settings.detectors):
             raise BenchError(f"{self.link}: a scan needs a detector, and a start below its stop.")
-        values: dict[Setting[Any], Any] = {
+        values: Settings = {
             self._frequency("SCAN1:STAR"): start_hz,
             self._frequency("SCAN1:STOP"): stop_hz,
             self._frequency("FREQ:STAR"): start_hz,
@@ -170,13 +171,10 @@ class RsEsr(ScpiDriver):
             is_used = trace <= len(settings.detectors)
             values[Choice(f"DISP:TRAC{trace}:MODE", ["WRITe", "BLANk"])] = "WRIT" if is_used else "BLAN"
             if is_used:
-                values[Choice(f"DET{trace}", _LONG_KEYWORDS)] = _scan_keyword(
-                    settings.detectors[trace - 1], settings
-                )
+                detector = settings.detectors[trace - 1]
+                values[Choice(f"DET{trace}", _LONG_KEYWORDS)] = _scan_keyword(detector, settings)
         # The stop goes out of the way first, since a start above the old stop may be refused.
-        self.scpi.apply(
-            {self._frequency("SCAN1:STOP"): self._top_hz, self._frequency("FREQ:STOP"): self._top_hz}
-        )
+        self.scpi.apply({self._frequency(header): self._top_hz for header in ("SCAN1:STOP", "FREQ:STOP")})
         held = self.scpi.apply(values)
         return held[0], held[1], self.scpi.number("SCAN1:STEP?")
 
@@ -184,9 +182,8 @@ class RsEsr(ScpiDriver):
         """Whether the receiver was overloaded meanwhile."""
         self.scpi.integer("STAT:QUES:POW?")  # reading it clears what was latched before
         self.scpi.run(command, expected_s=expected_s, what=what, timeout_s=3 * expected_s + 30)
-        return bool(
-            (self.scpi.integer("STAT:QUES:POW?") | self.scpi.integer("STAT:QUES:POW:COND?")) & _OVERLOAD_BITS
-        )
+        bits = self.scpi.integer("STAT:QUES:POW?") | self.scpi.integer("STAT:QUES:POW:COND?")
+        return bool(bits & _OVERLOAD_BITS)
 
     def _axis(self, start_hz: float, stop_hz: float, steps_hz: tuple[float, ...], lengths: set[int]) -> Array:
         """A trace comes without frequencies. The last step is a short one where the span is no multiple."""

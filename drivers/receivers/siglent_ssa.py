@@ -1,7 +1,6 @@
 """Siglent SSA3000X spectrum analysers with the EMI option."""
 
 import re
-from typing import Any, ClassVar
 
 from emclab.results import Array
 from emclab.roles.receiver import Abilities
@@ -10,19 +9,21 @@ from emclab.verdict import Detector
 from ..scpi import Choice, Number, Switch
 from .swept import Sweep, SweptAnalyser
 
-_LONGEST_QUASI_PEAK_DWELL_S = 10.0
+_LONGEST_QP_DWELL_S = 10.0
 
 DETECTOR = Choice(":DET:TRAC1", {"peak": "POSitive", "qp": "QUASi"})
 
 
 class SiglentSsa(SweptAnalyser):
+    """The driver for the SSA3000X series, which has peak and quasi-peak detectors only."""
+
     driver = "siglent-ssa3000x"
     rests_on = (
         "Public SSA3000X clients and notes on its programming guide. The detector's header, the 751 points "
         "and *ESR? are recalled. It has no CISPR average. Overload is checked by a step of attenuation."
     )
     identity_pattern = r"^Siglent(?: Technologies)?, ?SSA30(\d\d)X"
-    scpi_keywords: ClassVar[dict[str, Any]] = {"chained": False, "error_query": None}
+    scpi_keywords = {"chained": False, "error_query": None}
     abilities = Abilities(("peak", "qp"), reads_together=False)
     bandwidths_hz = (200.0, 9e3, 120e3, 1e6)
     point_range = (751, 751)
@@ -54,10 +55,8 @@ class SiglentSsa(SweptAnalyser):
             DETECTOR: detector,
         })  # fmt: skip
         if detector == "qp":
-            dwell_s = min(sweep.time_s / sweep.points, _LONGEST_QUASI_PEAK_DWELL_S)
-            self.scpi.set(
-                Number(":QPD:DWEL:TIME", 0, _LONGEST_QUASI_PEAK_DWELL_S, "s", relative=0.01), dwell_s
-            )
+            dwell_s = min(sweep.time_s / sweep.points, _LONGEST_QP_DWELL_S)
+            self.scpi.set(Number(":QPD:DWEL:TIME", 0, _LONGEST_QP_DWELL_S, "s", relative=0.01), dwell_s)
         time_s = self.set_sweep_time(":SENS:SWE:TIME", sweep.time_s)
         self.scpi.command(":INIT:IMM")
         self.clock.sleep(time_s)

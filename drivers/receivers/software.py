@@ -27,6 +27,8 @@ _FILTER_TIMES = 100  # in σ: the shortest record for the peak detector
 
 
 class SoftwareReceiver(Instrument):
+    """The driver that takes records from an oscilloscope, and computes the detectors' readings."""
+
     driver = "software-receiver"
     roles = ("receiver",)
     rests_on = "No commands: it computes the CISPR 16-1-1 detectors from a sample source's records."
@@ -66,7 +68,7 @@ class SoftwareReceiver(Instrument):
             readings = self._read(band, duration_s, settings.attenuation_db)
             self._require_settling(band, settings, readings.duration_s)
             for detector in settings.detectors:
-                # The most that it could read, so that a meter still rising passes nothing.
+                # This is the most that it could read, so a meter that is still rising cannot give a pass.
                 level = readings.level(detector) + readings.shortfall_db(detector)
                 level += np.nan if readings.invalid_samples else 0.0
                 levels[detector] = np.maximum(levels.get(detector, level), level)
@@ -102,12 +104,11 @@ class SoftwareReceiver(Instrument):
         for band in BANDS.values():
             if math.isclose(band.bandwidth_hz, settings.bandwidth_hz):
                 return band
-        bandwidth = format_quantity(settings.bandwidth_hz, "Hz")
         raise Inconclusive(
             tr(
                 "{name} has the CISPR bandwidths only, and {bandwidth} is needed",
                 name=self.name,
-                bandwidth=bandwidth,
+                bandwidth=format_quantity(settings.bandwidth_hz, "Hz"),
                 ko="{name}에는 CISPR 대역폭만 있으나 {bandwidth}가 필요함",
             )
         )
@@ -125,30 +126,29 @@ class SoftwareReceiver(Instrument):
     def _require_cover(self, band: Band) -> None:
         top_hz = _USABLE * self._source.sample_rate_hz
         if not band.b6_hz <= band.start_hz <= band.stop_hz <= min(top_hz, top_hz / _USABLE / 2 - band.b6_hz):
-            wanted = " – ".join(format_quantity(hz, "Hz") for hz in (band.start_hz, band.stop_hz))
-            top = format_quantity(top_hz, "Hz")
             raise Inconclusive(
                 tr(
-                    "{name} cannot cover {wanted}: the rate of {source} reaches {top}",
+                    "{name} cannot cover {frequency_range}: the rate of {source} reaches {highest_frequency}",
                     name=self.name,
-                    wanted=wanted,
+                    frequency_range=" – ".join(
+                        format_quantity(hz, "Hz") for hz in (band.start_hz, band.stop_hz)
+                    ),
                     source=self.options.source,
-                    top=top,
-                    ko="{name}은(는) {wanted}를 측정할 수 없음: {source}의 샘플링 속도로는 {top}까지임",
+                    highest_frequency=format_quantity(top_hz, "Hz"),
+                    ko="{name}은(는) {frequency_range}를 측정할 수 없음: {source}의 샘플링 속도로는 {highest_frequency}까지임",
                 )
             )
 
     def _require_settling(self, band: Band, settings: ReceiverSettings, duration_s: float) -> None:
         least_s = _least_s(band, settings)
         if duration_s < least_s * (1 - 1e-3):
-            had, needed = format_quantity(duration_s, "s", 4), format_quantity(least_s, "s", 4)
             raise Inconclusive(
                 tr(
-                    "a record of {source} lasts {had}, and the detectors need {needed} to settle",
+                    "a record of {source} lasts {duration}, and the detectors need {settling_time} to settle",
                     source=self.options.source,
-                    had=had,
-                    needed=needed,
-                    ko="{source}의 레코드 길이는 {had}이고 검파기가 안정되려면 {needed}가 필요함",
+                    duration=format_quantity(duration_s, "s", 4),
+                    settling_time=format_quantity(least_s, "s", 4),
+                    ko="{source}의 레코드 길이는 {duration}이고 검파기가 안정되려면 {settling_time}가 필요함",
                 )
             )
 

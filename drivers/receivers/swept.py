@@ -31,7 +31,7 @@ _REFERENCE_DBM = -20.0  # the top of the screen at the mixer, and the most that 
 _VIDEO_BANDWIDTHS_HZ = (1e3, 3e3, 30e3, 300e3, 1e6, 3e6)
 
 # The whole input in the widest EMI filters that keep clear of the response at 0 Hz: from, to, filter, seconds.
-_SURVEY = ((LOWEST_HZ, 40e3, 200.0, 2.0), (40e3, 1e6, 9e3, 0.2), (1e6, 1e9, 120e3, 0.5))
+_WIDE_SWEEPS = ((LOWEST_HZ, 40e3, 200.0, 2.0), (40e3, 1e6, 9e3, 0.2), (1e6, 1e9, 120e3, 0.5))
 _CHECK_STEP_DB = 10.0
 _CHECK_DWELL_S = 0.5
 _CLEAR_OF_NOISE_DB = 20.0
@@ -43,6 +43,8 @@ _NAMES = {"av": "CISPR-average", "rms_av": "RMS-average", "qp": "quasi-peak"}
 
 @dataclass(frozen=True)
 class Sweep:
+    """The settings of one sweep."""
+
     start_hz: float
     stop_hz: float  # the same as the start for zero span
     time_s: float
@@ -55,12 +57,13 @@ class Sweep:
 
     @property
     def reference_dbm(self) -> float:
-        return min(
-            _REFERENCE_DBM + self.settings.attenuation_db - _PREAMPLIFIER_DB * self.settings.preamplifier, 20
-        )
+        gain_db = _PREAMPLIFIER_DB * self.settings.preamplifier
+        return min(_REFERENCE_DBM + self.settings.attenuation_db - gain_db, 20)
 
 
 class SweptAnalyser(ScpiDriver):
+    """The base of the analysers' drivers. It divides a scan into sweeps, and checks for overload."""
+
     roles = ("receiver",)
     abilities: ClassVar[Abilities]
     bandwidths_hz: ClassVar[tuple[float, ...]]  # of its 6 dB filters
@@ -78,7 +81,7 @@ class SweptAnalyser(ScpiDriver):
 
     @property
     def max_attenuation_db(self) -> float:
-        """One step is kept in hand for the overload check."""
+        """One step of the attenuator is reserved for the overload check."""
         return self.attenuator_db - _CHECK_STEP_DB
 
     def scan_time_s(self, start_hz: float, stop_hz: float, settings: ReceiverSettings) -> float:
@@ -98,21 +101,20 @@ class SweptAnalyser(ScpiDriver):
             one: np.maximum.reduceat(np.concatenate([trace[one] for trace in traces]), firsts)
             for one in settings.detectors
         }
-        return Scan(
-            frequency_hz, levels, self._is_overloaded(levels, stop_hz, settings), settings.attenuation_db
-        )
+        overloaded = self._is_overloaded(levels, stop_hz, settings)
+        return Scan(frequency_hz, levels, overloaded, settings.attenuation_db)
 
     def measure(self, frequency_hz: float, settings: ReceiverSettings) -> Reading:
         self._require(frequency_hz, frequency_hz, settings)
         tuned_hz = float(round(frequency_hz))
-        traces = self._zero_span(tuned_hz, settings)
+        time_s = max(settings.dwell_s, _LEAST_SWEEP_S)
+        traces = self._traces(Sweep(tuned_hz, tuned_hz, time_s, self.point_range[0], settings))  # zero span
         levels = {detector: float(trace.max()) for detector, trace in traces.items()}
-        return Reading(
-            tuned_hz, levels, self._is_overloaded(traces, tuned_hz, settings), settings.attenuation_db
-        )
+        overloaded = self._is_overloaded(traces, tuned_hz, settings)
+        return Reading(tuned_hz, levels, overloaded, settings.attenuation_db)
 
     def tune(self, sweep: Sweep, prefix: str = "") -> None:
-        """The start goes out of the way first, since an edge that passes the other one drags it along."""
+        """Sets the span. The start goes to 0 first, since setting one edge past the other moves both."""
 
         def edge(name: str) -> Number:
             return Number(f"{prefix}FREQ:{name}", 0, self.top_hz, "Hz", tolerance=0.51)
@@ -142,10 +144,6 @@ class SweptAnalyser(ScpiDriver):
         time_s = max(each * dwell_s, _LEAST_SWEEP_S)
         return [Sweep(low, high, time_s, max(each + 1, fewest), settings) for low, high in pairwise(edges_hz)]
 
-    def _zero_span(self, frequency_hz: float, settings: ReceiverSettings) -> dict[Detector, Array]:
-        time_s = max(settings.dwell_s, _LEAST_SWEEP_S)
-        return self._traces(Sweep(frequency_hz, frequency_hz, time_s, self.point_range[0], settings))
-
     def _traces(self, sweep: Sweep) -> dict[Detector, Array]:
         levels: dict[Detector, Array] = {}
         detectors = sweep.settings.detectors
@@ -168,7 +166,12 @@ class SweptAnalyser(ScpiDriver):
             lacks.append(f"range at {format_quantity(stop_hz if stop_hz > self.top_hz else start_hz, 'Hz')}")
         if lacks:
             raise Inconclusive(
-                tr("{name} has no {lacks}", name=self.name, lacks=lacks[0], ko="{name}에 없는 기능: {lacks}")
+                tr(
+                    "{name} has no {feature}",
+                    name=self.name,
+                    feature=lacks[0],
+                    ko="{name}에 없는 기능: {feature}",
+                )
             )
 
     def _is_overloaded(
@@ -186,29 +189,27 @@ class SweptAnalyser(ScpiDriver):
         usual = replace(settings, detectors=("peak",), dwell_s=_CHECK_DWELL_S)
         stepped = replace(usual, attenuation_db=settings.attenuation_db + _CHECK_STEP_DB)
         clear: list[tuple[float, Sweep, int]] = []
-        for low_hz, high_hz, bandwidth_hz, time_s in _SURVEY:
-            high_hz = min(max(high_hz, stop_hz), self.top_hz) if high_hz == _SURVEY[-1][1] else high_hz
-            time_s *= max(high_hz / _SURVEY[-1][1], 1)
-            survey = Sweep(
+        for low_hz, high_hz, bandwidth_hz, time_s in _WIDE_SWEEPS:
+            high_hz = min(max(high_hz, stop_hz), self.top_hz) if high_hz == _WIDE_SWEEPS[-1][1] else high_hz
+            time_s *= max(high_hz / _WIDE_SWEEPS[-1][1], 1)
+            wide = Sweep(
                 low_hz, high_hz, time_s, self.point_range[0], replace(stepped, bandwidth_hz=bandwidth_hz)
             )
-            trace = self._traces(survey)["peak"]
+            trace = self._traces(wide)["peak"]
             if not np.all(trace <= most_dbuv):  # an invalid point may be the worst
                 return True
             if trace.max() > trace.min() + _CLEAR_OF_NOISE_DB:
-                clear.append((float(trace.max()), survey, int(np.argmax(trace))))
+                clear.append((float(trace.max()), wide, int(np.argmax(trace))))
         if not clear:
             return False
         return self._is_compressed(*max(clear, key=lambda found: found[0]), settings.attenuation_db)
 
-    def _is_compressed(self, level_dbuv: float, survey: Sweep, point: int, attenuation_db: float) -> bool:
-        width_hz = (survey.stop_hz - survey.start_hz) / (survey.points - 1)
-        middle_hz, width_hz = survey.start_hz + point * width_hz, max(width_hz, _LEAST_SPAN_HZ)
-        edges_hz = (
-            max(round(middle_hz - width_hz), survey.start_hz),
-            min(round(middle_hz + width_hz), survey.stop_hz),
-        )
-        near = Sweep(*edges_hz, _CHECK_DWELL_S, survey.points, survey.settings)
+    def _is_compressed(self, level_dbuv: float, wide: Sweep, point: int, attenuation_db: float) -> bool:
+        width_hz = (wide.stop_hz - wide.start_hz) / (wide.points - 1)
+        middle_hz, width_hz = wide.start_hz + point * width_hz, max(width_hz, _LEAST_SPAN_HZ)
+        low_hz = max(round(middle_hz - width_hz), wide.start_hz)
+        high_hz = min(round(middle_hz + width_hz), wide.stop_hz)
+        near = Sweep(low_hz, high_hz, _CHECK_DWELL_S, wide.points, wide.settings)
         usual = replace(near, settings=replace(near.settings, attenuation_db=attenuation_db))
         before, attenuated, after = (float(self._traces(one)["peak"].max()) for one in (usual, near, usual))
         is_there = attenuated > level_dbuv - _CHECK_STEP_DB

@@ -1,13 +1,11 @@
-"""What SCPI signal generators share: the carrier, and the order in which it is safe to change."""
+"""The base of the SCPI signal generators' drivers."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from emclab.roles.rf import CW, Envelope
 
 from ..base import ScpiDriver
-from ..scpi import Number, Setting, Switch
-
-Settings = dict[Setting[Any], Any]
+from ..scpi import Number, Settings, Switch
 
 OUTPUT = Switch("OUTP:STAT")
 _FREQUENCY = Number("SOUR:FREQ:CW", unit="Hz", tolerance=0.1)
@@ -16,6 +14,8 @@ _MODULATIONS = {"am": Switch("SOUR:AM:STAT"), "pulse": Switch("SOUR:PULM:STAT")}
 
 
 class ScpiGenerator(ScpiDriver):
+    """A generator that changes its level, frequency and modulation in an order that is safe for the EUT."""
+
     roles: ClassVar[tuple[str, ...]] = ("signal_generator",)
     has_output = True
 

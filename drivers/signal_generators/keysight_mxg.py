@@ -16,6 +16,8 @@ _NARROW_S = 100e-9
 
 
 class KeysightMxg(ScpiGenerator):
+    """The driver for the N517x and N518x models."""
+
     driver = "keysight-mxg"
     identity_pattern = r"(Agilent|Keysight)[^,]*, ?N51[78]\d[AB]"
     rests_on = (

@@ -16,6 +16,8 @@ _NARROW_S = 100e-9
 
 
 class RsSmb(ScpiGenerator):
+    """The driver for these generators, which also enforce the level limit themselves."""
+
     driver = "rs-smb"
     identity_pattern = r"Rohde ?& ?Schwarz, ?(SMB100A|SMA100[AB])"
     rests_on = (

@@ -1,4 +1,4 @@
-"""What the sources' drivers share: lists of numbers, range checks, and the words for trouble."""
+"""The bases of the sources' drivers, with their list setting and their fault messages."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -22,7 +22,7 @@ INHIBITED = tr("has its safety circuit open", ko="안전 회로가 열려 있음
 
 
 class Numbers(Setting[Sequence[float]]):
-    """A list, separated by commas."""
+    """A setting that takes a list of numbers, separated by commas."""
 
     def __init__(self, header: str, tolerance: float = 1e-5) -> None:
         super().__init__(header)
@@ -44,6 +44,8 @@ class Numbers(Setting[Sequence[float]]):
 
 
 class Source(ScpiDriver):
+    """A source whose output is checked for range, limiting and trips."""
+
     has_output = True
     troubles: ClassVar[Mapping[int, Text]] = {}  # by the mask of their status bits
     _was_left_on = False
@@ -57,21 +59,20 @@ class Source(ScpiDriver):
         self.scpi.set(OUTPUT, False)
 
     def _is_on(self) -> bool:
-        """A supply that a person or a trip has cut is never switched on again behind their back."""
+        """Reads the output's state. Raises if a person or a trip has cut it, so that it stays off."""
         is_on = self.scpi.get(OUTPUT)
         if self._was_left_on and not is_on:
-            name = self.name
             raise Inconclusive(
                 tr(
                     "{name} has tripped or was switched off by hand, and is left off",
-                    name=name,
+                    name=self.name,
                     ko="{name}의 보호 회로가 동작했거나 수동으로 꺼져 다시 켜지 않음",
                 )
             )
         return is_on
 
     def _switch_on(self) -> None:
-        """Its state tells whether it came on, and if not, why."""
+        """Does not read back: the source's state tells whether it came on, and if not, why."""
         self.scpi.command(f"{OUTPUT.header} ON")
         self._was_left_on = True
 
@@ -89,21 +90,30 @@ class Source(ScpiDriver):
     def _trouble(self, bits: float) -> Text:
         if not math.isfinite(bits):
             raise self.link.bad_reply("its status", str(bits))
-        found = [words for mask, words in self.troubles.items() if int(bits) & mask]
         return Text.join(
-            tr("{name} {words}", name=self.name, words=words, ko="{name}: {words}") for words in found
+            tr("{name} {trouble}", name=self.name, trouble=trouble, ko="{name}: {trouble}")
+            for mask, trouble in self.troubles.items()
+            if int(bits) & mask
         )
 
-    def _lacks(self, what: str, what_ko: str) -> CannotApply:
-        return CannotApply(Text(f"{self.name} cannot give {what}", f"{self.name} 출력 불가: {what_ko}"))
+    def _cannot_give(self, output: Text) -> CannotApply:
+        reason = tr(
+            "{name} cannot give {output}", name=self.name, output=output, ko="{name} 출력 불가: {output}"
+        )
+        return CannotApply(reason)
 
     def _require_within(self, values: Iterable[float], low: float, high: float, unit: str) -> None:
         for value in values:
             if not low <= round(value, 6) <= high:
                 asked, least, most = (format_quantity(number, unit, 4) for number in (value, low, high))
-                raise self._lacks(
-                    f"{asked} (its range is {least} to {most})", f"{asked} (범위 {least} ~ {most})"
+                output = tr(
+                    "{asked} (its range is {low} to {high})",
+                    asked=asked,
+                    low=least,
+                    high=most,
+                    ko="{asked} (범위 {low} ~ {high})",
                 )
+                raise self._cannot_give(output)
 
 
 class OwnSource(Source):
@@ -116,7 +126,7 @@ class OwnSource(Source):
     troubles = {1: LIMITED, 2: TRIPPED, 4: INHIBITED}
 
     def initialise(self) -> None:
-        # Its identity is the lab's own affair, so this is what tells it from some other instrument.
+        # The lab chooses the identity, so only the dialect shows that this is the right instrument.
         answer = self.scpi.query("SYST:DIAL?")
         if answer != self.dialect and self.scpi.query("SYST:DIAL?") != self.dialect:
             raise BenchError(

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -13,7 +13,7 @@ from emclab.text import tr
 
 from ..base import LinkOptions
 from ..link import parse_number
-from ..scpi import Choice, Number, Setting
+from ..scpi import Choice, Number, Settings
 from .common import INHIBITED, LIMITED, OUTPUT, TRIPPED, UNREGULATED, Numbers, Source
 
 _MODEL = r",\s*(681[123])[BC]\s*,"
@@ -43,6 +43,8 @@ _MODES = {
 
 
 class Keysight681x(Source):
+    """The driver that runs a programme as the source's pulse or list transient."""
+
     driver = "keysight-681x"
     roles = (AC_SOURCE.name,)
     rests_on = (
@@ -88,8 +90,8 @@ class Keysight681x(Source):
         segments, phase_deg = programme.segments, programme.phase_deg
         self._check([segment.supply for segment in segments], programme.highest_v)
         if programme.ripple_v or len(segments) >= _MOST_POINTS:
-            raise self._lacks("this programme", "이 프로그램")
-        values: dict[Setting[Any], Any] = dict.fromkeys(_MODES.values(), "FIX")
+            raise self._cannot_give(tr("this programme", ko="이 프로그램"))
+        values: Settings = dict.fromkeys(_MODES.values(), "FIX")
         is_pulse = len(segments) == 1 and not (programme.shape or segments[0].ramp_s)
         if is_pulse and segments[0].supply.frequency_hz == self._supply.frequency_hz:
             values |= self._pulse(segments[0])
@@ -134,11 +136,11 @@ class Keysight681x(Source):
 
     def _check(self, supplies: Sequence[Supply], highest_v: float) -> None:
         if supplies[0].phases > 1:
-            raise self._lacks("three phases", "3상")
+            raise self._cannot_give(tr("three phases", ko="3상"))
         self._require_within([supply.frequency_hz for supply in supplies], _LOWEST_HZ, _HIGHEST_HZ, "Hz")
         self._require_within([highest_v], 0, self.options.highest_voltage, "V")
 
-    def _pulse(self, segment: Segment) -> dict[Setting[Any], Any]:
+    def _pulse(self, segment: Segment) -> Settings:
         return {
             _MODES["VOLT"]: "PULS",
             _PULSE_VOLTAGE: segment.supply.voltages_v[0],
@@ -147,7 +149,7 @@ class Keysight681x(Source):
             _PULSE_PERIOD: segment.hold_s + 0.01,
         }
 
-    def _lists(self, segments: Sequence[Segment]) -> dict[Setting[Any], Any]:
+    def _lists(self, segments: Sequence[Segment]) -> Settings:
         """The last point is the steady supply, so it does not matter whether a list's last value stays."""
         points = [*segments, Segment(self._supply, 0.01)]
         volts = [point.supply.voltages_v[0] for point in points]

@@ -3,15 +3,16 @@
 import cmath
 import math
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from emclab.files.schema import Amperes, Hertz, Volts
 from emclab.roles.power_source import AC_SOURCE, DC_SOURCE, Programme, SourceState, Supply, SupplyReading
+from emclab.text import tr
 
 from ..base import LinkOptions
-from ..scpi import Number, Setting
+from ..scpi import Number, Settings
 from .common import Numbers, OwnSource
 
 _MOST_SEGMENTS = 100
@@ -26,6 +27,8 @@ _RIPPLE_FREQUENCY = Number("PROG:RIPP:FREQ", unit="Hz", relative=1e-4)
 
 
 class ScpiPowerSource(OwnSource):
+    """The driver that loads a programme as lists of segments, which the source times."""
+
     driver = "scpi-power-source"
     roles = (AC_SOURCE.name, DC_SOURCE.name)
     dialect = "EMCLAB-SOURCE-1"
@@ -40,14 +43,13 @@ class ScpiPowerSource(OwnSource):
     def feed(self, supply: Supply) -> bool:
         self._check([supply], supply.voltages_v[0])
         was_on = self._is_on()
-        self.scpi.apply(
-            {
-                _PHASES: supply.phases,
-                _CURRENT_LIMIT: self.options.highest_current,
-                _FREQUENCY: supply.frequency_hz,
-                _VOLTAGE: supply.voltages_v[0],
-            }
-        )
+        values: Settings = {
+            _PHASES: supply.phases,
+            _CURRENT_LIMIT: self.options.highest_current,
+            _FREQUENCY: supply.frequency_hz,
+            _VOLTAGE: supply.voltages_v[0],
+        }
+        self.scpi.apply(values)
         if not was_on:
             self._switch_on()
         return not was_on
@@ -57,8 +59,10 @@ class ScpiPowerSource(OwnSource):
         supplies = [segment.supply for segment in segments]
         self._check(supplies, programme.highest_v)
         if len(segments) > _MOST_SEGMENTS:
-            raise self._lacks(f"over {_MOST_SEGMENTS} segments", f"{_MOST_SEGMENTS}개를 넘는 구간")
-        values: dict[Setting[Any], Any] = {
+            raise self._cannot_give(
+                tr("over {count} segments", count=_MOST_SEGMENTS, ko="{count}개를 넘는 구간")
+            )
+        values: Settings = {
             Numbers("PROG:RAMP"): [segment.ramp_s for segment in segments],
             Numbers("PROG:HOLD"): [segment.hold_s for segment in segments],
             Numbers("PROG:FREQ"): [supply.frequency_hz for supply in supplies],
@@ -94,7 +98,7 @@ class ScpiPowerSource(OwnSource):
     def _check(self, supplies: Sequence[Supply], highest_v: float) -> None:
         options, frequencies = self.options, [supply.frequency_hz for supply in supplies]
         if supplies[0].phases > options.phases:
-            raise self._lacks("three phases", "3상")
+            raise self._cannot_give(tr("three phases", ko="3상"))
         if self.entry.role == DC_SOURCE.name:
             self._require_within(frequencies, 0, 0, "Hz")
         else:

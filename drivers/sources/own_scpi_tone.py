@@ -20,7 +20,7 @@ class _ToneSource(OwnSource):
 
     @property
     def highest_level(self) -> float:
-        raise NotImplementedError
+        return float(self.options.highest_current if self.level.unit == "A" else self.options.highest_voltage)
 
     def put(self, level: float, frequency_hz: float, duration_s: float | None = None) -> None:
         self._require_within([frequency_hz], 0, self.options.highest_frequency, "Hz")
@@ -38,6 +38,8 @@ class _ToneSource(OwnSource):
 
 
 class ScpiCoilSource(_ToneSource):
+    """The driver for the current source of a magnetic-field coil."""
+
     driver = "scpi-coil-source"
     roles = (COIL_SOURCE.name,)
     dialect = "EMCLAB-COIL-1"
@@ -47,12 +49,10 @@ class ScpiCoilSource(_ToneSource):
         highest_current: Annotated[Amperes, Field(gt=0)] = 40.0
         highest_frequency: Annotated[Hertz, Field(gt=0)] = 1000.0
 
-    @property
-    def highest_level(self) -> float:
-        return float(self.options.highest_current)
-
 
 class ScpiLfGenerator(_ToneSource):
+    """The driver for a low-frequency voltage generator."""
+
     driver = "scpi-lf-generator"
     roles = (LF_GENERATOR.name,)
     dialect = "EMCLAB-LF-1"
@@ -61,7 +61,3 @@ class ScpiLfGenerator(_ToneSource):
     class Options(LinkOptions):
         highest_voltage: Annotated[Volts, Field(gt=0)] = 50.0
         highest_frequency: Annotated[Hertz, Field(gt=0)] = 150e3
-
-    @property
-    def highest_level(self) -> float:
-        return float(self.options.highest_voltage)

@@ -6,6 +6,8 @@ from ..manual import ManualInstrument
 
 
 class ManualSwitch(ManualInstrument):
+    """The driver that asks the operator to set the route."""
+
     driver = "manual-switch"
     roles = ("rf_switch",)
     needs_calibration = False

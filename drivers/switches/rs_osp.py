@@ -10,6 +10,8 @@ _MODULE = r"F\d\d(?:M\d\d|A1\d)\(\d{4}(?:,\d{4})*\)"
 
 
 class RsOsp(ScpiDriver):
+    """The driver that sets the relays of a route, and reads them back."""
+
     driver = "rs-osp"
     roles = ("rf_switch",)
     rests_on = "R&S's own Python library and example for the OSP. The port and terminator are recalled."

@@ -1,1 +1,1 @@
-"""What sequences may ask of an instrument. One module for each role, and the base of every driver."""
+"""The roles: the methods that sequences may call on each kind of instrument, and the base of every driver."""

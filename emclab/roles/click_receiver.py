@@ -1,4 +1,4 @@
-"""A receiver that watches several frequencies without a gap, and hands over the samples round each disturbance."""
+"""The role of a click receiver."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,11 +12,15 @@ from emclab.roles.instrument import Role
 
 @dataclass(frozen=True)
 class Stretch:
-    quiet: int  # so many samples were watched and left out, being over a second from any over the trigger
-    samples: NDArray[np.complex64]  # those that follow: |x| is r.m.s. volts
+    """The next part of one channel's record: a quiet time that was left out, and then samples."""
+
+    quiet: int  # the number of samples left out, which are over a second from any above the trigger
+    samples: NDArray[np.complex64]  # the samples after them: |x| is r.m.s. volts
 
 
 class ClickReceiver(Protocol):
+    """A receiver that watches several frequencies without a gap, and gives the samples near each disturbance."""
+
     sample_rate_hz: float
     poll_s: float  # how seldom each channel may be read without losing samples
 

@@ -1,4 +1,4 @@
-"""A recorder of voltage and current samples, without gaps."""
+"""The role of a digitiser."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ from emclab.roles.instrument import Role
 
 @dataclass(frozen=True)
 class Trigger:
-    """Starts the record when the first channel crosses `level`, a tenth of the way into it."""
+    """A trigger on the first channel crossing `level`. The crossing lies a tenth of the way into the record."""
 
     level: float
     rising: bool
@@ -18,6 +18,8 @@ class Trigger:
 
 
 class Digitiser(Protocol):
+    """A recorder of voltage and current samples, without gaps."""
+
     @property
     def voltage_range_v(self) -> float: ...
 

@@ -19,6 +19,8 @@ class EutConsole(Protocol):
 
 
 class EutMeter(Protocol):
+    """A meter on one of the EUT's outputs."""
+
     def read(self, query: str) -> float:
         """One reading. Infinite if the meter is overloaded, and NaN if it has none."""
 

@@ -42,7 +42,7 @@ class InstrumentEntry:
 
 @dataclass(frozen=True)
 class Surroundings:
-    """What the bench lends to a driver."""
+    """The services that the bench gives to a driver."""
 
     clock: Clock
     operator: Operator
@@ -60,9 +60,7 @@ class Instrument:
     has_address: ClassVar[bool] = True  # false if worked by hand or through another instrument
     has_output: ClassVar[bool] = False  # RF, high voltage, supply disturbance or motion
     needs_calibration: ClassVar[bool] = True
-
-    class Options(Schema):
-        """The driver's own keys in the bench file."""
+    Options: ClassVar[type[Schema]] = Schema  # the model of the driver's own keys in the bench file
 
     def __init__(self, entry: InstrumentEntry, options: Any, surroundings: Surroundings) -> None:
         self.entry = entry

@@ -1,4 +1,4 @@
-"""An artificial mains network, which passes one line at a time to the receiver."""
+"""The role of a LISN."""
 
 from typing import Protocol
 
@@ -8,6 +8,8 @@ from emclab.text import tr
 
 
 class Lisn(Protocol):
+    """An artificial mains network, which passes one line at a time to the receiver."""
+
     def select_line(self, line: str) -> None:
         """`L` or `L1`, `L2`, `L3` or `N`. Raises Inconclusive for a line that the network lacks."""
 
@@ -16,7 +18,7 @@ LISN: Role[Lisn] = Role("lisn")
 
 
 def line_key(name: str) -> str:
-    """Under which the set-up notes the line that a network or a probe of this name is on."""
+    """The set-up key that holds the selected line of the network or probe with this name."""
     return "line" if name == LISN.name else f"{name}_line"
 
 

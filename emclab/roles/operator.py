@@ -1,4 +1,4 @@
-"""The person at the bench. The base class is the night shift: nobody is there."""
+"""The operator: the person who does the steps that need hands."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -10,7 +10,7 @@ from emclab.units import parse_quantity
 
 
 class Operator:
-    """Keeps track of how the bench is set up, so that nobody is asked for what is already so."""
+    """The base of operators, and the one for unattended runs. It tracks the set-up, to ask only for changes."""
 
     is_present = False
 
@@ -66,12 +66,12 @@ class Operator:
         self.on_change(setup)
 
 
-def _nobody_there(request: Text, hint: str = "") -> NeedsOperator:
+def _nobody_there(request: Text, wiring: str = "") -> NeedsOperator:
     return NeedsOperator(
         tr(
-            "needs an operator: {request}{hint}",
+            "needs an operator: {request}{wiring}",
             request=request,
-            hint=hint,
-            ko="시험원이 필요함: {request}{hint}",
+            wiring=wiring,
+            ko="시험원이 필요함: {request}{wiring}",
         )
     )

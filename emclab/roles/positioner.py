@@ -1,4 +1,4 @@
-"""Things that move: a turntable in degrees, and a mast or a clamp's slide in metres."""
+"""The roles of a turntable, an antenna mast and an absorbing clamp's slide."""
 
 from contextlib import AbstractContextManager
 from typing import Literal, Protocol
@@ -9,6 +9,8 @@ Polarisation = Literal["horizontal", "vertical"]
 
 
 class Positioner(Protocol):
+    """One axis of motion: a turntable in degrees, or a mast or a slide in metres."""
+
     travel: tuple[float, float]  # the bench's soft limits; a target outside them is refused
     speed: float  # per second, as the bench file states it
     is_motorised: bool  # if not, a move is a prompt, and nothing can be measured on the way
@@ -28,6 +30,8 @@ class Positioner(Protocol):
 
 
 class Mast(Positioner, Protocol):
+    """An antenna mast, which sets the height and the polarisation."""
+
     def polarise(self, polarisation: Polarisation) -> None:
         """Returns once the antenna has turned."""
 

@@ -1,4 +1,4 @@
-"""A programmable a.c. or d.c. source, which feeds the EUT and disturbs that same supply."""
+"""The roles of the a.c. and d.c. sources, and the supplies and programmes that they put out."""
 
 import cmath
 import math
@@ -50,6 +50,8 @@ class Supply:
 
 @dataclass(frozen=True)
 class Segment:
+    """One step of a programme: a ramp to a supply, and then a hold."""
+
     supply: Supply
     hold_s: float
     ramp_s: float = 0.0  # taken to get there, before the hold
@@ -83,7 +85,7 @@ class Programme:
 
 @dataclass(frozen=True)
 class SupplyReading:
-    """What the source measures at its output. NaN is no reading."""
+    """The values that the source measures at its output. NaN is no reading."""
 
     voltages_v: tuple[float, ...]
     frequency_hz: float
@@ -95,6 +97,8 @@ class SupplyReading:
 
 @dataclass(frozen=True)
 class SourceState:
+    """The state of a source's output and of its programme."""
+
     is_on: bool
     is_running: bool = False
     has_run: bool = False  # to its end, exactly once since it was armed
@@ -103,6 +107,8 @@ class SourceState:
 
 
 class PowerSource(Protocol):
+    """A programmable a.c. or d.c. source, which feeds the EUT and disturbs that same supply."""
+
     def feed(self, supply: Supply) -> bool:
         """Puts out this steady supply, with no break if it is on already. True if it had been off.
 

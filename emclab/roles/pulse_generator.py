@@ -1,4 +1,4 @@
-"""A generator of ESD, bursts, surges, damped waves, vehicle transients or spikes."""
+"""The role of a pulse generator."""
 
 from dataclasses import dataclass
 from typing import Literal, Protocol, get_args
@@ -24,7 +24,7 @@ class PulseOptions(Schema):
 
 @dataclass(frozen=True)
 class Train:
-    """Like pulses at even intervals. A burst counts as one pulse. What is None or empty does not apply."""
+    """A train of equal pulses at even intervals. A burst counts as one pulse. None or empty does not apply."""
 
     kind: Kind
     level_v: float  # unsigned
@@ -49,16 +49,15 @@ class Train:
     def conditions(self) -> Text:
         """All but the level, polarity, coupling and phase."""
         figures = [(self.frequency_hz, "Hz"), (self.repetition_hz, "Hz"), (self.source_ohm, "Ω")]
-        interval = format_quantity(self.interval_s, "s", 3)
         supply = format_quantity(self.supply_v, "V") if self.supply_v else ""
         parts: list[Text | str] = [
             self.waveform + (_TIME_UNITS.get(self.kind, "") if self.waveform else ""),
             *(format_quantity(value, unit) for value, unit in figures if value),
-            supply and tr("on {supply}", supply=supply, ko="전원 {supply}"),
+            supply and tr("on {supply_voltage}", supply_voltage=supply, ko="전원 {supply_voltage}"),
             tr(
                 "{count} × every {interval}",
                 count=self.count,
-                interval=interval,
+                interval=format_quantity(self.interval_s, "s", 3),
                 ko="{interval} 간격 {count}회",
             ),
         ]
@@ -73,6 +72,8 @@ class Train:
 
 @dataclass(frozen=True)
 class Progress:
+    """A generator's report on the loaded train."""
+
     fired: int  # since the train was loaded, by the generator's own account; final once it has stopped
     is_running: bool
     problem: Text = _NO_WORDS  # why what it fires is not what was asked for
@@ -84,6 +85,8 @@ class CannotApply(Inconclusive):
 
 
 class PulseGenerator(Protocol):
+    """A generator of ESD, bursts, surges, damped waves, vehicle transients or spikes."""
+
     def load(self, train: Train) -> None:
         """Sets the train up, with the high voltage off. Raises CannotApply, or Inconclusive if it is locked out."""
 

@@ -3,6 +3,7 @@
 import math
 import operator
 import re
+from contextlib import suppress
 from functools import lru_cache, reduce
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
@@ -36,6 +37,8 @@ _End = Annotated[str, StringConstraints(min_length=1, max_length=4, pattern=r"^[
 
 
 class Framing(Schema):
+    """The `[framing]` table: the prefix, checksum and terminators around each command."""
+
     prefix: Annotated[str, StringConstraints(max_length=4, pattern=r"^[\x00-\x7f]*$")] = ""
     write_end: _End = "\n"
     read_end: _End = "\n"
@@ -47,10 +50,8 @@ class Framing(Schema):
     @model_validator(mode="after")
     def _can_avoid(self) -> Self:
         for first in self.avoid:
-            if all(
-                self._sum(bytes([n]) + self.padding.encode()) in self.avoid
-                for n in self._bytes_summing_to(first)
-            ):
+            bodies = [bytes([n]) for n in range(256) if self._sum(bytes([n])) == first]
+            if all(self._sum(body + self.padding.encode()) in self.avoid for body in bodies):
                 raise ValueError(f"the padding '{self.padding}' does not get away from the checksum {first}")
         return self
 
@@ -66,9 +67,6 @@ class Framing(Schema):
         if self.checksum == "xor":
             return reduce(operator.xor, body, 0)
         return (-sum(body) if self.checksum == "twos-complement" else sum(body)) & 0xFF
-
-    def _bytes_summing_to(self, checksum: int) -> list[int]:
-        return [n for n in range(256) if self._sum(bytes([n])) == checksum]
 
 
 class Question(Schema):
@@ -89,7 +87,7 @@ class Question(Schema):
 
 
 class Codes(Question):
-    """With no query, the generator sends these by itself."""
+    """A query whose reply is a code, and the codes' meanings. With no query, the generator sends them unasked."""
 
     codes: Annotated[dict[_Line, Meaning], Field(min_length=1)]
 
@@ -100,11 +98,13 @@ class Codes(Question):
 
 
 class Counter(Question):
+    """The query that reads the pulse counter."""
+
     total: bool = False  # it counts on from train to train
 
 
 class Scaling(Schema):
-    """The number sent is the SI value times `scale`, plus `offset`. `words` replaces values outright."""
+    """The form in which a value is sent: the SI value times `scale` plus `offset`, or one of `words`."""
 
     scale: float = 1.0
     offset: float = 0.0
@@ -140,6 +140,8 @@ class Scaling(Schema):
 
 
 class KindMap(Schema):
+    """The commands that load one kind of pulse."""
+
     load: Annotated[_Lines, Field(min_length=1)]
     fixed: dict[str, str | float] = {}  # what the generator always does, and so is not sent
     values: dict[str, Scaling] = {}
@@ -151,6 +153,8 @@ class KindMap(Schema):
 
 
 class PulseMap(Versioned):
+    """A whole command map file."""
+
     identify: Annotated[_Line, Field(min_length=1)]
     identity: Annotated[_Line, Field(min_length=1)]  # its reply; * stands for anything
     open: _Lines = ()
@@ -234,12 +238,10 @@ def values_of(train: Train) -> dict[str, Value]:
 
 def same(written: str | float, value: Value) -> bool:
     """Whether what a map or a generator says is `value`, however its number is spelt."""
-    try:
-        return math.isclose(float(written), float("nan" if value is None else value)) or _plain(
-            written
-        ) == _plain(value)
-    except ValueError:
-        return _plain(written) == _plain(value)
+    with suppress(ValueError):
+        if value is not None and math.isclose(float(written), float(value)):
+            return True
+    return _plain(written) == _plain(value)
 
 
 def load_pulse_map(file: Path) -> PulseMap:
@@ -256,6 +258,5 @@ def _pattern(form: str) -> re.Pattern[str]:
     """Blanks do not count. Each * takes the least that it can and never gives it back, so no form is slow."""
     parts = [re.escape(part).replace(r"\{\}", r"([\w.+-]+)") for part in "".join(form.split()).split("*")]
     middle = "".join(f"(?>.*?{part})" for part in parts[1:-1])
-    return re.compile(
-        parts[0] + middle + (f".*?{parts[-1]}" if len(parts) > 1 else ""), re.IGNORECASE | re.ASCII
-    )
+    end = f".*?{parts[-1]}" if len(parts) > 1 else ""
+    return re.compile(parts[0] + middle + end, re.IGNORECASE | re.ASCII)

@@ -1,4 +1,4 @@
-"""A measuring receiver. Levels are dBµV at its input, before any correction; NaN is no reading."""
+"""The role of a receiver. Levels are dBµV at its input, before any correction; NaN is no reading."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -10,6 +10,8 @@ from emclab.verdict import Detector
 
 @dataclass(frozen=True)
 class ReceiverSettings:
+    """The settings for a scan or a reading."""
+
     bandwidth_hz: float
     detectors: tuple[Detector, ...]
     dwell_s: float  # how long each frequency is watched
@@ -19,6 +21,8 @@ class ReceiverSettings:
 
 @dataclass(frozen=True)
 class Scan:
+    """The result of a scan: one trace for each detector."""
+
     frequency_hz: Array
     levels: dict[Detector, Array]
     overloaded: bool
@@ -27,6 +31,8 @@ class Scan:
 
 @dataclass(frozen=True)
 class Reading:
+    """The result at one frequency: one level for each detector."""
+
     frequency_hz: float
     levels: dict[Detector, float]
     overloaded: bool
@@ -35,13 +41,15 @@ class Reading:
 
 @dataclass(frozen=True)
 class Abilities:
-    """A driver that can do less than a full receiver says so in an attribute `abilities`."""
+    """The limits of a receiver. A driver that can do less than a full one has an attribute `abilities`."""
 
     detectors: tuple[Detector, ...] = ("peak", "qp", "av", "rms_av")  # any other raises Inconclusive
     reads_together: bool = True  # if not, a burst that one detector saw may have escaped the next
 
 
 class Receiver(Protocol):
+    """A measuring receiver, or an instrument that is used as one."""
+
     max_attenuation_db: float
 
     def scan(self, start_hz: float, stop_hz: float, settings: ReceiverSettings) -> Scan:

@@ -36,6 +36,8 @@ CW = Envelope()
 
 
 class Band(Schema):
+    """One frequency band of an amplifier."""
+
     start: Annotated[Hertz, Field(gt=0)]
     stop: Hertz
 
@@ -59,6 +61,8 @@ class AmplifierRating(Schema):
 
 
 class SignalGenerator(Protocol):
+    """An RF signal generator with amplitude and pulse modulation."""
+
     range_hz: tuple[float, float]
     range_dbm: tuple[float, float]
 
@@ -72,6 +76,8 @@ class SignalGenerator(Protocol):
 
 
 class Amplifier(Protocol):
+    """An RF power amplifier with one or more bands."""
+
     def band_of(self, frequency_hz: float) -> int:
         """Counted from 1."""
 
@@ -85,6 +91,8 @@ class Amplifier(Protocol):
 
 
 class PowerSensor(Protocol):
+    """A sensor of average RF power."""
+
     range_dbm: tuple[float, float]  # where a reading can be trusted
 
     def read_dbm(self, frequency_hz: float) -> float:
@@ -95,6 +103,8 @@ class PowerSensor(Protocol):
 
 
 class FieldProbe(Protocol):
+    """An isotropic electric field probe."""
+
     def read_v_per_m(self, frequency_hz: float) -> float:
         """All three axes combined, and corrected for the frequency."""
 

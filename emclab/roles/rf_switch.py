@@ -1,4 +1,4 @@
-"""An RF switch, which connects one of several paths to an instrument."""
+"""The role of an RF switch."""
 
 from typing import Protocol
 
@@ -6,6 +6,8 @@ from emclab.roles.instrument import Role
 
 
 class RfSwitch(Protocol):
+    """A switch that connects one of several paths to an instrument."""
+
     def select(self, route: str) -> None:
         """Sets the route, written in the switch's own way, and reads it back."""
 

@@ -1,4 +1,4 @@
-"""A source of samples: one channel of an oscilloscope or digitiser with a 50 Ω input."""
+"""The role of a sample source."""
 
 from collections.abc import Iterator
 from typing import Protocol
@@ -10,6 +10,8 @@ from emclab.roles.instrument import Role
 
 
 class SampleSource(Protocol):
+    """One channel of an oscilloscope or digitiser with a 50 Ω input."""
+
     @property
     def sample_rate_hz(self) -> float: ...
 

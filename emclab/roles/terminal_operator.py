@@ -1,4 +1,4 @@
-"""The person at the keyboard."""
+"""The operator who answers prompts at the terminal."""
 
 import queue
 import sys
@@ -12,7 +12,7 @@ from emclab.text import Text
 
 
 class TerminalOperator(Operator):
-    """Prompts on standard error, in English and Korean. If the input ends, nobody is there any more."""
+    """An operator prompted on standard error, in English and Korean. The end of input means nobody is there."""
 
     is_present = True
 

@@ -1,4 +1,4 @@
-"""A source of one low-frequency sine: the current in a coil, or a voltage coupled onto a port."""
+"""The roles of the coil source and the low-frequency generator."""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -9,6 +9,8 @@ from emclab.text import Text
 
 @dataclass(frozen=True)
 class ToneReading:
+    """The values that a tone source measures at its output."""
+
     is_on: bool
     level: float  # r.m.s.: the coil's current, or the voltage at the sense input
     frequency_hz: float
@@ -16,6 +18,8 @@ class ToneReading:
 
 
 class ToneSource(Protocol):
+    """A source of one low-frequency sine: the current in a coil, or a voltage coupled onto a port."""
+
     @property
     def highest_level(self) -> float: ...
 

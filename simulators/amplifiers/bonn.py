@@ -1,21 +1,20 @@
-"""A Bonn amplifier with the bands that the bench file gives it."""
+"""A simulated Bonn Elektronik power amplifier."""
 
-from emclab.bench.file import options_of
-from emclab.roles.instrument import SIMULATED_MARK, InstrumentEntry
+from emclab.roles.instrument import SIMULATED_MARK
 
 from ..instrument import LineSimulator
 from ..wire import on
 from ..world.rf.power import AmplifierState, RfPower
-from ..world.world import World
 
 
 class SimulatedBonn(LineSimulator):
+    """A BLWA amplifier with the bands that the bench file gives it."""
+
     drivers = ("bonn-amplifier",)
 
-    def __init__(self, entry: InstrumentEntry, world: World) -> None:
-        super().__init__(entry, world)
-        self._power = world.part(RfPower)
-        self.state = self._power.amplifiers[entry.name] = AmplifierState()
+    def set_up(self) -> None:
+        self._power = self.world.part(RfPower)
+        self.state = self._power.amplifiers[self.name] = AmplifierState()
 
     @property
     def output_is_on(self) -> bool:
@@ -62,7 +61,7 @@ class SimulatedBonn(LineSimulator):
     @on(r"SW01_([1-9])")
     def select_band(self, band: str) -> None:
         self._power.hot_switchings += self._power.is_driven(self.name)
-        if not self.state.is_operating and int(band) <= len(options_of(self.entry).bands):
+        if not self.state.is_operating and int(band) <= len(self.keys.bands):
             self.state.band = int(band)
 
     @on(r"SW01\?")

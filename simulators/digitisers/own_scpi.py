@@ -1,4 +1,4 @@
-"""A digitiser with emclab's own command set, on whichever port people have wired it to."""
+"""A simulated digitiser that speaks the command set in docs/mains.md."""
 
 import numpy as np
 
@@ -11,6 +11,8 @@ _MOST_SAMPLES = 10**11
 
 
 class SimulatedDigitiser(ScpiSimulator):
+    """A digitiser that samples the load on whichever port the operator has wired it to."""
+
     drivers = ("scpi-digitiser",)
     maker_and_model = "emclab,Digitiser"
 

@@ -15,16 +15,15 @@ _REFERENCE_A_PER_M = 14.4
 
 
 class Compass(Part):
-    """A dipole, whose field falls with the cube of the distance."""
+    """The EUT as a magnetic dipole, whose field falls with the cube of the distance."""
 
     section = "compass"
     topics = ("earth-field", "compass-deflection", "compass-distance")
 
     class Scene(Schema):
         earth_field: float = Field(_REFERENCE_A_PER_M, gt=0)  # horizontal, in A/m
-        one_degree_at: Annotated[Metres, Field(ge=0)] | None = (
-            None  # in the reference field; None is negligible
-        )
+        # The distance that gives one degree in the reference field. None is a negligible field.
+        one_degree_at: Annotated[Metres, Field(ge=0)] | None = None
 
     def answer(self, topic: str, choices: Sequence[str], details: Mapping[str, Any]) -> str:
         earth, one_degree_m = self.scene.earth_field, self.scene.one_degree_at

@@ -18,6 +18,8 @@ _OPERATOR = "operator"
 
 @dataclass(frozen=True, slots=True)
 class Received:
+    """A disturbance that has reached the EUT, with its time."""
+
     disturbance: Disturbance
     at_s: float
     count: int = 1
@@ -37,6 +39,8 @@ class _Upset:
 
 @dataclass(frozen=True)
 class Condition:
+    """The EUT's performance at one time, with the effects that can be seen."""
+
     state: str  # "normal", "changed" or "degraded"
     effects: frozenset[Effect] = frozenset()
 
@@ -49,10 +53,12 @@ class Condition:
 
 
 class SimulatedEut(Part):
+    """An EUT that is upset by disturbances above the scene's susceptibility thresholds."""
+
     section = "eut"
     topics = (
         *("eut-working", "eut-seen", "eut-note", "eut-effect", "eut-recovery-time", "eut-reset"),
-        *("guided-stress", "guided-complete"),
+        *("guided-stress", "guided-complete", "repeat-step"),
     )
 
     class Scene(Schema):
@@ -61,7 +67,7 @@ class SimulatedEut(Part):
 
     def __init__(self, world: World, scene: Any) -> None:
         super().__init__(world, scene)
-        self.received: deque[Received] = deque(maxlen=_MOST_REMEMBERED)  # the truth, for tests
+        self.received: deque[Received] = deque(maxlen=_MOST_REMEMBERED)  # tests check against it
         self.resets = 0
         self._sources: list[Callable[[], None]] = []
         self._held: dict[str, dict[int, _Upset]] = {}  # by source, then by the weakness's number
@@ -70,8 +76,8 @@ class SimulatedEut(Part):
         self._operator_saw = Condition("normal")
         self._recovery_s = 0.0
 
-    def follow(self, catch_up: Callable[[], None]) -> None:
-        """For a simulator whose events come with time: `catch_up` is called before each look at the EUT."""
+    def add_source(self, catch_up: Callable[[], None]) -> None:
+        """Registers a simulator whose events come with time. `catch_up` runs before the EUT's state is read."""
         self._sources.append(catch_up)
 
     def apply(self, source: str, disturbance: Disturbance | None, at_s: float | None = None) -> None:
@@ -124,7 +130,7 @@ class SimulatedEut(Part):
             return Condition.of([upset.weakness for upset in self._upsets if upset.has_begun])
 
     def is_working(self) -> bool:
-        """A monitor in itself: it tells how the EUT is at this moment."""
+        """Whether the EUT works at this moment. It can serve as a monitor."""
         return self.condition.state != "degraded"
 
     def report_to(self, observer: str) -> Condition:
@@ -155,7 +161,7 @@ class SimulatedEut(Part):
                 self.reset()
             case "guided-stress":
                 self.hit(Disturbance(**details))
-            case "guided-complete":
+            case "guided-complete" | "repeat-step":  # a step that was cut short may always be applied again
                 return "yes"
         return ""
 

@@ -5,7 +5,6 @@ from typing import TypeVar
 
 from emclab.monitoring.entries import HeartbeatEntry, InstrumentEntry, ReadingEntry, monitor_entries
 from emclab.roles.instrument import SIMULATED_MARK
-from emclab.roles.instrument import InstrumentEntry as BenchEntry
 from emclab.rulebook.criteria import Effect
 
 from ..instrument import Simulator
@@ -24,20 +23,19 @@ def _described(kind: type[Entry], name: str, world: World) -> list[Entry]:
 
 
 class ConsoleSimulator(Simulator):
-    """Its status tells of any upset since the last one, as firmware with a sticky error flag does."""
+    """The EUT's console. Its status reports any upset since the last status, like a sticky error flag."""
 
     drivers = ("eut-console",)
 
-    def __init__(self, entry: BenchEntry, world: World) -> None:
-        super().__init__(entry, world)
-        ending = {"cr": b"\r", "crlf": b"\r\n"}.get(str(entry.options.get("line_end", "")).lower(), b"\n")
-        self.terminator = self.reply_terminator = ending
+    def set_up(self) -> None:
+        line_end = str(self.entry.options.get("line_end", "")).lower()
+        self.terminator = self.reply_terminator = {"cr": b"\r", "crlf": b"\r\n"}.get(line_end, b"\n")
         usual = HeartbeatEntry.model_validate(_USUAL | {"effects": [effect.value for effect in Effect]})
-        self._protocols = [*_described(HeartbeatEntry, entry.name, world), usual]
+        self._protocols = [*_described(HeartbeatEntry, self.name, self.world), usual]
         self._beat = next((protocol for protocol in self._protocols if not protocol.send), None)
         self.speaks_first = self._beat is not None
         self._last_beat_s = -math.inf
-        self._eut = world.part(SimulatedEut)
+        self._eut = self.world.part(SimulatedEut)
         self._eut.report_to(self.name)
 
     def handle(self, message: bytes) -> str | None:
@@ -74,15 +72,12 @@ def _line(condition: Condition, protocol: HeartbeatEntry) -> str:
 
 
 class MeterSimulator(Simulator):
-    """Reads inside the session's window while the EUT works, and outside it while it does not."""
+    """A meter that reads inside the session's window while the EUT works, and outside it otherwise."""
 
     drivers = ("eut-meter",)
 
-    def __init__(self, entry: BenchEntry, world: World) -> None:
-        super().__init__(entry, world)
-        self._windows = {
-            window.query.upper(): window for window in _described(ReadingEntry, entry.name, world)
-        }
+    def set_up(self) -> None:
+        self._windows = {one.query.upper(): one for one in _described(ReadingEntry, self.name, self.world)}
 
     def handle(self, message: bytes) -> str | None:
         query = message.decode("latin-1").strip().upper()

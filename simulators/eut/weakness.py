@@ -15,7 +15,7 @@ from emclab.rulebook.requirements.values import parse_level
 
 @dataclass(frozen=True, slots=True)
 class Disturbance:
-    """What really reaches the EUT, whatever was asked for. What is left empty matches any weakness."""
+    """A disturbance as it really reaches the EUT. A field that is left empty matches any susceptibility."""
 
     method: str
     level: float  # unsigned, in the method's unit; RF as the unmodulated carrier
@@ -39,7 +39,7 @@ def _words(position: str) -> set[str]:
 
 
 class Weakness(Schema):
-    """One `[[eut.susceptibilities]]` table."""
+    """A susceptibility of the EUT: one `[[eut.susceptibilities]]` table."""
 
     method: str
     threshold: Annotated[float, BeforeValidator(_level), Field(ge=0)]
@@ -68,10 +68,8 @@ class Weakness(Schema):
         d = disturbance
         if not (d.method == self.method or d.method.endswith(f"-{self.method}")):
             return False
-        if any(
-            a and b and a.casefold() != b.casefold()
-            for a, b in ((self.port, d.port), (self.polarity, d.polarity))
-        ):
+        pairs = (self.port, d.port), (self.polarity, d.polarity)
+        if any(a and b and a.casefold() != b.casefold() for a, b in pairs):
             return False
         if d.position and not _words(self.position) <= _words(d.position):
             return False

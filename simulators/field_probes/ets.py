@@ -2,13 +2,11 @@
 
 import math
 
-from emclab.bench.file import options_of
-from emclab.roles.instrument import SIMULATED_MARK, InstrumentEntry
+from emclab.roles.instrument import SIMULATED_MARK
 
 from ..instrument import LineSimulator
 from ..wire import on
 from ..world.rf.power import RfPower
-from ..world.world import World
 
 _READING_S = 0.02
 _NOISE_V_PER_M, _NOISE_SHARE = 0.05, 0.002
@@ -16,16 +14,15 @@ _AXIS_SHARES = (0.28, 0.0, 0.96)
 
 
 class SimulatedEtsProbe(LineSimulator):
-    """Its frequency response is the one that the bench file's corrections undo."""
+    """A probe whose frequency response is the inverse of the bench file's corrections."""
 
     drivers = ("ets-probe",)
     terminator = reply_terminator = b"\r"
 
-    def __init__(self, entry: InstrumentEntry, world: World) -> None:
-        super().__init__(entry, world)
+    def set_up(self) -> None:
         self.battery = "N"
-        self._power, self._random = world.part(RfPower), world.random("probe", entry.name)
-        self._corrections = [correction.load() for correction in options_of(entry).corrections]
+        self._power, self._random = self.world.part(RfPower), self.world.random("probe", self.name)
+        self._corrections = [correction.load() for correction in self.keys.corrections]
 
     def update(self) -> None:
         self._power.catch_up()

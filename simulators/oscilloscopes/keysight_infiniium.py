@@ -1,14 +1,11 @@
-"""A Keysight Infiniium S-series oscilloscope, with a receiver's signal path on one channel."""
+"""A simulated Keysight Infiniium oscilloscope."""
 
 import numpy as np
-
-from emclab.roles.instrument import InstrumentEntry
 
 from ..instrument import ScpiSimulator
 from ..wire import Boolean, Integer, Keyword, Number, Omissible, ScpiError, block, command, setting, settings
 from ..world.emission.pickup import arrivals_at
 from ..world.emission.waveform import Waveform
-from ..world.world import World
 
 _RATES_HZ = [mantissa * 10.0**power for power in range(3, 10) for mantissa in (1, 1.25, 2, 2.5, 4, 5)]
 _MEMORY = 820_000_000
@@ -20,6 +17,8 @@ _CHANNELS = Keyword("CHAN1|CHAN2|CHAN3|CHAN4|CHANNEL1|CHANNEL2|CHANNEL3|CHANNEL4
 
 
 class InfiniiumSimulator(ScpiSimulator):
+    """An S-series oscilloscope, with a receiver's signal path on one channel."""
+
     drivers = ("keysight-infiniium",)
     maker_and_model = "KEYSIGHT TECHNOLOGIES,DSOS054A"
 
@@ -40,10 +39,14 @@ class InfiniiumSimulator(ScpiSimulator):
     byte_order = setting("WAVeform:BYTeorder", Keyword("LSBFirst|MSBFirst"), "MSBF")
     is_streaming = setting("WAVeform:STReaming", Boolean(), False)
 
-    def __init__(self, entry: InstrumentEntry, world: World) -> None:
-        super().__init__(entry, world)
-        self._random = world.random("noise", entry.name)
+    def set_up(self) -> None:
+        self._random = self.world.random("noise", self.name)
         self._clear()
+        self.add_command("STOP", self.abort)
+        self.add_command("WAVeform:POINts?", lambda: self._points)
+        self.add_command("WAVeform:XINCrement?", lambda: self._step_s)
+        self.add_command("WAVeform:YINCrement?", lambda: self._step_v)
+        self.add_command("WAVeform:YORigin?", lambda: self._origin_v)
 
     def reset(self) -> None:
         super().reset()
@@ -58,10 +61,6 @@ class InfiniiumSimulator(ScpiSimulator):
     def _next_error(self, form: str = "STR") -> str:
         entry = super()._next_error()
         return entry if form == "STR" else entry.partition(",")[0]
-
-    @command("STOP")
-    def stop(self) -> None:
-        self.abort()
 
     @command("SINGle")
     def single(self) -> None:
@@ -88,22 +87,6 @@ class InfiniiumSimulator(ScpiSimulator):
         is_done, self._is_done = self._is_done, False
         return int(is_done)
 
-    @command("WAVeform:POINts?")
-    def points(self) -> int:
-        return self._points
-
-    @command("WAVeform:XINCrement?")
-    def x_increment(self) -> float:
-        return self._step_s
-
-    @command("WAVeform:YINCrement?")
-    def y_increment(self) -> float:
-        return self._step_v
-
-    @command("WAVeform:YORigin?")
-    def y_origin(self) -> float:
-        return self._origin_v
-
     @command("WAVeform:DATA?", Omissible(Integer(1, _MEMORY), 1), Omissible(Integer(1, _MEMORY), _MEMORY))
     def data(self, start: int, size: int) -> bytes:
         count = min(size, self._points - start + 1)
@@ -115,16 +98,12 @@ class InfiniiumSimulator(ScpiSimulator):
         codes -= np.float32(self._origin_v)
         codes *= np.float32(1 / self._step_v)
         np.clip(codes, -_CONVERTER_CODE, _CONVERTER_CODE, out=codes)
-        return block(
-            np.rint(codes, out=codes).astype("<i2" if self.byte_order == "LSBF" else ">i2").tobytes()
-        )
+        np.rint(codes, out=codes)
+        return block(codes.astype("<i2" if self.byte_order == "LSBF" else ">i2").tobytes())
 
     def _receiver(self) -> str:
-        """The operator wires a path to the software receiver, and so to this input."""
+        """The name that the operator wires a path to: the software receiver that uses this oscilloscope."""
         for name, entry in self.world.bench.instruments.items():
-            if (
-                entry.driver == "software-receiver"
-                and entry.options.get("source", "scope") == self.entry.name
-            ):
+            if entry.driver == "software-receiver" and entry.options.get("source", "scope") == self.name:
                 return name
-        return self.entry.name
+        return self.name

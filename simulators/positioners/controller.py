@@ -1,28 +1,26 @@
-"""What the simulated controllers share: their motors, by channel, in degrees and centimetres."""
+"""The base of the simulated positioner controllers."""
 
 from typing import ClassVar
 
 from emclab.bench.file import options_of
-from emclab.roles.instrument import InstrumentEntry
 
 from ..instrument import LineSimulator
 from ..world.motion import Motion, Motor
-from ..world.world import World
 
 _ENDS = {"cr": b"\r", "lf": b"\n", "crlf": b"\r\n", "nul": b"\0"}
 
 
 class SimulatedController(LineSimulator):
+    """A controller with a motor on each channel. It speaks in degrees and centimetres."""
+
     factory_channels: ClassVar[dict[str, str]] = {}  # by role
 
-    def __init__(self, entry: InstrumentEntry, world: World) -> None:
-        super().__init__(entry, world)
-        self.keys = options_of(entry)
+    def set_up(self) -> None:
         self.terminator = self.reply_terminator = _ENDS[getattr(self.keys, "terminator", "lf")]
         self.motors: dict[str, Motor] = {}
-        for name, motor in world.part(Motion).motors.items():
-            axis = world.bench.instruments[name]
-            if (keys := options_of(axis)).controller == entry.name:
+        for name, motor in self.world.part(Motion).motors.items():
+            axis = self.world.bench.instruments[name]
+            if (keys := options_of(axis)).controller == self.name:
                 channel = keys.channel or self.factory_channels.get(axis.role, "")
                 self.motors[channel.strip().upper()] = motor
         self.reset()

@@ -1,4 +1,4 @@
-"""ETS-Lindgren's 2090, and an EMCenter with EMControl cards."""
+"""Simulated ETS-Lindgren positioner controllers."""
 
 import re
 
@@ -63,6 +63,8 @@ class _SimulatedEts(SimulatedController):
 
 
 class SimulatedEts2090(_SimulatedEts):
+    """One axis of a 2090, which reports refused commands in `*ESR?`."""
+
     drivers = ("ets-2090",)
 
     def reset(self) -> None:
@@ -98,6 +100,8 @@ class SimulatedEts2090(_SimulatedEts):
 
 
 class SimulatedEmCenter(_SimulatedEts):
+    """An EMCenter with EMControl cards."""
+
     drivers = ("ets-emcenter",)
     factory_channels = {"mast": "1A", "turntable": "1B"}
 

@@ -1,4 +1,4 @@
-"""Innco's CO3000, which answers everything, and Maturo's NCD, which answers only queries and mistakes."""
+"""Simulated Innco and Maturo positioner controllers."""
 
 import math
 import re
@@ -64,6 +64,8 @@ class _SimulatedRegisters(SimulatedController):
 
 
 class SimulatedCo3000(_SimulatedRegisters):
+    """An Innco CO3000, which answers every command."""
+
     drivers = ("innco-co3000",)
     factory_channels = {"mast": "MA1", "turntable": "DT1"}
     done = "1"
@@ -80,6 +82,8 @@ class SimulatedCo3000(_SimulatedRegisters):
 
 
 class SimulatedNcd(_SimulatedRegisters):
+    """A Maturo NCD, which answers only queries and refused commands."""
+
     drivers = ("maturo-ncd",)
     factory_channels = {"mast": "0", "turntable": "1"}
 

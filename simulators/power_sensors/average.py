@@ -1,14 +1,12 @@
-"""Simulated R&S NRP18A and Keysight U2004A power sensors."""
+"""Simulated average power sensors."""
 
 import math
 
-from emclab.roles.instrument import InstrumentEntry
 from emclab.roles.rf import to_dbm
 
 from ..instrument import ScpiSimulator
 from ..wire import Boolean, Integer, Keyword, Number, ScpiError, command, setting
 from ..world.rf.power import RfPower
-from ..world.world import World
 
 _READING_S, _ZEROING_S = 0.02, 1.0
 _NOISE_W, _NOISE_SHARE = 2e-11, 0.002
@@ -21,9 +19,8 @@ class _Sensor(ScpiSimulator):
     averages = setting("[SENSe<1-1>:]AVERage:COUNt", Integer(1, 1024), 4)
     averages_automatically = setting("[SENSe<1-1>:]AVERage:COUNt:AUTO", Boolean(), True)
 
-    def __init__(self, entry: InstrumentEntry, world: World) -> None:
-        super().__init__(entry, world)
-        self._power, self._random = world.part(RfPower), world.random("sensor", entry.name)
+    def set_up(self) -> None:
+        self._power, self._random = self.world.part(RfPower), self.world.random("sensor", self.name)
         self._result_w: float | None = None
 
     def update(self) -> None:
@@ -61,12 +58,16 @@ class _Sensor(ScpiSimulator):
 
 
 class SimulatedNrp(_Sensor):
+    """An R&S NRP18A."""
+
     drivers = ("rs-nrp",)
     maker_and_model = "ROHDE&SCHWARZ,NRP18A"
     number_format = ".6E"
 
 
 class SimulatedU2000(_Sensor):
+    """A Keysight U2004A."""
+
     drivers = ("keysight-u2000",)
     maker_and_model = "Agilent Technologies,U2004A"
     number_format = "+.8E"

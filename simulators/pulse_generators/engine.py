@@ -1,4 +1,4 @@
-"""The high-voltage side of a simulated pulse generator, whatever language its front end speaks."""
+"""The high-voltage stage that all simulated pulse generators share, whatever their commands are."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -13,31 +13,26 @@ from emclab.roles.pulse_generator import Train
 from ..eut import Disturbance, SimulatedEut
 from ..world.world import Part, World
 
-_METHODS = {
-    "esd": "9610-4-2",
-    "burst": "9610-4-4",
-    "surge": "9610-4-5",
-    "damped-wave": "9610-4-18",
-    "vehicle": "7637-2",
-    "spike": "aircraft-spike",
-}
-_HIGHEST_V = {
-    "esd": 30e3,
-    "burst": 5.5e3,
-    "surge": 8e3,
-    "damped-wave": 4.4e3,
-    "vehicle": 600.0,
-    "spike": 1.2e3,
+# For each kind of pulse: its test method, and the generator's highest level in volts.
+_KINDS = {
+    "esd": ("9610-4-2", 30e3),
+    "burst": ("9610-4-4", 5.5e3),
+    "surge": ("9610-4-5", 8e3),
+    "damped-wave": ("9610-4-18", 4.4e3),
+    "vehicle": ("7637-2", 600.0),
+    "spike": ("aircraft-spike", 1.2e3),
 }
 _SEPARATE_FROM_S = 0.5  # pulses closer together than this reach the EUT as one event
 
 
 class Engine:
+    """One generator's high-voltage stage. It fires the loaded train at the EUT as time passes."""
+
     def __init__(self, name: str, part: "PulseBench") -> None:
         self.name = name
         self.train: Train | None = None
         self.fired = 0  # of this train
-        self.total = 0  # the truth, for tests
+        self.total = 0  # of all trains; tests check against it
         self.starts = 0
         self.is_charged = False
         self.is_running = False
@@ -45,7 +40,7 @@ class Engine:
         self._scene, self._world = part.scene, part.world
         self._started_s = 0.0
         self._eut = part.world.part(SimulatedEut)
-        self._eut.follow(self.update)
+        self._eut.add_source(self.update)
 
     @property
     def is_locked_out(self) -> bool:
@@ -57,7 +52,7 @@ class Engine:
         return self.train is not None and self.fired >= self.train.count
 
     def highest_v(self, kind: str) -> float:
-        return float(self._scene.highest_level or _HIGHEST_V[kind])
+        return float(self._scene.highest_level or _KINDS[kind][1])
 
     def load(self, train: Train) -> None:
         level_v = min(train.level_v, self.highest_v(train.kind))
@@ -101,7 +96,7 @@ class Engine:
         if train.kind == "esd":
             port, position = "enclosure", f"{train.coupling} {wired_to}".strip()
         disturbance = Disturbance(
-            _METHODS[train.kind], train.level_v, port, position, train.frequency_hz, train.polarity, train.phase_deg
+            _KINDS[train.kind][0], train.level_v, port, position, train.frequency_hz, train.polarity, train.phase_deg
         )  # fmt: skip
         at_s = min(self._started_s + self.fired * train.interval_s, self._world.clock.now())
         self._eut.hit(disturbance, at_s=at_s, duration_s=(count - 1) * train.interval_s, count=count)
@@ -118,9 +113,7 @@ class PulseBench(Part):
     class Scene(Schema):
         highest_level: Annotated[Volts, Field(gt=0)] | None = None  # a generator limits anything above it
         stops_after: Annotated[int, Field(ge=0)] | None = None  # pulses of each train
-        safety_opens_after: Annotated[int, Field(ge=0)] | None = (
-            None  # pulses in all; 0 is open from the start
-        )
+        safety_opens_after: Annotated[int, Field(ge=0)] | None = None  # pulses in all; 0 is open at once
 
     def __init__(self, world: World, scene: Any) -> None:
         super().__init__(world, scene)

@@ -1,29 +1,25 @@
-"""Plays the generator that a lab's command map describes, so that its bench file runs with --simulate.
-
-It believes the map. Whether the map is true to the real generator shows only on that generator.
-"""
+"""A simulator for any mapped pulse generator, so that a lab's bench file runs with --simulate."""
 
 import re
 from contextlib import suppress
 from typing import Any
 
-from emclab.bench.file import options_of
-from emclab.roles.instrument import SIMULATED_MARK, InstrumentEntry
+from emclab.roles.instrument import SIMULATED_MARK
 from emclab.roles.pulse_generator import Kind, Train
 from emclab.roles.pulse_map import PLACEHOLDER, Codes, Meaning, load_pulse_map
 
 from ..instrument import Simulator
-from ..world.world import World
 from .engine import PulseBench
 
 
 class MappedPulseSimulator(Simulator):
+    """A generator that behaves as its command map says. Only the real one can show a mistake in the map."""
+
     drivers = ("mapped-pulse-generator",)
 
-    def __init__(self, entry: InstrumentEntry, world: World) -> None:
-        super().__init__(entry, world)
-        self.map = load_pulse_map(options_of(entry).map)
-        self.engine = world.part(PulseBench).engine(entry.name)
+    def set_up(self) -> None:
+        self.map = load_pulse_map(self.keys.map)
+        self.engine = self.world.part(PulseBench).engine(self.name)
         self.terminator = self.map.framing.write_end.encode()
         self.reply_terminator = self.map.framing.read_end.encode()
         self.speaks_first = not self.map.status.query

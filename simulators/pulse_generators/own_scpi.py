@@ -1,11 +1,9 @@
-"""A pulse generator that speaks the command set in docs/pulses.md."""
+"""A simulated pulse generator that speaks the command set in docs/pulses.md."""
 
-from emclab.roles.instrument import InstrumentEntry
 from emclab.roles.pulse_generator import Kind, Train
 
 from ..instrument import ScpiSimulator
 from ..wire import Boolean, Integer, Keyword, Number, ScpiError, String, command, setting
-from ..world.world import World
 from .engine import PulseBench
 
 _KINDS: dict[str, Kind] = {
@@ -19,6 +17,8 @@ _WAVEFORMS = {
 
 
 class ScpiPulseSimulator(ScpiSimulator):
+    """A generator of every kind of pulse. It refuses settings while its high voltage is on."""
+
     drivers = ("scpi-pulse-generator",)
     maker_and_model = "emclab,Pulse generator"
 
@@ -36,9 +36,14 @@ class ScpiPulseSimulator(ScpiSimulator):
     supply_v = setting("PULSe:SUPPly", Number(0, 60, "V"), 0.0)
     trigger = setting("PULSe:TRIGger", Keyword("AUTO|MANual"), "AUTO")
 
-    def __init__(self, entry: InstrumentEntry, world: World) -> None:
-        super().__init__(entry, world)
-        self.engine = world.part(PulseBench).engine(entry.name)
+    def set_up(self) -> None:
+        self.engine = self.world.part(PulseBench).engine(self.name)
+        self.add_command("SYSTem:DIALect?", lambda: "EMCLAB-PULSE-1")
+        self.add_command("SYSTem:INTerlock?", lambda: not self.engine.is_locked_out)
+        self.add_command("OUTPut[:STATe]?", lambda: self.engine.is_charged)
+        self.add_command("PULSe:RUNNing?", lambda: self.engine.is_running)
+        self.add_command("PULSe:FIRed?", lambda: self.engine.fired)
+        self.add_command("PULSe:LIMited?", lambda: self.engine.was_limited)
 
     @property
     def output_is_on(self) -> bool:
@@ -60,14 +65,6 @@ class ScpiPulseSimulator(ScpiSimulator):
         if name == "waveform" and self.waveform not in _WAVEFORMS.get(self.kind, ("",)):
             raise ScpiError(-224, "no such waveform")
 
-    @command("SYSTem:DIALect?")
-    def dialect(self) -> str:
-        return "EMCLAB-PULSE-1"
-
-    @command("SYSTem:INTerlock?")
-    def safety_circuit_is_closed(self) -> bool:
-        return not self.engine.is_locked_out
-
     @command("OUTPut[:STATe]", Boolean())
     def switch(self, is_on: bool) -> None:
         if not is_on:
@@ -76,10 +73,6 @@ class ScpiPulseSimulator(ScpiSimulator):
             raise ScpiError(-221, "the safety circuit is open")
         else:
             self.engine.is_charged = True
-
-    @command("OUTPut[:STATe]?")
-    def is_on(self) -> bool:
-        return self.engine.is_charged
 
     @command("INITiate[:IMMediate]")
     def fire(self) -> None:
@@ -99,15 +92,3 @@ class ScpiPulseSimulator(ScpiSimulator):
         if self.engine.is_running:
             raise ScpiError(-221, "a train is running")
         self.engine.fired, self.engine.was_limited = 0, False
-
-    @command("PULSe:RUNNing?")
-    def is_running(self) -> bool:
-        return self.engine.is_running
-
-    @command("PULSe:FIRed?")
-    def fired(self) -> int:
-        return self.engine.fired
-
-    @command("PULSe:LIMited?")
-    def was_limited(self) -> bool:
-        return self.engine.was_limited

@@ -1,4 +1,4 @@
-"""A Keysight MXE in analyser mode."""
+"""A simulated Keysight MXE receiver."""
 
 from emclab.results import Array
 from emclab.verdict import Detector
@@ -11,6 +11,8 @@ _MOST_DETECTORS = 3
 
 
 class SimulatedMxe(SweptSimulator):
+    """An N9038B in analyser mode."""
+
     drivers = ("keysight-mxe",)
     maker_and_model = "Keysight Technologies,N9038B"
     top_hz = 26.5e9
@@ -51,13 +53,8 @@ class SimulatedMxe(SweptSimulator):
     def start(self) -> None:
         if self._mode != "SA":
             raise ScpiError(-221, "only analyser mode is simulated")
-        self.start_sweep(
-            {trace: _DETECTORS[self.detector[trace]] for trace in range(1, _MOST_DETECTORS + 1)},
-            self.points,
-            attenuation_db=self.attenuation_db,
-            reference_dbm=self.reference_dbm,
-            is_emi_filter=self.filter_type == "DB6",
-        )
+        detectors = {trace: _DETECTORS[self.detector[trace]] for trace in range(1, _MOST_DETECTORS + 1)}
+        self.start_sweep(detectors, self.points, is_emi_filter=self.filter_type == "DB6")
 
     @command("TRACe[:DATA]?", Keyword("TRACE1|TRACE2|TRACE3|TRACE4|TRACE5|TRACE6"))
     def trace(self, which: str) -> bytes | Array:

@@ -5,14 +5,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from emclab.roles.instrument import InstrumentEntry
-
 from ..instrument import ScpiSimulator
 from ..wire import Integer, Number, ScpiError, block, command, setting, settings
 from ..world.emission.clicks import Clicking, ClickSource
 from ..world.emission.pickup import path_gain_db
 from ..world.emission.placing import wired_line, wired_port
-from ..world.world import World
 
 _AROUND_S = 1.0
 _MEMORY_S = 200.0
@@ -22,6 +19,8 @@ _PATH_KINDS = ("lisn", "voltage-probe")
 
 
 class SimulatedClickReceiver(ScpiSimulator):
+    """A four-channel receiver that records the scene's clicks."""
+
     drivers = ("scpi-click-receiver",)
     maker_and_model = "emclab,Click receiver"
 
@@ -30,11 +29,10 @@ class SimulatedClickReceiver(ScpiSimulator):
     frequency_hz = settings("CHANnel<1-4>:FREQuency", Number(148.5e3, 30e6, "Hz"), 150e3)
     trigger_dbuv = settings("CHANnel<1-4>:TRIGger", Number(-20, 160, "dBuV"), 40.0)
 
-    def __init__(self, entry: InstrumentEntry, world: World) -> None:
-        super().__init__(entry, world)
+    def set_up(self) -> None:
         self._started_s: float | None = None
         self._sources: dict[int, list[tuple[ClickSource, list[float]]]] = {}  # with their volts at the input
-        self._random = world.random("noise", entry.name)
+        self._random = self.world.random("noise", self.name)
 
     def reset(self) -> None:
         super().reset()
@@ -74,12 +72,10 @@ class SimulatedClickReceiver(ScpiSimulator):
         arriving = []
         for source in world.part(Clicking).scene.sources:
             if source.is_on(world, wired_port(world, paths[0])):
-                own_db = source.slope * math.log10(frequency_hz / 150e3) + source.on_line_db(
-                    wired_line(world, paths[0])
-                )
-                arriving.append(
-                    (source, [1e-6 * 10 ** ((one + own_db + gain_db) / 20) for one in source.levels])
-                )
+                line_db = source.on_line_db(wired_line(world, paths[0]))
+                own_db = source.slope * math.log10(frequency_hz / 150e3) + line_db
+                volts = [1e-6 * 10 ** ((one + own_db + gain_db) / 20) for one in source.levels]
+                arriving.append((source, volts))
         return arriving
 
     def _bursts(self, channel: int, start_s: float, stop_s: float) -> list[tuple[float, float, float]]:
@@ -105,9 +101,8 @@ class SimulatedClickReceiver(ScpiSimulator):
         return first, min(stop, first + _MOST_SAMPLES)
 
     def _samples(self, channel: int, first: int, stop: int) -> NDArray[np.complex64]:
-        parts = self._random.standard_normal(2 * (stop - first), np.float32) * np.float32(
-            _NOISE_V / math.sqrt(2)
-        )
+        parts = self._random.standard_normal(2 * (stop - first), np.float32)
+        parts *= np.float32(_NOISE_V / math.sqrt(2))
         for start_s, end_s, volts in self._bursts(channel, first / self.rate_hz, stop / self.rate_hz):
             low, high = (max(round(time_s * self.rate_hz) - first, 0) for time_s in (start_s, end_s))
             parts[2 * low : 2 * high : 2] += volts

@@ -1,4 +1,4 @@
-"""A Rigol DSA815 with the EMI option."""
+"""A simulated Rigol spectrum analyser."""
 
 from ..wire import Boolean, Integer, Keyword, Number, ScpiError, command, setting, settings
 from .swept import SweptSimulator
@@ -8,6 +8,8 @@ _EMI_BANDWIDTHS_HZ = (200, 9e3, 120e3)
 
 
 class SimulatedRigol(SweptSimulator):
+    """A DSA815 with the EMI option."""
+
     drivers = ("rigol-dsa800",)
     maker_and_model = "Rigol Technologies,DSA815"
     top_hz = 1.5e9
@@ -29,11 +31,7 @@ class SimulatedRigol(SweptSimulator):
     @command("INITiate[:IMMediate]")
     def start(self) -> None:
         self.start_sweep(
-            {1: "qp" if self.detector == "QPE" else "peak"},
-            _POINTS,
-            attenuation_db=self.attenuation_db,
-            reference_dbm=self.reference_dbm,
-            is_emi_filter=self.is_emi_filter,
+            {1: "qp" if self.detector == "QPE" else "peak"}, _POINTS, is_emi_filter=self.is_emi_filter
         )
 
     @command("[SENSe:]SWEep:COUNt:CURRent?")
@@ -42,6 +40,6 @@ class SimulatedRigol(SweptSimulator):
 
     @command("TRACe[:DATA]?", Keyword("TRACE1|TRACE2|TRACE3"))
     def trace(self, which: str) -> str:
-        """Text, and yet with a block's header."""
+        """The reply is text, but it has a block's header."""
         text = " " + ", ".join(f"{level:.6e}" for level in self.levels(int(which[-1])).tolist())
         return f"#9{len(text):09d}{text}"

@@ -1,4 +1,4 @@
-"""An R&S ESR in receiver mode."""
+"""A simulated R&S test receiver."""
 
 import math
 from functools import partial
@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from emclab.results import Array
-from emclab.roles.instrument import SIMULATED_MARK, InstrumentEntry
+from emclab.roles.instrument import SIMULATED_MARK
 from emclab.verdict import Detector
 
 from ..instrument import ScpiSimulator
@@ -24,8 +24,7 @@ from ..wire import (
     settings,
 )
 from ..world.emission.pickup import FrontEnd, arrivals_at
-from ..world.emission.signals import Look
-from ..world.world import World
+from ..world.emission.signals import Sweep
 
 # In the order in which `TRAC? SINGLE` gives them.
 _DETECTORS: dict[str, Detector] = {
@@ -51,6 +50,8 @@ _DBUV_TO_DBM = -107.0
 
 
 class SimulatedEsr(ScpiSimulator):
+    """An ESR26 in receiver mode, with the LISN that it switches."""
+
     drivers = ("rs-esr",)
     options = "K53"
 
@@ -101,21 +102,18 @@ class SimulatedEsr(ScpiSimulator):
     lisn_line = setting("INPut:LISN:PHASe", Keyword("L1|L2|L3|N"), "L1")
     lisn_high_pass = setting("INPut:LISN:FILTer:HPASs[:STATe]", Boolean(), False)
 
-    def __init__(self, entry: InstrumentEntry, world: World) -> None:
-        super().__init__(entry, world)
+    def set_up(self) -> None:
         self.identity = f"Rohde&Schwarz,ESR-26,1316.3003K26/{self.serial},{SIMULATED_MARK}"
         self._power = self.add_register("STATus:QUEStionable:POWer", self.status.questionable, 3)
-        self._random = world.random("noise", entry.name)
-        self._clear()
+        self._random = self.world.random("noise", self.name)
+        self.reset()
+        self.add_command("FORMat[:DATA]?", lambda: "REAL,32" if self._is_binary else "ASC,0")
 
     def reset(self) -> None:
         was_switching = self.lisn != "OFF"
         super().reset()
-        self._clear()
         if was_switching:
             self.world.setup["line"] = self.lisn_line
-
-    def _clear(self) -> None:
         self.trace_mode[1] = "WRIT"
         self._is_binary = False
         self._step_hz: dict[int, float] = {}
@@ -140,10 +138,6 @@ class SimulatedEsr(ScpiSimulator):
         if kind == "REAL" and bits != 32:
             raise ScpiError(-224)
         self._is_binary = kind == "REAL"
-
-    @command("FORMat[:DATA]?")
-    def get_format(self) -> str:
-        return "REAL,32" if self._is_binary else "ASC,0"
 
     @command("[SENSe:]SCAN<1-10>:STEP", Number(0.01, 1e9, "Hz"))
     def set_step(self, scan_range: int, step: float) -> None:
@@ -195,7 +189,7 @@ class SimulatedEsr(ScpiSimulator):
         if which == "STAT":
             return block(self._overrange.tobytes())
         is_trace, offset_db = which.startswith("TRACE"), _DBUV_TO_DBM if self.unit == "DBM" else 0
-        if self.continuous[2 if is_trace else 1] and not self.busy:  # it measures when somebody looks
+        if self.continuous[2 if is_trace else 1] and not self.busy:  # it measures when the result is read
             self.start(2 if is_trace else 1)
             self.wait_until_idle()
         if which == "PHOL" and self._highest:
@@ -208,44 +202,34 @@ class SimulatedEsr(ScpiSimulator):
 
     def _start_single(self) -> None:
         detectors = tuple(_DETECTORS[keyword] for keyword in _DETECTORS if keyword in self.bargraph)
-        look = Look.at(self.frequency_hz, self.bandwidth_hz, self.clock.now(), self.dwell_s)
-        levels, _ = self._read(
-            look, detectors, self.attenuation_db, self.attenuation_is_auto, self.preamplifier
-        )
+        sweep = Sweep.at(self.frequency_hz, self.bandwidth_hz, self.clock.now(), self.dwell_s)
+        front_end = self.attenuation_db, self.attenuation_is_auto, self.preamplifier
+        levels, _ = self._read(sweep, detectors, *front_end)
         self._results.pop("SING", None)
         now = {one: (float(levels[one][0]), self.frequency_hz) for one in detectors if self.max_hold}
         self._highest = {one: max(new, self._highest.get(one, new)) for one, new in now.items()}
-        self.begin(
-            self.dwell_s,
-            partial(self._results.update, SING=np.concatenate([levels[one] for one in detectors])),
-        )
+        result = np.concatenate([levels[one] for one in detectors])
+        self.begin(self.dwell_s, partial(self._results.update, SING=result))
 
     def _start_scan(self) -> None:
-        traces = {
-            n: _DETECTORS[self.trace_detector[n]]
-            for n in range(1, 7)
-            if self.trace_mode[n] in ("WRIT", "MAXH", "MINH")
-        }
+        written = [n for n in range(1, 7) if self.trace_mode[n] in ("WRIT", "MAXH", "MINH")]
+        traces = {n: _DETECTORS[self.trace_detector[n]] for n in written}
         parts, overrange, time_s = [], [], self.clock.now()
         for n in range(1, self.range_count + 1):
-            if look := self._look(n, time_s):
+            if sweep := self._sweep(n, time_s):
                 front_end = self.range_attenuation_db[n], self.range_is_auto[n], self.range_preamplifier[n]
-                levels, overloaded = self._read(look, tuple(set(traces.values())), *front_end)
+                levels, overloaded = self._read(sweep, tuple(set(traces.values())), *front_end)
                 parts.append(levels)
-                overrange.append(np.full(look.frequency_hz.shape, _OVERRANGE * overloaded, np.uint8))
-                time_s = float(look.start_s[-1]) + look.dwell_s
+                overrange.append(np.full(sweep.frequency_hz.shape, _OVERRANGE * overloaded, np.uint8))
+                time_s = float(sweep.start_s[-1]) + sweep.dwell_s
         if not parts:
             raise ScpiError(-221, "no scan range lies between start and stop")
         results = {}
         for n, detector in traces.items():
-            trace, earlier = (
-                np.concatenate([part[detector] for part in parts]),
-                self._results.pop(f"TRACE{n}", None),
-            )
+            trace = np.concatenate([part[detector] for part in parts])
+            earlier = self._results.pop(f"TRACE{n}", None)
             if earlier is not None and earlier.shape == trace.shape and self.trace_mode[n] != "WRIT":
-                trace = (
-                    np.maximum(trace, earlier) if self.trace_mode[n] == "MAXH" else np.minimum(trace, earlier)
-                )
+                trace = (np.maximum if self.trace_mode[n] == "MAXH" else np.minimum)(trace, earlier)
             results[f"TRACE{n}"] = trace
         self._overrange = np.concatenate(overrange)
         self._run_scan(time_s - self.clock.now(), results)
@@ -254,7 +238,7 @@ class SimulatedEsr(ScpiSimulator):
         self._scanning = self.clock.now() + seconds, results
         self.begin(seconds, partial(self._results.update, results))
 
-    def _look(self, scan_range: int, time_s: float) -> Look | None:
+    def _sweep(self, scan_range: int, time_s: float) -> Sweep | None:
         start_hz = max(self.range_start_hz[scan_range], self.start_hz)
         stop_hz = min(self.range_stop_hz[scan_range], self.stop_hz)
         if start_hz >= stop_hz:
@@ -272,23 +256,22 @@ class SimulatedEsr(ScpiSimulator):
         )
         dwell_s = self.fft_dwell_s if is_fft else self.range_dwell_s[scan_range]
         turn = np.maximum(np.ceil((frequency_hz - start_hz) / _FFT_SPAN_HZ) - 1, 0) if is_fft else count
-        return Look(frequency_hz, time_s + dwell_s * turn, dwell_s, self.range_bandwidth_hz[scan_range])
+        return Sweep(frequency_hz, time_s + dwell_s * turn, dwell_s, self.range_bandwidth_hz[scan_range])
 
     def _read(
         self,
-        look: Look,
+        sweep: Sweep,
         detectors: tuple[Detector, ...],
         attenuation_db: float,
         is_auto: bool,
         preamplifier: bool,
     ) -> tuple[dict[Detector, Array], bool]:
-        arrivals = arrivals_at(self.world, self.name, float(look.frequency_hz[len(look.frequency_hz) // 2]))
+        arrivals = arrivals_at(self.world, self.name, float(sweep.frequency_hz[len(sweep.frequency_hz) // 2]))
         if is_auto:
             needed_db = FrontEnd(0, preamplifier).overload_db(arrivals, self.clock.now())
             attenuation_db = min(max(10 * math.ceil(needed_db / 10), 10), 70)
-        levels, overloaded = FrontEnd(attenuation_db, preamplifier).read(
-            arrivals, look, detectors, self._random
-        )
+        front_end = FrontEnd(attenuation_db, preamplifier)
+        levels, overloaded = front_end.read(arrivals, sweep, detectors, self._random)
         if overloaded:
             self._power.set_bit(_RF_OVERLOAD_BIT, True)
         return levels, overloaded

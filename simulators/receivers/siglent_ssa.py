@@ -1,4 +1,6 @@
-"""A Siglent SSA3021X with the EMI option."""
+"""A simulated Siglent spectrum analyser."""
+
+from emclab.verdict import Detector
 
 from ..wire import Boolean, Integer, Keyword, Number, ScpiError, command, setting, settings
 from .swept import SweptSimulator
@@ -8,6 +10,8 @@ _EMI_BANDWIDTHS_HZ = (200, 9e3, 120e3, 1e6)
 
 
 class SimulatedSiglent(SweptSimulator):
+    """An SSA3021X with the EMI option."""
+
     drivers = ("siglent-ssa3000x",)
     maker_and_model = "Siglent Technologies,SSA3021X"
     top_hz = 2.1e9
@@ -31,13 +35,8 @@ class SimulatedSiglent(SweptSimulator):
 
     @command("INITiate[:IMMediate]")
     def start(self) -> None:
-        self.start_sweep(
-            {1: "qp" if self.detector[1] == "QUAS" else "peak"},
-            _POINTS,
-            attenuation_db=self.attenuation_db,
-            reference_dbm=self.reference_dbm,
-            is_emi_filter=self.filter_type == "EMI",
-        )
+        detector: Detector = "qp" if self.detector[1] == "QUAS" else "peak"
+        self.start_sweep({1: detector}, _POINTS, is_emi_filter=self.filter_type == "EMI")
 
     @command("TRACe[:DATA]?", Integer(1, 4))
     def trace(self, number: int) -> str:

@@ -1,4 +1,4 @@
-"""What swept analysers share: coupled frequencies, a trace of few points, and no word of overload."""
+"""The base of the simulated spectrum analysers."""
 
 import math
 from collections.abc import Mapping
@@ -8,27 +8,29 @@ from typing import ClassVar
 import numpy as np
 
 from emclab.results import Array
-from emclab.roles.instrument import InstrumentEntry
 from emclab.verdict import Detector
 
 from ..instrument import ScpiSimulator
-from ..wire import Boolean, Keyword, Number, ScpiError, command, setting
+from ..wire import Boolean, Keyword, Number, ScpiError, setting
 from ..world.emission.pickup import FrontEnd, arrivals_at
-from ..world.emission.signals import Look
-from ..world.world import World
+from ..world.emission.signals import Sweep
 
 _DBUV_TO_DBM = -106.99
 _LEAST_SPAN_HZ = 100.0
-_MOST_LOOKS = 2_000_000
+_MOST_STEPS = 2_000_000
 _OVER_REFERENCE_DB = 8.0  # where the converter clips
 _THREE_DB_FILTER = 1.41  # its 6 dB bandwidth
 
 
 class SweptSimulator(ScpiSimulator):
+    """A swept analyser. It has coupled frequency settings, a trace of few points, and no overload flag."""
+
     top_hz: ClassVar[float]
     noise_figure_db: ClassVar[float]
     compresses_dbuv: ClassVar[float] = 97.0  # at the mixer
 
+    attenuation_db: setting[float]  # each family declares these two
+    reference_dbm: setting[float]
     continuous = setting("INITiate:CONTinuous", Boolean(), True)
     unit = setting("UNIT:POWer", Keyword("DBM|DBUV"), "DBM")
     sweep_time_s = setting("[SENSe:]SWEep:TIME", Number(1e-3, 4000, "s"), 0.05)
@@ -40,20 +42,17 @@ class SweptSimulator(ScpiSimulator):
     )
     preamplifier = setting("[SENSe:]POWer[:RF]:GAIN[:STATe]", Boolean(), False)
 
-    def __init__(self, entry: InstrumentEntry, world: World) -> None:
-        super().__init__(entry, world)
-        self._random = world.random("noise", entry.name)
-        self._clear()
+    def set_up(self) -> None:
+        self._random = self.world.random("noise", self.name)
+        self.reset()
         frequency = Number(0, self.top_hz, "Hz", step=0.5)
         for node in ("STARt", "STOP", "CENTer", "SPAN"):
             self.add_command(f"[SENSe:]FREQuency:{node}", partial(self._tune, node), frequency)
             self.add_command(f"[SENSe:]FREQuency:{node}?", partial(self._tuning, node))
+        self.add_command("ABORt", self.abort)
 
     def reset(self) -> None:
         super().reset()
-        self._clear()
-
-    def _clear(self) -> None:
         self.start_hz, self.stop_hz = 0.0, self.top_hz
         self.traces: dict[int, Array] = {}
         self.sweeps_done = 0
@@ -73,54 +72,41 @@ class SweptSimulator(ScpiSimulator):
             half_hz = min(half_hz, middle_hz, self.top_hz - middle_hz)
             self.start_hz, self.stop_hz = middle_hz - half_hz, middle_hz + half_hz
 
-    @command("ABORt")
-    def stop(self) -> None:
-        self.abort()
-
-    def start_sweep(
-        self,
-        detectors: Mapping[int, Detector],
-        points: int,
-        *,
-        attenuation_db: float,
-        reference_dbm: float,
-        is_emi_filter: bool,
-    ) -> None:
+    def start_sweep(self, detectors: Mapping[int, Detector], points: int, *, is_emi_filter: bool) -> None:
         bandwidth_hz = self.bandwidth_hz * (1 if is_emi_filter else _THREE_DB_FILTER)
-        look = self._look(points, bandwidth_hz)
-        arrivals = arrivals_at(self.world, self.name, float(np.median(look.frequency_hz)))
-        front_end = FrontEnd(attenuation_db, self.preamplifier, self.noise_figure_db, self.compresses_dbuv)
-        levels, _ = front_end.read(arrivals, look, tuple(set(detectors.values())), self._random)
+        sweep = self._sweep(points, bandwidth_hz)
+        arrivals = arrivals_at(self.world, self.name, float(np.median(sweep.frequency_hz)))
+        front = FrontEnd(self.attenuation_db, self.preamplifier, self.noise_figure_db, self.compresses_dbuv)
+        levels, _ = front.read(arrivals, sweep, tuple(set(detectors.values())), self._random)
         # A filter that is swept too fast, or a narrow video filter, has no time to rise.
         rate = (self.stop_hz - self.start_hz) / self.sweep_time_s / bandwidth_hz**2
-        loss_db = 5 * math.log10(1 + (0.44 * rate) ** 2) + 10 * math.log10(
-            max(bandwidth_hz / self.video_bandwidth_hz, 1)
-        )
+        loss_db = 5 * math.log10(1 + (0.44 * rate) ** 2)
+        loss_db += 10 * math.log10(max(bandwidth_hz / self.video_bandwidth_hz, 1))
         traces = {}
         for trace, detector in detectors.items():
             buckets = np.resize(levels[detector], max(len(levels[detector]), points)).reshape(points, -1)
             level_dbm = buckets.max(axis=1) + _DBUV_TO_DBM - loss_db
-            traces[trace] = np.minimum(level_dbm, reference_dbm + _OVER_REFERENCE_DB)
+            traces[trace] = np.minimum(level_dbm, self.reference_dbm + _OVER_REFERENCE_DB)
         self.sweeps_done = 0
         self.begin(self.sweep_time_s, partial(self._finish, traces))
 
     def _finish(self, traces: dict[int, Array]) -> None:
         self.traces, self.sweeps_done = traces, 1
 
-    def _look(self, points: int, bandwidth_hz: float) -> Look:
-        """A point shows the highest level in its share of the span, so that share is looked at finely."""
+    def _sweep(self, points: int, bandwidth_hz: float) -> Sweep:
+        """A point shows the highest level in its share of the span, so that share is swept in fine steps."""
         span_hz, now_s = self.stop_hz - self.start_hz, self.clock.now()
         if not span_hz:
-            return Look.at(self.start_hz, bandwidth_hz, now_s, self.sweep_time_s)
+            return Sweep.at(self.start_hz, bandwidth_hz, now_s, self.sweep_time_s)
         width_hz = span_hz / (points - 1)
-        fine = min(math.ceil(2 * width_hz / bandwidth_hz), _MOST_LOOKS // points)
+        fine = min(math.ceil(2 * width_hz / bandwidth_hz), _MOST_STEPS // points)
         offsets_hz = width_hz * ((np.arange(points * fine) + 0.5) / fine - 0.5)
         dwell_s = self.sweep_time_s * min(0.4 * bandwidth_hz / span_hz, 1)
         start_s = now_s + (self.sweep_time_s - dwell_s) * np.clip(offsets_hz / span_hz, 0, 1)
-        return Look(np.maximum(self.start_hz + offsets_hz, 1.0), start_s, dwell_s, bandwidth_hz)
+        return Sweep(np.maximum(self.start_hz + offsets_hz, 1.0), start_s, dwell_s, bandwidth_hz)
 
     def levels(self, trace: int) -> Array:
-        """Of the last finished sweep, however old."""
+        """The trace of the last finished sweep, however old."""
         if trace not in self.traces:
             raise ScpiError(-230, "that trace has not been swept")
         return self.traces[trace] - (_DBUV_TO_DBM if self.unit == "DBUV" else 0)

@@ -2,13 +2,11 @@
 
 import math
 
-from emclab.roles.instrument import InstrumentEntry
 from emclab.roles.rf import CW, Envelope
 
 from ..instrument import ScpiSimulator
 from ..wire import Boolean, Keyword, Number, ScpiError, setting
 from ..world.rf.power import Carrier, RfPower
-from ..world.world import World
 
 CARRIER = "[SOURce<1-1>:]FREQuency[:CW|FIXed]"
 LEVEL = "[SOURce<1-1>:]POWer[:LEVel][:IMMediate][:AMPLitude]"
@@ -16,7 +14,7 @@ _DBUV_AT_0_DBM = 106.99
 
 
 class Level(Number):
-    """In dBm, unless a suffix says dBµV or volts."""
+    """A level parameter. It is in dBm, unless a suffix says dBµV or volts."""
 
     def _value(self, text: str) -> float:
         if text.endswith("DBUV"):
@@ -27,6 +25,8 @@ class Level(Number):
 
 
 class SimulatedGenerator(ScpiSimulator):
+    """A generator that sends its carrier and modulation into the world's RF paths."""
+
     frequency_hz = setting(CARRIER, Number(9e3, 6e9, "Hz", step=0.001), 1e9)
     level_dbm = setting(LEVEL, Level(-145, 30, "dBm", step=0.01), -30.0)
     is_on = setting("OUTPut<1-1>[:STATe]", Boolean(), False)
@@ -41,9 +41,8 @@ class SimulatedGenerator(ScpiSimulator):
     period_s = setting("[SOURce<1-1>:]PULM:PERiod", Number(20e-9, 100, "s", step=10e-9), 10e-6)
     width_s = setting("[SOURce<1-1>:]PULM:WIDTh", Number(20e-9, 100, "s", step=10e-9), 2e-6)
 
-    def __init__(self, entry: InstrumentEntry, world: World) -> None:
-        super().__init__(entry, world)
-        self._power = world.part(RfPower)
+    def set_up(self) -> None:
+        self._power = self.world.part(RfPower)
 
     @property
     def output_is_on(self) -> bool:
@@ -59,9 +58,8 @@ class SimulatedGenerator(ScpiSimulator):
             return CW
         if self.has_pulses and self.pulse_source != "EXT":
             return Envelope("pulse", 1 / self.period_s, width_s=self.width_s)
-        return (
-            Envelope("am", self.am_rate_hz, self.am_depth) if self.has_am and self.am_source != "EXT" else CW
-        )
+        is_am = self.has_am and self.am_source != "EXT"
+        return Envelope("am", self.am_rate_hz, self.am_depth) if is_am else CW
 
     def update(self) -> None:
         self._power.catch_up()

@@ -1,13 +1,14 @@
 """A simulated Keysight MXG signal generator."""
 
-from emclab.roles.instrument import SIMULATED_MARK, InstrumentEntry
+from emclab.roles.instrument import SIMULATED_MARK
 
 from ..wire import Boolean, Number, setting
-from ..world.world import World
 from .base import CARRIER, LEVEL, Level, SimulatedGenerator
 
 
 class SimulatedMxg(SimulatedGenerator):
+    """An N5183B with amplitude and pulse modulation."""
+
     drivers = ("keysight-mxg",)
     options = "520,UNT,UNW"
     number_format = "+.13E"
@@ -22,6 +23,6 @@ class SimulatedMxg(SimulatedGenerator):
     period_s = setting("[SOURce:]PULM:INTernal:PERiod", Number(30e-9, 42, "s", step=10e-9), 4e-6)
     width_s = setting("[SOURce:]PULM:INTernal:PWIDth", Number(20e-9, 42, "s", step=10e-9), 2e-6)
 
-    def __init__(self, entry: InstrumentEntry, world: World) -> None:
-        super().__init__(entry, world)
+    def set_up(self) -> None:
+        super().set_up()
         self.identity = f"Agilent Technologies, N5183B, {self.serial}, {SIMULATED_MARK}"

@@ -1,13 +1,14 @@
 """A simulated R&S SMB100A, SMA100A or SMA100B signal generator."""
 
-from emclab.roles.instrument import SIMULATED_MARK, InstrumentEntry
+from emclab.roles.instrument import SIMULATED_MARK
 
 from ..wire import Boolean, Keyword, Number, ScpiError, command, setting
-from ..world.world import World
 from .base import Level, SimulatedGenerator
 
 
 class SimulatedSmb(SimulatedGenerator):
+    """An SMB100A, or the SMA100A or SMA100B that the bench file's `model` names."""
+
     drivers = ("rs-smb",)
 
     limit_dbm = setting("[SOURce<1-1>:]POWer:LIMit[:AMPLitude]", Number(-145, 30, "dBm", step=0.01), 30.0)
@@ -18,10 +19,15 @@ class SimulatedSmb(SimulatedGenerator):
     pulse_mode = setting("[SOURce<1-1>:]PULM:MODE", Keyword("SINGle"), "SING")
     unit = setting("UNIT:POWer", Keyword("DBM"), "DBM")
 
-    def __init__(self, entry: InstrumentEntry, world: World) -> None:
-        super().__init__(entry, world)
-        self._model = entry.model.upper() if entry.model.upper() in ("SMA100A", "SMA100B") else "SMB100A"
+    def set_up(self) -> None:
+        super().set_up()
+        self._model = (
+            self.entry.model.upper() if self.entry.model.upper() in ("SMA100A", "SMA100B") else "SMB100A"
+        )
         self.identity = f"Rohde&Schwarz,{self._model},1406.6000k03/{self.serial},{SIMULATED_MARK}"
+        self.add_command("[SOURce:]POWer:POWer?", lambda: self.level_dbm)
+        self.add_command("OUTPut:PROTection:TRIPped?", lambda: False)
+        self.add_command("OUTPut:PROTection:CLEar", lambda: None)
 
     @property
     def output_dbm(self) -> float:
@@ -37,14 +43,3 @@ class SimulatedSmb(SimulatedGenerator):
     def set_level_without_offset(self, level_dbm: float) -> None:
         self.level_dbm = level_dbm
         self.changed("level_dbm")
-
-    @command("[SOURce:]POWer:POWer?")
-    def level_without_offset(self) -> float:
-        return self.level_dbm
-
-    @command("OUTPut:PROTection:TRIPped?")
-    def protection_has_tripped(self) -> bool:
-        return False
-
-    @command("OUTPut:PROTection:CLEar")
-    def clear_protection(self) -> None: ...

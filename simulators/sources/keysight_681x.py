@@ -1,14 +1,13 @@
-"""A Keysight 6813B a.c. source, or the 6811B or 6812B that the bench file's `model` names."""
+"""A simulated Keysight 681x a.c. source."""
 
 import math
 from typing import Any
 
-from emclab.roles.instrument import SIMULATED_MARK, InstrumentEntry
+from emclab.roles.instrument import SIMULATED_MARK
 from emclab.roles.power_source import SHAPE_POINTS, Programme, Segment, Supply
 
 from ..instrument import ScpiSimulator
 from ..wire import Boolean, Integer, Keyword, ListOf, Number, Raw, ScpiError, command, setting
-from ..world.world import World
 from .output import Output
 
 _RATED_A = {"6811": 3.25, "6812": 6.5, "6813": 13.0}
@@ -22,6 +21,8 @@ _LIST_OR_NOT = Keyword("FIXed|LIST")
 
 
 class Keysight681xSimulator(ScpiSimulator):
+    """A 6813B, or the 6811B or 6812B that the bench file's `model` names."""
+
     drivers = ("keysight-681x",)
     number_format = ".6E"
     no_error = '+0,"No error"'
@@ -50,13 +51,19 @@ class Keysight681xSimulator(ScpiSimulator):
     sync_source = setting("TRIGger:SYNChronize:SOURce", Keyword("IMMediate|PHASe"), "IMM")
     sync_phase_deg = setting("TRIGger:SYNChronize:PHASe", Number(0, 360, "deg"), 0.0)
 
-    def __init__(self, entry: InstrumentEntry, world: World) -> None:
-        super().__init__(entry, world)
-        self.model = next((model for model in _RATED_A if model in entry.model), "6813")
+    def set_up(self) -> None:
+        self.model = next((model for model in _RATED_A if model in self.entry.model), "6813")
         self.identity = f"Agilent Technologies,{self.model}B,0,{SIMULATED_MARK}"
-        self.output = Output(entry.name, world)
+        self.output = Output(self.name, self.world)
         self.shapes: dict[str, tuple[float, ...]] = {}  # kept through a reset
         self._hears_from_s = 0.0
+        read = self.output.reading
+        self.add_command("OUTPut[:STATe]?", lambda: self.output.is_on)
+        self.add_command("ABORt", self.output.abort)
+        self.add_command("MEASure|FETCh[:SCALar]:VOLTage:AC?", lambda: read().voltages_v[0])
+        self.add_command("MEASure|FETCh[:SCALar]:CURRent:AC?", lambda: read().current_a)
+        self.add_command("MEASure|FETCh[:SCALar]:FREQuency?", lambda: read().frequency_hz)
+        self.add_command("MEASure|FETCh[:SCALar]:VOLTage:HARMonic:THD?", lambda: read().distortion_percent)
 
     @property
     def output_is_on(self) -> bool:
@@ -89,10 +96,6 @@ class Keysight681xSimulator(ScpiSimulator):
             self._hears_from_s = self.clock.now() + _DEAF_S - 1e-6
         self.output.switch(is_on)
 
-    @command("OUTPut[:STATe]?")
-    def is_on(self) -> bool:
-        return self.output.is_on
-
     @command("OUTPut:PROTection:CLEar")
     def clear_protection(self) -> None:
         self.output.has_tripped = False
@@ -124,29 +127,9 @@ class Keysight681xSimulator(ScpiSimulator):
         if self.output.is_armed and self.trigger_source == "BUS" and self.clock.now() >= self._hears_from_s:
             self.output.trigger(self._programme())
 
-    @command("ABORt")
-    def stop(self) -> None:
-        self.output.abort()
-
     @command("TRIGger:STATe?")
     def trigger_state(self) -> str:
         return "BUSY" if self.output.is_running else "ARM" if self.output.is_armed else "IDLE"
-
-    @command("MEASure|FETCh[:SCALar]:VOLTage:AC?")
-    def voltage(self) -> float:
-        return self.output.reading().voltages_v[0]
-
-    @command("MEASure|FETCh[:SCALar]:CURRent:AC?")
-    def current(self) -> float:
-        return self.output.reading().current_a
-
-    @command("MEASure|FETCh[:SCALar]:FREQuency?")
-    def frequency(self) -> float:
-        return self.output.reading().frequency_hz
-
-    @command("MEASure|FETCh[:SCALar]:VOLTage:HARMonic:THD?")
-    def distortion(self) -> float:
-        return self.output.reading().distortion_percent
 
     def _programme(self) -> Programme:
         phase_deg = self.sync_phase_deg if self.sync_source == "PHAS" else None

@@ -1,4 +1,4 @@
-"""The output stage of a simulated a.c. or d.c. source, whatever language its front end speaks."""
+"""The output stage that all simulated a.c. and d.c. sources share, whatever their commands are."""
 
 import math
 from collections import deque
@@ -19,7 +19,7 @@ _ROUNDING_S = 1e-9
 
 @dataclass(frozen=True)
 class Delivered:
-    """A programme as it really left the source: the truth, for tests."""
+    """A programme as it really left the source. Tests compare their results with it."""
 
     at_s: float
     steady: Supply
@@ -27,6 +27,8 @@ class Delivered:
 
 
 class Output:
+    """One source's output stage. It runs a programme as time passes, and applies it to the EUT."""
+
     def __init__(self, name: str, world: World) -> None:
         self.steady = Supply.of(0.0)
         self.limit_a = math.inf
@@ -42,7 +44,7 @@ class Output:
         self._reached: Supply | None = None
         self._aspects: set[str] = set()
         self._eut = world.part(SimulatedEut)
-        self._eut.follow(self.update)
+        self._eut.add_source(self.update)
 
     @property
     def is_running(self) -> bool:
@@ -79,7 +81,7 @@ class Output:
         at_s = self._world.clock.now()
         if programme.phase_deg is not None and (frequency_hz := self.steady.frequency_hz):
             at_s += (programme.phase_deg / 360 - at_s * frequency_hz) % 1 / frequency_hz
-        self._programme = self._really(programme)
+        self._programme = self._as_delivered(programme)
         self.delivered.append(Delivered(at_s, self.steady, self._programme))
         for segment in self._programme.segments:
             self._due.append((at_s + segment.ramp_s, segment.supply))
@@ -119,7 +121,7 @@ class Output:
         sag = self.limit_a / self.scene.load_current if self.is_limiting else 1.0
         return supply.scaled(sag * (1 + self.scene.voltage_error / 100))
 
-    def _really(self, programme: Programme) -> Programme:
+    def _as_delivered(self, programme: Programme) -> Programme:
         floor = self.steady.scaled(self.scene.dip_floor / 100)
         segments = []
         for segment in programme.segments:

@@ -1,15 +1,12 @@
-"""An a.c. or d.c. source that speaks the command set in docs/supply-commands.md."""
+"""A simulated a.c. or d.c. source that speaks the command set in docs/supply-commands.md."""
 
 import cmath
 import math
 
-from emclab.bench.file import options_of
-from emclab.roles.instrument import InstrumentEntry
 from emclab.roles.power_source import SHAPE_POINTS, Programme, Segment, Supply
 
 from ..instrument import ScpiSimulator
 from ..wire import Boolean, Integer, ListOf, Number, ScpiError, command, setting, settings
-from ..world.world import World
 from .output import Output
 
 
@@ -18,6 +15,8 @@ def _list(low: float, high: float, unit: str) -> ListOf[float]:
 
 
 class ScpiPowerSimulator(ScpiSimulator):
+    """A source of one or three phases, with the ratings that the bench file gives it."""
+
     drivers = ("scpi-power-source",)
     maker_and_model = "emclab,Power source"
 
@@ -35,11 +34,22 @@ class ScpiPowerSimulator(ScpiSimulator):
     ripple_v = setting("PROGram:RIPPle:VOLTage", Number(0, 1e4, "V"), 0.0)
     ripple_hz = setting("PROGram:RIPPle:FREQuency", Number(0, 1e5, "Hz"), 0.0)
 
-    def __init__(self, entry: InstrumentEntry, world: World) -> None:
-        super().__init__(entry, world)
-        self.ratings = options_of(entry)
-        self.output = Output(entry.name, world)
+    def set_up(self) -> None:
+        self.output = Output(self.name, self.world)
         self._armed = Programme(())
+        self.add_command("SYSTem:INTerlock?", lambda: not self.output.scene.safety_circuit_open)
+        self.add_command("OUTPut[:STATe]", self.output.switch, Boolean())
+        self.add_command("OUTPut[:STATe]?", lambda: self.output.is_on)
+        self.add_command("ABORt", self.output.abort)
+        self.add_command("PROGram:RUNNing?", lambda: self.output.is_running)
+        self.add_command("PROGram:COMPleted?", lambda: self.output.completed)
+        self.add_command("FETCh:VOLTage:MINimum?", lambda: self.output.lowest_v)
+        self.add_command("MEASure:VOLTage?", lambda: (*self.output.reading().voltages_v, 0.0, 0.0)[:3])
+        self.add_command("MEASure:FREQuency?", lambda: self.output.reading().frequency_hz)
+        self.add_command("MEASure:CURRent?", lambda: self.output.reading().current_a)
+        self.add_command("MEASure:THD?", lambda: self.output.reading().distortion_percent)
+        self.add_command("MEASure:UNBalance?", lambda: self.output.reading().unbalance_percent)
+        self.add_command("MEASure:RIPPle?", lambda: self.output.reading().ripple_v)
 
     @property
     def output_is_on(self) -> bool:
@@ -53,36 +63,24 @@ class ScpiPowerSimulator(ScpiSimulator):
         self.output.switch(False)
         self.output.has_tripped = self.output.has_limited = False
         self.output.completed = 0
-        self._follow_settings()
+        self._apply_settings()
 
     def changed(self, name: str) -> None:
         if self.output.is_running:
             raise ScpiError(-221, "a programme is running")
         if self.output.is_on and self.phases != self.output.steady.phases:
             raise ScpiError(-221, "the output is on")
-        if self.phases not in (1, self.ratings.phases) or self.voltage_v > self.ratings.highest_voltage:
+        if self.phases not in (1, self.keys.phases) or self.voltage_v > self.keys.highest_voltage:
             raise ScpiError(-222)
-        self._follow_settings()
+        self._apply_settings()
 
-    def _follow_settings(self) -> None:
+    def _apply_settings(self) -> None:
         self.output.steady = Supply.of(self.voltage_v, self.frequency_hz, self.phases)
         self.output.limit_a = self.limit_a
 
     @command("SYSTem:DIALect?")
     def dialect(self) -> str:
         return "EMCLAB-SOURCE-1"
-
-    @command("SYSTem:INTerlock?")
-    def safety_circuit_is_closed(self) -> bool:
-        return not self.output.scene.safety_circuit_open
-
-    @command("OUTPut[:STATe]", Boolean())
-    def switch(self, is_on: bool) -> None:
-        self.output.switch(is_on)
-
-    @command("OUTPut[:STATe]?")
-    def is_on(self) -> bool:
-        return self.output.is_on
 
     @command("OUTPut:FAULt?")
     def faults(self) -> int:
@@ -103,17 +101,15 @@ class ScpiPowerSimulator(ScpiSimulator):
         programme = Programme(
             segments, None if phase_deg < 0 else phase_deg, shape, self.ripple_v, self.ripple_hz
         )
-        if round(programme.highest_v, 3) > self.ratings.highest_voltage:
+        if round(programme.highest_v, 3) > self.keys.highest_voltage:
             raise ScpiError(-222)
         self._armed = programme
         self.output.arm()
 
     def _segments(self) -> tuple[Segment, ...]:
+        volts, angles = self.voltages_v, self.angles_deg
         by_phase = [
-            [
-                cmath.rect(v, math.radians(a))
-                for v, a in zip(self.voltages_v[n], self.angles_deg[n], strict=True)
-            ]
+            [cmath.rect(v, math.radians(a)) for v, a in zip(volts[n], angles[n], strict=True)]
             for n in range(1, self.phases + 1)
         ]
         rows = zip(self.frequencies_hz, self.holds_s, self.ramps_s, zip(*by_phase, strict=True), strict=True)
@@ -124,43 +120,3 @@ class ScpiPowerSimulator(ScpiSimulator):
         if not self.output.is_armed:
             raise ScpiError(-211)
         self.output.trigger(self._armed)
-
-    @command("ABORt")
-    def stop(self) -> None:
-        self.output.abort()
-
-    @command("PROGram:RUNNing?")
-    def is_running(self) -> bool:
-        return self.output.is_running
-
-    @command("PROGram:COMPleted?")
-    def completed(self) -> int:
-        return self.output.completed
-
-    @command("FETCh:VOLTage:MINimum?")
-    def lowest_voltage(self) -> float:
-        return self.output.lowest_v
-
-    @command("MEASure:VOLTage?")
-    def voltages(self) -> tuple[float, ...]:
-        return (*self.output.reading().voltages_v, 0.0, 0.0)[:3]
-
-    @command("MEASure:FREQuency?")
-    def frequency(self) -> float:
-        return self.output.reading().frequency_hz
-
-    @command("MEASure:CURRent?")
-    def current(self) -> float:
-        return self.output.reading().current_a
-
-    @command("MEASure:THD?")
-    def distortion(self) -> float:
-        return self.output.reading().distortion_percent
-
-    @command("MEASure:UNBalance?")
-    def unbalance(self) -> float:
-        return self.output.reading().unbalance_percent
-
-    @command("MEASure:RIPPle?")
-    def ripple(self) -> float:
-        return self.output.reading().ripple_v

@@ -1,31 +1,30 @@
-"""A coil's current source and a low-frequency generator that speak the commands in docs/supply-commands.md."""
+"""Simulated tone sources that speak the command sets in docs/supply-commands.md."""
 
 import math
 
-from emclab.bench.file import options_of
 from emclab.bench.paths.coil import CoilPath
-from emclab.roles.instrument import InstrumentEntry
 
 from ..eut import Disturbance, SimulatedEut
 from ..instrument import ScpiSimulator
 from ..wire import Boolean, Number, ScpiError, command, setting
 from ..world.supply.scene import SupplyBench
-from ..world.world import World
 
 
 class _ToneSimulator(ScpiSimulator):
     frequency_hz = setting("FREQuency", Number(0, 1e6, "Hz"), 60.0)
     timer_s = setting("OUTPut:TIMer", Number(0, 3600, "s"), 0.0)
 
-    def __init__(self, entry: InstrumentEntry, world: World) -> None:
-        super().__init__(entry, world)
-        self.ratings, self.scene = options_of(entry), world.part(SupplyBench).scene
-        self.on_s = 0.0  # how long the output was last on: the truth, for tests
+    def set_up(self) -> None:
+        self.scene = self.world.part(SupplyBench).scene
+        self.on_s = 0.0  # how long the output was last on; tests check against it
         self._on_since_s: float | None = None
         self._off_at_s = math.inf
         self._switchings, self._has_tripped = 0, False
-        self._eut = world.part(SimulatedEut)
-        self._eut.follow(self.update)
+        self._eut = self.world.part(SimulatedEut)
+        self._eut.add_source(self.update)
+        self.add_command("SYSTem:INTerlock?", lambda: not self.scene.safety_circuit_open)
+        self.add_command("OUTPut[:STATe]?", lambda: self.output_is_on)
+        self.add_command("MEASure:FREQuency?", lambda: self.frequency_hz if self.output_is_on else math.nan)
 
     @property
     def output_is_on(self) -> bool:
@@ -48,14 +47,10 @@ class _ToneSimulator(ScpiSimulator):
         self._has_tripped = False
 
     def changed(self, name: str) -> None:
-        if self.frequency_hz > self.ratings.highest_frequency:
+        if self.frequency_hz > self.keys.highest_frequency:
             raise ScpiError(-222)
         if self.output_is_on and name != "timer_s":
             self._eut.apply(self.name, self.disturbance())
-
-    @command("SYSTem:INTerlock?")
-    def safety_circuit_is_closed(self) -> bool:
-        return not self.scene.safety_circuit_open
 
     @command("OUTPut[:STATe]", Boolean())
     def switch(self, is_on: bool) -> None:
@@ -69,17 +64,9 @@ class _ToneSimulator(ScpiSimulator):
             self._off_at_s = self._on_since_s + (self.timer_s or math.inf)
             self._eut.apply(self.name, self.disturbance())
 
-    @command("OUTPut[:STATe]?")
-    def is_on(self) -> bool:
-        return self.output_is_on
-
     @command("OUTPut:FAULt?")
     def faults(self) -> int:
         return int(self.is_limiting + 2 * self._has_tripped + 4 * self.scene.safety_circuit_open)
-
-    @command("MEASure:FREQuency?")
-    def frequency(self) -> float:
-        return self.frequency_hz if self.output_is_on else math.nan
 
     def _end(self, at_s: float) -> None:
         if self._on_since_s is not None:
@@ -88,6 +75,8 @@ class _ToneSimulator(ScpiSimulator):
 
 
 class CoilSourceSimulator(_ToneSimulator):
+    """A current source whose coil applies a magnetic field to the EUT."""
+
     drivers = ("scpi-coil-source",)
     maker_and_model = "emclab,Coil source"
 
@@ -99,7 +88,7 @@ class CoilSourceSimulator(_ToneSimulator):
 
     @property
     def _limit_a(self) -> float:
-        return float(self.scene.coil_current_limit or self.ratings.highest_current)
+        return float(self.scene.coil_current_limit or self.keys.highest_current)
 
     def disturbance(self) -> Disturbance | None:
         bench, setup = self.world.bench, self.world.setup
@@ -119,6 +108,8 @@ class CoilSourceSimulator(_ToneSimulator):
 
 
 class LfGeneratorSimulator(_ToneSimulator):
+    """A low-frequency generator whose voltage is coupled onto a port of the EUT."""
+
     drivers = ("scpi-lf-generator",)
     maker_and_model = "emclab,Low-frequency generator"
 
@@ -126,12 +117,12 @@ class LfGeneratorSimulator(_ToneSimulator):
 
     @property
     def is_limiting(self) -> bool:
-        return bool(self.voltage_v > self.ratings.highest_voltage)
+        return bool(self.voltage_v > self.keys.highest_voltage)
 
     @property
     def _at_port_v(self) -> float:
         gain = self.scene.injection_gain / math.hypot(1, self.frequency_hz / self.scene.injection_corner)
-        return float(min(self.voltage_v, self.ratings.highest_voltage) * gain * self.output_is_on)
+        return float(min(self.voltage_v, self.keys.highest_voltage) * gain * self.output_is_on)
 
     def disturbance(self) -> Disturbance:
         """In volts r.m.s., whatever the requirement's unit."""

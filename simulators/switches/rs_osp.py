@@ -1,19 +1,20 @@
-"""An R&S OSP switch unit whose modules hold six-way relays."""
+"""A simulated R&S OSP switch unit."""
 
 import re
 
 from emclab.files.schema import Schema
-from emclab.roles.instrument import InstrumentEntry
 
 from ..instrument import ScpiSimulator
 from ..wire import ListOf, Raw, ScpiError, command
-from ..world.world import Part, World
+from ..world.world import Part
 
 _MODULE = re.compile(r"(F\d\d[MA]\d\d)\((\d{4}(?:,\d{4})*)\)")
 _HIGHEST_STATE = 6
 
 
 class Switches(Part):
+    """The scene file's `[switches]` table."""
+
     section = "switches"
 
     class Scene(Schema):
@@ -30,11 +31,12 @@ def _states(channels: str) -> dict[str, int]:
 
 
 class SimulatedOsp(ScpiSimulator):
+    """An OSP320 whose modules hold six-way relays."""
+
     drivers = ("rs-osp",)
     maker_and_model = "Rohde&Schwarz,OSP320"
 
-    def __init__(self, entry: InstrumentEntry, world: World) -> None:
-        super().__init__(entry, world)
+    def set_up(self) -> None:
         self.relays: dict[str, int] = {}
 
     def reset(self) -> None:

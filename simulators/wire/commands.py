@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, Generic, Protocol, Self, TypeVar, overload
 
 from .parameters import Integer, Number, Parameter
@@ -18,7 +17,7 @@ _REMEMBERED_HEADERS = 4096
 
 @dataclass(frozen=True)
 class Command:
-    """`run` takes the device, the header's suffixes and the arguments as sent."""
+    """A header pattern and its action. `run` takes the device, the header's suffixes and the arguments."""
 
     pattern: HeaderPattern
     run: Callable[[Any, tuple[int, ...], tuple[str, ...]], object]
@@ -54,7 +53,7 @@ class _Device(Protocol):
 
 
 class Declared(Generic[T]):
-    """What `setting` and `settings` share: a command that stores a value, and its query."""
+    """The base of `setting` and `settings`: a command that stores a value, and its query."""
 
     def __init__(self, pattern: str, parameter: Parameter[T], default: T) -> None:
         self.parameter, self.default, self.name = parameter, default, ""
@@ -99,7 +98,7 @@ class Declared(Generic[T]):
 
 
 class setting(Declared[T]):
-    """`level = setting("[SOURce:]POWer", Number(-145, 18, "dBm"), -30.0)`; then `self.level`."""
+    """A stored value: `level = setting("[SOURce:]POWer", Number(-145, 18, "dBm"), -30.0)`, then `self.level`."""
 
     @overload
     def __get__(self, device: None, owner: type) -> Self: ...
@@ -139,12 +138,11 @@ class CommandTable:
                     self._commands += getattr(member, "scpi_commands", ())
                 replaced.add(name)
 
-    def add(
-        self, pattern: str, function: Callable[..., object], parameters: Iterable[Parameter[Any]]
-    ) -> None:
-        self._commands.insert(
-            0, Command(header_pattern(pattern), partial(_call, function, tuple(parameters)))
-        )
+    def add(self, pattern: str, function: Callable[..., object], *parameters: Parameter[Any]) -> None:
+        def run(device: object, suffixes: tuple[int, ...], arguments: tuple[str, ...]) -> object:
+            return function(*suffixes, *values_of(parameters, arguments))
+
+        self._commands.insert(0, Command(header_pattern(pattern), run))
         self._found.clear()
 
     def find(self, header: str) -> tuple[Command, tuple[int, ...]]:
@@ -164,13 +162,3 @@ class CommandTable:
                 return candidate, suffixes
             code = -114
         raise ScpiError(code, header)
-
-
-def _call(
-    function: Callable[..., object],
-    parameters: tuple[Parameter[Any], ...],
-    device: object,
-    suffixes: tuple[int, ...],
-    arguments: tuple[str, ...],
-) -> object:
-    return function(*suffixes, *values_of(parameters, arguments))

@@ -1,4 +1,4 @@
-"""An instrument as its cable sees it: bytes in, bytes out."""
+"""The bases of simulated devices, which take bytes from a connection and answer with bytes."""
 
 import re
 import threading
@@ -17,11 +17,10 @@ class Abandoned(Exception):
 
 
 class WireDevice:
-    """Subclasses implement `handle`. Servers call every method with `lock` held."""
+    """A device on a connection. Subclasses implement `handle`. Servers call every method with `lock` held."""
 
     terminator = b"\n"
     reply_terminator = b"\n"
-    greeting = b""
     speaks_first = False
     """Whether servers keep asking `unsolicited`."""
     max_message_bytes = 1 << 20
@@ -56,9 +55,8 @@ class WireDevice:
     def framed(self, reply: bytes | str | None) -> bytes:
         if reply is None:
             return b""
-        return (
-            reply.encode("latin-1", "replace") if isinstance(reply, str) else reply
-        ) + self.reply_terminator
+        data = reply.encode("latin-1", "replace") if isinstance(reply, str) else reply
+        return data + self.reply_terminator
 
     def handle(self, message: bytes) -> bytes | str | None:
         """The reply without its terminator, or None."""
@@ -116,7 +114,12 @@ class LineDevice(WireDevice):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        cls._line_handlers = _line_patterns(cls)
+        cls._line_handlers = [
+            (pattern, name)
+            for base in cls.__mro__
+            for name, member in vars(base).items()
+            for pattern in getattr(member, "line_patterns", ())
+        ]
 
     def handle(self, message: bytes) -> bytes | str | None:
         line = message.decode("latin-1").strip(" \t\r\n")
@@ -133,12 +136,3 @@ class LineDevice(WireDevice):
 
     def reject(self, message: bytes) -> bytes | str | None:
         return self.unknown(message.decode("latin-1"))
-
-
-def _line_patterns(device: type) -> list[tuple[re.Pattern[str], str]]:
-    return [
-        (pattern, name)
-        for base in device.__mro__
-        for name, member in vars(base).items()
-        for pattern in getattr(member, "line_patterns", ())
-    ]

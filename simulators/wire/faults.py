@@ -13,7 +13,7 @@ KINDS: tuple[FaultKind, ...] = get_args(FaultKind)
 
 @dataclass(frozen=True)
 class Fault:
-    """`seconds` (real time) is how late a reply is, or how long the device hangs: inf for good."""
+    """One fault. `seconds` (real time) is how late a reply is, or how long the device hangs: inf for ever."""
 
     kind: FaultKind
     seconds: float = 1.0
@@ -28,7 +28,7 @@ FaultHook = Callable[[str, bytes], Fault | None]
 
 
 class RandomFaults:
-    """Fails each message with probability `rate`. `injected` lists what was done.
+    """A hook that fails each message with probability `rate`. `injected` lists what was done.
 
     Each device draws from its own stream, so the order of threads does not change the faults.
     """
@@ -64,7 +64,7 @@ class RandomFaults:
 
 
 class NthMessage:
-    """Fails the nth message (from 1) among those to `device` in which the regex `matching` is found."""
+    """A hook that fails the nth message (from 1) among those to `device` that match the regex `matching`."""
 
     def __init__(
         self, n: int, fault: Fault | FaultKind, *, device: str | None = None, matching: str = ""

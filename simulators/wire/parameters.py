@@ -18,6 +18,8 @@ _MULTIPLIERS = {"": 0, "T": 12, "G": 9, "MA": 6, "K": 3, "M": -3, "U": -6, "N": 
 
 
 class Parameter(ABC, Generic[T]):
+    """The base of parameters, which parse a command's arguments."""
+
     @abstractmethod
     def parse(self, text: str) -> T:
         """Raises ScpiError."""
@@ -33,7 +35,7 @@ class Parameter(ABC, Generic[T]):
 
 
 class Number(Parameter[float]):
-    """`step` rounds as hardware does; `allowed` lists the only values, and others go to the next above."""
+    """A number. `step` rounds as hardware does; with `allowed`, any other value goes to the next above."""
 
     def __init__(
         self,
@@ -88,6 +90,8 @@ class Number(Parameter[float]):
 
 
 class Integer(Parameter[int]):
+    """A number that is rounded to a whole one."""
+
     def __init__(self, low: float = -math.inf, high: float = math.inf, unit: str = "") -> None:
         self._number = Number(low, high, unit)
 
@@ -96,6 +100,8 @@ class Integer(Parameter[int]):
 
 
 class Boolean(Parameter[bool]):
+    """ON, OFF or a number."""
+
     def parse(self, text: str) -> bool:
         word = text.upper()
         if word in ("ON", "OFF"):
@@ -106,7 +112,7 @@ class Boolean(Parameter[bool]):
 
 
 class Keyword(Parameter[str]):
-    """`Keyword("POSitive|QPEak")`. The value is the short form, as is the reply unless `long_reply`."""
+    """One of some keywords: `Keyword("POSitive|QPEak")`. Value and reply (unless `long_reply`) are short."""
 
     def __init__(self, choices: str, *, long_reply: bool = False) -> None:
         pairs = [forms(choice) for choice in choices.split("|")]
@@ -123,6 +129,8 @@ class Keyword(Parameter[str]):
 
 
 class String(Parameter[str]):
+    """Quoted text."""
+
     def parse(self, text: str) -> str:
         if text[0] not in "\"'":
             raise ScpiError(-104, text)
@@ -133,6 +141,8 @@ class String(Parameter[str]):
 
 
 class Block(Parameter[bytes]):
+    """An IEEE 488.2 block of bytes."""
+
     def parse(self, text: str) -> bytes:
         if not re.match("#[0-9]", text):
             raise ScpiError(-104, text)
@@ -170,6 +180,8 @@ class ListOf(Parameter[tuple[T, ...]]):
 
 
 class Omissible(Parameter[T]):
+    """A parameter that may be left out, and then has a default."""
+
     def __init__(self, item: Parameter[T], default: T) -> None:
         self._item, self._default = item, default
 

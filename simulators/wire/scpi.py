@@ -18,7 +18,7 @@ _ROUNDING_S = 1e-9  # a client that slept for exactly the duration has seen the 
 
 
 class ScpiDevice(WireDevice):
-    """Subclasses declare their commands with `setting`, `settings` and `@command`."""
+    """A SCPI device. Subclasses declare their commands with `setting`, `settings` and `@command`."""
 
     identity = "emclab,Simulated instrument,0,simulated"
     options = "0"
@@ -43,7 +43,7 @@ class ScpiDevice(WireDevice):
 
     def add_command(self, pattern: str, function: Callable[..., object], *parameters: Parameter[Any]) -> None:
         """As `@command`, for this one device."""
-        self._table.add(pattern, function, parameters)
+        self._table.add(pattern, function, *parameters)
 
     def add_register(self, pattern: str, parent: Register, bit: int) -> Register:
         """`add_register("STATus:QUEStionable:POWer", self.status.questionable, 3)`"""
@@ -62,7 +62,7 @@ class ScpiDevice(WireDevice):
     ) -> None:
         """Starts an overlapped operation, in place of any that is running.
 
-        `done` is called once its time has passed and somebody looks; never after `abort`.
+        `done` is called once its time has passed and a client next uses the device; never after `abort`.
         `bit` of STATus:OPERation is set meanwhile.
         """
         self._finish_if_due()

@@ -17,6 +17,9 @@ from emclab.errors import BenchError
 from .device import Abandoned, WireDevice
 from .faults import Fault, FaultHook, garbled, truncated
 
+if sys.platform != "win32":
+    import tty
+
 MAX_CLIENTS = 32
 _CRASHES_KEPT = 10
 _CHUNK_BYTES = 1 << 16
@@ -25,7 +28,7 @@ _log = logging.getLogger(__name__)
 
 
 class Client(ABC):
-    """One conversation: the bytes not yet understood, and the way back."""
+    """One client of a server: the bytes received but not yet handled, and the way to send replies."""
 
     def __init__(self) -> None:
         self.buffer = bytearray()
@@ -47,7 +50,7 @@ class Client(ABC):
 
 
 class Server:
-    """`faults` may be changed while serving. `crashes` holds what the device raised by mistake."""
+    """The server of one device. `faults` may be changed while serving; `crashes` holds the device's bugs."""
 
     def __init__(self, device: WireDevice, faults: FaultHook | None, address: str) -> None:
         self.device, self.faults, self.address = device, faults, address
@@ -91,7 +94,6 @@ class Server:
 
     def _converse(self, client: Client) -> None:
         with suppress(OSError, Abandoned):
-            self._send(client, self.device.greeting)
             while not self._closed.is_set() and (data := client.receive()):
                 client.buffer += data
                 self._work_through(client)
@@ -289,8 +291,6 @@ class _SerialServer(Server):
     def __init__(self, device: WireDevice, faults: FaultHook | None) -> None:
         if sys.platform == "win32":
             raise BenchError("Windows has no pseudo-terminals. Serve the simulator on a socket.")
-        import tty
-
         # The client's end stays open here too, so that the line outlives each client.
         terminal, port = os.openpty()
         tty.setraw(port)

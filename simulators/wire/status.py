@@ -45,7 +45,7 @@ _EVENT_BITS = {1: 0x20, 2: 0x10, 3: 0x08, 4: 0x04}
 
 
 class ScpiError(Exception):
-    """Raised by a command to put an entry in the error queue: `ScpiError(-221, "scan is running")`."""
+    """An entry for the error queue, which a command raises: `ScpiError(-221, "scan is running")`."""
 
     def __init__(self, code: int, detail: str = "") -> None:
         self.code = code
@@ -98,6 +98,8 @@ class Register:
 
 
 class Status:
+    """A device's error queue, event status and STATus registers."""
+
     def __init__(self) -> None:
         self.errors: deque[ScpiError] = deque()
         self.event_status = POWER_ON

@@ -113,7 +113,7 @@ def forms(mnemonic: str) -> tuple[str, str]:
 
 
 class HeaderPattern:
-    """`[SENSe:]SCAN<1-10>:BANDwidth|BWIDth[:RESolution]?`: optional nodes, suffixes and synonyms."""
+    """A header with optional nodes, suffixes and synonyms: `[SENSe:]SCAN<1-10>:BANDwidth|BWIDth[:RESolution]?`."""
 
     def __init__(self, pattern: str) -> None:
         self.ranges: list[range] = []

@@ -1,4 +1,4 @@
-"""What a digitiser sees: a load on the mains, a train's outlet, a welder's output, a vehicle's component."""
+"""The loads that a digitiser measures: on the mains, a train's outlet, a welder, a vehicle's component."""
 
 from typing import Annotated, Any
 
@@ -19,6 +19,8 @@ _PHASE_OHM, _NEUTRAL_OHM = 0.24 + 0.15j, 0.16 + 0.10j  # the reference impedance
 
 
 class Load(Part):
+    """The base of loads, which give voltage and current samples."""
+
     def samples(self, channel: str, first: int, count: int, rate_hz: float) -> Array:
         """`count` samples from number `first`. Sample 0 is the start, or the trigger."""
         raise NotImplementedError
@@ -104,6 +106,8 @@ class MainsLoad(_OnTheMains):
 
 
 class Outlet(_OnTheMains):
+    """An a.c. outlet of the EUT, whose voltage has harmonics."""
+
     section = "outlet"
 
     class Scene(Schema):
@@ -167,10 +171,5 @@ def wired_port(world: World, instrument: str = "") -> Port | None:
 
 def load_on(world: World, instrument: str) -> Load:
     port = wired_port(world, instrument)
-    kinds: dict[str, type[Load]] = {
-        "ac-output": Outlet,
-        "load": Welder,
-        "dc-output": Welder,
-        "dc-power": VehicleLoad,
-    }
+    kinds = {"ac-output": Outlet, "load": Welder, "dc-output": Welder, "dc-power": VehicleLoad}
     return world.part(kinds.get(port.kind if port else "", MainsLoad))

@@ -1,4 +1,4 @@
-"""Where each turntable, mast and slide is at any time: degrees or metres."""
+"""The motion of each turntable (in degrees), mast and slide (in metres)."""
 
 import math
 from typing import Annotated
@@ -22,12 +22,16 @@ _ROLES = ("turntable", "mast", "slide")
 
 
 class Stall(Schema):
+    """A position at which an axis sticks: one `[[positioners.stalls]]` table."""
+
     axis: str  # its name in the bench file
     at: float  # degrees or metres
     times: Annotated[int, Field(ge=1)] = 1  # how many moves stick there
 
 
 class Motor:
+    """One motorised axis, which moves at a constant speed."""
+
     def __init__(self, entry: InstrumentEntry, world: World, speed_factor: float) -> None:
         options = options_of(entry)
         self.is_linear = entry.role != "turntable"
@@ -87,6 +91,8 @@ class Motor:
 
 
 class Motion(Part):
+    """All the axes of the bench."""
+
     section = "positioners"
 
     class Scene(Schema):
@@ -112,6 +118,5 @@ class Motion(Part):
             return self.motors[name].position_at(time_s)
         entry = self.world.bench.instruments[name]
         unit = "deg" if entry.role == "turntable" else "m"
-        return np.full(
-            time_s.shape, parse_quantity(self.world.setup.get(name, options_of(entry).lowest), unit)
-        )
+        position = parse_quantity(self.world.setup.get(name, options_of(entry).lowest), unit)
+        return np.full(time_s.shape, position)

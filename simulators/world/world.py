@@ -1,4 +1,4 @@
-"""The one world behind all the simulators of a bench. It knows the true answers; sequences cannot see it."""
+"""The simulated world and the base of its parts."""
 
 import threading
 import zlib
@@ -39,7 +39,7 @@ class Part:
         raise NotImplementedError
 
     def outputs_on(self) -> list[str]:
-        """Instruments worked by hand have no simulator, so their part says if they are on."""
+        """The instruments worked by hand that are on. They have no simulator to report it."""
         return []
 
 
@@ -48,6 +48,8 @@ class _SceneHeader(Versioned):
 
 
 class World:
+    """The physical world that all the simulators of a bench share. Sequences cannot see its true values."""
+
     def __init__(
         self,
         bench: BenchFile,
@@ -60,7 +62,7 @@ class World:
         self.clock = clock
         self.session = session
         self.lock = threading.RLock()  # held while any simulator handles a message
-        self.setup: dict[str, str] = {}  # what people have wired up; a missing key means the obvious
+        self.setup: dict[str, str] = {}  # what the operator has wired up; a missing key means the usual
         self.simulators: dict[str, WireDevice] = {}
         self._part_types = find_plugins("emclab.simulators", Part)
         self._parts: dict[type[Part], Part] = {}
@@ -72,9 +74,8 @@ class World:
         self.seed = validate(_SceneHeader, header, file=file).seed + (seed or 0)
         models = {part.section: part.Scene for part in self._part_types if part.section}
         for section in tables.keys() - models.keys():
-            raise InputError(
-                "a scene has no such table", file=file, place=section, remedy=suggest(section, models)
-            )
+            remedy = suggest(section, models)
+            raise InputError("a scene has no such table", file=file, place=section, remedy=remedy)
         self._scenes = {
             name: validate(models[name], table, file=file, place=name) for name, table in tables.items()
         }

@@ -1,1 +1,1 @@
-"""What the EUT emits, how it reaches a receiver, and what a receiver reads of it."""
+"""The EUT's emissions, their paths to a receiver, and the receiver's readings of them."""

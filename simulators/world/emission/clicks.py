@@ -13,7 +13,7 @@ from .placing import Placed
 
 
 class ClickSource(Placed):
-    """Bursts of a sine. `levels` are their r.m.s. values in dBµV at 150 kHz, taken in turn."""
+    """A source of sine bursts. `levels` are their r.m.s. values in dBµV at 150 kHz, taken in turn."""
 
     levels: Annotated[list[float], Field(min_length=1)]
     duration: Annotated[Seconds, Field(ge=1e-4)]
@@ -23,7 +23,7 @@ class ClickSource(Placed):
     switching: bool = True  # each is an operation of the switch that a person counts
 
     def numbers(self, start_s: float, stop_s: float) -> range:
-        """Of the bursts that touch that time."""
+        """The numbers of the bursts that overlap this time."""
         earliest = math.ceil((start_s - self.duration - self.start_s(0)) / self.every)
         return range(max(earliest, 0), math.floor((stop_s - self.start_s(0)) / self.every) + 1)
 
@@ -32,6 +32,8 @@ class ClickSource(Placed):
 
 
 class Clicking(Part):
+    """The EUT's sources of clicks, and the operator who counts its switching operations."""
+
     section = "clicks"
     topics = ("switching-operations",)
 

@@ -1,4 +1,4 @@
-"""What the EUT sends down its cables, and the networks and probes that pass it on."""
+"""The EUT's conducted emissions: the scene file's `[conducted]` table."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -15,7 +15,7 @@ from emclab.verdict import Detector
 from ..world import World
 from .pickup import Arrival, Pickup, ideal_levels, path_gain_db
 from .placing import Placed, wired_line, wired_port
-from .signals import Gain, Look
+from .signals import Gain, Sweep
 from .sources import Source
 from .weighting import standard_bandwidth_hz
 
@@ -24,7 +24,7 @@ _DATA = ["network", "fibre", "signal", "antenna"]
 
 
 class LineSource(Source, Placed):
-    """`level` is in dBµV."""
+    """A source of conducted emission. `level` is in dBµV."""
 
     impedance: Annotated[Ohms, Field(gt=0)] = 150.0  # the voltage over the current that a probe finds
 
@@ -45,6 +45,8 @@ def _quiet_product() -> list[LineSource]:
 
 
 class Conducted(Pickup):
+    """The sources on the EUT's cables, and the networks and probes that pass them to a receiver."""
+
     section = "conducted"
     kinds = ("lisn", "aan", "current-probe", "capacitive-probe", "voltage-probe", "direct")
     topics = ("conductors",)
@@ -88,8 +90,8 @@ class Conducted(Pickup):
             for source, signal in self.sources
             if not source.ambient and source.is_on(self.world, port)
         ]
-        look = Look.at(frequency_hz, bandwidth_hz or standard_bandwidth_hz(float(np.median(frequency_hz))))
-        return ideal_levels(own, look, (detector,))[detector]
+        sweep = Sweep.at(frequency_hz, bandwidth_hz or standard_bandwidth_hz(float(np.median(frequency_hz))))
+        return ideal_levels(own, sweep, (detector,))[detector]
 
 
 def _offset_db(source: LineSource, line: str, is_current: bool) -> float:

@@ -1,4 +1,4 @@
-"""The power that the EUT sends along a lead, and the standing wave that an absorbing clamp finds there."""
+"""The disturbance power on the EUT's leads: the scene file's `[disturbance_power]` table."""
 
 from typing import Annotated
 
@@ -8,27 +8,23 @@ from pydantic import Field
 from emclab.bench import SignalPath
 from emclab.files.schema import Schema
 from emclab.results import Array
-from emclab.verdict import Detector
 
 from ..motion import Motion
 from ..world import World
-from .pickup import Arrival, Pickup, ideal_levels, path_gain_db
+from .pickup import Arrival, Pickup, path_gain_db
 from .placing import Placed, wired_port
-from .signals import Gain, Look
+from .signals import Gain
 from .sources import Source
 
 _LIGHT_M_PER_S = 299_792_458.0
 _LOSS_DB_PER_WAVELENGTH = 1.0
-_BANDWIDTH_HZ = 120e3
 
 
 class LeadSource(Source, Placed):
-    """`level` is in dBpW, with the clamp at the first maximum."""
+    """A source of disturbance power. `level` is in dBpW, with the clamp at the first maximum."""
 
     reflection: Annotated[float, Field(ge=0, lt=1)] = 0.6  # how deep the standing wave is
-    maximum: Annotated[float, Field(ge=0, lt=0.5)] = (
-        0.3  # the first one's distance from the EUT, in wavelengths
-    )
+    maximum: Annotated[float, Field(ge=0, lt=0.5)] = 0.3  # from the EUT to the first one, in wavelengths
 
     def standing_wave_db(self, frequency_hz: Array, place_m: Array) -> Array:
         beyond = place_m * frequency_hz / _LIGHT_M_PER_S - self.maximum
@@ -44,6 +40,8 @@ def _quiet_appliance() -> list[LeadSource]:
 
 
 class Lead(Pickup):
+    """A lead of the EUT, with the standing wave that an absorbing clamp finds along it."""
+
     section = "disturbance_power"
     kinds = ("absorbing-clamp",)
 
@@ -62,15 +60,6 @@ class Lead(Pickup):
             for source, signal in self.sources
             if source.is_active(self.world) and source.is_on(self.world, port)
         ]
-
-    def true_levels(self, detector: Detector, frequency_hz: Array | float, *, port: str = "") -> Array:
-        """In dBpW, with each source at its own maximum. Frequencies ascend."""
-        own = [
-            Arrival(signal, lambda frequency_hz, _time_s: np.zeros(frequency_hz.shape))
-            for source, signal in self.sources
-            if not source.ambient and source.is_on(self.world, port)
-        ]
-        return ideal_levels(own, Look.at(frequency_hz, _BANDWIDTH_HZ), (detector,))[detector]
 
     def _gain(self, source: LeadSource, path: SignalPath) -> Gain:
         slide = self.world.bench.instrument_for("slide", path)

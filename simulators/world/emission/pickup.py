@@ -1,4 +1,4 @@
-"""How sources reach a receiver's input, and what its detectors make of them there."""
+"""The signals at a receiver's input, and its detectors' readings of them."""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -10,7 +10,7 @@ from emclab.results import Array
 from emclab.verdict import Detector
 
 from ..world import Part, World
-from .signals import Gain, Look, Signal
+from .signals import Gain, Signal, Sweep
 from .weighting import NOISE_BANDWIDTH
 
 # Unrelated signals add in volts at the peak and in power for r.m.s.; the other detectors lie between.
@@ -23,12 +23,14 @@ _LONG_SCAN = 1000  # points
 
 @dataclass(frozen=True)
 class Arrival:
+    """A signal, with the gain from its source to the receiver's input."""
+
     signal: Signal
     gain: Gain
 
 
 class Pickup(Part):
-    """The physics of some kinds of path."""
+    """The base of the parts that carry emissions to a receiver, each through some kinds of path."""
 
     kinds: ClassVar[tuple[str, ...]] = ()
 
@@ -59,22 +61,22 @@ def arrivals_at(world: World, receiver: str, frequency_hz: float) -> list[Arriva
 
 
 def ideal_levels(
-    arrivals: list[Arrival], look: Look, detectors: tuple[Detector, ...]
+    arrivals: list[Arrival], sweep: Sweep, detectors: tuple[Detector, ...]
 ) -> dict[Detector, Array]:
     """What a receiver with no noise and no overload reads."""
-    return {detector: 20 * np.log10(volts) for detector, volts in _volts(arrivals, look, detectors).items()}
+    return {detector: 20 * np.log10(volts) for detector, volts in _volts(arrivals, sweep, detectors).items()}
 
 
-def _volts(arrivals: list[Arrival], look: Look, detectors: tuple[Detector, ...]) -> dict[Detector, Array]:
-    sums = {detector: np.zeros(look.frequency_hz.shape) for detector in detectors}
+def _volts(arrivals: list[Arrival], sweep: Sweep, detectors: tuple[Detector, ...]) -> dict[Detector, Array]:
+    sums = {detector: np.zeros(sweep.frequency_hz.shape) for detector in detectors}
     for arrival in arrivals:
-        for detector, volts in arrival.signal.volts(look, arrival.gain, detectors).items():
+        for detector, volts in arrival.signal.volts(sweep, arrival.gain, detectors).items():
             sums[detector] += _raised(volts, _ADDING_POWER[detector])
     return {one: _raised(total, 1 / _ADDING_POWER[one]) + _NO_SIGNAL_VOLTS for one, total in sums.items()}
 
 
 def _raised(volts: Array, power: float) -> Array:
-    """Powers are the dearest part of a long scan, and sines leave most of its points empty."""
+    """`volts**power`, made quick: it is the slowest part of a long scan, and sines leave most points at 0."""
     if power == 1 or volts.size < _LONG_SCAN:
         return volts if power == 1 else volts**power
     if volts.all():  # single precision is good to 0.0001 dB
@@ -93,36 +95,33 @@ class FrontEnd:
 
     def overload_db(self, arrivals: list[Arrival], time_s: float) -> float:
         """How far the input is over what the mixer bears; negative if it is under."""
-        crest = (
-            sum(arrival.signal.crest_volts(arrival.gain, time_s) for arrival in arrivals) + _NO_SIGNAL_VOLTS
-        )
+        crest = sum(one.signal.crest_volts(one.gain, time_s) for one in arrivals) + _NO_SIGNAL_VOLTS
         return float(20 * np.log10(crest)) - self.attenuation_db + 20 * self.preamplifier - self.overload_dbuv
 
     def read(
         self,
         arrivals: list[Arrival],
-        look: Look,
+        sweep: Sweep,
         detectors: tuple[Detector, ...],
         random: np.random.Generator,
     ) -> tuple[dict[Detector, Array], bool]:
         """The levels in dBµV, and whether they are overloaded. Overloaded ones read low."""
-        compression_db = max(self.overload_db(arrivals, float(look.start_s[0])), 0.0)
-        scatter = random.standard_normal(look.frequency_hz.shape)
+        compression_db = max(self.overload_db(arrivals, float(sweep.start_s[0])), 0.0)
+        scatter = random.standard_normal(sweep.frequency_hz.shape)
         levels = {}
-        for detector, volts in _volts(arrivals, look, detectors).items():
-            power = np.exp(self._noise_db(detector, look, scatter) * _NEPERS_PER_DB)
+        for detector, volts in _volts(arrivals, sweep, detectors).items():
+            power = np.exp(self._noise_db(detector, sweep, scatter) * _NEPERS_PER_DB)
             power += volts * volts * 10 ** (-compression_db / 10)
             levels[detector] = np.log(power) / _NEPERS_PER_DB
         return levels, compression_db > 0
 
-    def _noise_db(self, detector: Detector, look: Look, scatter: Array) -> Array:
-        bandwidth_db = 10 * np.log10(NOISE_BANDWIDTH * look.bandwidth_hz)
+    def _noise_db(self, detector: Detector, sweep: Sweep, scatter: Array) -> Array:
+        bandwidth_db = 10 * np.log10(NOISE_BANDWIDTH * sweep.bandwidth_hz)
         figure_db = self.noise_figure_db + self.attenuation_db - 8 * self.preamplifier
         # The longer noise is watched, the higher its highest crest and the steadier its mean.
-        crests = max(look.bandwidth_hz * look.dwell_s, 2.0)
+        crests = max(sweep.bandwidth_hz * sweep.dwell_s, 2.0)
         peak_db = 10 * np.log10(np.log(crests) + 1)
         over_rms_db = {"peak": peak_db, "qp": min(4.0, peak_db), "av": -1.05, "rms_av": 0.0}[detector]
         spread_db = 4.3 / np.log(crests + 5) if detector == "peak" else 0.05 + 2 / np.sqrt(crests)
-        return np.asarray(
-            _THERMAL_NOISE_DBUV_PER_HZ + bandwidth_db + figure_db + over_rms_db + spread_db * scatter
-        )
+        rms_dbuv = _THERMAL_NOISE_DBUV_PER_HZ + bandwidth_db + figure_db
+        return np.asarray(rms_dbuv + over_rms_db + spread_db * scatter)

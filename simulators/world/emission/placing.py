@@ -1,4 +1,4 @@
-"""Which port and line a source is on, and which of them a path has been wired to."""
+"""The ports and lines that a source is on, and that a path has been wired to."""
 
 from emclab.bench import SignalPath
 from emclab.files.schema import Schema
@@ -8,15 +8,12 @@ from ..world import World
 
 # Conductors without an a.c. line's name take a network's terminals in order.
 _TERMINALS = {"L": "L1", "+": "L1", "-": "N", "1": "L1", "2": "N", "3": "L2", "4": "L3"}
-_USUAL_PORTS = {
-    "aan": "network",
-    "capacitive-probe": "network",
-    "current-probe": "network",
-    "direct": "tuner",
-}
+_USUAL_PORTS = dict.fromkeys(("aan", "capacitive-probe", "current-probe"), "network") | {"direct": "tuner"}
 
 
 class Placed(Schema):
+    """The scene keys that put a source on some ports and lines."""
+
     ports: list[str] = []  # by name or kind; every port if empty
     lines: dict[str, float] = {}  # dB on top of `level`, by line; 0 for a line that is not named
 

@@ -1,4 +1,4 @@
-"""What the EUT radiates, and the antennas that pick it up."""
+"""The EUT's radiated emissions: the scene file's `[radiated]` table."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ from ..motion import Motion
 from ..world import World
 from .pickup import Arrival, Pickup, ideal_levels, path_gain_db
 from .radiated_field import Radiator, Shape, View, shape_table
-from .signals import Gain, Look, Pulses, Signal, Sines
+from .signals import Gain, Pulses, Signal, Sines, Sweep
 from .weighting import standard_bandwidth_hz
 
 Pose = Callable[[Array], tuple[Array, Array]]  # the angle and height at these times
@@ -63,11 +63,11 @@ class _Emitter:
         own_hz = self.signal.frequency_hz
         return self.shapes.take(((own_hz[1:] + own_hz[:-1]) / 2).searchsorted(frequency_hz), axis=1)
 
-    def near(self, look: Look) -> "_Emitter":
-        """Without the sines that the look's filter shuts out."""
+    def near(self, sweep: Sweep) -> "_Emitter":
+        """Without the sines that the sweep's filter shuts out."""
         if isinstance(self.signal, Pulses):
             return self
-        return self._with_sines(self.signal, np.unique(self.signal.pairs_in_reach(look)[0]))
+        return self._with_sines(self.signal, np.unique(self.signal.pairs_in_reach(sweep)[0]))
 
     def parts(self, tuned_hz: Array) -> list[tuple["_Emitter", Array]]:
         """Each sine alone, or the pulses, and the frequency at which its pattern counts."""
@@ -83,6 +83,8 @@ class _Emitter:
 
 @dataclass(frozen=True)
 class Maximum:
+    """The true maximum of an emission, and the position where it is found."""
+
     level: float
     angle_deg: float
     height_m: float
@@ -90,6 +92,8 @@ class Maximum:
 
 
 class Radiated(Pickup):
+    """The EUT's radiating sources, and the antennas that pick them up."""
+
     section = "radiated"
     kinds = RadiatedPath.kinds
 
@@ -121,13 +125,13 @@ class Radiated(Pickup):
         """The most that the EUT ever gives at any angle, height and polarisation: dBµV/m, or dBµA/m at a loop."""
         path = self.world.bench.paths[path_name]
         assert isinstance(path, RadiatedPath)
-        look = Look.at(frequency_hz, standard_bandwidth_hz(frequency_hz))
-        near = [one.near(look) for one in self._emitters_for(path, lambda source: not source.ambient)]
+        sweep = Sweep.at(frequency_hz, standard_bandwidth_hz(frequency_hz))
+        near = [one.near(sweep) for one in self._emitters_for(path, lambda source: not source.ambient)]
         heights_m = np.linspace(1, 4, 76) if path.is_on_mast else np.array([path.height or 1.0])
         angles_deg, maxima = np.arange(0.0, 360, 2), []
         for polarisation in ("coaxial", "coplanar") if path.kind == "loop" else ("horizontal", "vertical"):
             view = View(path.kind, distance_m, polarisation, path.ground)
-            level, pose = _highest(near, view, look, detector, angles_deg, heights_m)
+            level, pose = _highest(near, view, sweep, detector, angles_deg, heights_m)
             turn, rise = divmod(pose, heights_m.size)
             maxima.append(Maximum(level, float(angles_deg[turn]), float(heights_m[rise]), polarisation))
         return max(maxima, key=lambda maximum: maximum.level)
@@ -173,7 +177,7 @@ def _emitter(source: Radiator, signal: Signal, path: RadiatedPath) -> _Emitter:
 
 
 def _with_steady_sines_merged(emitters: list[_Emitter]) -> list[_Emitter]:
-    """A look costs about the same for one signal of many sines as for a single tone."""
+    """A reading costs about the same for one signal of many sines as for a single tone."""
     merged, parts = [], []
     for one in emitters:
         signal = one.signal
@@ -191,7 +195,7 @@ def _with_steady_sines_merged(emitters: list[_Emitter]) -> list[_Emitter]:
 
 
 class _Gain:
-    """From one emitter to the receiver, for one look."""
+    """From one emitter to the receiver, for one reading."""
 
     def __init__(self, emitter: _Emitter, view: View, pose: Pose, through: Array) -> None:
         self._emitter, self._view, self._pose, self._through = emitter, view, pose, through
@@ -225,18 +229,23 @@ class _Gain:
 
 
 def _highest(
-    emitters: list[_Emitter], view: View, look: Look, detector: Detector, angles_deg: Array, heights_m: Array
+    emitters: list[_Emitter],
+    view: View,
+    sweep: Sweep,
+    detector: Detector,
+    angles_deg: Array,
+    heights_m: Array,
 ) -> tuple[float, int]:
     """The highest level over all poses, and that pose's number. Each sine has its own pattern."""
     gains_db, alone_db, grid = [], [], (angles_deg.size, heights_m.size)
     emitters = [one for one in emitters if one.shapes.size]
     for emitter in emitters:
         rows = []
-        for part, at_hz in emitter.parts(look.frequency_hz):
+        for part, at_hz in emitter.parts(sweep.frequency_hz):
             gain_db = view.gain_db(part.shape_at(at_hz), at_hz, angles_deg[:, None], heights_m)
             rows.append(np.broadcast_to(gain_db, grid).ravel())
             alone_db.append(
-                rows[-1] + ideal_levels([Arrival(part.signal, _flat)], look, (detector,))[detector]
+                rows[-1] + ideal_levels([Arrival(part.signal, _flat)], sweep, (detector,))[detector]
             )
         gains_db.append(np.array(rows))
     if not emitters:
@@ -248,7 +257,7 @@ def _highest(
         Arrival(one.signal, _listed(gain_db[:, poses].ravel()))
         for one, gain_db in zip(emitters, gains_db, strict=True)
     ]
-    each_pose = Look.at(np.repeat(look.frequency_hz, poses.size), look.bandwidth_hz)
+    each_pose = Sweep.at(np.repeat(sweep.frequency_hz, poses.size), sweep.bandwidth_hz)
     levels = ideal_levels(arrivals, each_pose, (detector,))[detector]
     return float(levels.max()), int(poses[np.argmax(levels)])
 

@@ -14,19 +14,14 @@ from .sources import Source
 ELECTRIC_AT_M, MAGNETIC_AT_M = 10.0, 3.0  # where a source's `level` holds
 
 _WAVE_NUMBER = 2 * np.pi / 299_792_458  # per hertz
-_REFLECTION = {
-    ("plane", False): -0.95,
-    ("plane", True): 0.9,
-    ("absorber", False): -0.03,
-    ("absorber", True): 0.03,
-}
+_REFLECTION = {"plane": (-0.95, 0.9), "absorber": (-0.03, 0.03)}  # of the ground: horizontal, vertical
 _CROSS_POLAR = 0.1
 _MOST_LOBES = 12
 _LARGE_LOOP_DB = 36.0  # the current in a 2 m loop over the field at 3 m
 
 
 class Radiator(Source):
-    """`level` is in its main beam in free space: dBµV/m at 10 m, or if magnetic dBµA/m at 3 m."""
+    """A radiating source. `level` is in its main beam in free space: dBµV/m at 10 m, or dBµA/m at 3 m."""
 
     azimuth: Degrees = 0.0  # the turntable's angle at which the main beam meets the antenna
     beamwidth: Annotated[Degrees, Field(ge=10, le=360)] = 90.0
@@ -81,7 +76,7 @@ def shape_table(source: Radiator, frequency_hz: Array) -> Array:
 
 @dataclass(frozen=True)
 class View:
-    """How an antenna stands, apart from what moves."""
+    """An antenna's fixed set-up: its kind, distance, polarisation and ground."""
 
     kind: str
     distance_m: float
@@ -111,7 +106,7 @@ class View:
         # A vertical dipole sends and takes less along a steep ray.
         power = 3 if is_vertical else 1
         direct = (distance_m / direct_m) ** power
-        reflected = _REFLECTION[self.ground, is_vertical] * (distance_m / reflected_m) ** power
+        reflected = _REFLECTION[self.ground][is_vertical] * (distance_m / reflected_m) ** power
         phase = _WAVE_NUMBER * frequency_hz * (reflected_m - direct_m)
         rays = np.sqrt(direct**2 + reflected**2 + 2 * direct * reflected * np.cos(phase))
 
@@ -127,13 +122,11 @@ class View:
             return np.asarray((1 + (_WAVE_NUMBER * frequency_hz * distance_m) ** 2) / distance_m**3)
 
         along = np.sin(off_beam) / 2 if self.polarisation == "coplanar" else np.cos(off_beam)
-        return np.asarray(
-            np.maximum(np.abs(along), _CROSS_POLAR) * field(self.distance_m) / field(MAGNETIC_AT_M)
-        )
+        share = np.maximum(np.abs(along), _CROSS_POLAR)
+        return np.asarray(share * field(self.distance_m) / field(MAGNETIC_AT_M))
 
     def _in_large_loop(self, shape: Shape, beam: Array) -> Array:
         level = shape.horizontal * (np.sin(beam) if self.polarisation == "Y" else np.cos(beam))
         along = np.abs(shape.vertical + 0 * beam if self.polarisation == "Z" else level)
-        return np.asarray(
-            np.maximum(along, _CROSS_POLAR) * 10 ** (_LARGE_LOOP_DB / 20) * (2 / self.diameter_m) ** 2
-        )
+        share = np.maximum(along, _CROSS_POLAR)
+        return np.asarray(share * 10 ** (_LARGE_LOOP_DB / 20) * (2 / self.diameter_m) ** 2)

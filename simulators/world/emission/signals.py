@@ -22,8 +22,8 @@ _METER_RISE_S = 0.5
 
 
 @dataclass(frozen=True)
-class Look:
-    """A receiver watches each frequency (ascending) from its own start time, for the dwell."""
+class Sweep:
+    """The frequencies (ascending) that a receiver measures, each from its own start time for the dwell."""
 
     frequency_hz: Array
     start_s: Array
@@ -33,13 +33,15 @@ class Look:
     @staticmethod
     def at(
         frequency_hz: Array | float, bandwidth_hz: float, start_s: float = 0.0, dwell_s: float = FOR_EVER_S
-    ) -> "Look":
+    ) -> "Sweep":
         frequencies = np.atleast_1d(np.asarray(frequency_hz, dtype=float))
-        return Look(frequencies, np.full(frequencies.shape, start_s), dwell_s, bandwidth_hz)
+        return Sweep(frequencies, np.full(frequencies.shape, start_s), dwell_s, bandwidth_hz)
 
 
 @dataclass(frozen=True)
 class Bursts:
+    """The timing of a signal that is on for a part of each period."""
+
     on_s: float
     period_s: float
     offset_s: float  # when one of them begins
@@ -51,12 +53,12 @@ class Bursts:
         next_one = np.clip(phase_s + dwell_s - self.period_s, 0, self.on_s)
         return np.asarray(np.maximum(this_one, next_one))
 
-    def weight(self, detector: Detector, start_s: Array, look: Look) -> Array:
-        seen_s = self.seen_s(start_s, look.dwell_s)
+    def weight(self, detector: Detector, start_s: Array, sweep: Sweep) -> Array:
+        seen_s = self.seen_s(start_s, sweep.dwell_s)
         if detector == "peak":
             return (seen_s > 0).astype(float)
-        share = np.minimum(seen_s / min(self.on_s, look.dwell_s, _METER_RISE_S), 1.0)
-        return share * burst_weight(detector, self.on_s, self.period_s, look.bandwidth_hz)
+        share = np.minimum(seen_s / min(self.on_s, sweep.dwell_s, _METER_RISE_S), 1.0)
+        return share * burst_weight(detector, self.on_s, self.period_s, sweep.bandwidth_hz)
 
 
 @dataclass(frozen=True)
@@ -79,27 +81,29 @@ class Drift:
 
 @dataclass(frozen=True)
 class Sines:
+    """One or more sines, which may drift or come in bursts."""
+
     frequency_hz: Array
     level_db: Array  # r.m.s.
     drift: Drift | None = None
     bursts: Bursts | None = None
 
-    def volts(self, look: Look, gain: Gain, detectors: tuple[Detector, ...]) -> dict[Detector, Array]:
-        """Microvolts at each frequency of the look."""
-        sine, point = self.pairs_in_reach(look)
+    def volts(self, sweep: Sweep, gain: Gain, detectors: tuple[Detector, ...]) -> dict[Detector, Array]:
+        """Microvolts at each frequency of the sweep."""
+        sine, point = self.pairs_in_reach(sweep)
         if not len(sine):
-            return dict.fromkeys(detectors, np.zeros(look.frequency_hz.shape))
-        start_s, tuned_hz, own_hz = look.start_s[point], look.frequency_hz[point], self.frequency_hz[sine]
-        lowest, highest = self.drift.span(start_s, look.dwell_s) if self.drift else (1.0, 1.0)
+            return dict.fromkeys(detectors, np.zeros(sweep.frequency_hz.shape))
+        start_s, tuned_hz, own_hz = sweep.start_s[point], sweep.frequency_hz[point], self.frequency_hz[sine]
+        lowest, highest = self.drift.span(start_s, sweep.dwell_s) if self.drift else (1.0, 1.0)
         offset_hz = tuned_hz - np.clip(tuned_hz, own_hz * lowest, own_hz * highest)
-        level_db = self.level_db[sine] + _highest_gain(gain, own_hz, start_s, look.dwell_s)
-        passed = 10 ** (level_db / 20) * 2 ** -((2 * offset_hz / look.bandwidth_hz) ** 2)
+        level_db = self.level_db[sine] + _highest_gain(gain, own_hz, start_s, sweep.dwell_s)
+        passed = 10 ** (level_db / 20) * 2 ** -((2 * offset_hz / sweep.bandwidth_hz) ** 2)
         readings: dict[Detector, Array] = {}
         for detector in detectors:
-            weighted = passed * self.bursts.weight(detector, start_s, look) if self.bursts else passed
+            weighted = passed * self.bursts.weight(detector, start_s, sweep) if self.bursts else passed
             # Beating sines add in full at their crests, and by power on average.
             power = 1 if detector in ("peak", "qp") else 2
-            total = np.bincount(point, weighted**power, len(look.frequency_hz))
+            total = np.bincount(point, weighted**power, len(sweep.frequency_hz))
             readings[detector] = np.asarray(total if power == 1 else np.sqrt(total), float)
         return readings
 
@@ -108,12 +112,11 @@ class Sines:
         level_db = self.level_db + gain(self.frequency_hz, np.full(self.frequency_hz.shape, time_s))
         return float(np.sqrt(np.sum(10 ** (level_db / 10))))
 
-    def pairs_in_reach(self, look: Look) -> tuple["np.ndarray", "np.ndarray"]:
-        reach_hz = _FILTER_REACH * look.bandwidth_hz + self.frequency_hz * (
-            self.drift.fraction if self.drift else 0
-        )
-        first = np.searchsorted(look.frequency_hz, self.frequency_hz - reach_hz)
-        counts = np.searchsorted(look.frequency_hz, self.frequency_hz + reach_hz) - first
+    def pairs_in_reach(self, sweep: Sweep) -> tuple[np.ndarray, np.ndarray]:
+        drift_hz = self.frequency_hz * (self.drift.fraction if self.drift else 0)
+        reach_hz = _FILTER_REACH * sweep.bandwidth_hz + drift_hz
+        first = np.searchsorted(sweep.frequency_hz, self.frequency_hz - reach_hz)
+        counts = np.searchsorted(sweep.frequency_hz, self.frequency_hz + reach_hz) - first
         sine = np.repeat(np.arange(len(counts)), counts)
         return sine, np.arange(len(sine)) + np.repeat(first - (np.cumsum(counts) - counts), counts)
 
@@ -133,16 +136,13 @@ class Pulses:
         ratio = np.maximum(frequency_hz, 1.0) / self.centre_hz
         return np.asarray(self.level_db - 10 * np.log10(1 + (self.quality * (ratio - 1 / ratio)) ** 2))
 
-    def volts(self, look: Look, gain: Gain, detectors: tuple[Detector, ...]) -> dict[Detector, Array]:
-        level_db = self.spectrum_db(look.frequency_hz) + _highest_gain(
-            gain, look.frequency_hz, look.start_s, look.dwell_s
-        )
-        peak = np.exp(level_db * (np.log(10) / 20)) * (look.bandwidth_hz / self.bandwidth_hz)
-        if look.dwell_s < 1 / self.rate_hz:
-            peak *= (self.offset_s - look.start_s) % (1 / self.rate_hz) <= look.dwell_s
-        return {
-            detector: peak * pulse_weight(detector, self.rate_hz, look.bandwidth_hz) for detector in detectors
-        }
+    def volts(self, sweep: Sweep, gain: Gain, detectors: tuple[Detector, ...]) -> dict[Detector, Array]:
+        gain_db = _highest_gain(gain, sweep.frequency_hz, sweep.start_s, sweep.dwell_s)
+        level_db = self.spectrum_db(sweep.frequency_hz) + gain_db
+        peak = np.exp(level_db * (np.log(10) / 20)) * (sweep.bandwidth_hz / self.bandwidth_hz)
+        if sweep.dwell_s < 1 / self.rate_hz:
+            peak *= (self.offset_s - sweep.start_s) % (1 / self.rate_hz) <= sweep.dwell_s
+        return {one: peak * pulse_weight(one, self.rate_hz, sweep.bandwidth_hz) for one in detectors}
 
     def crest_volts(self, gain: Gain, time_s: float) -> float:
         # The preselector lets in some thirty bandwidths of a pulse's spectrum.

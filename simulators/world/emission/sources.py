@@ -15,7 +15,7 @@ _MOST_HARMONICS = 2000
 
 
 class Source(Schema):
-    """`level` is a peak reading in the dB unit of the port: of a tone, of the fundamental, or at the resonance."""
+    """A source of emission. `level` is the peak reading of its tone, fundamental or resonance, in the port's unit."""
 
     kind: Literal["tone", "harmonics", "pulses"] = "tone"
     frequency: Annotated[Hertz, Field(gt=0)]
@@ -46,10 +46,8 @@ class Source(Schema):
     def signal(self, random: np.random.Generator) -> Signal:
         """`random` places it in time."""
         if self.kind == "pulses":
-            bandwidth_hz = standard_bandwidth_hz(self.frequency)
-            return Pulses(
-                self.rate, random.random() / self.rate, self.frequency, self.q, self.level, bandwidth_hz
-            )
+            offset_s, bandwidth_hz = random.random() / self.rate, standard_bandwidth_hz(self.frequency)
+            return Pulses(self.rate, offset_s, self.frequency, self.q, self.level, bandwidth_hz)
         order = np.arange(1.0, (_MOST_HARMONICS if self.kind == "harmonics" else 1) + 1)
         level_db = self.level + self.slope * np.log10(order) + np.where(order % 2, 0, self.even)
         drift = Drift(self.drift / self.frequency, self.drift_period, random.random() * self.drift_period)

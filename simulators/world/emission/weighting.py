@@ -22,41 +22,16 @@ class _Band:
     discharge_s: float
     meter_s: float
     rms_corner_hz: float
-    quasi_peak_curve: tuple[tuple[float, float], ...]  # pulses per second, and dB under the peak
+    quasi_peak_curve: dict[float, float]  # dB under the peak, by pulses per second
 
 
-_BAND_A = _Band(
-    0.045,
-    0.5,
-    0.16,
-    10,
-    ((0.3, 24.7), (1, 22.9), (2, 19.4), (5, 13.7), (10, 10), (25, 6), (60, 3.2), (100, 2), (200, 0)),
-)
-_BAND_B = _Band(
-    0.001,
-    0.16,
-    0.16,
-    10,
-    ((0.3, 30.2), (1, 30), (2, 27.6), (10, 17.1), (20, 13.1), (100, 6.5), (1e3, 2), (9e3, 0)),
-)
-_BANDS_C_D = _Band(
-    0.001,
-    0.55,
-    0.1,
-    100,
-    (
-        (0.3, 44.2),
-        (1, 42.3),
-        (2, 38.6),
-        (10, 26.4),
-        (20, 21.4),
-        (100, 11.9),
-        (1e3, 4.3),
-        (1e4, 1.2),
-        (12e4, 0),
-    ),
-)
-_BAND_E = _Band(0.001, 0.55, 0.1, 1000, _BANDS_C_D.quasi_peak_curve)
+_CURVE_A = {0.3: 24.7, 1: 22.9, 2: 19.4, 5: 13.7, 10: 10, 25: 6, 60: 3.2, 100: 2, 200: 0}
+_CURVE_B = {0.3: 30.2, 1: 30, 2: 27.6, 10: 17.1, 20: 13.1, 100: 6.5, 1e3: 2, 9e3: 0}
+_CURVE_C_D = {0.3: 44.2, 1: 42.3, 2: 38.6, 10: 26.4, 20: 21.4, 100: 11.9, 1e3: 4.3, 1e4: 1.2, 12e4: 0}
+_BAND_A = _Band(0.045, 0.5, 0.16, 10, _CURVE_A)
+_BAND_B = _Band(0.001, 0.16, 0.16, 10, _CURVE_B)
+_BANDS_C_D = _Band(0.001, 0.55, 0.1, 100, _CURVE_C_D)
+_BAND_E = _Band(0.001, 0.55, 0.1, 1000, _CURVE_C_D)
 
 
 def _band(bandwidth_hz: float) -> _Band:
@@ -66,15 +41,9 @@ def _band(bandwidth_hz: float) -> _Band:
 
 
 def standard_bandwidth_hz(frequency_hz: float) -> float:
-    return (
-        200
-        if frequency_hz < 150e3
-        else 9e3
-        if frequency_hz <= 30e6
-        else 120e3
-        if frequency_hz <= 1e9
-        else 1e6
-    )
+    if frequency_hz < 150e3:
+        return 200
+    return 9e3 if frequency_hz <= 30e6 else 120e3 if frequency_hz <= 1e9 else 1e6
 
 
 def pulse_weight(detector: Detector, rate_hz: float, bandwidth_hz: float) -> float:
@@ -83,7 +52,7 @@ def pulse_weight(detector: Detector, rate_hz: float, bandwidth_hz: float) -> flo
     if detector == "peak":
         return 1.0
     if detector == "qp":
-        rates, under_peak_db = zip(*band.quasi_peak_curve, strict=True)
+        rates, under_peak_db = zip(*band.quasi_peak_curve.items(), strict=True)
         return float(10 ** (-np.interp(math.log(rate_hz), np.log(rates), under_peak_db) / 20))
     # The meter answers one lone pulse as it would a steady train at this rate.
     lone_rate_hz = 1 / (math.e * band.meter_s)
@@ -107,9 +76,8 @@ def burst_weight(detector: Detector, on_s: float, period_s: float, bandwidth_hz:
         charged, kept = math.exp(-on_s / band.charge_s), math.exp(-(period_s - on_s) / band.discharge_s)
         top = (1 - charged) / (1 - charged * kept)
         rising = 1 - (1 - top * kept) * np.exp(-time_s / band.charge_s)
-        drive = np.where(
-            time_s < on_s, rising, top * np.exp(-np.maximum(time_s - on_s, 0) / band.discharge_s)
-        )
+        falling = top * np.exp(-np.maximum(time_s - on_s, 0) / band.discharge_s)
+        drive = np.where(time_s < on_s, rising, falling)
     angular = 2j * np.pi * np.fft.rfftfreq(len(time_s), period_s / len(time_s))
     if detector == "rms_av":
         window = np.sinc(angular.imag / (2 * np.pi * band.rms_corner_hz))

@@ -1,4 +1,4 @@
-"""The calibrations that a simulated lab comes with: what faultless instruments would have read in its world."""
+"""The calibrations that a simulated lab comes with. They hold what faultless instruments would have read."""
 
 import numpy as np
 
@@ -15,7 +15,7 @@ _MOST_COMPRESSION_DB = 6.0
 
 
 def calibration_of(bench: BenchFile, path: RfPath, polarisation: str, physics: Physics) -> Calibration:
-    """It is judged like any other, so a bad field or a saturated amplifier in the scene fails it."""
+    """The path's calibration. It is judged as usual, so a bad field or a saturated amplifier fails it."""
     calibration = begin_calibration(bench, path, polarisation, simulated=True, method="constant-power")
     frequency_hz = np.array(calibration.frequency_hz)
     gain_db, coupling_db = physics.gain_db(frequency_hz), physics.coupling_db(frequency_hz, polarisation)
@@ -27,9 +27,8 @@ def calibration_of(bench: BenchFile, path: RfPath, polarisation: str, physics: P
         drive_dbm = np.minimum(ceiling_dbm - 5 * np.log10(room) - gain_db, top_dbm)
         return drive_dbm, compressed_dbm(drive_dbm + gain_db, physics.saturation_dbm)
 
-    drive_dbm, forward_dbm = driven_to(
-        20 * np.log10(calibration.level) + calibration.headroom_db - coupling_db
-    )
+    level_db = 20 * np.log10(calibration.level) + calibration.headroom_db
+    drive_dbm, forward_dbm = driven_to(level_db - coupling_db)
     levels = 10 ** ((forward_dbm + coupling_db + physics.points_db(frequency_hz, polarisation).T) / 20)
     powers = {"drive_dbm": _listed(drive_dbm), "forward_dbm": _listed(forward_dbm)}
     points = [Point(**powers, level=np.maximum(level.round(6), 1e-6).tolist()) for level in levels]

@@ -1,4 +1,4 @@
-"""One path's amplifier, load and field. Each function takes a frequency or an array of them."""
+"""The frequency response of an RF immunity path."""
 
 import math
 
@@ -22,11 +22,12 @@ _CLAMP_CORNER_HZ = 500e3
 def compressed_dbm(linear_dbm: ArrayLike, saturation_dbm: float) -> Array:
     """Rapp's model of a solid-state amplifier."""
     over_db = np.minimum(np.asarray(linear_dbm) - saturation_dbm, 100)
-    output: Array = saturation_dbm + over_db - 5 * np.log10(1 + 10 ** (over_db / 5))
-    return output
+    return np.asarray(saturation_dbm + over_db - 5 * np.log10(1 + 10 ** (over_db / 5)))
 
 
 class Physics:
+    """One path's amplifier, load and field. Each method takes a frequency or an array of them."""
+
     def __init__(self, world: World, path: RfPath, scene: RfScene) -> None:
         self._path, self._scene = path, scene
         self.rating = rating_of(world.bench, path)
@@ -44,8 +45,7 @@ class Physics:
         frequencies = np.asarray(frequency_hz, float)
         bands = [(self.rating and self.rating.band_of(f)) or 0 for f in frequencies.flat]
         steps_db = self._band_steps_db[bands].reshape(frequencies.shape)
-        gain: Array = self._rated_dbm + 1 + steps_db + self._ripple(frequencies, 14, 0)
-        return gain
+        return np.asarray(self._rated_dbm + 1 + steps_db + self._ripple(frequencies, 14, 0))
 
     def return_loss_db(self, frequency_hz: ArrayLike) -> Array:
         worst = max((self._scene.vswr - 1) / (self._scene.vswr + 1), 1e-3)
@@ -56,8 +56,7 @@ class Physics:
         frequencies = np.asarray(frequency_hz, float)
         mismatch_db = 10 * np.log10(1 - 10 ** (-self.return_loss_db(frequencies) / 10))
         ripple_db = 1.5 * self._ripple(frequencies, 9, 2 if polarisation == "horizontal" else 3)
-        coupling: Array = self._ideal_db(frequencies) + mismatch_db + ripple_db - 30
-        return coupling
+        return np.asarray(self._ideal_db(frequencies) + mismatch_db + ripple_db - 30)
 
     def points_db(self, frequency_hz: ArrayLike, polarisation: str) -> Array:
         """Each point of the area over the weakest that is no hole. The points are the last axis."""
@@ -80,5 +79,4 @@ class Physics:
         return clamp_db if kind == "bci" else field_db
 
     def _ripple(self, frequency_hz: ArrayLike, rate: float, number: int) -> Array:
-        ripple: Array = np.sin(rate * np.log(frequency_hz) + self._phases[number])
-        return ripple
+        return np.asarray(np.sin(rate * np.log(frequency_hz) + self._phases[number]))

@@ -1,4 +1,4 @@
-"""Where a generator's power goes: through which path, to which sensors, and to the EUT."""
+"""The flow of RF power in the simulated world."""
 
 import math
 from collections import deque
@@ -37,6 +37,8 @@ _DBM_TO_DBUV = 106.99
 
 @dataclass(frozen=True)
 class Carrier:
+    """The output of a signal generator."""
+
     frequency_hz: float
     level_dbm: float
     envelope: Envelope
@@ -44,6 +46,8 @@ class Carrier:
 
 @dataclass
 class AmplifierState:
+    """The state of a remotely controlled amplifier."""
+
     is_operating: bool = False
     band: int = 1
     has_tripped: bool = False
@@ -51,7 +55,7 @@ class AmplifierState:
 
 @dataclass(frozen=True, slots=True)
 class Delivery:
-    """The truth. `level` is the carrier's, or for vehicles and aircraft the crest's, as their tables mean it."""
+    """An exposure as it really reached the EUT. `level` is the carrier's, or for vehicles and aircraft the crest's."""
 
     at_s: float
     path: str
@@ -71,6 +75,8 @@ class _Response:
 
 
 class RfPower(Part):
+    """The RF paths, which carry each generator's power to the sensors, the probe and the EUT."""
+
     section = "rf"
     Scene = RfScene  # type: ignore[assignment]
 
@@ -89,7 +95,7 @@ class RfPower(Part):
         self._sizes_db: dict[str, float] = {}
         self._first_on_s = math.inf
         self._eut = world.part(SimulatedEut)
-        self._eut.follow(self.catch_up)
+        self._eut.add_source(self.catch_up)
         self.physics = lru_cache(None)(lambda name: Physics(world, self._path(name), scene))
         self._response = lru_cache(4096)(self._work_out)
 
@@ -113,7 +119,7 @@ class RfPower(Part):
         self.refresh()
 
     def happen(self, mishap: Mishap) -> None:
-        """At once. Tests call it; a scene's mishaps come here when their time has come."""
+        """Applies a mishap at once. Tests call it, and so does `catch_up` when a scene's mishap is due."""
         with self.world.lock:
             self._sizes_db[mishap.kind] = mishap.size
             self.interlock_is_open |= mishap.kind == "interlock"
@@ -203,9 +209,8 @@ class RfPower(Part):
         return -math.inf if math.isnan(response.taps_db[tap]) else reading - response.taps_db[tap]
 
     def _level_db(self, path: RfPath, carrier: Carrier, forward_dbm: float) -> float:
-        return (
-            forward_dbm + self._at(path, carrier).coupling_db - (60 if "open-load" in self._sizes_db else 0)
-        )
+        open_load_db = 60 if "open-load" in self._sizes_db else 0
+        return forward_dbm + self._at(path, carrier).coupling_db - open_load_db
 
     def _output_dbm(self, path: RfPath, linear_dbm: Any) -> Any:
         saturation_dbm = self.physics(path.name).saturation_dbm - self._sizes_db.get("compression", 0.0)
@@ -215,9 +220,8 @@ class RfPower(Part):
         envelope = carrier.envelope
         if envelope.kind != "am":
             return float(self._output_dbm(path, linear_dbm)) + envelope.average_db
-        cycle_dbm = self._output_dbm(
-            path, linear_dbm + 20 * np.log10(1 + envelope.depth_percent / 100 * _SINE)
-        )
+        swing_db = 20 * np.log10(1 + envelope.depth_percent / 100 * _SINE)
+        cycle_dbm = self._output_dbm(path, linear_dbm + swing_db)
         return 10 * math.log10(np.mean(10 ** (cycle_dbm / 10)))
 
     def _wired(self, generator: str, carrier: Carrier) -> RfPath | None:
@@ -238,10 +242,8 @@ class RfPower(Part):
         return None
 
     def _amplifies(self, path: RfPath, frequency_hz: float) -> bool:
-        name, rating = (
-            self.world.bench.instrument_for("amplifier", path) or "",
-            self.physics(path.name).rating,
-        )
+        name = self.world.bench.instrument_for("amplifier", path) or ""
+        rating = self.physics(path.name).rating
         band = rating.band_of(frequency_hz) if rating else None
         if state := self.amplifiers.get(name):
             return state.is_operating and state.band == band
@@ -259,9 +261,8 @@ class RfPower(Part):
         return _FACES[round(motor.position / 90) % 4] if motor and face == "front" else face
 
     def _motor(self, path: RfPath, role: str) -> Any:
-        return (
-            self.world.part(Motion).motors.get(path.instruments[role]) if role in path.instruments else None
-        )
+        name = path.instruments.get(role)
+        return None if name is None else self.world.part(Motion).motors.get(name)
 
     def _at(self, path: RfPath, carrier: Carrier) -> _Response:
         return self._response(path.name, carrier.frequency_hz, self._polarisation(path))

@@ -17,6 +17,8 @@ class Mishap(Schema):
 
 
 class RfScene(Schema):
+    """The properties and faults of the simulated RF paths."""
+
     saturation: Annotated[Watts, Field(gt=0)] | None = None  # of every amplifier; else 3 dB over its rating
     spread: Annotated[Decibels, Field(ge=0, le=40)] = 4.5  # of the field over a uniform area
     holes: int = Field(2, ge=0, le=99)  # points of that area where the field is 12 dB down

@@ -1,4 +1,4 @@
-"""Names what a disturbed supply is to the EUT, from its phasors and waveform alone."""
+"""Classifies a disturbed supply as dips, variations, harmonics and so on, from its phasors and waveform."""
 
 import cmath
 import math

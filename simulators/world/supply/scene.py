@@ -1,4 +1,4 @@
-"""The `[supply]` table of a scene: the EUT as a load, and what may be wrong with the sources."""
+"""The scene file's `[supply]` table."""
 
 from typing import Annotated
 
@@ -10,6 +10,8 @@ from ..world import Part
 
 
 class SupplyBench(Part):
+    """The EUT as a load, and the faults of the sources."""
+
     section = "supply"
 
     class Scene(Schema):
