@@ -1,4 +1,4 @@
-"""Runs a session's plan on a bench, and keeps the record."""
+"""The runner carries out a session's plan on a bench, and keeps the record."""
 
 from emclab.runner.resuming import resume
 from emclab.runner.runner import ActiveRun

@@ -1,4 +1,4 @@
-"""What a run's results rest on. `resume` refuses to add to them if any of it has changed."""
+"""A run's fingerprint is a digest of each of its inputs. `resume` refuses to go on if any has changed."""
 
 import hashlib
 import json
@@ -23,57 +23,52 @@ from emclab.runner.work import Work, path_corrections
 _PUT_IT_BACK = "Put it back, or start a new run."
 
 
-def basis_of(work: Work) -> dict[str, str]:
-    """A digest for each thing, under the words that name it. They are of what was loaded, whatever its file."""
+def fingerprint_of(work: Work) -> dict[str, str]:
+    """A digest of each input, under the words that name it. It is of the loaded values, not of their file."""
     session = work.session
-    basis = {
+    inputs = {
         "the list of tests": [job.test.id for job in work.jobs],
         "the session": [session.eut, session.facts, session.ports, session.supply, session.simulation],
-        # A script may have had to repair its function, which cannot be compared anyway.
+        # A script's function is left out: it cannot be compared, and it may have needed a repair.
         "the list of monitors": [
             None if any(map(callable, one.values())) else one for one in session.monitors
         ],
         "the list of the bench's equipment": [list(work.bench_file.instruments), list(work.bench_file.paths)],
     }
     for job in work.jobs:
-        basis[f"the plan for {job.test.id}"] = [job.test.to_json(), job.sequence and job.sequence.settings]
+        inputs[f"the plan for {job.test.id}"] = [job.test.to_json(), job.sequence and job.sequence.settings]
         for path in job.needs.paths:
-            files = [entry.load() for entry in path_corrections(path) if entry.file]
-            tables = [
-                (one.unit, one.frequency_hz, one.value_db) for one in [*path.loaded_corrections, *files]
-            ]
-            basis[f"the path {path.name}, or a correction of it,"] = [_without_file(path), tables]
+            loaded = [*path.loaded_corrections, *(one.load() for one in path_corrections(path) if one.file)]
+            tables = [(one.unit, one.frequency_hz, one.value_db) for one in loaded]
+            inputs[f"the path {path.name}, or a correction of it,"] = [_without_file(path), tables]
         for name in job.needs.instruments:
-            basis[f"the instrument {name}"] = [_comparable_entry(work.bench_file, name)]
-    return {what: _digest(snapshot(value, with_folders=False)) for what, value in basis.items()}
+            inputs[f"the instrument {name}"] = [_comparable_entry(work.bench_file, name)]
+    return {what: _digest(snapshot(value, with_folders=False)) for what, value in inputs.items()}
 
 
 def refuse_changed_files(earlier: Run, replaced: Iterable[str] = ()) -> None:
     for used in earlier.inputs:
         file = Path(used.path)
-        if used.purpose == attachments.PURPOSE or used.path in replaced:  # no result depends on the first
+        if used.purpose == attachments.PURPOSE or used.path in replaced:  # attachments change no result
             continue
         if not file.is_file():
-            raise InputError(
-                f"this {used.purpose} file has gone since the run began", file=file, remedy=_PUT_IT_BACK
-            )
+            raise _changed(f"this {used.purpose} file", file, "gone")
         if file_checksum(file) != used.sha256 and not _is_served_again(file, used.content):
-            cause = f"this {used.purpose} file has changed since the run began"
-            raise InputError(cause, file=file, remedy=_PUT_IT_BACK)
+            raise _changed(f"this {used.purpose} file", file)
+
+
+def refuse_other_release(earlier: Run) -> None:
+    if (then := earlier.facts["emclab"]) != version("emclab"):
+        cause = f"the run was begun with emclab {then}, and this is {version('emclab')}"
+        remedy = "Resume it with that release, or start a new run."
+        raise InputError(cause, file=earlier.folder, remedy=remedy)
 
 
 def refuse_changed_work(earlier: Run, work: Work) -> None:
-    if (then := earlier.facts["emclab"]) != version("emclab"):
-        cause = f"the run was begun with emclab {then}, and this is {version('emclab')}"
-        raise InputError(
-            cause, file=earlier.folder, remedy="Resume it with that release, or start a new run."
-        )
-    now, before = basis_of(work), earlier.facts["basis"]
+    now, before = fingerprint_of(work), earlier.facts["basis"]
     for what in before | now:
         if now.get(what) != before.get(what):
-            raise InputError(
-                f"{what} has changed since the run began", file=earlier.folder, remedy=_PUT_IT_BACK
-            )
+            raise _changed(what, earlier.folder)
 
 
 def refuse_other_instruments(before: Iterable[Equipment], now: Iterable[Equipment]) -> None:
@@ -87,7 +82,7 @@ def refuse_other_instruments(before: Iterable[Equipment], now: Iterable[Equipmen
 
 
 def calibration_digests(bench: Bench, paths: Iterable[SignalPath]) -> dict[str, str]:
-    """By path. A simulated lab is calibrated afresh at each start, so there the dates do not count."""
+    """A digest for each RF path. A simulated lab is calibrated at each start, so its dates do not count."""
     store = CalibrationStore.of(bench)
     dates = {"measured", "checked"} if store.simulated else set()
     digests = {}
@@ -95,7 +90,7 @@ def calibration_digests(bench: Bench, paths: Iterable[SignalPath]) -> dict[str, 
         if isinstance(path, RfPath):
             try:
                 stored = [one for way in path.polarisations for _, one in store.stored(path, way)]
-            except InputError as error:  # which the test that needs it reports
+            except InputError as error:  # the test that needs the calibration reports this
                 digests[path.name] = _digest(error.cause)
             else:
                 digests[path.name] = _digest([one.model_dump_json(exclude=dates) for one in stored])
@@ -103,12 +98,14 @@ def calibration_digests(bench: Bench, paths: Iterable[SignalPath]) -> dict[str, 
 
 
 def refuse_other_calibrations(before: Mapping[str, str], now: Mapping[str, str], used: set[str]) -> None:
-    """A path that nothing was measured on may have been calibrated since: that is how to get on with it."""
+    """Only the `used` paths count: the user may have had to calibrate another one in order to go on."""
     for name in sorted(used & before.keys() & now.keys()):
         if before[name] != now[name]:
-            raise InputError(
-                f"the calibration of {name} has changed since the run began", remedy=_PUT_IT_BACK
-            )
+            raise _changed(f"the calibration of {name}")
+
+
+def _changed(what: str, file: Path | None = None, how: str = "changed") -> InputError:
+    return InputError(f"{what} has {how} since the run began", file=file, remedy=_PUT_IT_BACK)
 
 
 def _is_served_again(file: Path, before: bytes | None) -> bool:

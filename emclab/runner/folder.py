@@ -1,4 +1,4 @@
-"""A run's folder: new, with room for the record, and worked on by one process at a time."""
+"""This module makes a run's folder, checks its free space, and locks it for one process at a time."""
 
 import re
 import shutil
@@ -16,6 +16,7 @@ _MEGABYTE = 1_000_000
 _ROOM_BYTES = 20 * _MEGABYTE  # for the inputs and the report
 _ROOM_FOR_A_TEST_BYTES = 5 * _MEGABYTE
 _RUNS = Path("runs")
+_NOT_IN_A_NAME = re.compile(r"[^0-9A-Za-z\uac00-\ud7a3]+")  # the last range is Hangul
 
 
 def refuse_used_folder(folder: Path) -> None:
@@ -40,7 +41,7 @@ def new_folder(out: Path | None, eut_name: str) -> Path:
     if out is not None:
         out.mkdir(parents=True, exist_ok=True)
         return out
-    name = f"{datetime.now():%Y%m%d-%H%M%S}-{re.sub(r'[^0-9A-Za-z가-힣]+', '-', eut_name)[:40]}".rstrip("-")
+    name = f"{datetime.now():%Y%m%d-%H%M%S}-{_NOT_IN_A_NAME.sub('-', eut_name)[:40]}".rstrip("-")
     _RUNS.mkdir(exist_ok=True)
     for number in count(1):
         folder = _RUNS / (name if number == 1 else f"{name}-{number}")

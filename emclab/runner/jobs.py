@@ -1,4 +1,4 @@
-"""A plan's tests, each with its sequence and what it needs of the bench."""
+"""This module turns a plan into jobs for the runner."""
 
 from dataclasses import dataclass
 
@@ -12,6 +12,8 @@ from emclab.text import Text, tr
 
 @dataclass(frozen=True)
 class Job:
+    """A job is a planned test with its sequence and the equipment that it needs."""
+
     test: PlannedTest
     sequence: Sequence | None
     needs: Needs
@@ -22,10 +24,9 @@ class Job:
         if self.test.blocked:
             return self.test.blocked
         if self.sequence is None:
-            method = self.test.method
             return tr(
                 "there is no sequence for the method {method}",
-                method=method,
+                method=self.test.method,
                 ko="시험방법 {method}의 절차가 없음",
             )
         return Text.join(self.needs.lacking) or None

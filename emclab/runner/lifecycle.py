@@ -1,4 +1,4 @@
-"""One sitting of a run, first or resumed: the order in which bench and record are opened and let go."""
+"""This module opens and closes the bench and the record of a run in a safe order."""
 
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
@@ -20,7 +20,9 @@ from emclab.sequence_api import Listener
 
 
 @dataclass(frozen=True)
-class Sitting:
+class RunLifecycle:
+    """A RunLifecycle holds the options of one start or resume of a run, and opens the run with them."""
+
     work: Work
     setup: dict[str, str]  # what is known to be wired up
     simulate: bool
@@ -33,8 +35,8 @@ class Sitting:
     open_already: Bench | None = None
 
     @contextmanager
-    def held(self, get_record: Callable[[Bench, ExitStack], Path]) -> Iterator[ActiveRun]:
-        """`get_record` gives the record's file, and leaves its claim to the folder on that stack."""
+    def opened(self, get_record: Callable[[Bench, ExitStack], Path]) -> Iterator[ActiveRun]:
+        """`get_record` returns the record's file, and puts its lock on the folder onto the stack that it is given."""
         with ExitStack() as after_bench:  # outputs go off before anything is written
             writer = None
             try:
@@ -43,7 +45,7 @@ class Sitting:
                     file = get_record(bench, after_bench)
                     writer = RecordWriter(file, survive_power_cut=not bench.simulation)
                     after_bench.callback(writer.close)
-                    self._join(bench, writer, before_bench, after_bench)
+                    self._connect(bench, writer, before_bench, after_bench)
                     active = ActiveRun(self.work.jobs, bench, writer, self.listener, self.repeat_pulses)
                     self.listener.run_started(bench, file.parent)
                     active.prepare(self.allow_expired)
@@ -56,7 +58,7 @@ class Sitting:
 
     def _bench(self) -> AbstractContextManager[Bench]:
         if self.open_already:
-            return _borrowed(self.open_already)
+            return _left_open(self.open_already)
         session = self.work.session
         return open_bench(
             self.work.bench_file, simulate=self.simulate, operator=Operator() if self.unattended else self.operator,
@@ -68,28 +70,27 @@ class Sitting:
         setup = bench.operator.setup = self.setup | (bench.operator.setup if self.open_already else {})
         if bench.simulation:
             bench.simulation.world.setup.update(setup)
-        names = [name for job in self.work.jobs if not job.obstacle for name in job.needs.instruments]
-        for name in names:
+        for name in (name for job in self.work.jobs if not job.obstacle for name in job.needs.instruments):
             bench.require_address(name)  # before any folder is made
         bench.clock.check()
 
-    def _join(
+    def _connect(
         self, bench: Bench, writer: RecordWriter, before_bench: ExitStack, after_bench: ExitStack
     ) -> None:
         operator = bench.operator
 
-        def lend(owner: object, name: str, value: object, stack: ExitStack = before_bench) -> None:
+        def set_for_run(owner: object, name: str, value: object, stack: ExitStack = before_bench) -> None:
             stack.callback(setattr, owner, name, getattr(owner, name))
             setattr(owner, name, value)
 
-        lend(operator, "on_change", lambda setup: writer.set_facts(setup=setup))
-        lend(operator, "before_asking", self.listener.pause)
-        lend(bench, "calibration_folder", bench.calibration_folder, after_bench)
+        set_for_run(operator, "on_change", lambda setup: writer.set_facts(setup=setup))
+        set_for_run(operator, "before_asking", self.listener.pause)
+        set_for_run(bench, "calibration_folder", bench.calibration_folder, after_bench)
         if self.open_already and self.unattended:
-            lend(operator, "is_present", False)
+            set_for_run(operator, "is_present", False)
         if self.log_traffic:
             log = TrafficLog(writer.file.with_name("traffic.log"), bench.clock)
-            lend(bench, "log", after_bench.enter_context(closing(log)), after_bench)
+            set_for_run(bench, "log", after_bench.enter_context(closing(log)), after_bench)
         if guard := bench.guard:
             guard.report_to(writer.file)
             after_bench.callback(guard.report_to, None)
@@ -98,7 +99,7 @@ class Sitting:
 
 
 @contextmanager
-def _borrowed(bench: Bench) -> Iterator[Bench]:
+def _left_open(bench: Bench) -> Iterator[Bench]:
     bench.make_safe()
     try:
         yield bench

@@ -1,4 +1,4 @@
-"""Takes up a run that stopped."""
+"""This module resumes a run that stopped."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,10 +12,10 @@ from emclab.monitoring import MonitorLike, with_monitors
 from emclab.planner import make_plan
 from emclab.record import Run
 from emclab.roles.operator import Operator
-from emclab.runner.fingerprint import refuse_changed_files, refuse_changed_work
+from emclab.runner.fingerprint import refuse_changed_files, refuse_changed_work, refuse_other_release
 from emclab.runner.folder import claimed, require_room
 from emclab.runner.jobs import make_jobs
-from emclab.runner.lifecycle import Sitting
+from emclab.runner.lifecycle import RunLifecycle
 from emclab.runner.snapshot import NotKept, restore, snapshot
 from emclab.runner.work import Work, bench_file_of, session_of
 from emclab.sequence_api import Listener
@@ -43,24 +43,25 @@ def resume(
     if (earlier := Run(file)).is_finished:
         return earlier
     with claimed(file.parent):
-        earlier = Run(file)  # whoever had it until now may have got further
+        earlier = Run(file)  # the process that held the lock until now may have recorded more
+        refuse_other_release(earlier)  # first, since its record may name classes that have moved
         request = earlier.facts["request"]
         refuse_changed_files(earlier, [request["lab"]] if lab else [])
         work = _work_of(earlier, lab, monitors)
         refuse_changed_work(earlier, work)
         require_room(earlier.folder, sum(not test.is_finished for test in earlier.tests))
         unattended = request["unattended"] and not operator if unattended is None else unattended
-        sitting = Sitting(
+        lifecycle = RunLifecycle(
             work, _trusted_setup(earlier, work, unattended), request["simulate"], unattended, operator,
             listener or Listener(), log_traffic, allow_expired or request["allow_expired"], repeat_pulses,
         )  # fmt: skip
-        with sitting.held(lambda *_: file) as active:
+        with lifecycle.opened(lambda *_: file) as active:
             active.run_all()
     return Run(file)
 
 
-def remembered(work: Work, session: Session | Path | str, lab: BenchFile | Path | str) -> dict[str, Any]:
-    """What `resume` needs to make the same work again. A script's objects may differ from any file."""
+def stored_inputs(work: Work, session: Session | Path | str, lab: BenchFile | Path | str) -> dict[str, Any]:
+    """What `resume` needs to build the same work again. A script's objects may differ from any file."""
     return {
         "session": work.session.file and str(work.session.file.absolute()),
         "lab": str(work.bench_file.file.absolute()),
@@ -86,7 +87,7 @@ def _work_of(earlier: Run, lab: BenchFile | Path | str | None, monitors: Sequenc
 
 
 def _monitors(earlier: Run, session: Session, handed_in: Sequence[MonitorLike]) -> list[dict[str, Any]]:
-    """Tables come from the record. Functions cannot, so their places are filled from those handed in."""
+    """The record holds monitor tables but no functions, so functions are taken from those handed in."""
     given = with_monitors(replace(session, monitors=[]), handed_in).monitors
     functions = [table for table in given if any(map(callable, table.values()))]
     tables = []
@@ -112,6 +113,6 @@ def _as_now_served(bench: BenchFile) -> BenchFile:
 
 
 def _trusted_setup(earlier: Run, work: Work, unattended: bool) -> dict[str, str]:
-    """Somebody may have rewired the bench since. Whoever is there is asked about all but the session's own."""
+    """The bench may have been rewired since. So an operator is asked again for all but the session's wiring."""
     setup: dict[str, str] = earlier.facts["setup"]
     return {key: value for key, value in setup.items() if unattended or work.wiring.get(key) == value}

@@ -1,8 +1,9 @@
-"""Takes a bench through a run's tests, one at a time, and records how each ended."""
+"""This module runs the tests of a run one at a time, and records how each ended."""
 
 import traceback
 from contextlib import suppress
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 
 from emclab.bench import Bench, InterlockOpen, SignalPath
@@ -22,7 +23,7 @@ from emclab.verdict import Verdict
 
 
 class ActiveRun:
-    """A run whose bench is open. `start_run` gives one."""
+    """An ActiveRun is a run whose bench is open. `start_run` returns one."""
 
     def __init__(
         self, jobs: list[Job], bench: Bench, writer: RecordWriter, listener: Listener, repeat_pulses: bool
@@ -43,11 +44,10 @@ class ActiveRun:
         return Run(self._writer.file)
 
     def run_test(self, test_id: str) -> Outcome:
-        """A bench error leaves this test unfinished and the others free to run. What ends the run is raised."""
+        """Runs one test. A bench error leaves only this test unfinished; an error that ends the run is raised."""
         if test_id not in self._jobs:
-            raise InputError(
-                f"the run has no test '{test_id}'", remedy=f"Use one of: {', '.join(self._jobs)}."
-            )
+            remedy = f"Use one of: {', '.join(self._jobs)}."
+            raise InputError(f"the run has no test '{test_id}'", remedy=remedy)
         if test_id in self._finished:
             return self.record.test(test_id).outcome
         job = self._jobs[test_id]
@@ -56,27 +56,29 @@ class ActiveRun:
         self._writer.start_test(test_id)
         self.bench_errors.pop(test_id, None)
         try:
-            outcome, is_finished = self._safely(job)
+            try:
+                outcome, is_finished = self._outcome(job)
+            finally:  # however the test ends, outputs are off before anything is recorded or shown
+                self.bench.make_safe()
         except (UnsafeBench, RecordUnwritable, InterlockOpen):
             raise
         except Exception as error:
             self.bench.check()
             outcome, is_finished = self._bench_error(test_id, error), False
-        self._writer.end_test(
-            test_id, outcome, is_finished, bench_error=next(iter(self.bench_errors.values()), "")
-        )
+        first_error = next(iter(self.bench_errors.values()), "")
+        self._writer.end_test(test_id, outcome, is_finished, bench_error=first_error)
         self._finished |= {test_id} if is_finished else set()
         self._listener.test_ended(job.test, outcome)
         return outcome
 
     def run_all(self) -> None:
-        """Every test that is not finished, in the order of the plan."""
+        """Runs every test that is not finished, in the order of the plan."""
         for test_id in self._jobs:
             if test_id not in self._finished:
                 self.run_test(test_id)
 
     def prepare(self, allow_expired: bool) -> None:
-        """Before any output goes on: refuses a bench that is not fit to judge, or not the one that began."""
+        """Refuses an unfit bench, or another bench than the run began on. Call it before any output goes on."""
         bench, earlier = self.bench, self.record
         jobs = [job for job in self._jobs.values() if job.test.id not in self._finished and not job.obstacle]
         names = list(dict.fromkeys(name for job in jobs for name in job.needs.instruments))
@@ -84,11 +86,10 @@ class ActiveRun:
         overridden = check_bench(bench, names, paths, allow_expired=allow_expired)
         equipment = [item for item in equipment_used(bench, paths) if item.name in names or not item.driver]
         refuse_other_instruments(earlier.equipment, equipment)
+        each_once = {(item.name, item.role): item for item in earlier.equipment + equipment}
         self._writer.set_facts(
             calibrations=self._checked_calibrations(paths, earlier),
-            equipment=[
-                asdict(item) for item in {(i.name, i.role): i for i in earlier.equipment + equipment}.values()
-            ],
+            equipment=[asdict(item) for item in each_once.values()],
             simulated=earlier.simulated or bench.is_simulated,
             bench_error="",
         )
@@ -106,15 +107,8 @@ class ActiveRun:
         refuse_other_calibrations(before, now, {path.name for job in begun for path in job.needs.paths})
         return dict(before) | now
 
-    def _safely(self, job: Job) -> tuple[Outcome, bool]:
-        """However the test ends, outputs are off before anything is recorded or shown."""
-        try:
-            return self._outcome(job)
-        finally:
-            self.bench.make_safe()
-
     def _outcome(self, job: Job) -> tuple[Outcome, bool]:
-        """And whether the test is finished. If it is not, `resume` tries what is missing again."""
+        """The outcome, and whether the test is finished. If it is not, `resume` tries the missing steps."""
         if job.obstacle or job.sequence is None:
             return Outcome(Verdict.INCONCLUSIVE, job.obstacle or Text("")), True
         context = Context(
@@ -134,25 +128,23 @@ class ActiveRun:
         return replace(outcome, verdict=Verdict.INCONCLUSIVE, reason=Text.join([left_open, *own])), False
 
     def _require_closed_interlocks(self, job: Job, context: Context) -> None:
-        def check() -> None:
-            with_retries(
-                self.bench, lambda: check_interlocks(self.bench, job.needs.instruments), context.warn
-            )
-
+        check = partial(check_interlocks, self.bench, job.needs.instruments)
         try:
-            check()
-        except InterlockOpen as found:  # whoever changed the set-up may have left the door open
+            with_retries(self.bench, check, context.warn)
+        except InterlockOpen as error:  # whoever changed the set-up may have left the door open
             with suppress(NeedsOperator):
-                request = Text(str(found), f"인터록이 열려 있습니다. 닫은 뒤 계속하십시오. ({found})")
+                request = tr(
+                    "{open_interlock}",
+                    open_interlock=error,
+                    ko="인터록이 열려 있습니다. 닫은 뒤 계속하십시오. ({open_interlock})",
+                )
                 self.bench.operator.do(request, topic="close-interlock")
-            check()
+            with_retries(self.bench, check, context.warn)
 
     def _bench_error(self, test_id: str, error: Exception) -> Outcome:
         is_explained = isinstance(error, BenchError | InputError)
         message = self.bench_errors[test_id] = str(error) if is_explained else f"internal error: {error!r}"
         self._writer.add_event("error", message if is_explained else traceback.format_exc(), test_id)
         self.bench.disconnect()
-        return Outcome(
-            Verdict.INCONCLUSIVE,
-            tr("bench error: {message}", message=message, ko="시험 설비 오류: {message}"),
-        )
+        reason = tr("bench error: {message}", message=message, ko="시험 설비 오류: {message}")
+        return Outcome(Verdict.INCONCLUSIVE, reason)

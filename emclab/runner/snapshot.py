@@ -1,4 +1,4 @@
-"""A session or a bench file as JSON and back, so that a run that a script built from objects can be resumed.
+"""A snapshot is a session or a bench file as JSON. With it, a run that a script built can be resumed.
 
 Reading imports nothing and runs no code from the record: it only fills in classes that are loaded already.
 """
@@ -20,7 +20,7 @@ _DATACLASSES = (Session, Port, BenchFile, InstrumentEntry)
 
 
 class NotKept(Exception):
-    """The snapshot stands for something, such as a function, that JSON cannot hold."""
+    """The snapshot stands for something that JSON cannot hold, such as a function."""
 
 
 def snapshot(value: Any, *, with_folders: bool = True) -> Any:
@@ -43,13 +43,8 @@ def snapshot(value: Any, *, with_folders: bool = True) -> Any:
             values = {key: take(getattr(item, key)) for key in type(item).model_fields}
             return {"model": [_name(type(item)), values, sorted(item.model_fields_set)]}
         if isinstance(item, _DATACLASSES):
-            return {
-                "model": [
-                    _name(type(item)),
-                    {f.name: take(getattr(item, f.name)) for f in fields(item)},
-                    None,
-                ]
-            }
+            values = {field.name: take(getattr(item, field.name)) for field in fields(item)}
+            return {"model": [_name(type(item)), values, None]}
         return take(item.tolist()) if hasattr(item, "tolist") else {"object": type(item).__name__}
 
     return take(value)

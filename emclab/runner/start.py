@@ -1,4 +1,4 @@
-"""Starts a run in a new folder."""
+"""This module starts a run in a new folder."""
 
 import uuid
 from collections.abc import Iterator, Sequence
@@ -16,11 +16,11 @@ from emclab.record import Run
 from emclab.record.database import RECORD_NAME
 from emclab.record.writer import RecordWriter, timestamp
 from emclab.roles.operator import Operator
-from emclab.runner.fingerprint import basis_of
+from emclab.runner.fingerprint import fingerprint_of
 from emclab.runner.folder import claimed, new_folder, refuse_used_folder, require_room
 from emclab.runner.jobs import make_jobs
-from emclab.runner.lifecycle import Sitting
-from emclab.runner.resuming import remembered
+from emclab.runner.lifecycle import RunLifecycle
+from emclab.runner.resuming import stored_inputs
 from emclab.runner.runner import ActiveRun
 from emclab.runner.work import Work, bench_file_of, session_of
 from emclab.sequence_api import Listener
@@ -76,7 +76,7 @@ def start_run(
     request = {"simulate": simulate, "unattended": unattended, "only": only, "allow_expired": allow_expired}
     facts = _facts(work) | {
         "simulated": simulate or is_served(bench_file.file),
-        "request": request | remembered(work, session, lab),
+        "request": request | stored_inputs(work, session, lab),
     }
     if named_folder:
         refuse_used_folder(named_folder)
@@ -93,11 +93,11 @@ def start_run(
         )  # fmt: skip
         return folder / RECORD_NAME
 
-    sitting = Sitting(
+    lifecycle = RunLifecycle(
         work, work.wiring, simulate, unattended, operator, listener or Listener(), log_traffic, allow_expired,
         open_already=open_already,
     )  # fmt: skip
-    with sitting.held(create) as active:
+    with lifecycle.opened(create) as active:
         yield active
 
 
@@ -110,5 +110,5 @@ def _facts(work: Work) -> dict[str, Any]:
         "session": work.session.to_json(),
         "report": work.session.report.model_dump(mode="json"),
         "plan": work.plan.to_json(),
-        "basis": basis_of(work),
+        "basis": fingerprint_of(work),  # this key is part of the record format
     }

@@ -1,4 +1,4 @@
-"""A text log of everything that passes between the program and the instruments."""
+"""The traffic log is a text file of all messages to and from the instruments."""
 
 import threading
 from contextlib import suppress
@@ -10,6 +10,8 @@ _SHOWN_BYTES = 400
 
 
 class TrafficLog:
+    """A TrafficLog writes one line for each message that it is called with."""
+
     def __init__(self, file: Path, clock: Clock) -> None:
         self._stream = file.open("a", encoding="ascii", errors="backslashreplace", buffering=1)
         self._clock = clock

@@ -1,4 +1,4 @@
-"""What a run is to do: a session and a bench file, and the jobs that their plan gives."""
+"""This module gathers what a run has to do, and the files that it reads."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -25,6 +25,8 @@ def bench_file_of(lab: BenchFile | Path | str) -> BenchFile:
 
 @dataclass(frozen=True)
 class Work:
+    """The work of a run is its session and bench file, with their plan and its jobs."""
+
     session: Session
     bench_file: BenchFile
     plan: Plan
@@ -52,6 +54,6 @@ class Work:
 
 
 def path_corrections(path: SignalPath) -> list[CorrectionEntry]:
-    """Under any key: a kind of path may have more lists than `corrections`."""
+    """All correction entries of a path. Some kinds of path have other lists besides `corrections`."""
     lists = [value if isinstance(value, list | tuple) else [value] for _, value in path]
     return [entry for entries in lists for entry in entries if isinstance(entry, CorrectionEntry)]

@@ -88,6 +88,17 @@ def test_a_run_of_python_objects_is_resumed_as_they_were(tmp_path, files):
     assert resume(earlier.folder).verdict == "fail"
 
 
+def test_a_run_of_another_release_is_refused_before_its_classes_are_restored(tmp_path, files):
+    earlier = stopped(tmp_path, load_session(files[0]), load_bench_file(files[1]))
+    with closing(sqlite3.connect(earlier.file)) as connection, connection:
+        connection.execute("UPDATE facts SET value = ? WHERE key = 'emclab'", ('"0.0.1"',))
+        moved = ("emclab.session.model.", "emclab.moved.")
+        connection.execute("UPDATE facts SET value = replace(value, ?, ?) WHERE key = 'request'", moved)
+    assert "emclab.moved." in str(Run(earlier.file).facts["request"])
+    with pytest.raises(InputError, match=r"begun with emclab 0\.0\.1"):
+        resume(earlier)
+
+
 def test_the_whole_shipped_bench_survives_a_snapshot(tmp_path):
     bench = load_bench_file(write_bench(tmp_path))
     assert snapshot(restore(snapshot(bench))) == snapshot(bench)
