@@ -1,4 +1,4 @@
-"""The bench file, and the bench that it describes."""
+"""This package reads the bench file, opens its instruments, and keeps their outputs safe."""
 
 from emclab.bench.bench import Bench, open_bench
 from emclab.bench.file import BenchFile, load_bench_file

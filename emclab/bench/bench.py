@@ -1,4 +1,4 @@
-"""A bench in use: its instruments, opened as they are needed and made safe on the way out."""
+"""This module opens a bench's instruments as they are needed, and makes them safe at the end."""
 
 import socket
 import threading
@@ -22,7 +22,7 @@ from emclab.bench.interlocks import BenchClock, InterlockWatch
 from emclab.bench.lock import BenchLock
 from emclab.bench.outputs import Outputs
 from emclab.bench.paths.base import SignalPath
-from emclab.bench.safety import make_safe, make_safe_twice, shout, unsafe_error
+from emclab.bench.safety import alert, make_safe, make_safe_twice, unsafe_error
 from emclab.bench.signals import shielded, stopping_on_signals
 from emclab.bench.simulation import Simulation, find_simulation
 from emclab.clock import Clock, VirtualClock
@@ -39,7 +39,7 @@ class StoppedByHand(BenchError):
 
 
 class Bench:
-    """Use it in a `with` block: however the block ends, every output that was opened is turned off.
+    """A Bench is a set of instruments in use. However its `with` block ends, every opened output is turned off.
 
     A real bench is also locked, made safe at the start, and guarded against a kill. docs/failures.md has the order.
     """
@@ -59,23 +59,20 @@ class Bench:
         self.simulation = simulation
         self.calibration_folder = file.calibration_folder
         self.log = log
-        self.unconfirmed: dict[
-            str, str
-        ] = {}  # outputs that did not answer at the start, each with the reason
+        self.unconfirmed: dict[str, str] = {}  # outputs not confirmed off at the start, each with the reason
         self.messages_sent = 0
         self.is_lost = False  # an instrument was waited for in vain, and has not been reached since
         self.guard: Guard | None = None
-        self._surroundings = Surroundings(clock, operator, self.instrument, file.lab.visa_library, self._log)
-        if simulation:
-            self._surroundings = replace(self._surroundings, visa_library="@py")
+        visa_library = "@py" if simulation else file.lab.visa_library
+        self._surroundings = Surroundings(clock, operator, self.instrument, visa_library, self._log)
         self._drivers: dict[str, Instrument] = {}
         self._open: set[str] = set()
-        self._ever_opened: dict[str, None] = {}  # in order, so that a LISN follows its receiver
+        self._ever_opened: dict[str, None] = {}  # in order, so that a LISN reopens after its receiver
         self._output_links: set[str] = set()  # the instruments through which an output can be switched on
-        self._interlocks = InterlockWatch(self._alarm, self._make_safe_from_aside)
+        self._interlocks = InterlockWatch(self._alarm, self._make_safe_from_thread)
         self._lock: BenchLock | None = None
         self._held = ExitStack()
-        self._aside = threading.Lock()  # held while another thread makes the bench safe
+        self._making_safe = threading.Lock()  # held while another thread makes the bench safe
         self._was_unsafe = False
         operator.before_hands_on = self.make_safe
 
@@ -90,7 +87,7 @@ class Bench:
 
     def __exit__(self, _: object, error: BaseException | None, __: TracebackType | None) -> None:
         # A script that slept through an open interlock must not believe that its output stayed on.
-        missed = self.clock.untold() if isinstance(self.clock, BenchClock) and not error else None
+        missed = self.clock.unraised() if isinstance(self.clock, BenchClock) and not error else None
         self.close(error or missed)
         if missed:
             raise missed
@@ -121,7 +118,7 @@ class Bench:
         return driver
 
     def driver(self, name: str) -> Instrument:
-        """Not yet opened, but from now on among those that are made safe."""
+        """The driver, which may not be open yet. From now on it is among those that are made safe."""
         if name not in self._drivers:
             entry = replace(self.file.instruments[name], address=self.require_address(name))
             driver = driver_of(entry)
@@ -145,7 +142,7 @@ class Bench:
         return bool(self.simulation) or any(SIMULATED_MARK in used.identity.upper() for used in self.in_use)
 
     def check(self) -> None:
-        """Raises if outputs have been turned off behind the caller's back, so that it trusts no reading since."""
+        """Raises if outputs were turned off without the caller's knowledge, since later readings are not valid."""
         self._look_for_stop_request()
         self.clock.check()
 
@@ -155,13 +152,15 @@ class Bench:
             try:
                 self._turn_outputs_off()
             finally:
-                with self._aside:  # a late "off" from another thread must not land in the caller's next step
+                with (
+                    self._making_safe
+                ):  # a late "off" from another thread must not land in the caller's next step
                     self._forget_fault()
 
     def disconnect(self) -> None:
         """Each instrument is opened afresh, identity and all, when it is next asked for."""
         self._interlocks.clear()
-        with self._aside:
+        with self._making_safe:
             for driver in self.in_use:
                 driver.close()
             self._open.clear()
@@ -177,7 +176,7 @@ class Bench:
         for name in list(self._ever_opened):
             try:
                 self.instrument(name)
-            except LinkError:  # on a noisy line, starting all over for each slip might never get through
+            except LinkError:  # on a noisy line, starting all over after each error might never finish
                 if reached_through(self.file, name) != [name]:
                     raise
                 self.driver(name).close()
@@ -212,7 +211,7 @@ class Bench:
             self.clock.fault = None
 
     def _take_over(self, signals: socket.socket | None) -> None:
-        """Simulators of the bench's own have just been started, and end with this process."""
+        """Locks and guards a real bench. A simulated one needs neither: its simulators end with this process."""
         if self._lock or self.simulation:
             return
         lock, ended = BenchLock(self.file), threading.Event()
@@ -225,7 +224,7 @@ class Bench:
         with shielded():
             self.unconfirmed = Outputs(self.file).turn_off()
         if self.unconfirmed:
-            shout(str(unsafe_error(self.unconfirmed)))
+            alert(str(unsafe_error(self.unconfirmed)))
 
     def _await_stop_request(self, ended: threading.Event) -> None:
         while not ended.wait(_STOP_REQUEST_POLL_S):
@@ -236,12 +235,12 @@ class Bench:
         lock = self._lock
         if lock and lock.was_asked_to_stop() and self._output_links:
             self.clock.stop(StoppedByHand("stopped by `emclab safe`."))
-            self._make_safe_from_aside()
+            self._make_safe_from_thread()
 
     def _heard_signal(self) -> None:
         if guard := self.guard:
             guard.signal_was_heard()
-        self._make_safe_from_aside()
+        self._make_safe_from_thread()
 
     def _alarm(self, trouble: BenchError) -> None:
         if isinstance(trouble, InstrumentFault) and isinstance(self.clock, BenchClock):
@@ -249,14 +248,14 @@ class Bench:
         else:
             self.clock.stop(trouble)
 
-    def _make_safe_from_aside(self) -> None:
-        """The thread that works the bench may be busy or blocked for a long time yet."""
+    def _make_safe_from_thread(self) -> None:
+        """Called from another thread, since the one that works the bench may be blocked for a long time."""
         try:
-            with self._aside:
+            with self._making_safe:
                 if self._open:
                     self._turn_outputs_off()
         except UnsafeBench as unsafe:
-            shout(str(unsafe))
+            alert(str(unsafe))
 
     def _no_address(self, name: str) -> InputError:
         if self.simulation:

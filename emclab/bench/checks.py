@@ -1,4 +1,4 @@
-"""Whether a bench is fit to judge an EUT: identities, calibration dates, its own corrections, and interlocks."""
+"""This module checks that a bench is fit for testing: identities, calibration dates, corrections, interlocks."""
 
 from collections.abc import Callable, Iterable
 from datetime import date
@@ -26,22 +26,15 @@ def check_bench(
     for name in names:
         _open(bench, name)
     bench.make_safe()
-    lapsed = {
-        entry.name: _lapse(entry)
-        for entry, required in _dated(bench, paths, names)
-        if _is_lapsed(entry, required)
-    }
-    problems = [
-        calibration_problem(entry, required=required)
-        for entry, required in _dated(bench, paths, names)
-        if not (allow_expired and entry.name in lapsed)
-    ]
+    dated = _dated(bench, paths, names)
+    lapsed = {entry.name: _lapse(entry) for entry, required in dated if _is_lapsed(entry, required)}
+    excused = lapsed if allow_expired else {}
+    problems = [_date_problem(entry, required) for entry, required in dated if entry.name not in excused]
     if problems := [*filter(None, problems), *example_problems(bench, paths)]:
-        override = " To run all the same, as a recorded deviation, add --allow-expired."
-        raise BenchError(
-            f"{bench.file.file}: {' '.join(problems)}{override * (bool(lapsed) and not allow_expired)}"
-        )
-    _patiently(bench, lambda: check_interlocks(bench, names))
+        if lapsed and not allow_expired:
+            problems.append("To run all the same, as a recorded deviation, add --allow-expired.")
+        raise BenchError(f"{bench.file.file}: {' '.join(problems)}")
+    _with_reconnects(bench, lambda: check_interlocks(bench, names))
     return lapsed
 
 
@@ -51,7 +44,7 @@ def check_interlocks(bench: Bench, names: Iterable[str]) -> None:
         raise InterlockOpen("; ".join(causes))
 
 
-def calibration_problem(entry: InstrumentEntry, *, required: bool) -> str:
+def _date_problem(entry: InstrumentEntry, required: bool) -> str:
     """Dates that are given are always checked; `required` says whether they may be missing."""
     today = date.today()
     if entry.calibration_due and entry.calibration_due < today:
@@ -66,11 +59,8 @@ def calibration_problem(entry: InstrumentEntry, *, required: bool) -> str:
 
 
 def calibration_problems(bench: Bench, paths: Iterable[SignalPath]) -> list[str]:
-    names = [used.name for used in bench.in_use]
-    problems = [
-        calibration_problem(entry, required=required) for entry, required in _dated(bench, paths, names)
-    ]
-    return [problem for problem in problems if problem]
+    dated = _dated(bench, paths, [used.name for used in bench.in_use])
+    return [problem for entry, required in dated if (problem := _date_problem(entry, required))]
 
 
 def example_problems(bench: Bench, paths: Iterable[SignalPath]) -> list[str]:
@@ -80,12 +70,9 @@ def example_problems(bench: Bench, paths: Iterable[SignalPath]) -> list[str]:
             problems.append(
                 f"The path {path.name} holds example figures: enter your own and remove `example = true`."
             )
-        files = [correction.file for correction in path.loaded_corrections if correction.file]
-        problems += [
-            f"{file} was measured on simulators: measure the real item."
-            for file in files
-            if _is_simulated(file)
-        ]
+        for correction in path.loaded_corrections:
+            if correction.file and _is_simulated(correction.file):
+                problems.append(f"{correction.file} was measured on simulators: measure the real item.")
     return problems
 
 
@@ -107,7 +94,7 @@ def equipment_used(bench: Bench, paths: Iterable[SignalPath]) -> list[Equipment]
 
 
 def _dated(bench: Bench, paths: Iterable[SignalPath], names: list[str]) -> list[tuple[InstrumentEntry, bool]]:
-    """Each with whether it must have a date."""
+    """The instruments and transducers, each with whether it must have a calibration date."""
     is_real = not bench.is_simulated
     instruments = [(used.entry, is_real and used.needs_calibration) for used in map(bench.driver, names)]
     return instruments + [(path.transducer, False) for path in paths if path.transducer]
@@ -120,27 +107,27 @@ def _is_lapsed(entry: InstrumentEntry, required: bool) -> bool:
 def _lapse(entry: InstrumentEntry) -> Text:
     if due := entry.calibration_due:
         return tr(
-            "{entry} was used although its calibration had expired on {due}",
-            entry=entry.name,
+            "{equipment} was used although its calibration had expired on {due}",
+            equipment=entry.name,
             due=due,
-            ko="교정 유효기간({due})이 지난 {entry}을(를) 사용함",
+            ko="교정 유효기간({due})이 지난 {equipment}을(를) 사용함",
         )
     return tr(
-        "{entry} was used with no calibration date",
-        entry=entry.name,
-        ko="교정 일자가 없는 {entry}을(를) 사용함",
+        "{equipment} was used with no calibration date",
+        equipment=entry.name,
+        ko="교정 일자가 없는 {equipment}을(를) 사용함",
     )
 
 
 def _open(bench: Bench, name: str) -> None:
     try:
-        _patiently(bench, lambda: bench.instrument(name))
+        _with_reconnects(bench, lambda: bench.instrument(name))
     except BenchError:
         bench.forget(name)  # or "not confirmed off" would hide that it is absent, or another instrument
         raise
 
 
-def _patiently(bench: Bench, action: Callable[[], object]) -> None:
+def _with_reconnects(bench: Bench, action: Callable[[], object]) -> None:
     for tried in range(_TRIES):
         try:
             if tried:

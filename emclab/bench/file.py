@@ -1,4 +1,4 @@
-"""The bench file, `lab.toml`: which instruments a lab has, and the signal paths between them."""
+"""This module reads the bench file, `lab.toml`, which lists a lab's instruments and signal paths."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,17 +18,17 @@ DEFAULT_BENCH_FILE = Path("lab.toml")
 
 
 class Lab(Schema):
+    """Lab is the bench file's `[lab]` table."""
+
     name: str = ""
     address: str = ""
     site: str = ""  # the room or chamber
     designation: Annotated[str, BeforeValidator(str)] = ""  # the number of its designation or accreditation
     logo: RelativePath | None = None
-    report_template: Annotated[tuple[RelativePath, ...], BeforeValidator(as_list)] = ()  # one a format
+    report_template: Annotated[tuple[RelativePath, ...], BeforeValidator(as_list)] = ()  # one for each format
     visa_library: str = "@py"
     calibrations: RelativePath | None = None  # the folder for `emclab calibrate`
-    reconnect_time: Annotated[Seconds, Field(ge=0, le=3600)] = (
-        20.0  # how long a lost instrument is waited for
-    )
+    reconnect_time: Annotated[Seconds, Field(ge=0, le=3600)] = 20.0  # the wait for a lost instrument
 
 
 class _Nameplate(Schema):
@@ -53,6 +53,8 @@ class _Tables(Versioned):
 
 @dataclass(frozen=True)
 class BenchFile:
+    """A BenchFile is a bench file that has been read and checked."""
+
     file: Path
     lab: Lab
     instruments: dict[str, InstrumentEntry]
@@ -102,18 +104,14 @@ def driver_of(entry: InstrumentEntry) -> type[Instrument]:
         if driver.driver == entry.driver:
             return driver
     known = [driver.driver for driver in drivers if entry.role in driver.roles]
-    raise InputError(
-        f"there is no driver '{entry.driver}'",
-        file=entry.file,
-        place=f"instruments.{entry.name}.driver",
-        remedy=suggest(entry.driver, known or [driver.driver for driver in drivers]),
-    )
+    cause, place = f"there is no driver '{entry.driver}'", f"instruments.{entry.name}.driver"
+    remedy = suggest(entry.driver, known or [driver.driver for driver in drivers])
+    raise InputError(cause, file=entry.file, place=place, remedy=remedy)
 
 
 def options_of(entry: InstrumentEntry) -> Any:
-    return validate(
-        driver_of(entry).Options, entry.options, file=entry.file, place=f"instruments.{entry.name}"
-    )
+    place = f"instruments.{entry.name}"
+    return validate(driver_of(entry).Options, entry.options, file=entry.file, place=place)
 
 
 def _split(table: Mapping[str, Any], model: type[Schema]) -> tuple[dict[str, Any], dict[str, Any]]:
@@ -129,27 +127,21 @@ def _refuse_misspelt(
     names = [*own.model_fields, *common.model_fields]
     for key in rest:
         if key.lower().replace("-", "_") not in names:
-            raise InputError(
-                "this key is not known", file=file, place=f"{place}.{key}", remedy=suggest(key, names)
-            )
+            remedy = suggest(key, names)
+            raise InputError("this key is not known", file=file, place=f"{place}.{key}", remedy=remedy)
 
 
 def _instrument(name: str, table: Mapping[str, Any], file: Path) -> InstrumentEntry:
     place = f"instruments.{name}"
     common, options = _split(table, _InstrumentKeys)
     keys = dict(validate(_InstrumentKeys, common, file=file, place=place))
-    keys |= {key: keys[key].strip().lower() for key in ("role", "driver")} | {
-        "address": keys["address"].strip()
-    }
+    keys |= {key: keys[key].strip().lower() for key in ("role", "driver")}
+    keys["address"] = keys["address"].strip()
     driver = driver_of(InstrumentEntry(name, **keys, file=file))
     keys["role"] = keys["role"] or (name if name in driver.roles else driver.roles[0])
     if keys["role"] not in driver.roles:
-        raise InputError(
-            f"the driver '{driver.driver}' cannot be a '{keys['role']}'",
-            file=file,
-            place=f"{place}.role",
-            remedy=suggest(keys["role"], driver.roles),
-        )
+        cause = f"the driver '{driver.driver}' cannot be a '{keys['role']}'"
+        raise InputError(cause, file=file, place=f"{place}.role", remedy=suggest(keys["role"], driver.roles))
     _refuse_misspelt(options, driver.Options, _InstrumentKeys, place, file)
     entry = InstrumentEntry(name, **keys, options=options, file=file)
     options_of(entry)
@@ -158,9 +150,8 @@ def _instrument(name: str, table: Mapping[str, Any], file: Path) -> InstrumentEn
 
 def _path(name: str, table: Mapping[str, Any], file: Path) -> SignalPath:
     place = f"paths.{name}"
-    models = {
-        kind: model for model in reversed(find_plugins("emclab.paths", SignalPath)) for kind in model.kinds
-    }
+    plugins = find_plugins("emclab.paths", SignalPath)
+    models = {kind: model for model in reversed(plugins) for kind in model.kinds}
     nameplate, rest = _split(table, _Nameplate)
     rest = {key.lower(): value for key, value in rest.items()}
     kind = str(rest.get("kind", "")).strip().lower()
@@ -171,9 +162,8 @@ def _path(name: str, table: Mapping[str, Any], file: Path) -> SignalPath:
     plate = validate(_Nameplate, nameplate, file=file, place=place)
     path = validate(models[kind], rest | {"name": name, "kind": kind}, file=file, place=place)
     if any(dict(plate).values()):
-        path = path.model_copy(
-            update={"transducer": InstrumentEntry(name, kind, "", **dict(plate), file=file)}
-        )
+        transducer = InstrumentEntry(name, kind, "", **dict(plate), file=file)
+        path = path.model_copy(update={"transducer": transducer})
     if path.range_hz[0] >= path.range_hz[1]:
         remedy = "Check start, stop and the frequency unit of each correction."
         raise InputError("the path covers no frequency", file=file, place=place, remedy=remedy)

@@ -1,4 +1,4 @@
-"""Starts the guard: a second process that turns outputs off if this one is killed. See guard_process.py."""
+"""The guard is a second process that turns outputs off if this one is killed. Its code is guard_process.py."""
 
 import json
 import os
@@ -19,6 +19,8 @@ _END_S = 5.0
 
 
 class Guard:
+    """A Guard starts the guard process, sends it messages and dismisses it."""
+
     def __init__(self, bench: BenchFile, signals: socket.socket | None) -> None:
         self._bench = bench
         self._signals = signals if sys.platform != "win32" else None
@@ -63,13 +65,8 @@ class Guard:
         except OSError as error:
             raise _no_guard(str(error)) from None
         instruments = {
-            name: {
-                "role": one.role,
-                "driver": one.driver,
-                "address": one.address,
-                "options": dict(one.options),
-            }
-            for name, one in self._bench.instruments.items()
+            name: {"role": e.role, "driver": e.driver, "address": e.address, "options": dict(e.options)}
+            for name, e in self._bench.instruments.items()
         }
         self._tell(
             file=str(self._bench.file.absolute()),
@@ -90,7 +87,7 @@ class Guard:
         self._tell(on_duty=True, record=str(self._record or ""))
 
     def _spawn(self) -> "subprocess.Popen[bytes]":
-        """Outside this process's group, console and job, so that whatever kills those spares it."""
+        """Starts it outside this process's group, console and job, so that it survives when those are killed."""
         command = [sys.executable, "-P", "-m", "emclab.bench.guard_process"]
         path = os.pathsep.join(str(Path(one).absolute()) for one in sys.path)
         environment = os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"}

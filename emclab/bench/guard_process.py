@@ -1,6 +1,6 @@
-"""The guard. It reads lines of JSON from the run, and if they end without a dismissal it turns outputs off.
+"""This is the guard process. It reads JSON lines from the run, and turns outputs off if the run dies.
 
-It holds the bench's lock until it has, and is deaf to the signals that stop a run.
+It holds the bench's lock until the outputs are off, and ignores the signals that stop a run.
 """
 
 import json
@@ -16,19 +16,19 @@ from typing import Any
 from emclab.bench.file import BenchFile, Lab
 from emclab.bench.lock import BenchLock
 from emclab.bench.outputs import Outputs
-from emclab.bench.safety import shout, unsafe_error
+from emclab.bench.safety import alert, unsafe_error
 from emclab.bench.signals import STOP_SIGNALS, SUSPEND_SIGNALS
 from emclab.clock import Clock
 from emclab.errors import EmclabError
 from emclab.record.writer import RecordWriter
 from emclab.roles.instrument import InstrumentEntry
 
-_LOOK_S = 0.2
-_UNHEARD_LOOKS = 3
+_POLL_S = 0.2
+_UNHEARD_POLLS = 3
 _SECOND_TRY_S = 1.0  # an instrument that takes one client may need a moment to let go of the dead one
 
 
-class _Duty:
+class _GuardProcess:
     def __init__(self, orders: dict[str, Any]) -> None:
         file = Path(orders["file"])
         entries = {
@@ -39,15 +39,15 @@ class _Duty:
         self._signals = None if orders["signals"] is None else socket.socket(fileno=orders["signals"])
         self._has_ended = threading.Event()
 
-    def stand(self) -> None:
+    def watch(self) -> None:
         threading.Thread(target=self._listen, daemon=True).start()
         unheard = 0
-        while not self._has_ended.wait(_LOOK_S) and not self._is_orphan():
+        while not self._has_ended.wait(_POLL_S) and not self._is_orphan():
             unheard = unheard + 1 if self._signal_is_waiting() else 0
-            if unheard == _UNHEARD_LOOKS:
-                self._act("The run did not react to a stop signal")
+            if unheard == _UNHEARD_POLLS:
+                self._turn_off("The run did not react to a stop signal")
         if not self.orders.get("dismissed"):
-            self._act("The run's process died")
+            self._turn_off("The run's process died")
 
     def _listen(self) -> None:
         with suppress(OSError, ValueError):
@@ -70,23 +70,20 @@ class _Duty:
             return False
         return any(number in waiting for number in STOP_SIGNALS + SUSPEND_SIGNALS)
 
-    def _act(self, why: str) -> None:
-        if not self.orders.get(
-            "on_duty"
-        ):  # then nothing was switched on, and the bench may be another's by now
+    def _turn_off(self, why: str) -> None:
+        if not self.orders.get("on_duty"):  # nothing was switched on, and another run may have the bench now
             return
         if unconfirmed := self._outputs.turn_off():
             Clock().sleep(_SECOND_TRY_S)
             unconfirmed = self._outputs.turn_off()
-        message = (
-            f"{why}. {unsafe_error(unconfirmed) if unconfirmed else 'Its guard turned the outputs off.'}"
-        )
+        result = unsafe_error(unconfirmed) if unconfirmed else "Its guard turned the outputs off."
+        message = f"{why}. {result}"
         if record := self.orders.get("record"):
             with suppress(EmclabError), closing(RecordWriter(Path(record), wait_s=2.0)) as writer:
                 writer.add_event("unsafe" if unconfirmed else "stop", message)
                 if unconfirmed:
                     writer.set_facts(bench_error=message)
-        shout(message)
+        alert(message)
 
 
 def main() -> None:
@@ -94,14 +91,14 @@ def main() -> None:
         signal.signal(number, signal.SIG_IGN)
     if not (line := sys.stdin.buffer.readline()).endswith(b"\n"):
         return
-    duty = _Duty(json.loads(line))
+    guard = _GuardProcess(json.loads(line))
     try:
-        if duty.lock.take_as_guard():
+        if guard.lock.take_as_guard():
             with suppress(OSError):
                 print("\nready", flush=True)
-            duty.stand()
+            guard.watch()
     finally:
-        duty.lock.release()
+        guard.lock.release()
     os._exit(0)  # a thread may still be reading from the pipe
 
 

@@ -1,4 +1,4 @@
-"""Watches interlocks while outputs may be on."""
+"""This module watches the interlocks while outputs may be on."""
 
 import threading
 from collections.abc import Callable
@@ -19,13 +19,13 @@ class InterlockOpen(BenchError):
 
 
 class BenchClock(Clock):
-    """Real time, whose waits and exchanges a passing `fault` can end as well as a stop."""
+    """A BenchClock keeps real time. A passing `fault` ends its waits and exchanges, as a stop does."""
 
     def __init__(self) -> None:
         super().__init__()
         self.fault: InstrumentFault | None = None
         self._owner = threading.get_ident()
-        self._told: BaseException | None = None
+        self._raised: BaseException | None = None
 
     def check(self) -> None:
         try:
@@ -33,16 +33,16 @@ class BenchClock(Clock):
             if (fault := self.fault) and not self.is_making_safe:
                 raise fault
         except BaseException as reason:
-            self._told = reason if threading.get_ident() == self._owner else self._told
+            self._raised = reason if threading.get_ident() == self._owner else self._raised
             raise
 
-    def untold(self) -> BaseException | None:
+    def unraised(self) -> BaseException | None:
         """A stop or a fault that has not been raised in the thread that opened the bench."""
-        told = self._told
+        raised = self._raised
         try:
             self.check()
         except BaseException as reason:
-            return None if reason is told else reason
+            return None if reason is raised else reason
         return None
 
 
@@ -51,7 +51,7 @@ def has_interlock(instrument: Instrument) -> bool:
 
 
 class InterlockWatch:
-    """A thread for each instrument, so that one that hangs blinds no other.
+    """An InterlockWatch polls each interlock in its own thread, so that a hung instrument delays no other.
 
     It is armed from the first use of an output until the bench is next made safe. In between, a person may
     open the door.
@@ -89,7 +89,7 @@ class InterlockWatch:
         self._own_thread.is_watching = True
         failures = 0
         while not ended.wait(_POLL_S):
-            spell = self._times_disarmed
+            times_disarmed = self._times_disarmed
             try:
                 trouble = _trouble_with(instrument) if self._is_armed else None
             except Interrupted:
@@ -97,7 +97,7 @@ class InterlockWatch:
             failures = failures + 1 if trouble else 0
             if trouble and (isinstance(trouble, InterlockOpen) or failures >= _FAILED_POLLS):
                 with self._deciding:
-                    if spell != self._times_disarmed or instrument.clock.stopped:
+                    if times_disarmed != self._times_disarmed or instrument.clock.stopped:
                         continue
                     self._alarm(trouble)
                 self._make_safe()

@@ -1,4 +1,4 @@
-"""Locks that the system lets go of when their holder dies, and that say who the holder is.
+"""These locks name their holder, and the operating system releases them when the holder dies.
 
 `filelock` is not used: its files can neither carry a name nor be locked by a user who may only read them.
 """
@@ -48,6 +48,8 @@ else:
 
 
 class FileLock:
+    """A FileLock is an exclusive lock on one file, which holds a note on who has it."""
+
     def __init__(self, file: Path) -> None:
         self.file = file
         self._descriptor: int | None = None
@@ -100,7 +102,7 @@ class FileLock:
 
 
 class BenchLock:
-    """One lock for each instrument's address, so that it makes no difference which file names it."""
+    """A BenchLock locks each instrument by its address, so it holds whichever bench file names the instrument."""
 
     def __init__(self, bench: BenchFile) -> None:
         self._bench = bench
@@ -135,7 +137,7 @@ class BenchLock:
             self._held.pop().release()
 
     def ask_holder_to_stop(self) -> str:
-        """Returns who that is, or nothing. Never raises: it must not keep anyone from making a bench safe."""
+        """Returns the holder's name, if any. It never raises, so that the caller can still make the bench safe."""
         with suppress(OSError, BenchError):
             if lock := self._held_among("lock"):
                 with suppress(OSError):
@@ -191,7 +193,7 @@ class BenchLock:
 
 
 def lock_folder() -> Path:
-    """The same for every user, which a user's own temporary folder is not."""
+    """A folder that all users share. The usual temporary folder may differ from user to user."""
     if named := os.environ.get("EMCLAB_LOCKS"):
         return Path(named).absolute()
     if sys.platform == "win32":
@@ -213,7 +215,7 @@ def same_instrument(address: str) -> str:
 
 
 def own_name() -> str:
-    """This process, as others are told of it."""
+    """The user, host and command of this process, as a lock shows them to others."""
     user = "an unknown user"
     with suppress(OSError, KeyError, ImportError):
         user = getpass.getuser()

@@ -1,4 +1,4 @@
-"""All of a bench's outputs, reached only to be turned off: for `emclab safe`, the guard and the start of a run."""
+"""This module turns off all outputs of a bench, for `emclab safe`, the guard and the start of a run."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -15,7 +15,7 @@ from emclab.roles.operator import Operator
 
 
 class Outputs:
-    """Each stands alone: one that is wrongly described or does not answer keeps no other on."""
+    """Outputs reaches each output on its own, so that a wrong entry or a silent instrument keeps no other on."""
 
     def __init__(self, bench: BenchFile) -> None:
         self.reachable: list[str] = []
@@ -23,9 +23,8 @@ class Outputs:
         self.without_address: list[str] = []
         self._unusable: dict[str, str] = {}
         self._drivers: dict[str, Instrument] = {}
-        self._surroundings = Surroundings(
-            Clock(), Operator(), self._drivers.__getitem__, bench.lab.visa_library
-        )
+        library = bench.lab.visa_library
+        self._surroundings = Surroundings(Clock(), Operator(), self._drivers.__getitem__, library)
         for name, entry in bench.instruments.items():
             try:
                 if driver_of(entry).has_output:
@@ -56,7 +55,7 @@ class Outputs:
 
 
 def load_instruments(file: Path) -> BenchFile:
-    """Only what it takes to reach the instruments. Paths, dates and unknown keys may be as wrong as they like."""
+    """Reads only what it takes to reach the instruments. Errors in paths, dates and other keys are ignored."""
     require_bench_file(file)
     tables = _keys(read_toml(file))
     library = str(_keys(tables.get("lab")).get("visa_library", "@py"))
@@ -78,7 +77,7 @@ def _entry(name: str, table: dict[str, Any], file: Path) -> InstrumentEntry:
     try:
         kind = driver_of(entry)
     except InputError:
-        return entry  # which is reported among the outputs, since it may be one
+        return entry  # it may be an output, so it is reported as not confirmed off
     known = {field.alias or key for key, field in kind.Options.model_fields.items()}
     role = next(one for one in (entry.role, name, *kind.roles) if one in kind.roles)
     return replace(entry, role=role, options={key: value for key, value in table.items() if key in known})

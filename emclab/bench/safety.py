@@ -1,4 +1,4 @@
-"""Turns every output off. Each has its own thread and deadline, so that one hung instrument delays no other."""
+"""This module turns outputs off. Each has its own thread, so that a hung instrument delays no other."""
 
 import sys
 import threading
@@ -13,12 +13,10 @@ from emclab.roles.instrument import Instrument
 SAFE_DEADLINE_S = 1.5
 
 
-def make_safe(
-    instruments: Iterable[Instrument], clock: Clock, deadline_s: float = SAFE_DEADLINE_S
-) -> dict[str, str]:
+def make_safe(instruments: Iterable[Instrument], clock: Clock) -> dict[str, str]:
     """Returns the instruments that could not be confirmed off, each with the reason."""
     outputs = [instrument for instrument in instruments if instrument.has_output]
-    unconfirmed = {instrument.name: f"no answer within {deadline_s:g} s" for instrument in outputs}
+    unconfirmed = {instrument.name: f"no answer within {SAFE_DEADLINE_S:g} s" for instrument in outputs}
 
     def turn_off(instrument: Instrument) -> None:
         try:
@@ -32,7 +30,7 @@ def make_safe(
     threads = [threading.Thread(target=turn_off, args=(output,), daemon=True) for output in outputs]
     for thread in threads:
         thread.start()
-    end = time.monotonic() + deadline_s
+    end = time.monotonic() + SAFE_DEADLINE_S
     for thread in threads:
         thread.join(max(end - time.monotonic(), 0))
     return dict(unconfirmed)
@@ -44,8 +42,8 @@ def make_safe_twice(instruments: Sequence[Instrument], clock: Clock) -> dict[str
     return make_safe([one for one in instruments if one.name in unconfirmed], clock) if unconfirmed else {}
 
 
-def shout(message: str) -> None:
-    """On standard error, from any thread, whether or not anybody is still reading."""
+def alert(message: str) -> None:
+    """Writes to standard error from any thread. A closed stream is ignored."""
     with suppress(OSError, ValueError, AttributeError):
         sys.stderr.write(f"emclab: {message}\n")
         sys.stderr.flush()

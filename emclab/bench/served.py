@@ -1,4 +1,4 @@
-"""Writes a copy of a bench file that points at running simulators."""
+"""This module writes a served bench file: a copy of a bench file that points at running simulators."""
 
 import re
 from collections.abc import Mapping
@@ -26,9 +26,8 @@ def without_ports(content: bytes) -> bytes:
 
 def check_replaceable(file: Path) -> None:
     if file.exists() and file.stat().st_size and not is_served(file):
-        raise InputError(
-            "it is there already, and is left alone", file=file, remedy="Give --write another name."
-        )
+        remedy = "Give --write another name."
+        raise InputError("it is there already, and is left alone", file=file, remedy=remedy)
 
 
 def write_served_bench(

@@ -1,4 +1,4 @@
-"""Turns Ctrl-C and its kin into a stop request, so that no signal can land in the middle of a clean-up.
+"""This module turns Ctrl-C and similar signals into a stop request, so that none interrupts a clean-up.
 
 Python runs a handler only in the main thread, and only between two of its instructions. So a thread hears of
 each signal through the wake-up socket, and has outputs turned off whatever the main thread is doing.
@@ -25,7 +25,7 @@ def _numbers(*names: str) -> list[int]:
 
 STOP_SIGNALS = _numbers("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 SUSPEND_SIGNALS = _numbers("SIGTSTP")  # Ctrl-Z would freeze the program and leave its outputs on
-_PATIENCE_S = 1.0  # with a main thread that has not noticed the stop
+_FORCE_AFTER_S = 1.0  # how long the main thread has to notice the stop by itself
 
 _shield = threading.local()
 
@@ -44,11 +44,11 @@ class _Catcher:
     def __init__(self) -> None:
         self.scopes: list[_Scope] = []
         self.stop: Interrupted | None = None
-        self.heard, self._bell = socket.socketpair()
-        self._bell.setblocking(False)
-        self._earlier_bell = signal.set_wakeup_fd(self._bell.fileno(), warn_on_full_buffer=False)
+        self.heard, self._wakeup = socket.socketpair()
+        self._wakeup.setblocking(False)
+        self._earlier_wakeup = signal.set_wakeup_fd(self._wakeup.fileno(), warn_on_full_buffer=False)
         self._earlier_handlers: dict[int, Any] = {}
-        self._is_insisting = False
+        self._is_forcing = False
         self._closed = threading.Event()
         threading.Thread(target=self._listen, name="emclab-signals", daemon=True).start()
 
@@ -62,15 +62,15 @@ class _Catcher:
         self._closed.set()
         for number, handler in self._earlier_handlers.items():
             signal.signal(number, signal.SIG_IGN if ignore_more else handler or signal.SIG_DFL)
-        signal.set_wakeup_fd(self._earlier_bell)
+        signal.set_wakeup_fd(self._earlier_wakeup)
         with suppress(OSError):
-            self._bell.shutdown(socket.SHUT_RDWR)
-        self._bell.close()
+            self._wakeup.shutdown(socket.SHUT_RDWR)
+        self._wakeup.close()
 
     def _handle(self, number: int, _: object) -> None:
         stop = self._note(number)
-        if self._is_insisting:
-            self._is_insisting = False
+        if self._is_forcing:
+            self._is_forcing = False
             if not getattr(_shield, "is_up", False):
                 raise stop
 
@@ -89,28 +89,27 @@ class _Catcher:
                 self._pass_on(bytes(number for number in numbers if number not in stops))
                 if len(stops) > own_signals and not self._closed.is_set():
                     self._react(stops[0])
-                    own_signals = 0 if self._closed.wait(_PATIENCE_S) else self._insist()
+                    own_signals = 0 if self._closed.wait(_FORCE_AFTER_S) else self._force_stop()
                 else:
                     own_signals = max(own_signals - len(stops), 0)
 
     def _pass_on(self, numbers: bytes) -> None:
-        if numbers and self._earlier_bell >= 0:  # such as asyncio's
+        if numbers and self._earlier_wakeup >= 0:  # such as asyncio's
             with suppress(OSError):
-                os.write(self._earlier_bell, numbers)
+                os.write(self._earlier_wakeup, numbers)
 
     def _react(self, number: int) -> None:
         self._note(number)
-        threads = [
-            threading.Thread(target=one.on_stop, daemon=True) for one in list(self.scopes) if one.on_stop
-        ]
+        actions = [scope.on_stop for scope in list(self.scopes) if scope.on_stop]
+        threads = [threading.Thread(target=action, daemon=True) for action in actions]
         for thread in threads:
             thread.start()
         for thread in threads:
             thread.join()
 
-    def _insist(self) -> int:
+    def _force_stop(self) -> int:
         """Outputs are off by now, so the stop may be raised wherever the main thread is. Returns signals sent."""
-        self._is_insisting = True
+        self._is_forcing = True
         if sys.platform == "win32":
             signal.raise_signal(signal.SIGINT)
         else:
@@ -129,7 +128,7 @@ def stopping_on_signals(
     """`on_stop` is called from another thread. Yields the wake-up socket, if signals can be taken here.
 
     With `suspend` Ctrl-Z is a stop too. `until_exit` is for a program that ends after a stop: later signals
-    are ignored, so that they spoil neither its last words nor its exit status.
+    are ignored, so that they spoil neither its last message nor its exit status.
     """
     if threading.current_thread() is not threading.main_thread():
         yield None

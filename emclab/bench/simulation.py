@@ -1,4 +1,4 @@
-"""What the bench needs from a set of simulators. The simulators' package supplies it as a plug-in."""
+"""This is the interface of a simulated bench. The simulators' package supplies one as a plug-in."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
@@ -14,7 +14,7 @@ from emclab.roles.operator import Operator
 
 
 class Simulation(ABC):
-    """A listening simulator for each instrument of a bench file, and the world behind them."""
+    """A Simulation serves a simulator for each instrument of a bench file, and holds the world behind them."""
 
     addresses: dict[str, str]  # VISA addresses, by instrument name
     operator: Operator  # does in the world whatever a person is asked to do
@@ -33,7 +33,7 @@ class Simulation(ABC):
 
     @abstractmethod
     def write_calibrations(self, folder: Path, paths: Iterable[SignalPath]) -> None:
-        """A simulated lab comes calibrated. Those that `folder` already holds are left as they are."""
+        """Writes a calibration for each path, except those that `folder` already holds."""
 
     @abstractmethod
     def close(self) -> None: ...

@@ -1,4 +1,4 @@
-"""Stored calibrations of RF paths: their file format, how they are judged, and which one a test may use."""
+"""This package stores and judges the calibrations of RF paths, and finds the one that a test may use."""
 
 from emclab.calibration.judging import Judgement, judge
 from emclab.calibration.model import Calibration

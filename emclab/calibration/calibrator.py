@@ -1,4 +1,4 @@
-"""What `emclab calibrate` needs of the procedures, which the sequences' package supplies as a plug-in."""
+"""This is the interface of the procedures behind `emclab calibrate`. The sequences supply them as a plug-in."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from emclab.plugins import find_plugins
 
 @dataclass(frozen=True)
 class Request:
-    """What is left out is taken from the path."""
+    """A Request holds the options of one calibration. An option that is None is taken from the path."""
 
     method: Method = "constant-field"
     level: float | None = None
@@ -24,6 +24,8 @@ class Request:
 
 
 class Calibrator(ABC):
+    """A Calibrator measures calibrations and path losses on a bench."""
+
     def __init__(self, bench: Bench, tell: Callable[[str], None] = lambda message: None) -> None:
         self.bench, self.tell = bench, tell
 
@@ -39,7 +41,7 @@ class Calibrator(ABC):
     def measure_loss(
         self, item: str, frequency_hz: list[float], level_dbm: float, generator: str, sensor: str
     ) -> list[float]:
-        """In dB, of a passive item between the generator and the sensor of those names."""
+        """The loss in dB of a passive item between the generator and the sensor of those names."""
 
 
 def find_calibrator() -> type[Calibrator]:

@@ -1,6 +1,7 @@
-"""The forward power that a calibration gives for its level, and whether it is fit for testing."""
+"""This module works out the forward power for a calibration's level, and whether it is fit for testing."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,8 @@ _REACHED_WITHIN_DB = 0.5
 
 @dataclass(frozen=True)
 class Judgement:
+    """A Judgement holds the forward power at each frequency, and what is wrong with the calibration."""
+
     forward_dbm: Array  # gives the calibration's level at the weakest accepted point
     spread_db: Array  # among the accepted points
     problems: list[Text]
@@ -27,7 +30,7 @@ class Judgement:
 
 
 def judge(calibration: Calibration) -> Judgement:
-    """Constant field and constant power come to the same once each point is a power for the level."""
+    """Each point is scaled to the power for the level, so constant field and constant power are judged alike."""
     frequency_hz = np.array(calibration.frequency_hz)
     powers = [
         np.array(point.forward_dbm) + 20 * np.log10(calibration.level / np.array(point.level))
@@ -35,11 +38,12 @@ def judge(calibration: Calibration) -> Judgement:
     ]
     forward_dbm, spread_db = _accepted(np.array(powers))
     problems, notes = _uniformity(frequency_hz, spread_db)
-    return Judgement(forward_dbm, spread_db, problems + _amplifier_problems(calibration, forward_dbm), notes)
+    problems += _amplifier_problems(calibration, forward_dbm)
+    return Judgement(forward_dbm, spread_db, problems, notes)
 
 
 def _accepted(powers_dbm: Array) -> tuple[Array, Array]:
-    """From the highest power down, the first with enough others in the window below it."""
+    """Going down from the highest power, finds the first with enough points in the window below it."""
     count = len(powers_dbm)
     needed = count if count <= 4 else math.ceil(_SHARE_OF_POINTS * count)
     falling = -np.sort(-powers_dbm, axis=0)
@@ -60,62 +64,52 @@ def _uniformity(frequency_hz: Array, spread_db: Array) -> tuple[list[Text], list
     where, worst = _where(frequency_hz, is_wide), f"{spread_db.max():.1f} dB"
     is_few = is_wide.sum() <= _CONCESSION_SHARE * is_low.sum()
     if is_few and is_low[is_wide].all() and spread_db.max() <= _CONCESSION_DB + 1e-9:
-        return [], [
-            tr(
-                "The field is uniform only within {worst} {where}, which is allowed at 3 % of the frequencies.",
-                worst=worst,
-                where=where,
-                ko="{where} 전기장 균일도가 {worst}이며 주파수의 3 %까지 허용됨.",
-            )
-        ]
+        note = tr(
+            "The field is uniform only within {spread} {where}, which is allowed at 3 % of the frequencies.",
+            spread=worst,
+            where=where,
+            ko="{where} 전기장 균일도가 {spread}이며 주파수의 3 %까지 허용됨.",
+        )
+        return [], [note]
     problem = tr(
-        "the field is not uniform {where}: up to {worst} where 6 dB is allowed",
+        "the field is not uniform {where}: up to {spread} where 6 dB is allowed",
         where=where,
-        worst=worst,
-        ko="{where} 전기장이 균일하지 않음: 최대 {worst} (허용 6 dB)",
+        spread=worst,
+        ko="{where} 전기장이 균일하지 않음: 최대 {spread} (허용 6 dB)",
     )
     return [problem], []
 
 
-def _amplifier_problems(calibration: Calibration, forward_dbm: Array) -> list[Text]:
+def _amplifier_problems(calibration: Calibration, forward_dbm: Array) -> Iterator[Text]:
     check, frequency_hz = calibration.amplifier, np.array(calibration.frequency_hz)
     if check is None:
-        return [tr("it is not finished", ko="교정이 끝나지 않음")]
-    if not calibration.ends_in.saturation:
-        return []
+        yield tr("it is not finished", ko="교정이 끝나지 않음")
+    if check is None or not calibration.ends_in.saturation:
+        return
     change_db, (least_db, most_db) = np.array(check.change_db), SATURATION_RANGE_DB
     wanted_dbm = forward_dbm + calibration.headroom_db
     is_short = (np.array(check.forward_dbm) < wanted_dbm - _REACHED_WITHIN_DB) | (change_db == 0)
-    is_bent = (change_db != 0) & ((change_db < least_db) | (change_db > most_db))
-    problems = []
-    if is_bent.any():
-        where = _where(frequency_hz, is_bent)
-        worst = f"{max(change_db[is_bent], key=lambda change: abs(change - 5.1)):.1f} dB"
-        problems.append(
-            tr(
-                "the amplifier is saturated {where}: 5.1 dB of drive changes the power by {worst}",
-                where=where,
-                worst=worst,
-                ko="{where} 증폭기가 포화됨: 입력 5.1 dB에 대한 출력 변화 {worst}",
-            )
+    is_saturated = (change_db != 0) & ((change_db < least_db) | (change_db > most_db))
+    if is_saturated.any():
+        yield tr(
+            "the amplifier is saturated {where}: 5.1 dB of drive changes the power by {change_db:.1f} dB",
+            where=_where(frequency_hz, is_saturated),
+            change_db=max(change_db[is_saturated], key=lambda change: abs(change - 5.1)),
+            ko="{where} 증폭기가 포화됨: 입력 5.1 dB에 대한 출력 변화 {change_db:.1f} dB",
         )
     if is_short.any():
-        where = _where(frequency_hz, is_short)
-        problems.append(
-            tr(
-                "the power for the modulation's crest is out of reach {where}",
-                where=where,
-                ko="{where} 변조 첨두에 필요한 전력에 도달하지 못함",
-            )
+        yield tr(
+            "the power for the modulation's crest is out of reach {where}",
+            where=_where(frequency_hz, is_short),
+            ko="{where} 변조 첨두에 필요한 전력에 도달하지 못함",
         )
-    return problems
 
 
 def _where(frequency_hz: Array, is_bad: NDArray[np.bool_]) -> Text:
     bad_hz = frequency_hz[is_bad]
     first, last = (format_quantity(float(bad_hz[end]), "Hz", 4) for end in (0, -1))
     if len(bad_hz) == 1:
-        return tr("at {first}", first=first, ko="{first}에서")
+        return tr("at {frequency}", frequency=first, ko="{frequency}에서")
     return tr(
         "at {count} frequencies from {first} to {last}",
         count=len(bad_hz),

@@ -1,4 +1,4 @@
-"""A calibration holds only what was read. Whatever follows from it is worked out when it is used."""
+"""This module defines the calibration file. It holds only readings; results are worked out when it is used."""
 
 import hashlib
 import json
@@ -26,7 +26,7 @@ _Decibels = Annotated[float, Field(ge=-1000, le=1000)]
 
 
 class Point(Schema):
-    """One place of the probe, or the level-setting meter: a value for each frequency."""
+    """A Point holds the readings at one position of the probe, or of the level meter, for each frequency."""
 
     drive_dbm: list[_Decibels]
     forward_dbm: list[_Decibels]
@@ -34,15 +34,17 @@ class Point(Schema):
 
 
 class AmplifierCheck(Schema):
+    """An AmplifierCheck holds the gain, saturation and return loss at each frequency."""
+
     gain_db: list[_Decibels]  # from the generator's level to the forward power, well below compression
     forward_dbm: list[_Decibels]  # where the saturation check began
-    change_db: list[
-        _Decibels
-    ]  # for 5.1 dB at the generator; 0 where a ceiling forbade it, or none is asked for
+    change_db: list[_Decibels]  # for 5.1 dB of drive; 0 if a ceiling forbade the check, or none is required
     return_loss_db: list[_Decibels] | None = None
 
 
 class Calibration(Versioned):
+    """A Calibration holds the readings of one RF path in one polarisation, and the set-up that gave them."""
+
     path: str
     kind: str
     polarisation: str = ""
@@ -91,7 +93,7 @@ class Calibration(Versioned):
 
     @property
     def name(self) -> str:
-        return f"{self.path} ({self.polarisation})" if self.polarisation else self.path
+        return calibration_name(self.path, self.polarisation)
 
     @property
     def checksum(self) -> str:
@@ -100,6 +102,10 @@ class Calibration(Versioned):
 
     def covers(self, start_hz: float, stop_hz: float) -> bool:
         return self.frequency_hz[0] <= start_hz * (1 + 1e-9) and stop_hz * (1 - 1e-9) <= self.frequency_hz[-1]
+
+
+def calibration_name(path: str, polarisation: str) -> str:
+    return f"{path} ({polarisation})" if polarisation else path
 
 
 def begin_calibration(
@@ -113,7 +119,7 @@ def begin_calibration(
     span_hz: tuple[float, float] | None = None,
     step_percent: float = 1.0,
 ) -> Calibration:
-    """One with nothing measured yet."""
+    """A calibration with nothing measured yet."""
     started, steps_hz = now(), frequency_steps(*(span_hz or path.range_hz), step_percent)
     return Calibration(
         path=path.name, kind=path.kind, polarisation=polarisation, method=method, level=level or path.level,
@@ -134,7 +140,7 @@ def rating_of(bench: BenchFile, path: RfPath) -> AmplifierRating | None:
 
 
 def setup_of(bench: BenchFile, path: RfPath) -> dict[str, str]:
-    """The fingerprint: whatever in the bench file a calibration depends on. Addresses and ceilings are not."""
+    """All in the bench file that a calibration depends on. Addresses and ceilings are left out."""
     facts = {"kind": path.kind, "site": bench.lab.site, "setup": path.setup}
     facts |= {"points": str(path.point_count), "distance": f"{path.distance or 0:g} m"}
     facts |= {"height": f"{path.height or 0:g} m"}
@@ -160,7 +166,7 @@ def frequency_steps(start_hz: float, stop_hz: float, step_percent: float) -> lis
 
 
 def _with_band_edges(frequencies_hz: list[float], rating: AmplifierRating | None) -> list[float]:
-    """One on each side of a band change, since the gain jumps there."""
+    """Adds a frequency on each side of an amplifier's band change, since the gain jumps there."""
     if rating is None:
         return frequencies_hz
     edges = [edge for band in rating.bands for edge in (band.start, band.stop)]

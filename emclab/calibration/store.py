@@ -1,4 +1,4 @@
-"""A folder of calibrations. A finished one is never replaced, and an unfit one is never handed out."""
+"""This module keeps calibrations in a folder. It never replaces a finished one, or gives out an unfit one."""
 
 import os
 import re
@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from emclab.bench import Bench, BenchFile
 from emclab.bench.paths.rf import RfPath
 from emclab.calibration.judging import judge
-from emclab.calibration.model import Calibration, setup_of
+from emclab.calibration.model import Calibration, calibration_name, setup_of
 from emclab.errors import Inconclusive, InputError
 from emclab.files.source import MEGABYTE, find_encoding, read_bytes
 from emclab.text import Text, tr
@@ -24,7 +24,7 @@ _LARGEST_FILE = 64 * MEGABYTE
 
 @dataclass(frozen=True)
 class Use:
-    """What a test asks of a calibration."""
+    """A Use is the span, level and step that a test needs a calibration for."""
 
     start_hz: float
     stop_hz: float
@@ -42,18 +42,16 @@ def read_calibration(file: Path) -> Calibration:
         cause = first["msg"].removeprefix("Value error, ")
         remedy = "" if "Upgrade" in cause else "Put a good copy back, or remove it and calibrate again."
         place = ".".join(str(part)[:40] for part in first["loc"])
-        raise InputError(
-            f"this calibration cannot be read: {cause}", file=file, place=place, remedy=remedy
-        ) from None
+        cause = f"this calibration cannot be read: {cause}"
+        raise InputError(cause, file=file, place=place, remedy=remedy) from None
     if not calibration.points:
-        raise InputError(
-            "this calibration holds no readings", file=file, remedy="Remove it, and calibrate again."
-        )
+        remedy = "Remove it, and calibrate again."
+        raise InputError("this calibration holds no readings", file=file, remedy=remedy)
     return calibration
 
 
 class CalibrationStore:
-    """Simulated benches have a sub-folder of their own, so that they never hide a real calibration."""
+    """A CalibrationStore is a bench's folder of calibrations. Simulated ones lie apart, and hide no real one."""
 
     def __init__(self, bench: BenchFile, folder: Path, *, simulated: bool) -> None:
         self.bench, self.simulated = bench, simulated
@@ -61,24 +59,24 @@ class CalibrationStore:
 
     @staticmethod
     def of(bench: Bench) -> "CalibrationStore":
-        """The path's instruments must be open, since only their identities say what they are."""
+        """The path's instruments must be open, since only their identities show whether they are simulated."""
         return CalibrationStore(bench.file, bench.calibration_folder, simulated=bench.is_simulated)
 
     def stored(self, path: RfPath, polarisation: str) -> list[tuple[Path, Calibration]]:
-        """The newest first. If the path names its files, only those."""
+        """The calibrations of a path, newest first. If the path names its files, only those count."""
         files = self.folder.glob(f"{_stem(path.name, polarisation)}.[0-9]*.json")
         found = self.named_by(path) or [(file, read_calibration(file)) for file in files]
         ours = [one for one in found if (one[1].path, one[1].polarisation) == (path.name, polarisation)]
         return sorted(ours, key=lambda one: (one[1].checked, one[0].name), reverse=True)
 
     def named_by(self, path: RfPath) -> list[tuple[Path, Calibration]]:
-        """Those of a real bench say nothing about a simulated one, which passes them over."""
+        """The calibrations in the files that the path names. A simulated bench ignores those of a real one."""
         files = [file for file in path.calibration_files if file.exists() or not self.simulated]
         named = [(file, read_calibration(file)) for file in files]
         return [one for one in named if one[1].simulated or not self.simulated]
 
     def find(self, path: RfPath, polarisation: str, use: Use) -> tuple[Path, Calibration]:
-        """The newest that was made for this use. If it failed, no older one stands in for it."""
+        """The newest calibration that was made for this use. If it failed, no older one is used in its place."""
         stored = self.stored(path, polarisation)
         for file, calibration in stored:
             if not any(self.misfits(path, calibration, use)):
@@ -87,14 +85,13 @@ class CalibrationStore:
                 return file, calibration
         if stored:
             raise _refusal(path, stored[0][0], Text.join(self.misfits(path, stored[0][1], use)))
-        name = f"{path.name} ({polarisation})" if polarisation else path.name
         raise Inconclusive(
             tr(
-                "{name} has no calibration in {folder}: run `{path}`",
-                name=name,
+                "{path} has no calibration in {folder}: run `{command}`",
+                path=calibration_name(path.name, polarisation),
                 folder=self.folder,
-                path=command_for(path),
-                ko="{folder}에 {name}의 교정 결과가 없음: `{path}` 실행 필요",
+                command=command_for(path),
+                ko="{folder}에 {path}의 교정 결과가 없음: `{command}` 실행 필요",
             )
         )
 
@@ -105,11 +102,11 @@ class CalibrationStore:
         for key, now in setup_of(self.bench, path).items():
             if (then := calibration.setup.get(key, "")) != now:
                 yield tr(
-                    "the set-up has changed ({key}: '{then}', now '{now}')",
+                    "the set-up has changed ({key}: '{old}', now '{new}')",
                     key=key,
-                    then=then,
-                    now=now,
-                    ko="교정 후 구성이 바뀜 ({key}: '{then}' → '{now}')",
+                    old=then,
+                    new=now,
+                    ko="교정 후 구성이 바뀜 ({key}: '{old}' → '{new}')",
                 )
         if use is None:
             return
@@ -126,10 +123,10 @@ class CalibrationStore:
         if calibration.ends_in.saturation and use.level > calibration.level * 1.001:
             made, used = (format_quantity(v, path.ends_in.unit, 4) for v in (calibration.level, use.level))
             yield tr(
-                "it holds up to {made}, not {used}",
-                made=made,
-                used=used,
-                ko="{made}까지만 유효함 (시험 레벨 {used})",
+                "it holds up to {calibrated}, not {level}",
+                calibrated=made,
+                level=used,
+                ko="{calibrated}까지만 유효함 (시험 레벨 {level})",
             )
 
     def faults(self, path: RfPath, calibration: Calibration) -> Iterator[Text]:
@@ -137,13 +134,13 @@ class CalibrationStore:
         made, due = calibration.measured.astimezone().date(), due_date(path, calibration)
         if due < date.today():
             yield tr(
-                "it is stale: made on {made}, it ran out on {due}",
-                made=made,
+                "it is stale: made on {date}, it ran out on {due}",
+                date=made,
                 due=due,
-                ko="유효기간 만료 ({made} 교정, {due}까지)",
+                ko="유효기간 만료 ({date} 교정, {due}까지)",
             )
         if made > date.today():
-            yield tr("its date, {made}, is yet to come", made=made, ko="교정일 {made}이(가) 미래임")
+            yield tr("its date, {date}, is yet to come", date=made, ko="교정일 {date}이(가) 미래임")
         yield from judge(calibration).problems
 
     def save(self, calibration: Calibration) -> Path:
@@ -187,10 +184,10 @@ def _stem(path_name: str, polarisation: str) -> str:
 def _refusal(path: RfPath, file: Path, why: Text) -> Inconclusive:
     return Inconclusive(
         tr(
-            "the calibration {file} is refused: {why}. Put that right, and run `{path}`",
+            "the calibration {file} is refused: {reason}. Put that right, and run `{command}`",
             file=file.name,
-            why=why,
-            path=command_for(path),
-            ko="교정 결과 {file} 사용 불가: {why}. 조치 후 `{path}` 실행 필요",
+            reason=why,
+            command=command_for(path),
+            ko="교정 결과 {file} 사용 불가: {reason}. 조치 후 `{command}` 실행 필요",
         )
     )

@@ -1,7 +1,5 @@
-"""A calibration in a few figures, and a path loss as a correction table."""
+"""This module summarises calibrations for the command line, and writes a path loss as a correction table."""
 
-import csv
-import io
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +8,7 @@ import numpy as np
 
 from emclab.bench.paths.rf import RfPath
 from emclab.calibration.judging import judge
-from emclab.calibration.model import Calibration, now
+from emclab.calibration.model import Calibration, calibration_name, now
 from emclab.calibration.store import CalibrationStore, due_date
 
 
@@ -48,12 +46,12 @@ def newest_of_each(store: CalibrationStore) -> tuple[list[dict[str, Any]], list[
         for polarisation in path.polarisations:
             stored = store.stored(path, polarisation)
             summaries += [summary(store, path, *newest) for newest in stored[:1]]
-            missing += [] if stored else [f"{path.name} ({polarisation})" if polarisation else path.name]
+            missing += [] if stored else [calibration_name(path.name, polarisation)]
     return summaries, missing
 
 
 def by_frequency(calibration: Calibration) -> dict[str, list[float]]:
-    """What an auditor asks for. A column that this kind of path has no use for is left out."""
+    """The results at each frequency, for an audit. Columns that do not apply to this kind of path are left out."""
     judgement, check = judge(calibration), calibration.amplifier
     columns = {
         "frequency_hz": calibration.frequency_hz,
@@ -69,12 +67,8 @@ def by_frequency(calibration: Calibration) -> dict[str, list[float]]:
 def write_loss_table(
     file: Path, frequency_hz: Sequence[float], loss_db: Sequence[float], *, simulated: bool
 ) -> None:
-    text = io.StringIO()
-    text.write(
-        f"# {'SIMULATED: no real item was measured' if simulated else 'Measured'} on {now():%Y-%m-%d}\n"
-    )
-    rows = [(f"{f:.0f}", f"{loss:.3f}") for f, loss in zip(frequency_hz, loss_db, strict=True)]
-    csv.writer(text, lineterminator="\n").writerows([("Frequency (Hz)", "Loss (dB)"), *rows])
+    origin = "SIMULATED: no real item was measured" if simulated else "Measured"
+    rows = [f"{f:.0f},{loss:.3f}\n" for f, loss in zip(frequency_hz, loss_db, strict=True)]
     file.parent.mkdir(parents=True, exist_ok=True)
     with file.open("x", encoding="utf-8") as stream:
-        stream.write(text.getvalue())
+        stream.writelines([f"# {origin} on {now():%Y-%m-%d}\n", "Frequency (Hz),Loss (dB)\n", *rows])

@@ -1,4 +1,4 @@
-"""The run record: one SQLite file that every verdict and report derives from."""
+"""The record of a run is one SQLite file. Every verdict and report is derived from it."""
 
 from emclab.record.run import RecordedTest, Run
 

@@ -1,4 +1,4 @@
-"""The record's SQLite file: its tables, its version, and what its failures mean to the user."""
+"""This module defines the record's SQLite tables and format version, and explains SQLite's errors."""
 
 import json
 import shutil
@@ -18,6 +18,7 @@ RECORD_NAME = "record.sqlite"
 FORMAT = 1
 _APPLICATION_ID = int.from_bytes(b"EMCL")
 _UNWRITABLE = ("SQLITE_FULL", "SQLITE_IOERR", "SQLITE_READONLY", "SQLITE_CANTOPEN")
+_CLOSE_IT = "Close the program that holds it."
 
 TABLES = {
     "facts": "key TEXT PRIMARY KEY, value TEXT NOT NULL",
@@ -38,11 +39,8 @@ def record_file(run: Path | str) -> Path:
     path = Path(run)
     file = path / RECORD_NAME if path.is_dir() else path
     if not file.is_file():
-        raise InputError(
-            "there is no run record here",
-            file=path,
-            remedy=f"Name a run's folder, which holds {RECORD_NAME}.",
-        )
+        remedy = f"Name a run's folder, which holds {RECORD_NAME}."
+        raise InputError("there is no run record here", file=path, remedy=remedy)
     return file
 
 
@@ -85,11 +83,8 @@ def _check_format(connection: sqlite3.Connection, file: Path) -> None:
         raise InputError("this is not a run record", file=file, remedy="Name a run's folder.")
     version = connection.execute("PRAGMA user_version").fetchone()[0]
     if version > FORMAT:
-        raise InputError(
-            f"the record has format {version}, and this release reads up to {FORMAT}",
-            file=file,
-            remedy="Upgrade emclab.",
-        )
+        cause = f"the record has format {version}, and this release reads up to {FORMAT}"
+        raise InputError(cause, file=file, remedy="Upgrade emclab.")
 
 
 def create(file: Path) -> sqlite3.Connection:
@@ -116,7 +111,7 @@ def store_array(connection: sqlite3.Connection, array: NDArray[Any]) -> int:
 
 
 class RecordUnwritable(BenchError):
-    """Nothing more can be recorded, so nothing more may be measured."""
+    """The record cannot be written, so nothing more may be measured."""
 
 
 @contextmanager
@@ -127,9 +122,7 @@ def explained(file: Path, *, writing: bool = True) -> Iterator[None]:
         name = getattr(error, "sqlite_errorname", "")
         is_held = name.startswith("SQLITE_BUSY")
         if writing and (is_held or name.startswith(_UNWRITABLE)):
-            remedy = (
-                "Close the program that holds it" if is_held else "Free some disk space, or check permissions"
-            )
-            raise RecordUnwritable(f"{file}: the record cannot be written ({error}). {remedy}.") from None
-        remedy = "Close the program that holds it." if is_held else "Name a run's folder, or restore a copy."
+            remedy = _CLOSE_IT if is_held else "Free some disk space, or check permissions."
+            raise RecordUnwritable(f"{file}: the record cannot be written ({error}). {remedy}") from None
+        remedy = _CLOSE_IT if is_held else "Name a run's folder, or restore a copy."
         raise InputError(f"the record cannot be read ({error})", file=file, remedy=remedy) from None

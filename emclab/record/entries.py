@@ -1,4 +1,4 @@
-"""The rows of a record, other than results."""
+"""These classes are the rows of a record, other than its results."""
 
 from dataclasses import dataclass, field
 
@@ -7,7 +7,7 @@ from emclab.text import Text
 
 @dataclass(frozen=True)
 class Description:
-    """Which test a result belongs to."""
+    """A Description says which test a result belongs to."""
 
     id: str
     method: str
@@ -22,7 +22,7 @@ class Description:
 
 @dataclass(frozen=True)
 class Equipment:
-    """An instrument or transducer that the run used. Dates are ISO 8601, or empty."""
+    """Equipment is an instrument or transducer that the run used. Dates are ISO 8601, or empty."""
 
     name: str
     role: str
@@ -37,7 +37,7 @@ class Equipment:
 
 @dataclass(frozen=True)
 class Input:
-    """A file that the run read. `content` is None for one too large to keep, such as a capture."""
+    """An Input is a file that the run read. `content` is None if it is too large to keep, as a capture is."""
 
     path: str
     purpose: str
@@ -47,6 +47,8 @@ class Input:
 
 @dataclass(frozen=True)
 class Event:
+    """An Event is a warning, an error or a stop that happened during the run."""
+
     time: str
     test_id: str
     kind: str

@@ -1,4 +1,4 @@
-"""Dataclasses to JSON and back. Arrays travel beside the JSON as raw bytes; loading runs no code."""
+"""This module packs dataclasses as JSON, with their arrays beside it as raw bytes. Unpacking runs no code."""
 
 import json
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""A run, as read from its record."""
+"""This module reads a run from its record."""
 
 import hashlib
 import json
@@ -18,11 +18,14 @@ from emclab.results import Outcome
 from emclab.text import Text, tr
 from emclab.verdict import Verdict, combine
 
+_NAMING_KEYS = ("id", "method", "annex", "clause", "port", "mode")
 _NOT_FINISHED = tr("the run stopped before this test was finished", ko="이 시험이 끝나기 전에 실행이 중단됨")
 
 
 @dataclass(frozen=True, kw_only=True)
 class RecordedTest(Description):
+    """A RecordedTest is one test of a run, with its verdict and its readings."""
+
     verdict: Verdict
     reason: Text
     is_finished: bool
@@ -50,7 +53,7 @@ class RecordedTest(Description):
 
 
 class Run:
-    """Holds no file open, so there is nothing to close."""
+    """A Run reads the record of a run. It holds no file open, so there is nothing to close."""
 
     def __init__(self, run: Path | str) -> None:
         self.file = database.record_file(run)
@@ -65,7 +68,7 @@ class Run:
         query = """SELECT description, verdict, reason, is_finished, started, ended,
             (SELECT total(bench_time_s) FROM steps WHERE test_id = id) FROM tests ORDER BY rowid"""
         with self._open() as connection:
-            load = partial(database.load_array, connection)
+            load, rows = partial(database.load_array, connection), connection.execute(query)
             return [
                 RecordedTest(
                     **vars(unpack(Description, description, load)),
@@ -77,13 +80,11 @@ class Run:
                     bench_time_s=seconds,
                     _run=self,
                 )
-                for description, verdict, reason, is_finished, started, ended, seconds in connection.execute(
-                    query
-                )
+                for description, verdict, reason, is_finished, started, ended, seconds in rows
             ]
 
     def test(self, name: str) -> RecordedTest:
-        """By its id, or the first one of that method."""
+        """The test with this id, or else the first test of this method."""
         for test in self.tests:
             if name in (test.id, test.method):
                 return test
@@ -117,7 +118,7 @@ class Run:
 
     @property
     def deviations(self) -> list[Text]:
-        """Those of the plan, and those made in running it, such as an expired calibration."""
+        """The deviations of the plan, and those made during the run, such as an expired calibration."""
         return [Text(**deviation["text"]) for deviation in self.facts["plan"]["deviations"]]
 
     @property
@@ -156,9 +157,7 @@ class Run:
             "left_out": [test["id"] for test in self.facts["plan"]["left_out"]],
             "tests": [
                 {
-                    **{
-                        key: getattr(test, key) for key in ("id", "method", "annex", "clause", "port", "mode")
-                    },
+                    **{key: getattr(test, key) for key in _NAMING_KEYS},
                     "title": test.title.en,
                     "verdict": test.verdict.value,
                     "reason": test.reason.en,

@@ -1,4 +1,4 @@
-"""Writes a record as results come. Each write is one transaction, so a kill loses only the step in hand."""
+"""This module writes a record as results come in."""
 
 import hashlib
 import json
@@ -30,6 +30,8 @@ def file_checksum(file: Path) -> str:
 
 
 class RecordWriter:
+    """A RecordWriter adds to a record. Each write is one transaction, so a kill loses only the current step."""
+
     def __init__(self, file: Path, *, survive_power_cut: bool = True, wait_s: float = 30.0) -> None:
         self.file = file
         with database.explained(file):
@@ -52,9 +54,9 @@ class RecordWriter:
         """The file appears whole or not at all. `inputs` gives each file's purpose. The caller holds the folder."""
         draft = file.with_suffix(".draft")
         # A journal that some other record left behind would be rolled back into this one.
-        litter = [draft, *(one.with_name(f"{one.name}-journal") for one in (draft, file))]
+        leftovers = [draft, *(one.with_name(f"{one.name}-journal") for one in (draft, file))]
         try:
-            _remove(litter)
+            _remove(leftovers)
             database.create(draft).close()
             with closing(RecordWriter(draft, survive_power_cut=False)) as writer:
                 writer._fill(facts, inputs, tests)
@@ -64,16 +66,18 @@ class RecordWriter:
             draft.rename(file)
         except BaseException:
             with suppress(OSError):
-                _remove(litter)
+                _remove(leftovers)
             raise
 
     def _fill(
         self, facts: Mapping[str, Any], inputs: Mapping[Path, str], tests: Iterable[tuple[Description, Any]]
     ) -> None:
         self.set_facts(**facts)
-        for path, purpose in inputs.items():
-            self.add_input(path, purpose)
         with self._transaction() as connection:
+            for file, purpose in inputs.items():
+                content = file.read_bytes() if file.stat().st_size <= LARGEST_KEPT_INPUT_BYTES else None
+                kept = (str(file.absolute()), purpose, file_checksum(file), content)
+                connection.execute("INSERT OR IGNORE INTO inputs VALUES (?, ?, ?, ?)", kept)
             for description, plan in tests:
                 row = (description.id, pack(Description, description, self._store_array), _json(plan))
                 connection.execute("INSERT INTO tests (id, description, plan) VALUES (?, ?, ?)", row)
@@ -83,34 +87,20 @@ class RecordWriter:
             rows = [(key, _json(value)) for key, value in facts.items()]
             connection.executemany("INSERT OR REPLACE INTO facts VALUES (?, ?)", rows)
 
-    def add_input(self, file: Path, purpose: str) -> None:
-        content = file.read_bytes() if file.stat().st_size <= LARGEST_KEPT_INPUT_BYTES else None
-        row = (str(file.absolute()), purpose, file_checksum(file), content)
-        with self._transaction() as connection:
-            connection.execute("INSERT OR IGNORE INTO inputs VALUES (?, ?, ?, ?)", row)
-
     def add_event(self, kind: str, message: str, test_id: str = "") -> None:
-        with self._transaction() as connection:
-            connection.execute(
-                "INSERT INTO events VALUES (?, ?, ?, ?)", (timestamp(), test_id, kind, message)
-            )
+        self._write("INSERT INTO events VALUES (?, ?, ?, ?)", timestamp(), test_id, kind, message)
 
     def add_deviation(self, kind: str, text: Text, tests: list[str], reason: str = "") -> None:
-        """Beside those of the plan, so that whatever shows the one shows the other."""
+        """Adds it to the plan's deviations, so that every output shows both kinds."""
         plan = json.loads(self._rows("SELECT value FROM facts WHERE key = 'plan'")[0][0])
-        deviation = {
-            "kind": kind,
-            "text": {"en": text.en, "ko": text.to("ko")},
-            "tests": tests,
-            "reason": reason,
-        }
-        if kind == "repeated" or all(one["text"] != deviation["text"] for one in plan["deviations"]):
+        words = {"en": text.en, "ko": text.to("ko")}
+        deviation = {"kind": kind, "text": words, "tests": tests, "reason": reason}
+        if kind == "repeated" or all(one["text"] != words for one in plan["deviations"]):
             self.set_facts(plan=plan | {"deviations": [*plan["deviations"], deviation]})
 
     def mark_firing(self, test_id: str, key: str) -> None:
         """The mark stays until the step is finished."""
-        with self._transaction() as connection:
-            connection.execute("INSERT OR REPLACE INTO firing VALUES (?, ?, ?)", (test_id, key, timestamp()))
+        self._write("INSERT OR REPLACE INTO firing VALUES (?, ?, ?)", test_id, key, timestamp())
 
     def steps_cut_short(self, test_id: str) -> dict[str, str]:
         """The keys of steps that began to fire and never finished, each with its time."""
@@ -141,9 +131,7 @@ class RecordWriter:
             return unpack(kind, packed, self._load_array)
 
     def start_test(self, test_id: str) -> None:
-        with self._transaction() as connection:
-            update = "UPDATE tests SET started = coalesce(started, ?) WHERE id = ?"
-            connection.execute(update, (timestamp(), test_id))
+        self._write("UPDATE tests SET started = coalesce(started, ?) WHERE id = ?", timestamp(), test_id)
 
     def end_test(self, test_id: str, outcome: Outcome, is_finished: bool, *, bench_error: str) -> None:
         """A test that is not finished is taken up again by `resume`."""
@@ -159,12 +147,12 @@ class RecordWriter:
             )
 
     def close(self) -> None:
-        try:
+        with closing(self._connection), suppress(sqlite3.Error):
             self._connection.execute("PRAGMA journal_mode=DELETE")  # removes the journal file
-        except sqlite3.Error:
-            pass
-        finally:
-            self._connection.close()
+
+    def _write(self, statement: str, *parameters: str) -> None:
+        with self._transaction() as connection:
+            connection.execute(statement, parameters)
 
     def _rows(self, query: str, *parameters: str) -> list[Any]:
         with database.explained(self.file):

@@ -1,4 +1,4 @@
-"""What a test procedure is written against."""
+"""This package is the interface between the runner and a sequence, which is the procedure of a test method."""
 
 from emclab.sequence_api.context import Context, Listener
 from emclab.sequence_api.needs import Needs

@@ -1,4 +1,4 @@
-"""What a running sequence is given: the bench, and steps that are recorded, retried and resumed."""
+"""This module holds what the runner gives to a sequence, and the listener for a run's progress."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -17,10 +17,10 @@ Result = TypeVar("Result")
 
 
 class Listener:
-    """Hears how a run is going. This one stays silent."""
+    """A Listener is told how a run is going. This base class does nothing; override what you need."""
 
     def run_started(self, bench: Bench, folder: Path) -> None:
-        """Once the record is there, and before any instrument is opened."""
+        """Called once the record exists, and before any instrument is opened."""
 
     def test_started(self, test: PlannedTest, number: int, count: int) -> None: ...
 
@@ -35,6 +35,8 @@ class Listener:
 
 
 class Context:
+    """A Context gives a running sequence the bench, and steps that are recorded, retried and resumed."""
+
     def __init__(
         self,
         test: PlannedTest,
@@ -53,7 +55,7 @@ class Context:
         self._listener = listener
         self._repeat_pulses = repeat_pulses
         self._keys: set[str] = set()
-        self._key = ""  # of the step in hand
+        self._key = ""  # of the current step
         self._has_fired = False
         self._cut_short = record.steps_cut_short(test.id)
 
@@ -81,7 +83,7 @@ class Context:
         self._listener.progress(None, key)
         self._key, self._has_fired, started_s = key, False, self.clock.now()
         if key in self._cut_short:
-            self._require_leave_to_repeat(key)
+            self._require_permission_to_repeat(key)
 
         def attempt() -> Result:
             self.clock.check()
@@ -106,7 +108,7 @@ class Context:
         eut_on: bool | None = True,
         repeatable: bool = True,
     ) -> Result | None:
-        """A step that the rest can go on without: if it is inconclusive the test can fail but not pass."""
+        """As `step`, but an inconclusive step returns None. The test then goes on, and can fail but not pass."""
         try:
             return self.step(key, kind, action, eut_on=eut_on, repeatable=repeatable)
         except Inconclusive as point:
@@ -124,10 +126,10 @@ class Context:
             return
         if self._key in self._cut_short:
             text = tr(
-                "{test}: '{key}' was cut short and applied again, so the EUT may have had more than is prescribed",
+                "{test}: '{step}' was cut short and applied again, so the EUT may have had more than is prescribed",
                 test=self.test.id,
-                key=self._key,
-                ko="{test}: '{key}' 단계가 중단되어 다시 인가함 (규정보다 많이 인가되었을 수 있음)",
+                step=self._key,
+                ko="{test}: '{step}' 단계가 중단되어 다시 인가함 (규정보다 많이 인가되었을 수 있음)",
             )
             self._record.add_deviation("repeated", text, [self.test.id])
         self._record.mark_firing(self.test.id, self._key)
@@ -138,7 +140,7 @@ class Context:
         self._record.add_deviation("method", Text.join([self.test.id, what], ": "), [self.test.id], reason)
 
     def remember(self, key: str, kind: type[Result], value: Result) -> None:
-        """Records at once, even after a stop, what must outlive a step that is cut short.
+        """Records a value at once, even after a stop, so that it is kept if the step is cut short.
 
         `earlier` reads it back. The first value for a key stands.
         """
@@ -163,55 +165,56 @@ class Context:
             arrange(tr("Switch the EUT off.", ko="시험기자재의 전원을 끄십시오."), eut="off")
             return
         arrange(tr("Switch the EUT on.", ko="시험기자재의 전원을 켜십시오."), eut="on")
-        arrange(
-            tr(
-                "Put the EUT in the mode '{mode}'.",
-                mode=mode,
-                ko="시험기자재를 '{mode}' 모드로 동작시키십시오.",
-            ),
-            mode=mode,
+        instruction = tr(
+            "Put the EUT in the mode '{mode}'.", mode=mode, ko="시험기자재를 '{mode}' 모드로 동작시키십시오."
         )
+        arrange(instruction, mode=mode)
         if state:
-            korean = f"시험기자재를 다음 상태로 하십시오: {state.to('ko')}"
-            arrange(Text(f"Put the EUT in this state: {state}.", korean), state=state.en)
-        elif "state" in self.operator.setup:
-            arrange(
-                tr("Return the EUT to its normal state.", ko="시험기자재를 통상 상태로 되돌리십시오."),
-                state="normal",
+            instruction = tr(
+                "Put the EUT in this state: {state}.",
+                state=state,
+                ko="시험기자재를 다음 상태로 하십시오: {state}",
             )
+            arrange(instruction, state=state.en)
+        elif "state" in self.operator.setup:
+            instruction = tr(
+                "Return the EUT to its normal state.", ko="시험기자재를 통상 상태로 되돌리십시오."
+            )
+            arrange(instruction, state="normal")
 
     def _never_refire(self, fault: InstrumentFault) -> None:
         if self._has_fired:
             raise Inconclusive(
                 tr(
-                    "{key} was cut short and is not repeated unasked ({fault})",
-                    key=self._key,
+                    "{step} was cut short and is not repeated unasked ({fault})",
+                    step=self._key,
                     fault=fault,
-                    ko="{key} 단계가 중단되었으며 자동으로 반복하지 않음 ({fault})",
+                    ko="{step} 단계가 중단되었으며 자동으로 반복하지 않음 ({fault})",
                 )
             ) from fault
 
-    def _require_leave_to_repeat(self, key: str) -> None:
-        found = tr(
-            "'{key}' began to fire at {cut_short} and never finished",
-            key=key,
-            cut_short=self._cut_short[key],
-            ko="'{key}' 단계가 {cut_short}에 인가를 시작한 뒤 끝나지 않음",
+    def _require_permission_to_repeat(self, key: str) -> None:
+        unfinished = tr(
+            "'{step}' began to fire at {time} and never finished",
+            step=key,
+            time=self._cut_short[key],
+            ko="'{step}' 단계가 {time}에 인가를 시작한 뒤 끝나지 않음",
         )
-        self.warn(found.en)
+        self.warn(unfinished.en)
         question = tr(
-            "{found}. Apply it again in full?", found=found, ko="{found}. 처음부터 다시 인가하시겠습니까?"
+            "{unfinished}. Apply it again in full?",
+            unfinished=unfinished,
+            ko="{unfinished}. 처음부터 다시 인가하시겠습니까?",
         )
+        if self._repeat_pulses:
+            return
         with suppress(NeedsOperator):
-            if (
-                self._repeat_pulses
-                or self.operator.ask(question, ("yes", "no"), topic="repeat-step") == "yes"
-            ):
+            if self.operator.ask(question, ("yes", "no"), topic="repeat-step") == "yes":
                 return
         raise Inconclusive(
             tr(
-                "{found}, and is not repeated unasked: resume with --repeat-pulses",
-                found=found,
-                ko="{found}. 자동으로 반복하지 않음: --repeat-pulses로 재개하십시오",
+                "{unfinished}, and is not repeated unasked: resume with --repeat-pulses",
+                unfinished=unfinished,
+                ko="{unfinished}. 자동으로 반복하지 않음: --repeat-pulses로 재개하십시오",
             )
         )

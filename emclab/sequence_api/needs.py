@@ -1,4 +1,4 @@
-"""The equipment that a test needs, matched against a bench file without touching an instrument."""
+"""This module matches the equipment that a test needs against a bench file. It opens no instrument."""
 
 from typing import Any, TypeVar
 
@@ -12,7 +12,7 @@ PathModel = TypeVar("PathModel", bound=SignalPath)
 
 
 class Needs:
-    """With no bench file it only lists the equipment."""
+    """Needs lists the equipment of a test, and what the bench lacks of it. With no bench file nothing is lacking."""
 
     def __init__(self, bench: BenchFile | None) -> None:
         self.bench = bench
@@ -54,20 +54,18 @@ class Needs:
             span = " – ".join(format_quantity(edge, "Hz") for edge in span_hz)
             self.lack(
                 tr(
-                    "no {called} path has corrections for all of {span}",
-                    called=called,
+                    "no {kind} path has corrections for all of {span}",
+                    kind=called,
                     span=span,
-                    ko="{span} 전체의 보정값이 있는 {called} 경로 없음",
+                    ko="{span} 전체의 보정값이 있는 {kind} 경로 없음",
                 )
             )
         else:
-            self.lack(
-                tr("the bench has no {called} path", called=called, ko="시험 설비에 {called} 경로 없음")
-            )
+            self.lack(tr("the bench has no {kind} path", kind=called, ko="시험 설비에 {kind} 경로 없음"))
         return None
 
     def use(self, path: SignalPath) -> None:
-        """For a path that the sequence chose itself."""
+        """Adds a path that the sequence chose itself."""
         self._list(f"{path.kind} path")
         if all(path.name != used.name for used in self.paths):
             self.paths.append(path)

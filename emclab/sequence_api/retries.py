@@ -1,4 +1,4 @@
-"""Gets a piece of work through passing faults: make safe, reconnect, check identities, and do it again."""
+"""This module repeats an action after a passing fault. It first makes the bench safe and reconnects it."""
 
 import re
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from emclab.errors import InstrumentFault, LinkError, UnsafeBench
 
 Result = TypeVar("Result")
 
-ATTEMPTS = 4  # that end in the same way
+ATTEMPTS = 4  # the most attempts in a row that may end in the same fault
 MOST_ATTEMPTS = 25  # a long step meets more faults than a short one, but each in another place
 _FIRST_PAUSE_S = 0.5
 _LONGEST_PAUSE_S = 5.0
@@ -53,7 +53,7 @@ def _make_safe_and_warn(bench: Bench, fault: InstrumentFault, warn: Callable[[st
 
 
 def _reconnect(bench: Bench) -> None:
-    """An instrument that restarts is waited for, but one that is gone is waited for only once."""
+    """Waits for an instrument that is restarting. One that never came back is not waited for again."""
     patience_s = 0.0 if bench.is_lost else bench.file.lab.reconnect_time
     deadline_s, pause_s = bench.clock.now() + patience_s, _FIRST_PAUSE_S
     while True:

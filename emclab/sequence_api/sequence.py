@@ -1,4 +1,4 @@
-"""The base of every test procedure."""
+"""This module defines the base class of all sequences, and finds the sequence for a test."""
 
 from abc import ABC, abstractmethod
 from pathlib import Path
@@ -15,6 +15,8 @@ from emclab.session import PlannedTest, Session
 
 
 class Sequence(ABC):
+    """A Sequence is the procedure of a test method: it names its equipment, measures and judges."""
+
     methods: ClassVar[tuple[str, ...]] = ()
 
     class Settings(Schema):
@@ -23,10 +25,8 @@ class Sequence(ABC):
     def __init__(self, test: PlannedTest, session: Session) -> None:
         self.test = test
         self.session = session
-        table = session.settings.get(test.method, {})
-        self.settings: Any = validate(
-            self.Settings, table, file=session.file, place=f'settings."{test.method}"'
-        )
+        table, place = session.settings.get(test.method, {}), f'settings."{test.method}"'
+        self.settings: Any = validate(self.Settings, table, file=session.file, place=place)
 
     @classmethod
     def accepts(cls, test: PlannedTest) -> bool:

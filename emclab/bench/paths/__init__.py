@@ -1,1 +1,1 @@
-"""The kinds of signal path that a bench file can describe. One module for each family."""
+"""This package defines the kinds of signal path in a bench file, with one module for each family."""

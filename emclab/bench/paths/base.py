@@ -1,4 +1,4 @@
-"""What every `[paths.NAME]` table has."""
+"""This module defines the keys that every `[paths.NAME]` table has."""
 
 import math
 from functools import cached_property
@@ -14,7 +14,7 @@ from emclab.roles.instrument import InstrumentEntry
 
 
 class SignalPath(Schema):
-    """A subclass names the `kinds` that it describes and adds their keys."""
+    """A SignalPath is one `[paths.NAME]` table. A subclass names its `kinds` and adds their keys."""
 
     kinds: ClassVar[tuple[str, ...]] = ()
 

@@ -1,4 +1,4 @@
-"""An induction coil for the power-frequency magnetic field."""
+"""This module defines the path for the power-frequency magnetic field test."""
 
 import math
 from typing import Annotated
@@ -10,6 +10,8 @@ from emclab.files.schema import Amperes
 
 
 class CoilPath(SignalPath):
+    """A CoilPath is an induction coil, with its coil factor and the current that it can carry."""
+
     kinds = ("coil",)
 
     coil_factor: Annotated[float, Field(gt=0, le=1e5)]  # A/m at its centre for each ampere

@@ -1,4 +1,4 @@
-"""Paths from an EUT port to the receiver, and the uncertainty of what is measured through them."""
+"""This module defines the paths from an EUT port to the receiver, and their measurement uncertainty."""
 
 import math
 from typing import Annotated, Any, ClassVar, Literal, Self
@@ -15,7 +15,7 @@ _Size = Annotated[Decibels, Field(ge=0, le=100)]
 
 
 class Contribution(Schema):
-    """One row of an uncertainty budget: ±`value`, or +`value` and -`minus`."""
+    """A Contribution is one row of an uncertainty budget: ±`value`, or +`value` and -`minus`."""
 
     name: str = ""
     value: _Size
@@ -53,7 +53,7 @@ _Uncertainty = Annotated[
 
 
 class MeasuringPath(SignalPath):
-    """The base of every path that ends in a receiver."""
+    """This is the base class of every path that ends in a receiver."""
 
     uncertainty: _Uncertainty | None = None  # U_lab with k = 2, or the budget that gives it
     u_cispr: _Size | None = None  # in place of the default for this kind of measurement
@@ -63,7 +63,7 @@ class MeasuringPath(SignalPath):
         return self.uncertainty if isinstance(self.uncertainty, list) else []
 
     def u_lab_db(self, frequency_hz: float) -> float | None:
-        """None where the bench file does not say."""
+        """The lab's expanded uncertainty, or None if the bench file gives none at this frequency."""
         if not isinstance(self.uncertainty, list):
             return self.uncertainty
         parts = [row.standard_db for row in self.budget if row.start <= frequency_hz <= row.stop]
@@ -71,6 +71,8 @@ class MeasuringPath(SignalPath):
 
 
 class EmissionPath(MeasuringPath):
+    """An EmissionPath takes a conducted disturbance from a port to the receiver."""
+
     kinds: ClassVar[tuple[str, ...]] = (
         "lisn",
         "aan",
@@ -84,4 +86,6 @@ class EmissionPath(MeasuringPath):
 
 
 class ClampPath(EmissionPath):
+    """A ClampPath measures disturbance power with an absorbing clamp."""
+
     kinds = ("absorbing-clamp",)

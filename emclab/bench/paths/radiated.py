@@ -1,4 +1,4 @@
-"""Paths from an antenna to the receiver."""
+"""This module defines the paths for radiated emission."""
 
 from typing import Annotated, Literal, Self
 
@@ -14,6 +14,8 @@ _Length = Annotated[Metres, Field(gt=0)]
 
 
 class RadiatedPath(MeasuringPath):
+    """A RadiatedPath goes from an antenna or a loop to the receiver."""
+
     kinds = ("antenna", "loop", "large-loop", "vehicle-antenna")
 
     distances: list[_Length] = []  # from the EUT, at which the site is validated
@@ -31,7 +33,7 @@ class RadiatedPath(MeasuringPath):
 
     @property
     def unit(self) -> str:
-        """Of a corrected reading."""
+        """The unit of a corrected reading."""
         return corrected_unit("dBuV", self.loaded_corrections)
 
     @property

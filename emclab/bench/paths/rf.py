@@ -1,4 +1,4 @@
-"""Paths from a signal generator, through an amplifier and a directional coupler, to the EUT."""
+"""An RF path goes from a signal generator, through an amplifier and a directional coupler, to the EUT."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,7 +20,7 @@ POLARISATIONS = ("vertical", "horizontal")
 
 @dataclass(frozen=True)
 class Transducer:
-    """What a kind of path ends in."""
+    """A Transducer is the antenna, network, clamp or cell at the end of an RF path."""
 
     title: Text
     unit: str
@@ -44,7 +44,7 @@ TRANSDUCERS = {
 
 
 class RfPath(SignalPath):
-    """`corrections` lead from the forward sensor's reading to the forward power: coupler, pads and cable."""
+    """An RfPath applies RF to the EUT. Its `corrections` turn the forward sensor's reading into forward power."""
 
     kinds = tuple(TRANSDUCERS)
 
@@ -52,7 +52,7 @@ class RfPath(SignalPath):
     stop: Annotated[Hertz, Field(gt=0)]
     level: float = Field(gt=0)  # the test level to calibrate for
 
-    forward_sensor: str
+    forward_sensor: str  # `corrections` are those of its coupler, pads and cable
     reflected_sensor: str = ""
     level_sensor: str = ""  # behind the adapter or jig, for level setting
     current_sensor: str = ""  # behind a monitoring probe
@@ -115,7 +115,7 @@ class RfPath(SignalPath):
 
     @cached_property
     def loaded_corrections(self) -> list[Correction]:
-        """All that a test reads through, so that the path's range and the record take each of them in."""
+        """All corrections that a test uses, so that the path's range and the record include each of them."""
         taps: tuple[Tap, ...] = ("forward", "reflected", "current")
         return [correction for tap in taps for correction in self.tap_corrections[tap]]
 
