@@ -9,11 +9,11 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests" / "support"))
 from immunity import QUICK_FAULTS, fail_every_command
-from rf_scenes import ANNEXES, METHODS, SHORTEST_SPANS_HZ, bad_bench_is_caught, short, sweep, trial
+from rf_scenes import ANNEXES, METHODS, SHORTEST_SPANS_HZ, bad_bench_is_caught, score_scene, short, sweep
 
 
 def scenes(folder, seeds):
-    scores = [trial(folder / f"scene-{seed}", seed) for seed in seeds]
+    scores = [score_scene(folder / f"scene-{seed}", seed) for seed in seeds]
     for seed, score in zip(seeds, scores, strict=True):
         for line in score.wrong:
             print(f"seed {seed}, {score.method}: {line}")

@@ -1,1 +1,1 @@
-"""Emission, immunity and calibration procedures, written against instrument roles."""
+"""This package holds the emission, immunity and calibration procedures. They use instruments by role."""

@@ -1,4 +1,4 @@
-"""Watches the EUT during a stress, and says what it did."""
+"""This package monitors the EUT during an immunity test, and reports how it behaved."""
 
 from emclab.monitoring.entries import MonitorLike, with_monitors
 from emclab.monitoring.monitor import MonitorFailed, Sign

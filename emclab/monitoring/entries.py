@@ -1,4 +1,4 @@
-"""The session file's `[[monitors]]` tables."""
+"""This module reads the session file's `[[monitors]]` tables."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -25,6 +25,8 @@ _FUNCTION = re.compile(r".+:[^\W\d]\w*")
 
 
 class MonitorEntry(Schema):
+    """A MonitorEntry holds the keys that every `[[monitors]]` table has."""
+
     kind: str
     name: str = ""
     recovery: Annotated[Seconds, Field(gt=0, le=3600)] = 30.0  # how long the EUT is given to come back
@@ -35,19 +37,25 @@ class MonitorEntry(Schema):
 
 
 class OperatorEntry(MonitorEntry):
+    """This table makes the operator watch the EUT."""
+
     watch: str = ""  # what to look or listen for
 
     @property
     def title(self) -> Text:
         what = f" ({self.watch})" if self.watch else ""
-        return tr("the operator{what}", what=what, ko="시험원 관찰{what}")
+        return tr("the operator{watched_for}", watched_for=what, ko="시험원 관찰{watched_for}")
 
 
 class AutomaticEntry(MonitorEntry):
+    """This is the base of the tables of monitors that need no operator."""
+
     interval: Annotated[Seconds, Field(ge=0.001, le=60)] = 0.2
 
 
 class CallableEntry(AutomaticEntry):
+    """This table names a Python function that checks the EUT."""
+
     call: Any
     reset: Any = None
     timeout: Annotated[Seconds, Field(gt=0, le=600)] = 5.0
@@ -67,23 +75,27 @@ class CallableEntry(AutomaticEntry):
 
 
 class InstrumentEntry(AutomaticEntry):
+    """This is the base of the tables of monitors that use an instrument of the bench."""
+
     role: ClassVar[Role[Any]]
 
     instrument: str = ""  # its name in the bench file, where there are several
 
 
-def _named_by_their_own_words(value: Any) -> Any:
+def _as_patterns(value: Any) -> Any:
     return {word: f"*{word}*" for word in value} if isinstance(value, list | tuple) else value
 
 
 class HeartbeatEntry(InstrumentEntry):
+    """This table describes the line that a working EUT sends on its own port."""
+
     role = EUT_CONSOLE
 
     send: _Line = ""  # with none, the EUT speaks by itself
     expect: Annotated[_Line, Field(min_length=1)]  # the whole of a healthy line; * stands for anything
     changed: _Line = ""  # a line that means a change inside the specification
     silence: Annotated[Seconds, Field(gt=0, le=600)] = 2.0
-    effects: Annotated[dict[Effect, _Line], BeforeValidator(_named_by_their_own_words)] = {}
+    effects: Annotated[dict[Effect, _Line], BeforeValidator(_as_patterns)] = {}
     reset: _Line = ""
 
     @model_validator(mode="after")
@@ -96,10 +108,12 @@ class HeartbeatEntry(InstrumentEntry):
 
     @property
     def title(self) -> Text:
-        return tr("heartbeat '{expect}'", expect=self.expect, ko="하트비트 '{expect}'")
+        return tr("heartbeat '{line}'", line=self.expect, ko="하트비트 '{line}'")
 
 
 class ReadingEntry(InstrumentEntry):
+    """This table gives the range in which a meter's reading must stay."""
+
     role = EUT_METER
 
     query: Annotated[_Line, Field(min_length=1)] = "READ?"
@@ -110,11 +124,10 @@ class ReadingEntry(InstrumentEntry):
     @model_validator(mode="before")
     @classmethod
     def _in_its_unit(cls, table: Any) -> Any:
-        edges = {key: table[key] for key in ("low", "high") if isinstance(table.get(key), str)}
+        unit = str(table.get("unit", ""))
+        edges = [key for key in ("low", "high") if isinstance(table.get(key), str)]
         try:
-            return table | {
-                key: parse_quantity(edge, str(table.get("unit", ""))) for key, edge in edges.items()
-            }
+            return table | {key: parse_quantity(table[key], unit) for key in edges}
         except InputError as error:
             raise ValueError(f'{error.cause}. Give the meter\'s unit too, like unit = "V".') from None
 
@@ -130,7 +143,7 @@ class ReadingEntry(InstrumentEntry):
     def title(self) -> Text:
         low, high = ("" if edge is None else f"{edge:g}" for edge in (self.low, self.high))
         window = f"{low} … {high} {self.unit}".strip()
-        return tr("reading within {window}", window=window, ko="측정값 범위 {window}")
+        return tr("reading within {range}", range=window, ko="측정값 범위 {range}")
 
 
 _KINDS: dict[str, type[MonitorEntry]] = {

@@ -1,4 +1,4 @@
-"""A monitor that is a Python function of the user's."""
+"""This module lets a Python function of the user's monitor the EUT."""
 
 import importlib
 import inspect
@@ -22,7 +22,7 @@ _STOP_CHECK_S = 0.05
 
 
 class FunctionMonitor(Monitor):
-    """The user's code runs in a thread of its own, so that if it hangs the output still goes off."""
+    """This monitor calls the user's function in its own thread, so that outputs still go off if it hangs."""
 
     def __init__(self, entry: CallableEntry, session: Session, bench: Bench) -> None:
         super().__init__(entry.name, entry.interval, entry.effects, can_reset=entry.reset is not None)
@@ -41,15 +41,12 @@ class FunctionMonitor(Monitor):
             return answer
         if isinstance(answer, bool | np.bool_):
             return NORMAL if answer else Sign("degraded", "returned False")
-        shown = repr(answer)[:60]
-        raise MonitorFailed.because(
-            self.name,
-            tr(
-                "returned {shown}, not True, False or a Sign",
-                shown=shown,
-                ko="True, False, Sign이 아닌 {shown} 반환",
-            ),
+        cause = tr(
+            "returned {answer}, not True, False or a Sign",
+            answer=repr(answer)[:60],
+            ko="True, False, Sign이 아닌 {answer} 반환",
         )
+        raise MonitorFailed.because(self.name, cause)
 
     def reset_eut(self) -> None:
         self._call(lambda: self._load(self._entry.reset)(), self._longer_timeout_s)
@@ -85,14 +82,11 @@ class FunctionMonitor(Monitor):
             self._bench.clock.check()
             if error is not None:
                 shown = f"{type(error).__name__}: {error}"[:300]
-                raise MonitorFailed.because(
-                    self.name, tr("crashed ({shown})", shown=shown, ko="오류로 중단됨 ({shown})")
-                )
+                cause = tr("crashed ({error})", error=shown, ko="오류로 중단됨 ({error})")
+                raise MonitorFailed.because(self.name, cause)
             return answer
-        raise MonitorFailed.because(
-            self.name,
-            tr("hung for {timeout_s:g} s", timeout_s=timeout_s, ko="{timeout_s:g} s 동안 응답 없음"),
-        )
+        cause = tr("hung for {timeout_s:g} s", timeout_s=timeout_s, ko="{timeout_s:g} s 동안 응답 없음")
+        raise MonitorFailed.because(self.name, cause)
 
     def _serve(self) -> None:
         while (function := self._calls.get()) is not None:

@@ -1,4 +1,4 @@
-"""Monitors that are instruments of the bench: the EUT's own port, and a meter."""
+"""These monitors use an instrument of the bench: the EUT's own port, or a meter."""
 
 import math
 from contextlib import suppress
@@ -26,7 +26,9 @@ def _matches(line: str, pattern: str) -> bool:
     return bool(pattern) and fnmatchcase(line, pattern.replace("[", "[[]").replace("?", "[?]"))
 
 
-class Heartbeat(Monitor):
+class HeartbeatMonitor(Monitor):
+    """This monitor reads the EUT's port. A missing or unexpected line means that the EUT is degraded."""
+
     def __init__(self, entry: HeartbeatEntry, bench: Bench) -> None:
         super().__init__(entry.name, entry.interval, tuple(entry.effects), can_reset=bool(entry.reset))
         self._entry, self._bench = entry, bench
@@ -89,7 +91,9 @@ class Heartbeat(Monitor):
         return Sign("degraded", line[:80], effects)
 
 
-class Window(Monitor):
+class MeterMonitor(Monitor):
+    """This monitor reads a meter. A reading outside the range means that the EUT is degraded."""
+
     def __init__(self, entry: ReadingEntry, bench: Bench) -> None:
         super().__init__(entry.name, entry.interval, (), can_reset=False)
         self._entry, self._bench = entry, bench

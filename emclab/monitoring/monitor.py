@@ -1,4 +1,4 @@
-"""What every automatic monitor has in common."""
+"""This module defines the base class of automatic monitors, and what they report."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ State = Literal["normal", "changed", "degraded"]
 
 @dataclass(frozen=True)
 class Sign:
-    """What one look showed. `changed` is a change inside the maker's specification."""
+    """A Sign is the result of one check of the EUT. `changed` means a change inside the maker's specification."""
 
     state: State = "normal"
     note: str = ""
@@ -41,6 +41,8 @@ class MonitorFailed(Inconclusive):
 
 
 class Monitor:
+    """A Monitor checks the EUT automatically, once for each call of `look`."""
+
     lag_s = 0.0  # how long it may take to notice that the EUT has stopped
 
     def __init__(self, name: str, interval_s: float, effects: Collection[Effect], *, can_reset: bool) -> None:
@@ -50,7 +52,7 @@ class Monitor:
         self.can_reset = can_reset
 
     def start(self) -> None:
-        """Before a baseline: forgets what happened while nobody was looking."""
+        """Called before a baseline. It discards what happened while the EUT was not monitored."""
 
     def look(self) -> Sign:
         raise NotImplementedError

@@ -1,4 +1,4 @@
-"""What the EUT did under one stress, and what that means for a criterion."""
+"""This module describes how the EUT behaved, and judges that against a performance criterion."""
 
 from dataclasses import dataclass, field
 
@@ -24,17 +24,17 @@ _EFFECTS = {
     Effect.STATE_CHANGED: tr("the operating state changed", ko="동작 상태 변경"),
     Effect.HAZARD: tr("something unsafe happened", ko="위험한 동작"),
 }
-_OWN_WORDS_KO = {
-    "callable": "감시 함수",
-    "heartbeat": "하트비트",
-    "reading": "측정값",
-    "operator": "시험원",
-    "returned False": "False 반환",
-    "no heartbeat": "신호 없음",
-    "no answer": "응답 없음",
-    "one answer lost": "응답 1회 유실",
-    "connection lost": "연결 끊김",
-    "simulated observation": "모의 관찰",
+_OWN_WORDS = {
+    "callable": tr("callable", ko="감시 함수"),
+    "heartbeat": tr("heartbeat", ko="하트비트"),
+    "reading": tr("reading", ko="측정값"),
+    "operator": tr("operator", ko="시험원"),
+    "returned False": tr("returned False", ko="False 반환"),
+    "no heartbeat": tr("no heartbeat", ko="신호 없음"),
+    "no answer": tr("no answer", ko="응답 없음"),
+    "one answer lost": tr("one answer lost", ko="응답 1회 유실"),
+    "connection lost": tr("connection lost", ko="연결 끊김"),
+    "simulated observation": tr("simulated observation", ko="모의 관찰"),
 }
 
 
@@ -42,11 +42,14 @@ def note_text(note: str | Text) -> Text:
     """A monitor's `name: note`. The words of the lab and of the EUT stay as they are."""
     if isinstance(note, Text):
         return note
-    return Text(note, ": ".join(_OWN_WORDS_KO.get(part, part) for part in note.split(": ", 1)))
+    parts = [_OWN_WORDS.get(part, Text(part)) for part in note.split(": ", 1)]
+    return Text(note, ": ".join(part.to("ko") for part in parts))
 
 
 @dataclass(frozen=True)
 class Observation:
+    """An Observation is what the monitors saw of the EUT during and after one stress."""
+
     behaviour: Behaviour = Behaviour.UNAFFECTED
     recovery_s: float | None = None  # from the end of the stress
     effects: dict[Effect, bool] = field(default_factory=dict)  # True if seen, False if ruled out
@@ -64,7 +67,7 @@ class Observation:
         return self.awaits_reset or self.behaviour == Behaviour.NOT_RECOVERED
 
     def meets(self, criterion: Criterion | None) -> bool | None:
-        """None if it cannot be told."""
+        """Whether the criterion is met, or None if that cannot be told."""
         if criterion is None:
             return None
         met = criterion.met_by(self.behaviour, recovery_s=self.recovery_s, effects=self.effects)
@@ -82,13 +85,9 @@ class Observation:
 
     @property
     def text(self) -> Text:
-        what = (
-            _NOT_RESET
-            if self.awaits_reset
-            else _DOUBTFUL
-            if self.is_doubtful
-            else _BEHAVIOURS[self.behaviour]
-        )
+        what = _DOUBTFUL if self.is_doubtful else _BEHAVIOURS[self.behaviour]
+        if self.awaits_reset:
+            what = _NOT_RESET
         if self.recovery_s and not self.is_doubtful:
             what = Text.join([what, f"({self.recovery_s:.3g} s)"], " ")
         effects = [_EFFECTS[effect] for effect, is_seen in self.effects.items() if is_seen]

@@ -1,4 +1,4 @@
-"""All of a session's monitors at once: before, during and after a stress."""
+"""This module runs all of a session's monitors together: before, during and after a stress."""
 
 import threading
 from collections.abc import Callable
@@ -8,10 +8,10 @@ from typing import TypeVar
 from emclab.bench import Bench
 from emclab.monitoring.entries import CallableEntry, HeartbeatEntry, MonitorEntry, OperatorEntry, ReadingEntry
 from emclab.monitoring.function import FunctionMonitor
-from emclab.monitoring.instruments import Heartbeat, Window
+from emclab.monitoring.instruments import HeartbeatMonitor, MeterMonitor
 from emclab.monitoring.monitor import Monitor, MonitorFailed, Sign
 from emclab.monitoring.observation import Observation, note_text
-from emclab.monitoring.person import Person
+from emclab.monitoring.operator import OperatorMonitor
 from emclab.rulebook.criteria import Behaviour, Criterion, Effect
 from emclab.session import Session
 from emclab.text import Text, tr
@@ -53,7 +53,7 @@ class _Evidence:
 
 
 class Watch:
-    """Whoever applies a stress lets its time pass in `wait` or `during`, never on the bare clock."""
+    """A Watch runs the monitors of a test. While a stress is on, wait with `wait` or `during`, not the clock."""
 
     def __init__(self, entries: list[MonitorEntry], session: Session, bench: Bench, after_s: float) -> None:
         if not entries:
@@ -62,7 +62,9 @@ class Watch:
         self.has_person = bool(people)
         self.only_person_saw = False  # in the last observation, which then has no exact moment
         self._bench, self._clock, self._after_s = bench, bench.clock, after_s
-        self._person = Person(bench.operator, "; ".join(entry.watch for entry in people if entry.watch))
+        self._person = OperatorMonitor(
+            bench.operator, "; ".join(entry.watch for entry in people if entry.watch)
+        )
         self._person_saw_it_working = False
         self._monitors = [_monitor(entry, session, bench) for entry in entries if entry not in people]
         self._due_s = [0.0] * len(self._monitors)
@@ -73,24 +75,21 @@ class Watch:
         for monitor in self._monitors:
             monitor.close()
 
-    def baseline(self, after_hands: Callable[[], None]) -> bool:
+    def baseline(self, after_manual_reset: Callable[[], None]) -> bool:
         """Makes sure that the EUT works before a stress. Returns whether that took a reset."""
         self.begin()
         for monitor in self._monitors:
             monitor.start()
         if self._comes_back(self._recovery_s, ask=not self._person_saw_it_working) is not None:
             return False
-        if self._comes_back_after_reset(after_hands):
+        if self._comes_back_after_reset(after_manual_reset):
             return True
-        seen = Text.join(map(note_text, self._evidence.notes))
-        detail = tr(" ({seen})", seen=seen, ko=" ({seen})") if seen else seen
-        raise MonitorFailed(
-            tr(
-                "the EUT does not work even without stress{detail}",
-                detail=detail,
-                ko="인가 전에도 시험기자재가 정상 동작하지 않음{detail}",
-            )
+        reason = tr(
+            "the EUT does not work even without stress", ko="인가 전에도 시험기자재가 정상 동작하지 않음"
         )
+        if seen := Text.join(map(note_text, self._evidence.notes)):
+            reason = Text(f"{reason} ({seen})", f"{reason.ko} ({seen.ko})")
+        raise MonitorFailed(reason)
 
     def begin(self) -> None:
         """What is seen from now on belongs to the next stress."""
@@ -98,7 +97,7 @@ class Watch:
 
     @property
     def is_degraded(self) -> bool:
-        """At any time since the stress began."""
+        """Whether the EUT was degraded at any time since the stress began."""
         return self._evidence.is_degraded
 
     @property
@@ -148,12 +147,12 @@ class Watch:
         return result
 
     def so_far(self) -> Observation:
-        """For a stress that degraded nothing and is followed at once by the next."""
+        """The observation for a stress that degraded nothing, when the next stress comes without a pause."""
         evidence = self._evidence
         behaviour = Behaviour.WITHIN_TOLERANCE if evidence.is_changed else Behaviour.UNAFFECTED
         return Observation(behaviour, notes=tuple(evidence.notes), by_hand=self.has_person)
 
-    def conclude(self, criterion: Criterion | None, after_hands: Callable[[], None]) -> Observation:
+    def conclude(self, criterion: Criterion | None, after_manual_reset: Callable[[], None]) -> Observation:
         """Once the stress is off: waits for the EUT to come back, resets it if need be, and says what it did."""
         evidence, ended_s = self._evidence, self._clock.now()
         if not evidence.is_degraded:
@@ -164,31 +163,28 @@ class Watch:
         else:
             allowed_s = max(self._recovery_s, limit_s or 0)
         was_degraded = evidence.is_degraded
-        recovery_s = (
-            self._monitors_come_back(ended_s, allowed_s, self._after_s, limit_s) if was_degraded else 0.0
-        )
+        recovery_s: float | None = 0.0
+        if was_degraded:
+            recovery_s = self._monitors_come_back(ended_s, allowed_s, self._after_s, limit_s)
         seen = self._person.saw() if self.has_person else Sign()
         evidence.add("operator", seen)
         self.only_person_saw = evidence.is_degraded and not was_degraded
         if not evidence.is_degraded:
             return self.so_far()
-        if (
-            recovery_s is not None
-            and seen.state == "degraded"
-            and not self._person.sees_it_working(allowed_s)
-        ):
+        person_saw_upset = seen.state == "degraded"
+        if recovery_s is not None and person_saw_upset and not self._person.sees_it_working(allowed_s):
             recovery_s = None
-        needs_timing = seen.state == "degraded" or (evidence.ended_unseen and self._bench.operator.is_present)
+        needs_timing = person_saw_upset or (evidence.ended_unseen and self._bench.operator.is_present)
         if recovery_s is not None and limit_s and needs_timing:
             recovery_s = max(recovery_s, self._person.timed_recovery_s())
-        return self._degraded(criterion, ended_s, recovery_s, after_hands)
+        return self._degraded(criterion, ended_s, recovery_s, after_manual_reset)
 
     def _degraded(
         self,
         criterion: Criterion | None,
         ended_s: float,
         recovery_s: float | None,
-        after_hands: Callable[[], None],
+        after_manual_reset: Callable[[], None],
     ) -> Observation:
         evidence, is_present = self._evidence, self._bench.operator.is_present
         behaviour, awaits_reset = Behaviour.RECOVERED, False
@@ -196,7 +192,7 @@ class Watch:
         if recovery_s is None:
             awaits_reset = not (is_present or any(monitor.can_reset for monitor in self._monitors))
             try:
-                is_back = awaits_reset or self._comes_back_after_reset(after_hands)
+                is_back = awaits_reset or self._comes_back_after_reset(after_manual_reset)
             except MonitorFailed as failure:
                 if criterion is None or criterion.met_by(Behaviour.NEEDED_RESET) is not False:
                     raise
@@ -212,9 +208,8 @@ class Watch:
             for effect in [effect for effect in criterion.forbids if effect not in effects]:
                 effects[effect], by_hand = self._person.saw_effect(effect, criterion), True
         notes: tuple[str | Text, ...] = (*evidence.notes, *troubles)
-        return Observation(
-            behaviour, recovery_s, effects, notes, not evidence.is_certain, awaits_reset, by_hand
-        )
+        is_doubtful = not evidence.is_certain
+        return Observation(behaviour, recovery_s, effects, notes, is_doubtful, awaits_reset, by_hand)
 
     def _look_at(self, index: int) -> Sign:
         monitor = self._monitors[index]
@@ -253,7 +248,7 @@ class Watch:
             return waited_s if self._person_saw_it_working else None
         return waited_s
 
-    def _comes_back_after_reset(self, after_hands: Callable[[], None]) -> bool:
+    def _comes_back_after_reset(self, after_manual_reset: Callable[[], None]) -> bool:
         """What the monitors say while the EUT restarts is no evidence against it."""
         evidence, self._evidence = self._evidence, _Evidence()
         try:
@@ -265,7 +260,7 @@ class Watch:
             if not self._bench.operator.is_present:
                 return False
             self._person.reset_eut()
-            after_hands()
+            after_manual_reset()
             return self._comes_back(self._recovery_s, ask=True) is not None
         finally:
             evidence.effects |= self._evidence.effects & {Effect.DATA_LOST}  # which shows only afterwards
@@ -276,6 +271,6 @@ def _monitor(entry: MonitorEntry, session: Session, bench: Bench) -> Monitor:
     if isinstance(entry, CallableEntry):
         return FunctionMonitor(entry, session, bench)
     if isinstance(entry, HeartbeatEntry):
-        return Heartbeat(entry, bench)
+        return HeartbeatMonitor(entry, bench)
     assert isinstance(entry, ReadingEntry)
-    return Window(entry, bench)
+    return MeterMonitor(entry, bench)

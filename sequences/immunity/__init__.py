@@ -1,1 +1,1 @@
-"""Immunity tests, and the few shapes that they share."""
+"""This package holds the immunity tests: RF, pulses, supply disturbances, and tests that are guided by hand."""

@@ -1,4 +1,4 @@
-"""The base of every immunity test."""
+"""This module defines the base class of every immunity test."""
 
 from abc import abstractmethod
 from collections.abc import Iterable
@@ -27,8 +27,8 @@ from emclab.session import PlannedTest, Session
 from emclab.text import Text, tr
 from emclab.units import format_quantity
 
-from .exposures import Trial
-from .present import outcome_of, with_reductions
+from .exposures import ExposureSeries
+from .outcome import outcome_of, with_reductions
 
 SetupLines = list[tuple[Text, Text | str]]
 
@@ -36,13 +36,15 @@ _UNITS = {"duration": "s", "dwell": "s", "width": "s", "rate": "Hz", "source": "
 
 
 class ImmunitySettings(Schema):
+    """These are the session settings that every immunity method has."""
+
     threshold_search: bool | Literal["all"] = False  # "all" also where the criterion tolerates the effect
     watch_after: Annotated[Seconds, Field(ge=0, le=3600)] = 1.0
     deviation: Annotated[str, Field(max_length=500)] = ""  # why less than the method asks for is enough
 
 
 class ImmunitySequence(Sequence):
-    """A method gives `equip`, `estimate_s` and `expose`."""
+    """This base class adds monitoring and criteria. A subclass defines `equip`, `estimate_s` and `expose`."""
 
     class Settings(ImmunitySettings):
         pass
@@ -57,8 +59,8 @@ class ImmunitySequence(Sequence):
         """Adds the instruments and paths that apply the stress."""
 
     @abstractmethod
-    def expose(self, trial: Trial) -> None:
-        """Applies every requirement of the test through `trial.expose` or `trial.sweep`."""
+    def expose(self, series: ExposureSeries) -> None:
+        """Applies every requirement of the test through `series.expose` or `series.sweep`."""
 
     def setup(self) -> SetupLines:
         """The method's own lines of the report's set-up table."""
@@ -69,15 +71,15 @@ class ImmunitySequence(Sequence):
         return ()
 
     def ease(self, setting: str, value: float, usual: float) -> None:
-        """A milder figure where the notice gives none is the lab's to choose, but the report must say so."""
+        """Notes for the report a setting that is milder than usual. It is allowed where the notice gives no figure."""
         unit = next((unit for word, unit in _UNITS.items() if word in setting), "")
         given, default = (format_quantity(one, unit) if unit else str(one).lower() for one in (value, usual))
         words = tr(
-            "{setting} = {given} in place of {default}",
+            "{setting} = {value} in place of {default}",
             setting=setting,
-            given=given,
+            value=given,
             default=default,
-            ko="{setting} = {given} (기본값 {default})",
+            ko="{setting} = {value} (기본값 {default})",
         )
         if words not in self._eased:
             self._eased.append(words)
@@ -91,15 +93,17 @@ class ImmunitySequence(Sequence):
             self.ease(setting, value, usual)
         return float(value)
 
-    def outcome(self, trial: Trial) -> Outcome:
+    def outcome(self, series: ExposureSeries) -> Outcome:
         watched_by = (tr("EUT watched by", ko="시험기자재 감시"), Text.join(map(_described, self.monitors)))
-        outcome, why = outcome_of(trial, [*self.setup(), watched_by]), self.settings.deviation.strip()
+        outcome, why = outcome_of(series, [*self.setup(), watched_by]), self.settings.deviation.strip()
         if eased := Text.join(self._eased, ", "):
-            trial.context.deviate(eased, why)
-            note = tr("Not the usual figures: {eased}.", eased=eased, ko="기본값과 다른 설정: {eased}.")
+            series.context.deviate(eased, why)
+            note = tr(
+                "Not the usual figures: {settings}.", settings=eased, ko="기본값과 다른 설정: {settings}."
+            )
             outcome = replace(outcome, notes=[*outcome.notes, note])
         if reductions := Text.join(self.reductions(), ", "):
-            trial.context.deviate(reductions, why)
+            series.context.deviate(reductions, why)
             outcome = with_reductions(outcome, reductions, why)
         return outcome
 
@@ -115,16 +119,14 @@ class ImmunitySequence(Sequence):
 
     def input_files(self) -> list[Path]:
         entries = [entry for entry in self.monitors if isinstance(entry, CallableEntry)]
-        files = [
-            function_file(named, self.session) for entry in entries for named in (entry.call, entry.reset)
-        ]
-        return [file for file in files if file]
+        references = [reference for entry in entries for reference in (entry.call, entry.reset)]
+        return [file for reference in references if (file := function_file(reference, self.session))]
 
     def run(self, context: Context) -> Outcome:
         with closing(Watch(self.monitors, self.session, context.bench, self.settings.watch_after)) as watch:
-            trial = Trial(context, watch, self.settings.threshold_search)
-            self.expose(trial)
-        return self.outcome(trial)
+            series = ExposureSeries(context, watch, self.settings.threshold_search)
+            self.expose(series)
+        return self.outcome(series)
 
 
 def _described(entry: MonitorEntry) -> Text:

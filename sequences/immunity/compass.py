@@ -1,4 +1,4 @@
-"""How far airborne equipment turns a compass (annex 18), as the operator reads it."""
+"""This module holds the magnetic effect test for airborne equipment (annex 18)."""
 
 from functools import partial
 
@@ -11,7 +11,7 @@ from emclab.text import tr
 from emclab.verdict import Verdict
 
 _STEP_S = 900.0
-_MOST_FIELD_A_PER_M = 60.0  # well above the earth's anywhere, so more is a slip of the unit
+_MOST_FIELD_A_PER_M = 60.0  # well above the earth's anywhere, so more means a wrong unit
 _EARTH_FIELD = tr("Earth's horizontal field", ko="지구 자기장 수평 성분")
 _COLUMNS = [
     Column(tr("Distance", ko="거리"), "m", 2),
@@ -22,6 +22,8 @@ _COLUMNS = [
 
 
 class CompassDeflection(Sequence):
+    """This test asks the operator how far the EUT deflects a compass."""
+
     methods = ("compass-deflection",)
 
     def needs(self, bench: BenchFile | None) -> Needs:
@@ -80,18 +82,16 @@ def _deflection_deg(context: Context, distance_m: float) -> float:
         distance_m=distance_m,
         ko="시험기자재를 나침반의 동쪽이나 서쪽 {distance_m:g} m에 놓고 모든 방향으로 돌리십시오. 최대 편향각은 몇 도입니까?",
     )
-    return abs(
-        context.operator.ask_number(question, "deg", topic="compass-deflection", distance_m=distance_m)
-    )
+    answer = context.operator.ask_number(question, "deg", topic="compass-deflection", distance_m=distance_m)
+    return abs(answer)
 
 
-def _distance_m(context: Context, deflection_deg: float) -> float:
+def _distance_m(context: Context, angle_deg: float) -> float:
     question = tr(
         "Move the EUT towards the compass, turning it every way. At how many metres is the "
         "deflection {deflection_deg:.2f}°?",
-        deflection_deg=deflection_deg,
+        deflection_deg=angle_deg,
         ko="시험기자재를 모든 방향으로 돌리며 나침반에 다가가십시오. 편향각이 {deflection_deg:.2f}°가 되는 거리는 몇 m입니까?",
     )
-    return abs(
-        context.operator.ask_number(question, "m", topic="compass-distance", deflection_deg=deflection_deg)
-    )
+    metres = context.operator.ask_number(question, "m", topic="compass-distance", deflection_deg=angle_deg)
+    return abs(metres)

@@ -1,4 +1,4 @@
-"""Exposes the EUT to stresses in recorded steps, follows its recovery, and searches for thresholds."""
+"""This module exposes the EUT to stresses in recorded steps, waits for it to recover, and finds thresholds."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,7 +10,7 @@ from emclab.monitoring import MonitorFailed, Watch
 from emclab.sequence_api import Context
 from emclab.text import Text, tr
 
-from .history import History
+from .history import UpsetHistory
 from .stress import Exposure, Result, Rig, Stress
 
 _FIRST_STEP_DB = 6.0
@@ -23,7 +23,9 @@ _FOUND_DOWN = tr(
 )
 
 
-class Trial:
+class ExposureSeries:
+    """An ExposureSeries applies the stresses of one test under monitoring, and collects the exposures."""
+
     def __init__(self, context: Context, watch: Watch, search: bool | Literal["all"]) -> None:
         self.context = context
         self.watch = watch
@@ -35,14 +37,14 @@ class Trial:
         self._searched: set[tuple[str, Text, float | None]] = set()
         self._left_it_working = False
         self._found_it_down = False
-        self._history = History(context)
+        self._history = UpsetHistory(context)
 
     def expose(self, key: str, stress: Stress, rig: Rig) -> Exposure | None:
-        """One stress as one step. None if it could not be applied, which keeps the test from passing."""
+        """Applies one stress as one step. None if it could not be applied, which keeps the test from passing."""
         return next(iter(self.sweep(key, [stress], rig)), None)
 
     def sweep(self, key: str, stresses: Sequence[Stress], rig: Rig) -> list[Exposure]:
-        """Stresses that follow each other without a pause, as one step.
+        """Applies stresses one after another without a pause, as one step.
 
         An upset ends the step, so that it is recorded and searched before anything else can happen to the EUT.
         """
@@ -96,8 +98,7 @@ class Trial:
             raise
         self._left_it_working = True
         if self._found_it_down:
-            applied = replace(results[0].applied, shortfall=_FOUND_DOWN)
-            results[0] = replace(results[0], applied=applied)
+            results[0] = replace(results[0], applied=replace(results[0].applied, shortfall=_FOUND_DOWN))
         return results
 
     def _apply_once(self, stresses: Sequence[Stress], rig: Rig) -> list[Result]:
@@ -109,22 +110,21 @@ class Trial:
             if rig.repeatable:
                 raise
             self.context.warn(str(fault))
-            what = stresses[0].title
             raise Inconclusive(
                 tr(
-                    "{what} was cut short, and is not repeated unasked ({fault})",
-                    what=what,
+                    "{stress} was cut short, and is not repeated unasked ({fault})",
+                    stress=stresses[0].title,
                     fault=fault,
-                    ko="{what} 인가가 중단되었으며 자동으로 반복하지 않음 ({fault})",
+                    ko="{stress} 인가가 중단되었으며 자동으로 반복하지 않음 ({fault})",
                 )
             ) from fault
 
     def _apply(self, stresses: Sequence[Stress], rig: Rig) -> list[Result]:
-        """Up to the first upset. On any error the context or the runner turns every output off."""
+        """Applies stresses up to the first upset. On any error the context or the runner turns outputs off."""
         results: list[Result] = []
         for count, stress in enumerate(stresses, 1):
             result = self._apply_one(stress, rig, is_last=count == len(stresses))
-            results.append(self._history.weigh(stress, result))
+            results.append(self._history.with_doubt(stress, result))
             if result.observation.is_degraded:
                 break
         if len(results) == 1 or not self.watch.only_person_saw:
@@ -144,7 +144,7 @@ class Trial:
                 return Result(applied, watch.so_far())
             rig.off()
             return Result(applied, watch.conclude(stress.requirement.criterion, partial(rig.prepare, stress)))
-        except Inconclusive as point:  # a rig gives up like this when its source has let the EUT down
+        except Inconclusive as point:  # a rig raises this when its source has failed to feed the EUT
             is_supply_to_blame = not isinstance(point, MonitorFailed | NeedsOperator)
             raise
         finally:
@@ -195,8 +195,9 @@ class Trial:
 
 
 def _somewhere_from(first: Stress, result: Result) -> Result:
-    start = first.title
     note = tr(
-        "seen once between {start} and here", start=start, ko="{start}부터 여기까지 사이에서 한 번 관찰됨"
+        "seen once between {stress} and here",
+        stress=first.title,
+        ko="{stress}부터 여기까지 사이에서 한 번 관찰됨",
     )
     return replace(result, observation=replace(result.observation, notes=(*result.observation.notes, note)))

@@ -1,9 +1,9 @@
-"""Stresses that no bench automates: the operator is shown the levels and the criterion, and applies them."""
+"""In a guided test the operator is shown the levels and the criterion, and applies the stress by hand."""
 
 from emclab.bench import BenchFile
 from emclab.monitoring import Watch
 from emclab.monitoring.entries import OperatorEntry
-from emclab.monitoring.person import YES_NO
+from emclab.monitoring.operator import YES_NO
 from emclab.rulebook.requirements.listing import describe
 from emclab.rulebook.requirements.requirement import Requirement
 from emclab.sequence_api import Context, Needs
@@ -11,13 +11,15 @@ from emclab.session import PlannedTest, Session
 from emclab.text import Text, tr
 
 from .base import ImmunitySequence
-from .exposures import Trial
-from .stress import Applied, Rig, Stress
+from .exposures import ExposureSeries
+from .stress import Applied, Exposure, Rig, Stress
 
 _STEP_S = 600.0  # a guess at the time that a person needs for one requirement
 
 
 class GuidedRig(Rig):
+    """This rig instructs the operator, and then asks whether the whole stress was applied."""
+
     repeatable = False
 
     def __init__(self, context: Context) -> None:
@@ -32,18 +34,16 @@ class GuidedRig(Rig):
         question = tr("Was all of it applied, at the full level?", ko="규정된 레벨로 빠짐없이 인가했습니까?")
         if self._context.operator.ask(question, YES_NO, topic="guided-complete") == "yes":
             return Applied(by_hand=True)
-        return Applied(
-            tr("the operator did not apply all of it", ko="시험원이 전부 인가하지 못함"), by_hand=True
-        )
+        shortfall = tr("the operator did not apply all of it", ko="시험원이 전부 인가하지 못함")
+        return Applied(shortfall, by_hand=True)
 
     def _instruct(self, stress: Stress) -> None:
         requirement, test, operator = stress.requirement, self._context.test, self._context.operator
-        port = test.port.title
         lines = [
             tr(
                 "{requirement}, on {port}:",
                 requirement=requirement.name,
-                port=port,
+                port=test.port.title,
                 ko="{port}에 {requirement}:",
             ),
             describe(requirement),
@@ -60,12 +60,8 @@ class GuidedRig(Rig):
         operator.do(Text.join(lines, "\n"), topic="guided-stress", **details)
 
 
-def guided_stress(requirement: Requirement) -> Stress:
-    return Stress(requirement, requirement.name, requirement.level or 0.0, conditions=describe(requirement))
-
-
 class GuidedSequence(ImmunitySequence):
-    """A subclass names its `methods`. The operator is always among the monitors, and no threshold is sought."""
+    """This is the base of guided tests. The operator is always a monitor, and no threshold is searched."""
 
     def __init__(self, test: PlannedTest, session: Session) -> None:
         super().__init__(test, session)
@@ -79,6 +75,32 @@ class GuidedSequence(ImmunitySequence):
     def estimate_s(self, bench: BenchFile | None) -> float:
         return _STEP_S * len(self.test.requirements)
 
-    def expose(self, trial: Trial) -> None:
+    def expose(self, series: ExposureSeries) -> None:
         for requirement in self.test.requirements:
-            trial.expose(requirement.id, guided_stress(requirement), GuidedRig(trial.context))
+            _expose_to(requirement, series)
+
+
+class GuidedAircraftTest(GuidedSequence):
+    """This test guides the induced signal and direct lightning tests of aircraft equipment (annex 18)."""
+
+    methods = ("aircraft-induced", "aircraft-lightning-direct")
+
+
+class InducedLightning(GuidedSequence):
+    """This test guides induced lightning (annex 18). Cable bundles are tested only if the pins have passed."""
+
+    methods = ("aircraft-lightning-induced",)
+
+    def expose(self, series: ExposureSeries) -> None:
+        pins_passed = True
+        for requirement in sorted(self.test.requirements, key=lambda one: one.variant != "pin"):
+            if requirement.variant != "pin" and not pins_passed:
+                series.left_out += 1
+                continue
+            exposure = _expose_to(requirement, series)
+            pins_passed &= requirement.variant != "pin" or bool(exposure and exposure.met)
+
+
+def _expose_to(requirement: Requirement, series: ExposureSeries) -> Exposure | None:
+    stress = Stress(requirement, requirement.name, requirement.level or 0.0, conditions=describe(requirement))
+    return series.expose(requirement.id, stress, GuidedRig(series.context))

@@ -1,4 +1,4 @@
-"""Upsets that were seen in a step that never finished. A good second try must not wipe them out."""
+"""This module keeps the upsets of steps that never finished, so that a good second attempt cannot hide them."""
 
 from dataclasses import replace
 
@@ -11,35 +11,37 @@ from .stress import Result, Stress
 _CUT_SHORT = tr("degraded in an attempt that was cut short", ko="중단된 이전 시도에서 성능 저하가 있었음")
 
 
-class History:
+class UpsetHistory:
+    """An UpsetHistory lists the stresses that upset the EUT in an attempt that was cut short."""
+
     def __init__(self, context: Context) -> None:
         self._context = context
         self._doubted: set[str] = set()
-        self._in_hand: set[str] = set()  # upsets of the attempt that is not yet recorded
+        self._unrecorded: set[str] = set()  # upsets of the attempt that is not yet recorded
         self._key, self._entries = "", 0
 
     def begin(self, key: str) -> None:
-        """Takes in what earlier runs left under this step."""
+        """Loads the upsets that earlier attempts recorded for this step."""
         self._key, self._entries = key, 0
         while names := self._context.earlier(self._context.test.id, self._next_key, list[str]):
             self._doubted.update(names)
             self._entries += 1
 
     def saw_upset(self, stress: Stress) -> None:
-        self._in_hand.add(_name(stress))
+        self._unrecorded.add(_name(stress))
 
     def recorded(self) -> None:
-        self._in_hand.clear()
+        self._unrecorded.clear()
 
     def keep_unrecorded(self) -> None:
-        if self._in_hand:
-            names, self._in_hand = sorted(self._in_hand), set()
+        if self._unrecorded:
+            names, self._unrecorded = sorted(self._unrecorded), set()
             self._doubted.update(names)
             self._context.remember(self._next_key, list[str], names)
             self._entries += 1
 
-    def weigh(self, stress: Stress, result: Result) -> Result:
-        """The bench's trouble may have been the cause, so such an upset is a doubt and no failure."""
+    def with_doubt(self, stress: Stress, result: Result) -> Result:
+        """Marks the result as doubtful after such an upset. It is no failure: the bench may have caused it."""
         if not self._doubted or result.observation.is_degraded or _name(stress) not in self._doubted:
             return result
         doubt = replace(

@@ -1,4 +1,4 @@
-"""One stress, the equipment that applies it, and what came of it."""
+"""This module defines a stress, the rig that applies it, and the exposure that results."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -14,6 +14,8 @@ _NO_WORDS = Text("")
 
 @dataclass(frozen=True, slots=True)
 class Stress:
+    """A Stress is one disturbance to apply to the EUT, at one position, level and frequency."""
+
     requirement: Requirement
     position: Text  # the point, coupling, face or event, with its polarity: two runs are compared by it
     level: float  # in the requirement's unit
@@ -21,7 +23,7 @@ class Stress:
     conditions: Text = _NO_WORDS  # count, dwell or modulation, for the report
     required: float | None = None  # the level to be withstood, where this is one of the lower levels
     nominal: float = 0.0  # the level that is no stress at all: 100 for a share of the supply
-    details: Any = None  # the rig's own
+    details: Any = None  # whatever else the rig needs
 
     def weakened(self, by_db: float) -> "Stress":
         level = self.nominal + (self.level - self.nominal) * 10 ** (-by_db / 20)
@@ -46,7 +48,7 @@ class Stress:
 
 @dataclass(frozen=True, slots=True)
 class Applied:
-    """What a rig says of a stress that it has applied. With a `shortfall` the stress cannot earn a pass."""
+    """Applied is a rig's report on one stress. With a `shortfall` the stress cannot count towards a pass."""
 
     shortfall: Text = _NO_WORDS
     readings: dict[str, float] = field(default_factory=dict)
@@ -54,7 +56,7 @@ class Applied:
 
 
 class Rig:
-    """The instruments of one set-up, as a trial works them."""
+    """A Rig works the instruments of one set-up to apply stresses."""
 
     repeatable: ClassVar[bool] = True  # false if a stress that a fault cut short must not be applied again
 
@@ -71,7 +73,7 @@ class Rig:
 
 @dataclass(frozen=True, slots=True)
 class Result:
-    """The recorded part of an exposure."""
+    """A Result is the part of an exposure that is recorded."""
 
     applied: Applied
     observation: Observation
@@ -79,14 +81,20 @@ class Result:
 
 @dataclass(slots=True)
 class Exposure:
+    """An Exposure is a stress that was applied, with what the EUT did and any threshold that was found."""
+
     stress: Stress
     applied: Applied
     observation: Observation
     threshold: float | None = None  # the lowest level found to have the same outcome
-    threshold_is_bound: bool = False  # no level was found that does not
+    threshold_is_bound: bool = False  # no level was found with a better outcome, so the true one may be lower
+
+    @property
+    def lowest_level(self) -> float:
+        return self.stress.level if self.threshold is None else self.threshold
 
     @property
     def met(self) -> bool | None:
-        """A failure stands even if the stress fell short; a pass does not."""
+        """Whether the criterion is met, or None. A failure counts even if the stress fell short; a pass does not."""
         met = self.observation.meets(self.stress.requirement.criterion)
         return None if met and self.applied.shortfall else met

@@ -78,7 +78,7 @@ def short(method, start_hz, stop_hz, *, bench=None, session=None, **settings):
 class Swept:
     run: object
     world: object
-    trials: list
+    all_series: list
 
     @property
     def outcome(self):
@@ -90,15 +90,15 @@ class Swept:
 
     @property
     def exposures(self):
-        return [exposure for trial in self.trials for exposure in trial.exposures]
+        return [exposure for series in self.all_series for exposure in series.exposures]
 
     @property
     def readings_per_step(self):
-        return self.power.power_readings / sum(len(t.exposures) + len(t.searches) for t in self.trials)
+        return self.power.power_readings / sum(len(s.exposures) + len(s.searches) for s in self.all_series)
 
     def errors_db(self, dwelling=True):
         """The true level over the highest that is required there: in each dwell, or at every moment."""
-        requirements = {r.id: r for trial in self.trials for r in trial.context.test.requirements}.values()
+        requirements = {r.id: r for s in self.all_series for r in s.context.test.requirements}.values()
         return np.array(
             [
                 20
@@ -112,21 +112,21 @@ class Swept:
 
 
 @contextmanager
-def _keeping_trials():
-    trials, expose = [], LevelledSweep.expose
+def _keeping_series():
+    all_series, expose = [], LevelledSweep.expose
 
-    def keep(sequence, trial):
-        trials.append(trial)
-        expose(sequence, trial)
+    def keep(sequence, series):
+        all_series.append(series)
+        expose(sequence, series)
 
     with mock.patch.object(LevelledSweep, "expose", keep):
-        yield trials
+        yield all_series
 
 
 def sweep(folder, **keywords):
-    with _keeping_trials() as trials:
+    with _keeping_series() as all_series:
         done = simulate(folder, **keywords)
-    return Swept(done.run, done.world, trials)
+    return Swept(done.run, done.world, all_series)
 
 
 def calibrate(folder, bench, scene=None, polarisation=None, **request):
@@ -171,7 +171,7 @@ def _plant(random, method, level, start_hz, steps):
     return weaknesses
 
 
-def trial(folder, seed, steps=40):
+def score_scene(folder, seed, steps=40):
     """Calibrates as a lab would, then sweeps a sound EUT and a weak one."""
     random, method = np.random.default_rng(seed), list(_SCENES)[seed % len(_SCENES)]
     (low_hz, high_hz), level = _SCENES[method]

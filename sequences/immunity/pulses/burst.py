@@ -1,4 +1,4 @@
-"""Fast transient bursts (KS C 9610-4-4)."""
+"""This module holds the electrical fast transient test (KS C 9610-4-4)."""
 
 import re
 from collections.abc import Iterator
@@ -26,15 +26,15 @@ _PLACES = {"clamp": tr("capacitive clamp", ko="용량성 클램프"), "all": tr(
 
 
 class Burst(PulseSequence):
+    """This test applies bursts through the coupling network or the capacitive clamp."""
+
     methods = ("9610-4-4",)
     kind = "burst"
 
     class Settings(PulseSettings):
         duration: Annotated[Seconds, Field(ge=60, le=86_400)] = 60.0
         repetition: Hertz | None = None  # among those that the requirement allows
-        couplings: Annotated[Names, Field(min_length=1)] = (
-            "all",
-        )  # on a power port, such as ["L", "N", "L+N+PE"]
+        couplings: Annotated[Names, Field(min_length=1)] = ("all",)  # of a power port: ["L", "N", "L+N+PE"]
         clamp_large_ports: bool = False  # from 100 A, where the annex gives a level for the clamp
 
     def shots(self, requirement: Requirement) -> Iterator[Stress]:
@@ -46,23 +46,20 @@ class Burst(PulseSequence):
         count = pulses_in(self.at_least(requirement.duration_s, "duration"), _PERIOD_S)
         waveform = requirement.waveform.partition(" ")[0]
         for coupling, polarity in product(couplings, polarities(requirement)):
-            train = Train(
-                "burst", level_v, polarity, coupling, count, _PERIOD_S, waveform, self._rate_hz(requirement)
-            )
+            rate_hz = self._rate_hz(requirement)
+            train = Train("burst", level_v, polarity, coupling, count, _PERIOD_S, waveform, rate_hz)
             yield self.shot(requirement, train, _PLACES.get(coupling, coupling))
 
     def reductions(self) -> Iterator[Text]:
         couplings = [coupling.upper() for coupling in self.settings.couplings]
         named = {line for coupling in couplings for line in re.findall(r"\w+", coupling)}
-        is_used = (
-            any(stress.details.train.coupling != "clamp" for stress in self.stresses) or "CLAMP" in named
-        )
+        uses_network = any(stress.details.train.coupling != "clamp" for stress in self.stresses)
         missed = ", ".join(line for line in live_lines(self.test.port) if line not in named)
-        if missed and is_used and "ALL" not in named:
+        if missed and (uses_network or "CLAMP" in named) and "ALL" not in named:
             yield tr(
-                "no bursts through the network on {missed}",
-                missed=missed,
-                ko="{missed}에 결합 회로망으로 인가하지 않음",
+                "no bursts through the network on {lines}",
+                lines=missed,
+                ko="{lines}에 결합 회로망으로 인가하지 않음",
             )
 
     @property

@@ -1,4 +1,4 @@
-"""Between which conductors of a port a pulse is applied."""
+"""This module says between which conductors of a port a pulse is applied."""
 
 from itertools import combinations
 

@@ -1,4 +1,4 @@
-"""Slow damped oscillatory waves (KS C IEC 61000-4-18)."""
+"""This module holds the damped oscillatory wave test (KS C IEC 61000-4-18)."""
 
 from collections.abc import Iterator
 from itertools import product
@@ -18,6 +18,8 @@ from .train import PulseSequence, PulseSettings, polarities, pulses_in
 
 
 class DampedWave(PulseSequence):
+    """This test applies slow damped oscillatory waves to each pair of conductors."""
+
     methods = ("9610-4-18",)
     kind = "damped-wave"
 
@@ -32,13 +34,11 @@ class DampedWave(PulseSequence):
         rate = "rate_at_100khz" if frequency_hz <= 100e3 else "rate_at_1mhz"
         interval_s = 1 / (next(iter(requirement.repetition_hz), None) or self.at_least(None, rate))
         count = pulses_in(self.at_least(requirement.duration_s, "duration"), interval_s)
-        for pair, polarity in product(
-            conductor_pairs(self.test.port, requirement.coupling), polarities(requirement)
-        ):
+        pairs = conductor_pairs(self.test.port, requirement.coupling)
+        for pair, polarity in product(pairs, polarities(requirement)):
             train = Train(
                 "damped-wave", requirement.level or 0.0, polarity, pair, count, interval_s,
                 source_ohm=self.source_ohm(requirement, "source"), frequency_hz=frequency_hz,
             )  # fmt: skip
-            yield self.shot(
-                requirement, train, Text.join([place_of(pair), format_quantity(frequency_hz, "Hz")], ", ")
-            )
+            place = Text.join([place_of(pair), format_quantity(frequency_hz, "Hz")], ", ")
+            yield self.shot(requirement, train, place)

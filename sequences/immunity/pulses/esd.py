@@ -1,4 +1,4 @@
-"""Electrostatic discharge (KS C 9610-4-2)."""
+"""This module holds the electrostatic discharge test (KS C 9610-4-2)."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -17,17 +17,19 @@ from emclab.session.model import Climate, Names
 from emclab.text import Text, tr
 
 from ..base import SetupLines
-from ..exposures import Trial
+from ..exposures import ExposureSeries
 from ..stress import Stress
 from .train import Placement, PulseSequence, PulseSettings, levels_up_to, polarities
 
 _LEVELS_V = {"contact": (2e3, 4e3, 6e3, 8e3), "air": (2e3, 4e3, 8e3, 15e3)}
 _MODES = {"contact": tr("contact", ko="접촉방전"), "air": tr("air", ko="기중방전")}
-_SIDES = {"front": "앞", "rear": "뒤", "left": "왼쪽", "right": "오른쪽"}
-_PLANES = {"HCP": "수평결합면", "VCP": "수직결합면"}
+_SIDES = (tr("front", ko="앞"), tr("rear", ko="뒤"), tr("left", ko="왼쪽"), tr("right", ko="오른쪽"))
+_HCP, _VCP = tr("HCP", ko="수평결합면"), tr("VCP", ko="수직결합면")
 
 
 class Esd(PulseSequence):
+    """This test applies contact and air discharges to the session's points and to the coupling planes."""
+
     methods = ("9610-4-2",)
     kind = "esd"
 
@@ -61,48 +63,45 @@ class Esd(PulseSequence):
         super().equip(needs)
         known = [requirement.id.rpartition("/")[2] for requirement in self.test.requirements]
         for name in self.settings.points.keys() - known:
-            place = f'settings."9610-4-2".points.{name}'
-            raise InputError(
-                "there is no such requirement",
-                file=self.session.file,
-                place=place,
-                remedy=suggest(name, known),
-            )
+            place, remedy = f'settings."9610-4-2".points.{name}', suggest(name, known)
+            cause = "there is no such requirement"
+            raise InputError(cause, file=self.session.file, place=place, remedy=remedy)
         for requirement in self.test.requirements:
             points, key = self._points(requirement), f"{requirement.coupling}_points"
             if points is None or len(set(points)) < (requirement.points or 0):
                 least = f" ≥ {requirement.points}" if requirement.points else ""
                 needs.lack(
                     tr(
-                        'the session must name the {key}{least} in [settings."9610-4-2"]',
+                        'the session must name the {key}{minimum} in [settings."9610-4-2"]',
                         key=key,
-                        least=least,
-                        ko='세션의 [settings."9610-4-2"]에 인가 지점({key}{least})을 지정해야 함',
+                        minimum=least,
+                        ko='세션의 [settings."9610-4-2"]에 인가 지점({key}{minimum})을 지정해야 함',
                     )
                 )
 
-    def expose(self, trial: Trial) -> None:
-        super().expose(trial)
+    def expose(self, series: ExposureSeries) -> None:
+        super().expose(series)
         has_air = any(r.coupling == "air" and self._points(r) for r in self.test.requirements)
         if has_air and (problem := _climate_problem(self.session.climate)):
-            trial.context.open_points.append(Inconclusive(problem))
+            series.context.open_points.append(Inconclusive(problem))
         if not any(map(self._points, self.test.requirements)):
             reason = tr(
                 "no point on the EUT itself is named", ko="시험기자재에 직접 인가할 지점이 지정되지 않음"
             )
-            trial.context.open_points.append(Inconclusive(reason))
+            series.context.open_points.append(Inconclusive(reason))
 
     def setup(self) -> SetupLines:
         climate = _readings(self.session.climate)
         shown = ", ".join(f"{value:g} {unit}" for value, _, _, unit in climate if value is not None)
         return [(tr("Climate", ko="환경 조건"), shown)] if shown else []
 
-    def outcome(self, trial: Trial) -> Outcome:
-        outcome = super().outcome(trial)
+    def outcome(self, series: ExposureSeries) -> Outcome:
+        outcome = super().outcome(series)
         notes = [
-            Text(
-                f"The session says that the EUT has no point for {r.coupling} discharge.",
-                f"세션에 따르면 시험기자재에 {_MODES[r.coupling].ko}을 인가할 지점이 없다.",
+            tr(
+                "The session says that the EUT has no point for {mode} discharge.",
+                mode=_MODES[r.coupling],
+                ko="세션에 따르면 시험기자재에 {mode}을 인가할 지점이 없다.",
             )
             for r in self.test.requirements
             if not self._points(r)
@@ -118,8 +117,8 @@ class Esd(PulseSequence):
         """A requirement that counts its own points is for those points alone."""
         if requirement.coupling != "contact" or requirement.points:
             return []
-        planes = ["VCP"] if self.settings.floor_standing else ["HCP", "VCP"]
-        return [Text(f"{p} {side}", f"{_PLANES[p]} {_SIDES[side]}") for p, side in product(planes, _SIDES)]
+        planes = [_VCP] if self.settings.floor_standing else [_HCP, _VCP]
+        return [Text.join(place, " ") for place in product(planes, _SIDES)]
 
 
 def _placement(point: Text, mode: str) -> Placement:
@@ -139,7 +138,7 @@ def _placement(point: Text, mode: str) -> Placement:
 
 
 def _readings(climate: Climate) -> list[tuple[float | None, float, float, str]]:
-    """Each with the range in which an air discharge is valid."""
+    """The climate readings, each with the range in which an air discharge is valid."""
     pressure_kpa = None if climate.pressure_pa is None else climate.pressure_pa / 1e3
     return [
         (climate.temperature_c, 15, 35, "°C"),
@@ -157,7 +156,7 @@ def _climate_problem(climate: Climate) -> Text:
     if not wrong:
         return Text("")
     return tr(
-        "air discharge was left out: the session's [climate] must be within {wrong}",
-        wrong=wrong,
-        ko="기중방전을 하지 않음: 세션의 [climate]가 다음 범위여야 함: {wrong}",
+        "air discharge was left out: the session's [climate] must be within {ranges}",
+        ranges=wrong,
+        ko="기중방전을 하지 않음: 세션의 [climate]가 다음 범위여야 함: {ranges}",
     )

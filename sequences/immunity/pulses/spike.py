@@ -1,4 +1,4 @@
-"""Voltage spikes on the power inputs of airborne equipment (annex 18)."""
+"""This module holds the voltage spike test of airborne equipment (annex 18)."""
 
 from collections.abc import Iterator
 from itertools import product
@@ -18,6 +18,8 @@ _RETURNS = ("N", "MINUS")
 
 
 class AircraftSpike(PulseSequence):
+    """This test applies voltage spikes to each power input line."""
+
     methods = ("aircraft-spike",)
     kind = "spike"
 

@@ -1,4 +1,4 @@
-"""Surges (KS C 9610-4-5)."""
+"""This module holds the surge test (KS C 9610-4-5)."""
 
 from collections.abc import Iterator, Sequence
 from itertools import product
@@ -20,6 +20,8 @@ _PHASES_DEG = (0.0, 90.0, 180.0, 270.0)
 
 
 class Surge(PulseSequence):
+    """This test applies surges at each level, pair of conductors, polarity and phase angle."""
+
     methods = ("9610-4-5",)
     kind = "surge"
 
@@ -61,8 +63,16 @@ class Surge(PulseSequence):
         if not any(other.primary_protection for other in self.test.requirements):
             return None
         port, is_fitted = self.test.port.name, requirement.primary_protection
-        instruction = Text(
-            f"Couple the surge generator to the port '{port}', {'with' if is_fitted else 'without'} its primary protector.",
-            f"1차 보호기를 {'장착하고' if is_fitted else '떼고'} 서지 발생기를 '{port}' 포트에 결합하십시오.",
-        )
+        if is_fitted:
+            instruction = tr(
+                "Couple the surge generator to the port '{port}', with its primary protector.",
+                port=port,
+                ko="1차 보호기를 장착하고 서지 발생기를 '{port}' 포트에 결합하십시오.",
+            )
+        else:
+            instruction = tr(
+                "Couple the surge generator to the port '{port}', without its primary protector.",
+                port=port,
+                ko="1차 보호기를 떼고 서지 발생기를 '{port}' 포트에 결합하십시오.",
+            )
         return Placement(instruction, port, {"primary_protector": "fitted" if is_fitted else "removed"})

@@ -1,4 +1,4 @@
-"""The train of pulses: a method lists its shots, and this fires each as one monitored, recorded step."""
+"""This module fires pulse trains for all pulse tests. Each train is one monitored and recorded step."""
 
 import math
 from abc import abstractmethod
@@ -17,7 +17,7 @@ from emclab.sequence_api import Context, Needs
 from emclab.text import Text, tr
 
 from ..base import ImmunitySequence, ImmunitySettings
-from ..exposures import Trial
+from ..exposures import ExposureSeries
 from ..stress import Applied, Rig, Stress
 
 Polarity = Literal["positive", "negative"]
@@ -25,19 +25,19 @@ Polarity = Literal["positive", "negative"]
 _SHORTEST_POLL_S, _LONGEST_POLL_S = 0.2, 60.0
 _POLLS_PER_TRAIN = 4
 _SPARE_S = 30.0  # for charging, and for a last pulse that is itself long
-_KINDS_KO = {
-    "esd": "정전기 방전",
-    "burst": "버스트",
-    "surge": "서지",
-    "damped-wave": "감쇠 진동파",
-    "vehicle": "차량 과도 펄스",
-    "spike": "스파이크",
+_KIND_NAMES = {
+    "esd": tr("esd", ko="정전기 방전"),
+    "burst": tr("burst", ko="버스트"),
+    "surge": tr("surge", ko="서지"),
+    "damped-wave": tr("damped-wave", ko="감쇠 진동파"),
+    "vehicle": tr("vehicle", ko="차량 과도 펄스"),
+    "spike": tr("spike", ko="스파이크"),
 }
 
 
 @dataclass(frozen=True)
 class Placement:
-    """What has to be wired or held where. `target` is the generator's value in the session's `[wiring]`."""
+    """A Placement says what to wire or hold where. `target` is the generator's value in the session's `[wiring]`."""
 
     instruction: Text
     target: str
@@ -46,11 +46,15 @@ class Placement:
 
 @dataclass(frozen=True)
 class Shot:
+    """A Shot is one train of pulses, with its placement."""
+
     train: Train
     placement: Placement
 
 
 class PulseRig(Rig):
+    """This rig loads and fires a pulse generator, and checks its count of pulses."""
+
     repeatable = False
 
     def __init__(self, context: Context, name: str) -> None:
@@ -65,10 +69,8 @@ class PulseRig(Rig):
     def prepare(self, stress: Stress) -> None:
         placement, operator = stress.details.placement, self._context.operator
         operator.arrange(placement.instruction, **{self._name: placement.target}, **placement.more)
-        if stress.details.train.by_hand and not operator.is_present:
-            operator.do(
-                _trigger_instruction(stress), topic="pulse-trigger"
-            )  # raises before anything is charged
+        if stress.details.train.by_hand and not operator.is_present:  # raise before anything is charged
+            operator.do(_trigger_instruction(stress), topic="pulse-trigger")
         self._refusal = Text("")
         try:
             self._generator.load(_train_of(stress))
@@ -86,7 +88,7 @@ class PulseRig(Rig):
         finally:
             self._rested_at_s = self._clock.now() + train.interval_s
         shortfall = progress.problem or _count_problem(progress, train)
-        # An EUT that was upset even so has earned its failure. Otherwise leave the step for `resume`.
+        # If the EUT was upset despite the shortfall, its failure counts. Otherwise `resume` repeats the step.
         if shortfall and not watch.is_degraded:
             raise Inconclusive(Text.join([stress.title, shortfall], ": "))
         return Applied(shortfall, by_hand=progress.by_hand)
@@ -110,11 +112,8 @@ class PulseRig(Rig):
         deadline_s = end_s + (1.0 if train.by_hand else train.span_s / 2 + train.interval_s + _SPARE_S)
         poll_s = min(max(train.span_s / _POLLS_PER_TRAIN, _SHORTEST_POLL_S), _LONGEST_POLL_S)
         while progress.is_running and not progress.problem and (now_s := self._clock.now()) < deadline_s:
-            watch.wait(
-                min(poll_s, end_s - now_s)
-                if now_s < end_s - 1e-6
-                else max(_SHORTEST_POLL_S, (now_s - end_s) / 5)
-            )
+            left_s = end_s - now_s
+            watch.wait(min(poll_s, left_s) if now_s < end_s - 1e-6 else max(_SHORTEST_POLL_S, -left_s / 5))
             progress = self._progress()
         return progress
 
@@ -149,20 +148,23 @@ def _count_problem(progress: Progress, train: Train) -> Text:
 
 
 def _trigger_instruction(stress: Stress) -> Text:
-    count = stress.details.train.count
     return tr(
-        "The gun is CHARGED. Approach and discharge {count} times ({title}), then press Enter.",
-        count=count,
-        title=stress.title,
-        ko="방전건이 충전되어 있습니다. 접근시키며 {count}회 방전한 뒤({title}) Enter를 누르십시오.",
+        "The gun is CHARGED. Approach and discharge {count} times ({stress}), then press Enter.",
+        count=stress.details.train.count,
+        stress=stress.title,
+        ko="방전건이 충전되어 있습니다. 접근시키며 {count}회 방전한 뒤({stress}) Enter를 누르십시오.",
     )
 
 
 class PulseSettings(ImmunitySettings):
+    """These are the session settings that every pulse test has."""
+
     generator: str = ""  # which one, where several would do
 
 
 class PulseSequence(ImmunitySequence):
+    """This is the base of pulse tests. A subclass lists its trains in `shots`."""
+
     kind: ClassVar[Kind]
 
     class Settings(PulseSettings):
@@ -170,21 +172,21 @@ class PulseSequence(ImmunitySequence):
 
     @abstractmethod
     def shots(self, requirement: Requirement) -> Iterable[Stress]:
-        """In firing order, each made by `shot`."""
+        """The stresses of a requirement in firing order, each made by `shot`."""
 
     def shot(
         self, requirement: Requirement, train: Train, place: Text | str, placement: Placement | None = None
     ) -> Stress:
         sign = "+" if train.polarity == "positive" else "−"
         phase = "" if train.phase_deg is None else f", {train.phase_deg:g}°"
-        port, kind_ko = self.test.port.name, _KINDS_KO[self.kind]
-        placement = placement or Placement(
-            Text(
-                f"Couple the {self.kind} generator to the port '{port}'.",
-                f"{kind_ko} 발생기를 '{port}' 포트에 결합하십시오.",
-            ),
-            port,
+        port = self.test.port.name
+        instruction = tr(
+            "Couple the {kind} generator to the port '{port}'.",
+            kind=_KIND_NAMES[self.kind],
+            port=port,
+            ko="{kind} 발생기를 '{port}' 포트에 결합하십시오.",
         )
+        placement = placement or Placement(instruction, port)
         return Stress(
             requirement, Text.join([place, f"({sign}){phase}"], " "), train.level_v, conditions=train.conditions,
             required=max(train.level_v, requirement.level or 0.0), details=Shot(train, placement),
@@ -206,11 +208,15 @@ class PulseSequence(ImmunitySequence):
         if needs.bench and (name := self._generator_in(needs.bench)):
             needs.instrument(name)
             return
-        called = f" called '{self.settings.generator}'" if self.settings.generator else ""
+        generator = tr("pulse_generator", ko="발생기")
+        if self.settings.generator:
+            generator = replace(generator, en=f"{generator} called '{self.settings.generator}'")
         needs.lack(
-            Text(
-                f"the bench has no pulse_generator{called} for {self.kind}",
-                f"시험 설비에 {_KINDS_KO[self.kind]} 발생기 없음",
+            tr(
+                "the bench has no {generator} for {kind}",
+                generator=generator,
+                kind=_KIND_NAMES[self.kind],
+                ko="시험 설비에 {kind} {generator} 없음",
             )
         )
 
@@ -218,16 +224,15 @@ class PulseSequence(ImmunitySequence):
         trains = [_train_of(stress) for stress in self.stresses]
         return float(sum(train.span_s + max(train.interval_s, self.settings.watch_after) for train in trains))
 
-    def expose(self, trial: Trial) -> None:
-        rig = PulseRig(trial.context, self._generator_in(trial.context.bench.file) or "")
+    def expose(self, series: ExposureSeries) -> None:
+        rig = PulseRig(series.context, self._generator_in(series.context.bench.file) or "")
         for number, stress in enumerate(self.stresses):
-            trial.context.progress(number / len(self.stresses))
-            trial.expose(f"{number + 1}. {stress.title}", stress, rig)
+            series.context.progress(number / len(self.stresses))
+            series.expose(f"{number + 1}. {stress.title}", stress, rig)
 
     def _generator_in(self, bench: BenchFile) -> str | None:
-        names = [
-            name for name in bench.with_role(PULSE_GENERATOR.name) if self.settings.generator in ("", name)
-        ]
+        wanted = self.settings.generator
+        names = [name for name in bench.with_role(PULSE_GENERATOR.name) if wanted in ("", name)]
         kinds = {name: getattr(options_of(bench.instruments[name]), "kinds", (self.kind,)) for name in names}
         return next((name for name in names if self.kind in kinds[name]), None)
 

@@ -1,4 +1,4 @@
-"""Transients on a vehicle's supply lines (ISO 7637-2)."""
+"""This module holds the test with transients on a vehicle's supply lines (ISO 7637-2)."""
 
 from collections.abc import Iterator
 from typing import Annotated, Literal
@@ -32,6 +32,8 @@ class _Pulse(Schema):
 
 
 class VehicleTransients(PulseSequence):
+    """This test applies pulses 1 to 4 to the supply lines of a 12 V or 24 V system."""
+
     methods = ("7637-2",)
     kind = "vehicle"
 
@@ -44,9 +46,8 @@ class VehicleTransients(PulseSequence):
         count, interval_s, source_12v, source_24v = _USUAL.get(variant, (1, 60.0, None, None))
         own = self.settings.pulses.get(variant.removeprefix("pulse-"), _Pulse())
         interval_s = requirement.interval_s or own.interval or interval_s
-        required = (
-            pulses_in(requirement.duration_s, interval_s) if requirement.duration_s else requirement.count
-        )
+        duration_s = requirement.duration_s
+        required = pulses_in(duration_s, interval_s) if duration_s else requirement.count
         if required is None and own.count and own.count < count:
             self.ease(f"pulses.{variant.removeprefix('pulse-')}.count", own.count, count)
         count = max(required or 0, own.count or 0) or count

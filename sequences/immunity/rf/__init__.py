@@ -1,1 +1,1 @@
-"""RF immunity: one levelled sweep, the methods that use it, and the calibrations that it rests on."""
+"""This package holds RF immunity: the levelled sweep, the methods that use it, and their calibration."""

@@ -1,4 +1,4 @@
-"""Aircraft equipment: conducted and radiated susceptibility, with CW, square-wave and pulse modulation."""
+"""These are the RF susceptibility tests of aircraft equipment, with CW, square-wave and pulse modulation."""
 
 from typing import Annotated, Self
 
@@ -16,26 +16,29 @@ from .sweep import SQUARE_WAVE, LevelledSweep
 
 
 class AircraftConducted(LevelledSweep):
+    """This test injects a current into each cable bundle."""
+
     methods = ("aircraft-conducted",)
     kinds = ("bci",)
     least_dwell_s = 1.0
 
     def signal(self, requirement: Requirement, frequency_hz: float) -> Signal:
-        return (
-            super().signal(requirement, frequency_hz) if requirement.modulation else Signal((CW, SQUARE_WAVE))
-        )
+        if requirement.modulation is None:
+            return Signal((CW, SQUARE_WAVE))
+        return super().signal(requirement, frequency_hz)
 
     def instruction(self, path: RfPath) -> Text:
-        port = self.test.port.name
         return tr(
             "Put the probe of {path} round the cable bundle of the port {port}.",
             path=path.name,
-            port=port,
+            port=self.test.port.name,
             ko="{port} 포트의 케이블 묶음에 {path}의 주입 프로브를 설치하십시오.",
         )
 
 
 class AircraftRadiated(LevelledSweep):
+    """This test applies a field with an antenna, in both polarisations."""
+
     methods = ("aircraft-radiated",)
     kinds = ("field-antenna",)
     least_dwell_s = 1.0
@@ -58,7 +61,6 @@ class AircraftRadiated(LevelledSweep):
             return Signal((CW, SQUARE_WAVE))
         if requirement.modulation.kind != "pulse":
             return super().signal(requirement, frequency_hz)
-        pulses = Envelope(
-            "pulse", self.at_least(None, "pulse_rate"), width_s=self.at_least(None, "pulse_width")
-        )
+        rate_hz, width_s = self.at_least(None, "pulse_rate"), self.at_least(None, "pulse_width")
+        pulses = Envelope("pulse", rate_hz, width_s=width_s)
         return Signal((pulses,), levelled_with=pulses)

@@ -1,4 +1,4 @@
-"""The procedures behind `emclab calibrate`."""
+"""This module holds the procedures behind `emclab calibrate`."""
 
 import math
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TypeVar, cast
 
 from emclab.bench.checks import check_bench
-from emclab.bench.paths.rf import RfPath
+from emclab.bench.paths.rf import RfPath, Tap
 from emclab.calibration import Calibration, CalibrationStore, read_calibration
 from emclab.calibration.calibrator import Calibrator, Request
 from emclab.calibration.model import begin_calibration, now
@@ -31,12 +31,15 @@ _MAY_DIFFER_IN_A_DRAFT = {"measured", "checked", "points"}
 
 
 class RfCalibrator(Calibrator):
+    """This calibrator measures each point of an RF path, checks its amplifier, and measures path losses."""
+
     def calibrate(self, path: RfPath, polarisation: str, request: Request) -> tuple[Path, Calibration]:
         store, chain = self._open(path, with_meter=True), Chain(self.bench, path)
+        identities = {used.name: used.identity for used in self.bench.in_use}
         calibration = begin_calibration(
             self.bench.file, path, polarisation, simulated=store.simulated, method=request.method,
             level=request.level, span_hz=request.span_hz, step_percent=request.step_percent,
-        ).model_copy(update={"identities": self._identities()})  # fmt: skip
+        ).model_copy(update={"identities": identities})  # fmt: skip
         calibration = calibration if request.restart else self._carried_on(store, calibration)
         while (number := len(calibration.points) + 1) <= path.point_count:
             self.tell(f"{calibration.name}: point {number} of {path.point_count}")
@@ -51,10 +54,9 @@ class RfCalibrator(Calibrator):
         store = self._open(path, with_meter=False)
         for _, calibration in store.stored(path, polarisation):
             if not any(store.misfits(path, calibration)):
-                simulated = {"simulated": calibration.simulated or store.simulated}
-                return self._finish(
-                    store, Chain(self.bench, path), calibration.model_copy(update=simulated), 0
-                )
+                simulated = calibration.simulated or store.simulated
+                marked = calibration.model_copy(update={"simulated": simulated})
+                return self._finish(store, Chain(self.bench, path), marked, 0)
         cause = f"{path.name} has no calibration of its present set-up to check the amplifier against"
         raise InputError(cause, file=store.folder, remedy=f"Run `{command_for(path)}` first.")
 
@@ -144,18 +146,15 @@ class RfCalibrator(Calibrator):
 
     def _open(self, path: RfPath, *, with_meter: bool) -> CalibrationStore:
         needs, by_sensor = Needs(self.bench.file), bool(path.ends_in.level_per_volt)
-        equip_chain(
-            needs, path, ("forward", "reflected", "level") if with_meter else ("forward", "reflected")
-        )
+        taps: tuple[Tap, ...] = ("forward", "reflected", "level") if with_meter else ("forward", "reflected")
+        equip_chain(needs, path, taps)
         if with_meter and not by_sensor:
             needs.role(FIELD_PROBE, path)
         if with_meter and by_sensor and not path.level_sensor:
             needs.lack(Text("it has no level_sensor"))
         if needs.lacking:
-            cause, place = str(Text.join(needs.lacking)), f"paths.{path.name}"
-            raise InputError(
-                cause, file=self.bench.file.file, place=place, remedy="Add it to the bench file."
-            )
+            cause, remedy = str(Text.join(needs.lacking)), "Add it to the bench file."
+            raise InputError(cause, file=self.bench.file.file, place=f"paths.{path.name}", remedy=remedy)
         self._open_all(needs.instruments, [path])
         return CalibrationStore.of(self.bench)
 
@@ -164,35 +163,28 @@ class RfCalibrator(Calibrator):
             self.bench.driver(name)  # a missing address is refused before anything is opened
         check_bench(self.bench, names, paths)
 
-    def _identities(self) -> dict[str, str]:
-        return {used.name: used.identity for used in self.bench.in_use}
-
     def _retrying(self, action: Callable[[], Result]) -> Result:
         return with_retries(self.bench, action, self.tell)
 
 
 def _instruction(path: RfPath, number: int) -> Text:
-    name = path.name
     if not number:
         return tr(
-            "Set {name} up as it was calibrated, with no EUT.",
-            name=name,
-            ko="시험기자재 없이 {name}을(를) 교정 때와 같이 구성하십시오.",
+            "Set {path} up as it was calibrated, with no EUT.",
+            path=path.name,
+            ko="시험기자재 없이 {path}을(를) 교정 때와 같이 구성하십시오.",
         )
     if path.ends_in.level_per_volt:
-        is_jig = path.kind in ("bci", "current-clamp")
-        fixture = (
-            tr("its 50 Ω jig", ko="50 Ω 지그")
-            if is_jig
-            else tr("the 150 Ω to 50 Ω adapters", ko="150 Ω/50 Ω 어댑터")
-        )
+        fixture = tr("the 150 Ω to 50 Ω adapters", ko="150 Ω/50 Ω 어댑터")
+        if path.kind in ("bci", "current-clamp"):
+            fixture = tr("its 50 Ω jig", ko="50 Ω 지그")
         return tr(
-            "Take the EUT away. Connect {name} through {fixture} to {level_sensor}, and end the "
+            "Take the EUT away. Connect {path} through {fixture} to {level_sensor}, and end the "
             "far side in 50 Ω.",
-            name=name,
+            path=path.name,
             fixture=fixture,
             level_sensor=path.level_sensor,
-            ko="시험기자재를 떼고 {name}을(를) {fixture}로 {level_sensor}에 연결한 뒤 반대쪽을 50 Ω로 종단하십시오.",
+            ko="시험기자재를 떼고 {path}을(를) {fixture}로 {level_sensor}에 연결한 뒤 반대쪽을 50 Ω로 종단하십시오.",
         )
     side = math.isqrt(path.point_count)
     row, column = (index + 1 for index in divmod(number - 1, side))
@@ -201,15 +193,15 @@ def _instruction(path: RfPath, number: int) -> Text:
         where = tr("the reference point", ko="기준점")
     elif side * side == path.point_count:
         where = tr(
-            "{where} (row {row} from below, column {column})",
-            where=where,
+            "{point} (row {row} from below, column {column})",
+            point=where,
             row=row,
             column=column,
-            ko="{where}(아래에서 {row}행, {column}열)",
+            ko="{point}(아래에서 {row}행, {column}열)",
         )
     return tr(
-        "With no EUT in {name}, put the field probe at {where}.",
-        name=name,
-        where=where,
-        ko="{name}에서 시험기자재를 치우고 전기장 프로브를 {where}에 놓으십시오.",
+        "With no EUT in {path}, put the field probe at {point}.",
+        path=path.name,
+        point=where,
+        ko="{path}에서 시험기자재를 치우고 전기장 프로브를 {point}에 놓으십시오.",
     )

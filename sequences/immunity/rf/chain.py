@@ -1,4 +1,4 @@
-"""One path's generator, amplifier and sensors, behind the ceilings that nothing may pass."""
+"""This module works the generator, amplifier and sensors of an RF path."""
 
 import math
 from typing import NoReturn, cast
@@ -25,6 +25,7 @@ from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 DBM_TO_DBV = -13.01  # across 50 Ω
+POLARISATION_NAMES = {"vertical": tr("vertical", ko="수직"), "horizontal": tr("horizontal", ko="수평")}
 
 
 class Runaway(BenchError):
@@ -56,6 +57,8 @@ def equip_chain(needs: Needs, path: RfPath | None, taps: tuple[Tap, ...]) -> Non
 
 
 class Chain:
+    """A Chain is the instruments of one RF path. It keeps drive and power under the path's ceilings."""
+
     def __init__(self, bench: Bench, path: RfPath) -> None:
         self.bench, self.path = bench, path
         self.is_on = False
@@ -84,8 +87,13 @@ class Chain:
         self._refuse_real_rf_among_simulators()
         source = (self.bench.file.instrument_for(RF_SWITCH.name, path) or "") if path.route else path.name
         if operator.setup.get(path.name, "").casefold() != target.casefold():
-            self.amplifier.standby()  # of one that is switched by hand, which making safe does not reach
-        operator.arrange(_wiring_instruction(source), rf=source)
+            self.amplifier.standby()  # `make_safe` does not reach an amplifier that is switched by hand
+        wiring = tr(
+            "Connect the signal generator, the amplifier and the power sensors for {path}.",
+            path=source,
+            ko="신호발생기, 증폭기, 전력 센서를 {path}에 맞게 연결하십시오.",
+        )
+        operator.arrange(wiring, rf=source)
         operator.arrange(instruction, **{path.name: target})
         if path.route:
             self.bench.get(RF_SWITCH, path).select(path.route)
@@ -122,16 +130,14 @@ class Chain:
         self.amplifier.standby()
 
     def read(self, tap: Tap) -> float:
-        """In dBm at the coupler, meter or probe; with pulses, during a pulse."""
+        """The power in dBm at the coupler, meter or probe. With pulse modulation it is that during a pulse."""
         sensor, name = self.sensor(tap), self.path.sensor(tap)
         reading_dbm = sensor.read_dbm(self.frequency_hz)
         if reading_dbm > sensor.range_dbm[1]:
             self.stop(f"{name} is overloaded with {reading_dbm:.1f} dBm", "Put an attenuator before it.")
         power_dbm = reading_dbm + self._offset_db(tap, self.frequency_hz, self.envelope)
-        ceiling_dbm = {"forward": self.max_forward_dbm, "reflected": self.max_reflected_dbm}.get(
-            tap, math.inf
-        )
-        if power_dbm > ceiling_dbm:
+        ceilings_dbm = {"forward": self.max_forward_dbm, "reflected": self.max_reflected_dbm}
+        if power_dbm > (ceiling_dbm := ceilings_dbm.get(tap, math.inf)):
             cause = f"the {tap} power is {power_dbm:.1f} dBm, over max_{tap} ({ceiling_dbm:.1f} dBm)"
             self.stop(cause, "Check the load, the cables and the amplifier's gain.")
         return power_dbm
@@ -144,7 +150,7 @@ class Chain:
         return cast(PowerSensor, self.bench.instrument(self.path.sensor(tap)))
 
     def stop(self, cause: str, remedy: str) -> NoReturn:
-        """A trip or an open interlock looks just like a loose cable, so the amplifier is asked first."""
+        """Turns RF off and raises. A trip or an open interlock looks like a loose cable, so those are checked first."""
         self.off()
         self.amplifier.check()
         self.amplifier.standby()  # somebody is about to handle its cables, and it may be switched by hand
@@ -152,7 +158,7 @@ class Chain:
         raise Runaway(f"RF was turned off on {self.path.name} at {at}: {cause}. {remedy}")
 
     def _refuse_real_rf_among_simulators(self) -> None:
-        """One simulator makes the whole bench take simulated calibrations, and pass example ceilings."""
+        """With even one simulator, a bench accepts simulated calibrations and example ceilings."""
         if self.bench.simulation or not self.bench.is_simulated:
             return
         name = self.bench.file.instrument_for(SIGNAL_GENERATOR.name, self.path)
@@ -177,16 +183,10 @@ class Chain:
                 mast.move_to(path.height)
             mast.polarise("vertical" if is_vertical else "horizontal")
             return
-        instruction = Text(
-            f"Turn the antenna of {path.name} to {polarisation} polarisation.",
-            f"{path.name}의 안테나를 {'수직' if is_vertical else '수평'} 편파로 놓으십시오.",
+        instruction = tr(
+            "Turn the antenna of {path} to {polarisation} polarisation.",
+            path=path.name,
+            polarisation=POLARISATION_NAMES[polarisation],
+            ko="{path}의 안테나를 {polarisation} 편파로 놓으십시오.",
         )
         self.bench.operator.arrange(instruction, **{f"{path.name}_polarisation": polarisation})
-
-
-def _wiring_instruction(source: str) -> Text:
-    return tr(
-        "Connect the signal generator, the amplifier and the power sensors for {source}.",
-        source=source,
-        ko="신호발생기, 증폭기, 전력 센서를 {source}에 맞게 연결하십시오.",
-    )

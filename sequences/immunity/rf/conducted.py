@@ -1,4 +1,4 @@
-"""KS C 9610-4-6: RF on each cable, through a coupling network or a clamp."""
+"""This module holds the conducted RF immunity test (KS C 9610-4-6)."""
 
 from emclab.bench.paths.rf import RfPath
 from emclab.text import Text, tr
@@ -7,6 +7,8 @@ from .sweep import LevelledSweep
 
 
 class ConductedImmunity(LevelledSweep):
+    """This test applies RF to a cable, through a coupling network or a clamp."""
+
     methods = ("9610-4-6",)
     kinds = ("cdn", "em-clamp", "current-clamp")
 
@@ -22,9 +24,9 @@ class ConductedImmunity(LevelledSweep):
         probe = tr(", with the monitoring probe on the EUT's side", ko=" (감시 프로브는 시험기자재 쪽)")
         probe = probe if path.current_sensor else Text("")
         return tr(
-            "Put {path} round the cable of the port {port}{probe}.",
+            "Put {path} round the cable of the port {port}{probe_hint}.",
             path=path.name,
             port=port,
-            probe=probe,
-            ko="{port} 포트의 케이블에 {path}을(를) 설치하십시오{probe}.",
+            probe_hint=probe,
+            ko="{port} 포트의 케이블에 {path}을(를) 설치하십시오{probe_hint}.",
         )

@@ -1,4 +1,4 @@
-"""Brings the forward power to what the calibration asks for, from below, and notices when it will not come."""
+"""This module levels the forward power, from below, to what the calibration asks for."""
 
 import math
 from dataclasses import dataclass
@@ -24,6 +24,8 @@ _OPEN_LOAD_DB, _MATCHED_LOAD_DB = 1.5, 4.0  # of return loss
 
 @dataclass(frozen=True)
 class Demand:
+    """A Demand is the level that is wanted at one frequency."""
+
     frequency_hz: float
     level: float
     envelope: Envelope = CW  # while levelling
@@ -33,6 +35,8 @@ class Demand:
 
 @dataclass(frozen=True)
 class Reached:
+    """Reached is the forward power and the level that levelling arrived at."""
+
     forward_dbm: float
     level: float  # by the calibration
     current_a: float | None = None
@@ -47,6 +51,8 @@ class _Plan:
 
 
 class Leveller:
+    """A Leveller sets a chain's drive for each demand, and turns RF off if the power does not respond."""
+
     def __init__(self, chain: Chain, calibration: Calibration) -> None:
         assert calibration.amplifier
         self.chain = chain
@@ -65,14 +71,14 @@ class Leveller:
         floor_dbm = self.chain.floor_dbm("forward", demand.frequency_hz, demand.envelope)
         return self._plan(demand).aim_dbm >= floor_dbm + _CLEAR_OF_FLOOR_DB / 2
 
-    def follows_on(self, frequency_hz: float) -> bool:
+    def is_next_step(self, frequency_hz: float) -> bool:
         """Whether the last step says enough about this one for RF to stay on."""
         is_near = 1 <= frequency_hz / self.chain.frequency_hz <= _NEXT_STEP_RATIO
         return self._last is not None and is_near and self.chain.stays_on_at(frequency_hz)
 
     def reach(self, demand: Demand) -> Reached:
         plan = self._plan(demand)
-        if self._last and self.follows_on(demand.frequency_hz):
+        if self._last and self.is_next_step(demand.frequency_hz):
             # Compression that held the last level down may be gone at a lower one.
             is_lower = plan.aim_dbm < self._last.aim_dbm - 2 * _BAND_DB
             error_db = max(self._error_db, self._drift_db) if is_lower else self._error_db
@@ -118,9 +124,8 @@ class Leveller:
         target_dbm = calibrated_dbm + 20 * math.log10(demand.level / self._level)
         ceiling_dbm = chain.max_forward_dbm
         if self._return_loss_db is not None:
-            ceiling_dbm = min(
-                ceiling_dbm, chain.max_reflected_dbm + self._return_loss_at(demand.frequency_hz)
-            )
+            return_loss_db = self._return_loss_at(demand.frequency_hz)
+            ceiling_dbm = min(ceiling_dbm, chain.max_reflected_dbm + return_loss_db)
         aim_dbm = min(target_dbm + AIM_DB, ceiling_dbm - demand.crest_db - _CEILING_MARGIN_DB)
         return _Plan(target_dbm, aim_dbm, float(np.interp(log_hz, self._log_hz, self._gain_db)))
 
@@ -146,15 +151,15 @@ class Leveller:
         return chain.drive_dbm - self._excess(demand, plan, forward_dbm)[0]
 
     def _settle(self, demand: Demand, plan: _Plan, drive_dbm: float) -> Reached | None:
-        """None if the power does what no amplifier does. The drive never passes its tolerance."""
+        """None if the power changes as no working amplifier would. The drive stays within the gain tolerance."""
         chain, tolerance_db = self.chain, self.chain.path.gain_tolerance
         top_dbm = min(plan.aim_dbm - plan.gain_db + tolerance_db, chain.max_drive_dbm - demand.crest_db)
-        was_following, self._last, before_dbm = self.follows_on(demand.frequency_hz), None, -math.inf
+        was_next_step, self._last, before_dbm = self.is_next_step(demand.frequency_hz), None, -math.inf
         for _ in range(_MOST_READINGS):
             chain.drive(demand.frequency_hz, min(drive_dbm, top_dbm), demand.envelope)
             forward_dbm = chain.read("forward")
             error_db = forward_dbm - chain.drive_dbm - plan.gain_db
-            has_jumped = was_following and abs(error_db - self._error_db) > tolerance_db
+            has_jumped = was_next_step and abs(error_db - self._error_db) > tolerance_db
             if has_jumped or error_db > tolerance_db + _BAND_DB or forward_dbm < before_dbm - 2 * _BAND_DB:
                 return None
             excess_db, current_a = self._excess(demand, plan, forward_dbm)

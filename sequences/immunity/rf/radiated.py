@@ -1,4 +1,4 @@
-"""KS C 9610-4-3: a uniform field on each face of the EUT, in both polarisations."""
+"""This module holds the radiated RF immunity test (KS C 9610-4-3)."""
 
 from emclab.bench.paths.rf import RfPath
 from emclab.text import Text, tr
@@ -8,6 +8,8 @@ from .sweep import LevelledSweep
 
 
 class RadiatedImmunity(LevelledSweep):
+    """This test applies a uniform field to each face of the EUT, in both polarisations."""
+
     methods = ("9610-4-3",)
     kinds = ("uniform-field",)
     least_faces = 4

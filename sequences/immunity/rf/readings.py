@@ -1,4 +1,4 @@
-"""The sweeps of a calibration. No EUT is there, and nothing is known yet of the gain."""
+"""This module takes the readings of a calibration. No EUT is present, and the gain is not known yet."""
 
 import math
 from collections.abc import Callable
@@ -53,14 +53,12 @@ def check_amplifier(chain: Chain, calibration: Calibration) -> AmplifierCheck:
     gains, powers, changes, losses = [], [], [], []
     for index, frequency_hz in enumerate(calibration.frequency_hz):
         wanted_dbm = min(float(wanted[index]), chain.max_forward_dbm - 1)
-        gain_db = _linear_gain(
-            chain, frequency_hz, wanted_dbm, first.forward_dbm[index] - first.drive_dbm[index]
-        )
+        first_gain_db = first.forward_dbm[index] - first.drive_dbm[index]
+        gain_db = _linear_gain(chain, frequency_hz, wanted_dbm, first_gain_db)
         forward_dbm = _seek_power(chain, frequency_hz, wanted_dbm, gain_db)
         if chain.path.reflected_sensor:
-            losses.append(
-                forward_dbm - max(chain.read("reflected"), chain.floor_dbm("reflected", frequency_hz))
-            )
+            reflected_dbm = max(chain.read("reflected"), chain.floor_dbm("reflected", frequency_hz))
+            losses.append(forward_dbm - reflected_dbm)
         change_db = _saturation(chain, forward_dbm, CREST_DB if turn == "up" else -CREST_DB) if turn else 0.0
         gains.append(round(gain_db, 3))
         powers.append(round(forward_dbm, 3))
@@ -127,32 +125,27 @@ def _seek_level(chain: Chain, frequency_hz: float, goal_db: float, start_dbm: fl
         _check_response(chain, seen, goal_db)
         return seen[-1].level_db - goal_db
 
-    top_dbm = chain.max_drive_dbm
-    _seek(
-        chain, frequency_hz, top_dbm - _FIRST_DRIVE_DB if start_dbm is None else start_dbm, top_dbm, excess_db
-    )
+    start_dbm = chain.max_drive_dbm - _FIRST_DRIVE_DB if start_dbm is None else start_dbm
+    _seek(chain, frequency_hz, start_dbm, chain.max_drive_dbm, excess_db)
     if seen[-1].forward_dbm < chain.floor_dbm("forward", frequency_hz) + 5:
-        chain.stop(
-            "the forward sensor reads next to nothing", f"{_CHECK_SENSOR} Or calibrate at a higher level."
-        )
+        remedy = f"{_CHECK_SENSOR} Or calibrate at a higher level."
+        chain.stop("the forward sensor reads next to nothing", remedy)
     return seen[-1]
 
 
 def _check_response(chain: Chain, seen: list[_Reading], goal_db: float) -> None:
     """A dead sensor or probe would otherwise call for all the power there is."""
     now, before = seen[-1], seen[-2] if len(seen) > 1 else seen[-1]
-    if now.drive_dbm > chain.max_drive_dbm - 25 and now.forward_dbm < chain.floor_dbm(
-        "forward", chain.frequency_hz
-    ):
+    is_driven = now.drive_dbm > chain.max_drive_dbm - 25
+    if is_driven and now.forward_dbm < chain.floor_dbm("forward", chain.frequency_hz):
         chain.stop("the forward sensor reads nothing", _CHECK_SENSOR)
     is_strong = now.forward_dbm > chain.max_forward_dbm - 25
-    is_deaf = now.forward_dbm - before.forward_dbm > 6 and now.level_db - before.level_db < 2
+    is_unresponsive = now.forward_dbm - before.forward_dbm > 6 and now.level_db - before.level_db < 2
     meter = chain.path.ends_in.level_per_volt
     if is_strong and meter and now.level_db < goal_db - 20:
-        is_deaf |= now.level_db < chain.floor_dbm("level", chain.frequency_hz) + DBM_TO_DBV + 20 * math.log10(
-            meter
-        )
-    if is_strong and is_deaf:
+        floor_db = chain.floor_dbm("level", chain.frequency_hz) + DBM_TO_DBV + 20 * math.log10(meter)
+        is_unresponsive |= now.level_db < floor_db
+    if is_strong and is_unresponsive:
         what = "the level sensor" if meter else "the field probe"
         chain.stop(f"{what} does not follow the forward power", "Check it, and the cable to the load.")
 
@@ -173,9 +166,8 @@ def _linear_gain(chain: Chain, frequency_hz: float, wanted_dbm: float, earlier_d
         chain.drive(frequency_hz, low_dbm - earlier_db)
         gain_db = chain.read("forward") - chain.drive_dbm
         if gain_db < earlier_db - chain.path.gain_tolerance:
-            chain.stop(
-                f"the gain is {earlier_db - gain_db:.1f} dB lower than at the first point", _CHECK_SENSOR
-            )
+            cause = f"the gain is {earlier_db - gain_db:.1f} dB lower than at the first point"
+            chain.stop(cause, _CHECK_SENSOR)
         if gain_db < earlier_db + 3:
             return gain_db
         earlier_db = gain_db  # it was saturated then, so this reading may be compressed too

@@ -1,18 +1,20 @@
-"""A narrow resonance is at its weakest between two steps, so the threshold search looks there too."""
+"""This module searches between frequency steps, where a narrow resonance may have its lowest threshold."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from itertools import groupby
 
 from ..stress import Exposure
 
 _OFFSETS = (0.5, 0.25)  # of a step
-_SAME = 1.001
+_SAME = 1.001  # thresholds within this ratio count as equal
 
 
-def close_in(
+def refine_minima(
     sweep: Sequence[Exposure], step_percent: float, expose_at: Callable[[float], Exposure | None]
 ) -> None:
-    """Around the lowest threshold of each run of affected steps, it halves the distance twice."""
-    for run in _runs(sweep):
+    """Tries a half and then a quarter of a step beside the lowest threshold of each run of affected steps."""
+    groups = groupby(sweep, lambda exposure: exposure.threshold is not None)
+    for run in (list(group) for is_affected, group in groups if is_affected):
         lowest = min(map(_threshold, run))
         tied = [exposure for exposure in run if _threshold(exposure) <= lowest * _SAME]
         best = tied[len(tied) // 2]
@@ -24,15 +26,3 @@ def close_in(
 
 def _threshold(exposure: Exposure) -> float:
     return exposure.threshold or exposure.stress.level
-
-
-def _runs(sweep: Sequence[Exposure]) -> Iterator[list[Exposure]]:
-    run: list[Exposure] = []
-    for exposure in sweep:
-        if exposure.threshold is not None:
-            run.append(exposure)
-        elif run:
-            yield run
-            run = []
-    if run:
-        yield run

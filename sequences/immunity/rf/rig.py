@@ -1,4 +1,4 @@
-"""Applies one dwell after another through one path."""
+"""This module applies the dwells of an RF sweep through one path."""
 
 from dataclasses import dataclass
 
@@ -11,13 +11,13 @@ from ..stress import Applied, Rig, Stress
 from .levelling import Demand, Leveller, Reached
 
 FACE_ANGLES_DEG = {"front": 0.0, "right": 90.0, "back": 180.0, "left": 270.0}
-FACES_KO = {
-    "front": "전면",
-    "right": "우측면",
-    "back": "후면",
-    "left": "좌측면",
-    "top": "윗면",
-    "bottom": "밑면",
+FACE_NAMES = {
+    "front": tr("front", ko="전면"),
+    "right": tr("right", ko="우측면"),
+    "back": tr("back", ko="후면"),
+    "left": tr("left", ko="좌측면"),
+    "top": tr("top", ko="윗면"),
+    "bottom": tr("bottom", ko="밑면"),
 }
 LEVEL_READING = "Level reached"
 CURRENT_READING = "Limited current (mA)"
@@ -29,7 +29,7 @@ _SOURCE_OHM = 150.0
 
 @dataclass(frozen=True)
 class Signal:
-    """What is applied at one frequency: each envelope in turn, for a dwell each."""
+    """A Signal is the modulation at one frequency. Each envelope is applied in turn, for one dwell."""
 
     envelopes: tuple[Envelope, ...]
     level_is_crest: bool = False  # the carrier is turned down for AM, so that its crest is the level
@@ -42,6 +42,8 @@ class Signal:
 
 @dataclass(frozen=True)
 class Placement:
+    """A Placement says how the EUT and the antenna are arranged for one sweep."""
+
     instruction: Text
     port: str
     polarisation: str = ""
@@ -50,11 +52,15 @@ class Placement:
 
 @dataclass(frozen=True, slots=True)
 class Dwell:
+    """A Dwell is a signal and the time for which it is held."""
+
     signal: Signal
     seconds: float
 
 
 class SweepRig(Rig):
+    """This rig levels each frequency, holds it for the dwell, and checks that the power lasted."""
+
     def __init__(self, leveller: Leveller, placement: Placement) -> None:
         self._leveller, self._chain, self._placement = leveller, leveller.chain, placement
         self._unchecked_dwells = 0
@@ -67,20 +73,19 @@ class SweepRig(Rig):
             self._turn_to(placement.face)
 
     def apply(self, stress: Stress, watch: Watch) -> Applied:
-        assert stress.frequency_hz
+        frequency_hz = stress.frequency_hz
+        assert frequency_hz
         chain, leveller, signal = self._chain, self._leveller, stress.details.signal
         has_limit = chain.path.current_sensor and stress.requirement.unit == "V"
         most_current_a = stress.level / _SOURCE_OHM if has_limit else None
-        demand = Demand(
-            stress.frequency_hz, stress.level, signal.levelled_with, signal.crest_db, most_current_a
-        )
+        demand = Demand(frequency_hz, stress.level, signal.levelled_with, signal.crest_db, most_current_a)
         if not leveller.can_measure(demand):
             self.off()
             return Applied(
                 tr("too weak for the forward sensor", ko="순방향 전력 센서로 측정하기에 너무 약함")
             )
-        follows_on = leveller.follows_on(stress.frequency_hz)
-        if not follows_on:
+        is_next_step = leveller.is_next_step(frequency_hz)
+        if not is_next_step:
             self._check_last_dwell()
         reached = leveller.reach(demand)
         readings = _readings(reached)
@@ -88,17 +93,20 @@ class SweepRig(Rig):
             leveller.check_load(reached.forward_dbm)
         shortfall = _level_shortfall(stress, reached)
         self._unchecked_dwells += 1
-        is_due = not follows_on or self._unchecked_dwells >= _DWELLS_PER_CHECK
+        is_due = not is_next_step or self._unchecked_dwells >= _DWELLS_PER_CHECK
         drive_dbm = chain.drive_dbm
         for envelope in signal.envelopes:
             down_db = envelope.crest_db if signal.level_is_crest else 0.0
-            chain.drive(stress.frequency_hz, drive_dbm - down_db, envelope)
-            self._expected_dbm = (
-                reached.forward_dbm - down_db + (envelope.average_db if envelope.kind == "am" else 0)
-            )
+            chain.drive(frequency_hz, drive_dbm - down_db, envelope)
+            am_db = envelope.average_db if envelope.kind == "am" else 0
+            self._expected_dbm = reached.forward_dbm - down_db + am_db
             watch.wait(stress.details.seconds)
         if is_due and abs(error_db := self._check_last_dwell()) > _MODULATION_TOLERANCE_DB:
-            shortfall = shortfall or _distorted(error_db)
+            shortfall = shortfall or tr(
+                "the modulation is clipped or missing: its mean power is {error_db:+.1f} dB off",
+                error_db=error_db,
+                ko="변조가 왜곡되었거나 없음: 평균 전력 오차 {error_db:+.1f} dB",
+            )
             self._unchecked_dwells = _DWELLS_PER_CHECK  # to find how far it goes
         return Applied(shortfall, readings)
 
@@ -134,9 +142,10 @@ def _within(travel: tuple[float, float], angle_deg: float) -> float:
 
 
 def _facing(face: str) -> Text:
-    return Text(
-        f"Turn the EUT so that its {face} faces the antenna.",
-        f"시험기자재의 {FACES_KO[face]}이 안테나를 향하게 하십시오.",
+    return tr(
+        "Turn the EUT so that its {face} faces the antenna.",
+        face=FACE_NAMES[face],
+        ko="시험기자재의 {face}이 안테나를 향하게 하십시오.",
     )
 
 
@@ -155,12 +164,4 @@ def _level_shortfall(stress: Stress, reached: Reached) -> Text:
     if reached.level >= least or reached.is_current_limited:
         return Text("")
     shown = stress.shown(reached.level)
-    return tr("the level was not reached: {shown}", shown=shown, ko="시험 레벨에 도달하지 못함: {shown}")
-
-
-def _distorted(error_db: float) -> Text:
-    return tr(
-        "the modulation is clipped or missing: its mean power is {error_db:+.1f} dB off",
-        error_db=error_db,
-        ko="변조가 왜곡되었거나 없음: 평균 전력 오차 {error_db:+.1f} dB",
-    )
+    return tr("the level was not reached: {level}", level=shown, ko="시험 레벨에 도달하지 못함: {level}")

@@ -1,4 +1,4 @@
-"""Which of the bench's paths carries each frequency of a test."""
+"""This module chooses which of the bench's paths carries each frequency of a test."""
 
 from collections.abc import Callable, Sequence
 
@@ -12,9 +12,7 @@ Spots = list[tuple[Requirement, list[float]]]
 
 
 def suits(path: RfPath, port: Port) -> bool:
-    return not path.ports or bool(
-        {port.name.casefold(), port.kind} & {word.casefold() for word in path.ports}
-    )
+    return not path.ports or any(word.casefold() in (port.name.casefold(), port.kind) for word in path.ports)
 
 
 def route(

@@ -1,4 +1,4 @@
-"""The session's settings for a levelled sweep."""
+"""This module defines the session's settings for RF immunity tests."""
 
 import math
 from typing import Annotated, Any, Literal, Self
@@ -16,11 +16,9 @@ Polarisation = Literal["vertical", "horizontal"]
 
 def _words(value: Any) -> Any:
     words = [value] if isinstance(value, str) else value
-    return (
-        [word.strip().lower() if isinstance(word, str) else word for word in words]
-        if isinstance(words, list)
-        else words
-    )
+    if not isinstance(words, list):
+        return words
+    return [word.strip().lower() if isinstance(word, str) else word for word in words]
 
 
 def _each_once(values: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -33,6 +31,8 @@ Polarisations = Annotated[tuple[Polarisation, ...], *_Chosen]
 
 
 class SweepSettings(ImmunitySettings):
+    """These settings choose the dwell, frequencies and paths of a levelled sweep."""
+
     dwell: Annotated[Seconds, Field(gt=0, le=3600)] | None = None
     step: Annotated[Percent, Field(ge=0.05, le=100)] | None = None
     spots: Annotated[tuple[Annotated[Hertz, Field(gt=0)], ...], Field(max_length=1000)] = ()  # such as clocks

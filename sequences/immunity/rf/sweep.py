@@ -1,4 +1,4 @@
-"""The levelled sweep. A method says which kinds of path carry it, how it is modulated, and from which sides."""
+"""This module steps an RF immunity test through its paths, polarisations, faces and frequencies."""
 
 import math
 from collections.abc import Iterator
@@ -21,12 +21,12 @@ from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 from ..base import ImmunitySequence
-from ..exposures import Trial
+from ..exposures import ExposureSeries
 from ..stress import Exposure, Stress
-from . import present
+from . import report_parts
 from .chain import Chain, equip_chain
 from .levelling import Leveller
-from .resonance import close_in
+from .resonance import refine_minima
 from .rig import Dwell, Placement, Signal, SweepRig
 from .routes import Spots, route, suits
 from .settings import SweepSettings
@@ -42,6 +42,8 @@ _shared_dwell = lru_cache(maxsize=64)(Dwell)  # a sweep holds thousands, nearly 
 
 
 class LevelledSweep(ImmunitySequence):
+    """This is the base of RF immunity tests. A subclass gives its kinds of path, its modulation and its faces."""
+
     kinds: ClassVar[tuple[str, ...]] = ()  # of path, the most usual first
     usual_dwell_s: ClassVar[float] = 1.0
     least_dwell_s: ClassVar[float] = 0.5
@@ -55,10 +57,10 @@ class LevelledSweep(ImmunitySequence):
     def signal(self, requirement: Requirement, frequency_hz: float) -> Signal:
         """The annex's own modulation, else 80 % AM at 1 kHz."""
         modulation = requirement.modulation
-        if modulation is None or modulation.kind == "am":
-            rate_hz, depth = (
-                (modulation.frequency_hz, modulation.depth_percent) if modulation else (None, None)
-            )
+        if modulation is None:
+            return Signal((USUAL_AM,))
+        if modulation.kind == "am":
+            rate_hz, depth = modulation.frequency_hz, modulation.depth_percent
             return Signal((Envelope("am", rate_hz or USUAL_AM.rate_hz, depth or USUAL_AM.depth_percent),))
         envelopes = {"cw": (CW,), "cw-and-square": (CW, SQUARE_WAVE), "pulse": (SQUARE_WAVE,)}
         return Signal(envelopes[modulation.kind])
@@ -87,7 +89,7 @@ class LevelledSweep(ImmunitySequence):
             equip_chain(needs, None, ())
             needs.equipment.append(f"{self.kinds_for(self.test.requirements[0])[0]} path")
         for requirement, frequencies_hz in uncovered:
-            needs.lack(present.no_path(self.kinds_for(requirement), self.test.port.name, frequencies_hz))
+            needs.lack(report_parts.no_path(self.kinds_for(requirement), self.test.port.name, frequencies_hz))
 
     def estimate_s(self, bench: BenchFile | None) -> float:
         sweep_s = sum(
@@ -98,8 +100,8 @@ class LevelledSweep(ImmunitySequence):
         )
         return (sweep_s + _PLACING_S) * len(self.faces) * len(self.polarisations)
 
-    def expose(self, trial: Trial) -> None:
-        context, self.calibrations = trial.context, []
+    def expose(self, series: ExposureSeries) -> None:
+        context, self.calibrations = series.context, []
         routes, _ = self._routes(context.bench.file)
         # All are looked up first, so that a missing one does not come to light hours into the test.
         found = {
@@ -115,61 +117,59 @@ class LevelledSweep(ImmunitySequence):
                 leveller = Leveller(chain, found[path.name, polarisation])
                 for face in self.faces:
                     placement = Placement(self.instruction(path), self.test.port.name, polarisation, face)
-                    self._expose_side(
-                        trial, SweepRig(leveller, placement), path, present.position(placement), spots
-                    )
+                    position = report_parts.position(placement)
+                    self._expose_side(series, SweepRig(leveller, placement), path, position, spots)
             # Under a new key each time: a resumed run may have turned the amplifier on again.
-            key = f"{path.name}/standby after {len(trial.exposures)}"
+            key = f"{path.name}/standby after {len(series.exposures)}"
             context.attempt(key, bool, partial(_shut_down, chain), eut_on=None)
 
-    def outcome(self, trial: Trial) -> Outcome:
-        outcome = present.with_calibrations(super().outcome(trial), trial.exposures, self.calibrations)
-        outcome = present.with_band_shares(outcome, trial.exposures)
+    def outcome(self, series: ExposureSeries) -> Outcome:
+        outcome = report_parts.with_calibrations(super().outcome(series), series.exposures, self.calibrations)
+        outcome = report_parts.with_band_shares(outcome, series.exposures)
         steps = {f"{self._step_percent(r):g} %" for r in self.test.requirements if r.bands}
         step = [(tr("Frequency step", ko="주파수 간격"), ", ".join(sorted(steps)))] if steps else []
-        bench = trial.context.bench.file
-        paths = [present.path_line(path) for path, _ in self._routes(bench)[0]]
-        unused = [
-            f for f in self.settings.spots if all(f not in frequencies for _, frequencies in self._spots)
-        ]
-        notes = [*outcome.notes, *map(present.unused_spot, unused)]
+        paths = [report_parts.path_line(path) for path, _ in self._routes(series.context.bench.file)[0]]
+        unused = [f for f in self.settings.spots if all(f not in applied for _, applied in self._spots)]
+        notes = [*outcome.notes, *map(report_parts.unused_spot, unused)]
         return replace(outcome, setup=[*paths, *step, *outcome.setup], notes=notes)
 
-    def _expose_side(self, trial: Trial, rig: SweepRig, path: RfPath, position: Text, spots: Spots) -> None:
-        first, left_out = len(trial.exposures), trial.left_out
+    def _expose_side(
+        self, series: ExposureSeries, rig: SweepRig, path: RfPath, position: Text, spots: Spots
+    ) -> None:
+        first, left_out = len(series.exposures), series.left_out
         for number, (requirement, frequencies_hz) in enumerate(spots, 1):
-            if requirement.only_if_affected and trial.left_out == left_out:
-                frequencies_hz = _not_yet_shown(requirement, frequencies_hz, trial.exposures[first:])
+            if requirement.only_if_affected and series.left_out == left_out:
+                frequencies_hz = _not_yet_shown(requirement, frequencies_hz, series.exposures[first:])
             stresses = [self._stress(requirement, position, f) for f in frequencies_hz]
             if stresses:
-                self._sweep(trial, rig, f"{path.name}/{position}/sweep {number}", stresses)
+                self._sweep(series, rig, f"{path.name}/{position}/sweep {number}", stresses)
 
-    def _sweep(self, trial: Trial, rig: SweepRig, key: str, stresses: list[Stress]) -> None:
+    def _sweep(self, series: ExposureSeries, rig: SweepRig, key: str, stresses: list[Stress]) -> None:
         first, last, exposures = stresses[0], stresses[-1], list[Exposure]()
         requirement = first.requirement
         size = max(min(_MOST_DWELLS_PER_STEP, int(_LONGEST_STEP_S / self._dwell_s(requirement))), 1)
         for start in range(0, len(stresses), size):
             at = format_quantity(stresses[start].frequency_hz or 0, "Hz", 10)
-            exposures += trial.sweep(f"{key} from {at}", stresses[start : start + size], rig)
-            trial.context.progress(min(len(trial.exposures) / self._dwell_count, 1.0))
+            exposures += series.sweep(f"{key} from {at}", stresses[start : start + size], rig)
+            series.context.progress(min(len(series.exposures) / self._dwell_count, 1.0))
         tried: dict[float, Exposure | None] = {}
 
         def expose_at(frequency_hz: float) -> Exposure | None:
             is_within = (first.frequency_hz or 0) < frequency_hz < (last.frequency_hz or 0)
             is_wanted = is_within and self.settings.wants(frequency_hz) and requirement.level_at(frequency_hz)
-            if is_wanted and frequency_hz not in tried and not trial.is_over:
+            if is_wanted and frequency_hz not in tried and not series.is_over:
                 stress = self._stress(requirement, first.position, frequency_hz)
-                tried[frequency_hz] = trial.expose(f"{key} at {frequency_hz!r} Hz", stress, rig)
+                tried[frequency_hz] = series.expose(f"{key} at {frequency_hz!r} Hz", stress, rig)
             return tried.get(frequency_hz)
 
-        own = slice(len(trial.exposures) - len(exposures), None)
-        close_in(exposures, self._step_percent(requirement), expose_at)
-        trial.exposures[own] = sorted(trial.exposures[own], key=lambda one: one.stress.frequency_hz or 0)
+        own = slice(len(series.exposures) - len(exposures), None)
+        refine_minima(exposures, self._step_percent(requirement), expose_at)
+        series.exposures[own] = sorted(series.exposures[own], key=lambda one: one.stress.frequency_hz or 0)
 
     def _stress(self, requirement: Requirement, position: Text, frequency_hz: float) -> Stress:
         dwell = _shared_dwell(self.signal(requirement, frequency_hz), self._dwell_s(requirement))
-        level = requirement.level_at(frequency_hz) or 0.0
-        return Stress(requirement, position, level, frequency_hz, present.conditions(dwell), details=dwell)
+        level, conditions = requirement.level_at(frequency_hz) or 0.0, report_parts.conditions(dwell)
+        return Stress(requirement, position, level, frequency_hz, conditions, details=dwell)
 
     def _calibration(self, context: Context, path: RfPath, polarisation: str, spots: Spots) -> Calibration:
         use = Use(
@@ -185,13 +185,10 @@ class LevelledSweep(ImmunitySequence):
 
     @cached_property
     def _spots(self) -> Spots:
-        """Those that another may make needless come last."""
+        """The frequencies of each requirement. Requirements that another may make needless come last."""
         settings, spots = self.settings, []
-        edges = [
-            settings.start,
-            settings.stop,
-            *(f for band in settings.skip for f in (band.start, band.stop)),
-        ]
+        edges = [settings.start, settings.stop]
+        edges += [edge for band in settings.skip for edge in (band.start, band.stop)]
         for requirement in sorted(self.test.requirements, key=lambda r: r.only_if_affected):
             more = [f for f in (*settings.spots, *edges) if 0 < f < math.inf and requirement.level_at(f)]
             frequencies_hz = sorted({*requirement.frequencies(self._step_percent(requirement)), *more})
@@ -200,11 +197,8 @@ class LevelledSweep(ImmunitySequence):
 
     @cached_property
     def _dwell_count(self) -> int:
-        return (
-            sum(len(frequencies) for _, frequencies in self._spots)
-            * len(self.faces)
-            * len(self.polarisations)
-        )
+        per_side = sum(len(frequencies) for _, frequencies in self._spots)
+        return per_side * len(self.faces) * len(self.polarisations)
 
     def _routes(self, bench: BenchFile) -> tuple[list[tuple[RfPath, Spots]], Spots]:
         known = {path.name: path for path in bench.paths_of(*self.kinds) if isinstance(path, RfPath)}
@@ -232,17 +226,17 @@ class LevelledSweep(ImmunitySequence):
                 yield tr("only part of the frequency range", ko="주파수 범위의 일부만 시험")
         if len(self.faces) < self.least_faces:
             yield tr(
-                "{count} of {least_faces} faces",
+                "{count} of {required} faces",
                 count=len(self.faces),
-                least_faces=self.least_faces,
-                ko="{least_faces}면 중 {count}면",
+                required=self.least_faces,
+                ko="{required}면 중 {count}면",
             )
         if len(self.polarisations) < self.least_polarisations:
             yield tr("one polarisation", ko="한 편파만 시험")
 
 
 def _recorded(context: Context, calibration: Calibration) -> Calibration:
-    """The record keeps it whole. The runner refuses to resume a test whose calibration has changed."""
+    """Stores the calibration in the record. The runner refuses to resume a test if it has changed."""
     return context.step(f"calibration of {calibration.name}", Calibration, lambda: calibration, eut_on=None)
 
 

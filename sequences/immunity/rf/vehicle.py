@@ -1,4 +1,4 @@
-"""Vehicles, e-bikes and their parts: by antenna, stripline, TEM cell or bulk current injection."""
+"""These are the RF immunity tests of vehicles, e-bikes and their parts."""
 
 from dataclasses import replace
 from typing import Literal
@@ -32,6 +32,8 @@ class _VehicleSweep(LevelledSweep):
 
 
 class VehicleAntenna(_VehicleSweep):
+    """This test applies the field with an antenna."""
+
     methods = ("vehicle-antenna",)
     kinds = ("field-antenna",)
 
@@ -41,6 +43,8 @@ class VehicleAntenna(_VehicleSweep):
 
 
 class VehicleStripline(_VehicleSweep):
+    """This test applies the field in a 150 mm or 800 mm stripline."""
+
     methods = ("vehicle-stripline",)
     kinds = ("stripline-150-mm", "stripline-800-mm")
 
@@ -50,11 +54,15 @@ class VehicleStripline(_VehicleSweep):
 
 
 class VehicleTemCell(_VehicleSweep):
+    """This test applies the field in a TEM cell."""
+
     methods = ("vehicle-tem-cell",)
     kinds = ("tem-cell",)
 
 
 class VehicleBci(_VehicleSweep):
+    """This test injects a bulk current (BCI) into the harness."""
+
     methods = ("vehicle-bci",)
     kinds = ("bci",)
 

@@ -1,1 +1,1 @@
-"""Disturbances of the supply, the power-frequency magnetic field, and other low-frequency tests."""
+"""This package holds supply disturbances, the power-frequency magnetic field, and other low-frequency tests."""

@@ -1,4 +1,4 @@
-"""Judges what a source says it delivered against what was asked. Each function returns the problem, if any."""
+"""This module compares what a source measured with what was set. Each function returns the problem, if any."""
 
 import math
 
@@ -34,13 +34,17 @@ def mismatch(what: Text, measured: float, wanted: float, allowed: float, unit: s
         return NO_TROUBLE
     found, asked = (format_quantity(value, unit, 4) for value in (measured, wanted))
     if not math.isfinite(measured):
-        return tr("the source gave no reading of its {what}", what=what, ko="출력 {what}의 측정값이 없음")
+        return tr(
+            "the source gave no reading of its {quantity}",
+            quantity=what,
+            ko="출력 {quantity}의 측정값이 없음",
+        )
     return tr(
-        "the source's {what} was {found}, not {asked}",
-        what=what,
-        found=found,
-        asked=asked,
-        ko="출력 {what}: {found} (설정 {asked})",
+        "the source's {quantity} was {measured}, not {target}",
+        quantity=what,
+        measured=found,
+        target=asked,
+        ko="출력 {quantity}: {measured} (설정 {target})",
     )
 
 

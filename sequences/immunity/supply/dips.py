@@ -1,4 +1,4 @@
-"""Dips, short interruptions and supply failures, on a.c. (-4-11) and on d.c. (-4-29)."""
+"""This module holds the voltage dip tests, on a.c. (KS C 9610-4-11) and on d.c. (KS C 9610-4-29)."""
 
 import cmath
 import math
@@ -31,6 +31,8 @@ _BETWEEN_LINES = ("L1-L2", "L2-L3", "L3-L1")
 
 
 class Dips(ProgrammeSequence):
+    """This test applies dips, short interruptions and supply failures."""
+
     methods = ("9610-4-11", "9610-4-29")
 
     class Settings(ProgrammeSettings):
@@ -49,14 +51,16 @@ class Dips(ProgrammeSequence):
         length = Text(lasting(hold_s))
         if requirement.cycles and hertz:
             cycles = round(hold_s * hertz, 3)
-            length = Text(f"{cycles:g} cycle{'s' * (cycles > 1)}", f"{cycles:g} 주기")
+            length = tr("{cycles:g} cycle", cycles=cycles, ko="{cycles:g} 주기")
+            if cycles > 1:
+                length = tr("{cycles:g} cycles", cycles=cycles, ko="{cycles:g} 주기")
         name = Text.join([_NAMES.get(requirement.variant, _DIP), f"{level:g} %", length], " ")
         count, rest_s = self._repetition(requirement, hold_s)
         conditions = tr(
-            "{count} times, {rest_s} apart",
+            "{count} times, {interval} apart",
             count=count,
-            rest_s=lasting(rest_s),
-            ko="{rest_s} 간격으로 {count}회",
+            interval=lasting(rest_s),
+            ko="{interval} 간격으로 {count}회",
         )
         for lines in self._lines(requirement, steady):
             for phase_deg in self._phases(requirement, hold_s * hertz):
@@ -103,7 +107,7 @@ def _dip(
 
 
 def _dipped(steady: Supply, lines: str, share: float) -> tuple[Supply, complex]:
-    """And the phasor of the voltage that dips. Two lines move towards each other, as in a fault between them."""
+    """The dipped supply, and the phasor that dips. Two lines move towards each other, as in a fault between them."""
     phasors = list(steady.phasors_v)
     if lines == _ALL_LINES:
         return steady.scaled(share), phasors[0]

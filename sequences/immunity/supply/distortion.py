@@ -1,4 +1,4 @@
-"""A supply of the wrong shape: harmonics (-4-13), commutation notches, and ripple on d.c. (-4-17)."""
+"""These tests distort the waveform of the supply."""
 
 import math
 from collections.abc import Iterator, Mapping
@@ -25,6 +25,7 @@ _PAUSE_S = 1.0
 _NOT_AC = tr("the port is not an a.c. port", ko="교류 포트가 아님")
 
 _Measurable = Annotated[Duration, Field(ge=4)]  # long enough for the source to measure its distortion
+_NotchAngle = Annotated[Degrees, Field(ge=30, le=150)]
 _Order = Annotated[int, Field(ge=2, le=HIGHEST_ORDER)]
 
 
@@ -39,6 +40,8 @@ def _shaped(steady: Supply, wave: Array, hold_s: float) -> Programme:
 
 
 class Harmonics(ProgrammeSequence):
+    """This test adds harmonics to an a.c. supply, singly or as a mix (KS C 9610-4-13)."""
+
     methods = ("9610-4-13",)
     rig = SteadyRig
 
@@ -70,7 +73,10 @@ class Harmonics(ProgrammeSequence):
                 "total distortion, {phase_deg:g}°", phase_deg=phase_deg, ko="총 고조파 왜곡률, {phase_deg:g}°"
             )
             conditions = tr(
-                "orders {orders}; {hold_s}", orders=orders, hold_s=lasting(hold_s), ko="{orders}차; {hold_s}"
+                "orders {orders}; {duration}",
+                orders=orders,
+                duration=lasting(hold_s),
+                ko="{orders}차; {duration}",
             )
             event = Event(steady, partial(_with_harmonics, steady, mix, phase_deg, hold_s), _PAUSE_S)
             yield [Stress(requirement, position, requirement.level or 0.0, None, conditions, details=event)]
@@ -93,14 +99,14 @@ def _with_harmonics(
 
 
 class Notches(ProgrammeSequence):
+    """This test cuts a converter's commutation notches into an a.c. supply."""
+
     methods = ("commutation-notches",)
     rig = SteadyRig
 
     class Settings(ProgrammeSettings):
         duration: _Measurable = 120.0
-        phases: Annotated[
-            tuple[Annotated[Degrees, Field(ge=30, le=150)], ...], Field(min_length=1, max_length=36)
-        ] = (90.0,)
+        phases: Annotated[tuple[_NotchAngle, ...], Field(min_length=1, max_length=36)] = (90.0,)
 
     def unfit(self, requirement: Requirement) -> Text | None:
         if not (requirement.area_percent_deg and requirement.level):
@@ -112,7 +118,7 @@ class Notches(ProgrammeSequence):
         points = math.ceil((requirement.area_percent_deg or 0.0) / depth / _STEP_DEG - 1e-9)
         width = f"{points * _STEP_DEG:.3g}°"
         conditions = tr(
-            "{width} wide; {hold_s}", width=width, hold_s=lasting(hold_s), ko="폭 {width}; {hold_s}"
+            "{width} wide; {duration}", width=width, duration=lasting(hold_s), ko="폭 {width}; {duration}"
         )
         for phase_deg in self.settings.phases:
             position = tr("notch at {phase_deg:g}°", phase_deg=phase_deg, ko="{phase_deg:g}° 위치의 노치")
@@ -134,6 +140,8 @@ def _notched(steady: Supply, phase_deg: float, points: int, hold_s: float, depth
 
 
 class Ripple(ProgrammeSequence):
+    """This test adds ripple to a d.c. supply (KS C 9610-4-17)."""
+
     methods = ("9610-4-17",)
     rig = SteadyRig
 
@@ -153,13 +161,5 @@ class Ripple(ProgrammeSequence):
             return Programme((Segment(steady, hold_s),), ripple_v=ripple_v, ripple_hz=ripple_hz)
 
         position, event = tr("ripple, peak to peak", ko="맥동(첨두-첨두)"), Event(steady, programme_at)
-        yield [
-            Stress(
-                requirement,
-                position,
-                requirement.level or 0.0,
-                ripple_hz,
-                Text(lasting(hold_s)),
-                details=event,
-            )
-        ]
+        level, conditions = requirement.level or 0.0, Text(lasting(hold_s))
+        yield [Stress(requirement, position, level, ripple_hz, conditions, details=event)]

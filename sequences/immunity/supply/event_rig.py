@@ -1,4 +1,4 @@
-"""Runs supply events on a programmable source, and makes sure of what it delivered."""
+"""This module runs supply events on a programmable source, and checks what the source delivered."""
 
 import math
 from collections.abc import Callable
@@ -30,6 +30,8 @@ _NOT_MEASURED = tr(
 
 @dataclass(frozen=True)
 class Event:
+    """An Event is one disturbance of the supply, such as a dip, with the steady supply around it."""
+
     steady: Supply
     programme_at: Callable[[float], Programme]  # for a level, which a threshold search lowers
     rest_s: float = 0.0  # of steady supply after it
@@ -37,7 +39,7 @@ class Event:
 
 
 class EventRig(Rig):
-    """For dips and variations. An event that a fault has cut short is not fired again unasked."""
+    """This rig applies dips and variations. An event that a fault has cut short is not fired again unasked."""
 
     repeatable = False
 
@@ -148,6 +150,6 @@ class EventRig(Rig):
 
 
 class SteadyRig(EventRig):
-    """For harmonics, ripple and the like, which do no more harm for being applied again from the start."""
+    """This rig applies harmonics, ripple and the like, which may be repeated after a fault without harm."""
 
     repeatable = True

@@ -1,4 +1,4 @@
-"""The EUT's normal supply: what it is, which source can give it, and switching it on."""
+"""This module works out the EUT's normal supply, chooses a source for it, and switches it on."""
 
 import math
 from collections.abc import Iterator
@@ -28,14 +28,12 @@ KOREAN_MAINS_HZ = 60.0
 
 
 class FeedSettings(ImmunitySettings):
+    """These are the session settings of tests in which a programmable source feeds the EUT."""
+
     source: str = ""  # which one, where several would do
     voltage: Voltage | None = None  # between lines on three phases
     current: Annotated[Amperes, Field(gt=0)] | None = None  # what the EUT draws, if less than it is rated for
     start_up: Annotated[Seconds, Field(ge=0, le=3600)] = 5.0
-
-
-class SourceFailed(Inconclusive):
-    """The source cannot even feed the EUT, so it is not switched on again in this test."""
 
 
 def is_alternating(test: PlannedTest) -> bool:
@@ -66,11 +64,10 @@ def nominal_v(test: PlannedTest, session: Session) -> float | None:
 
 
 def no_voltage(test: PlannedTest) -> Text:
-    name = test.port.name
     return tr(
-        "the voltage of the port '{name}' is not known: give it a rated_voltage in the session",
-        name=name,
-        ko="'{name}' 포트의 전압을 알 수 없음: 세션에 rated_voltage를 입력하십시오",
+        "the voltage of the port '{port}' is not known: give it a rated_voltage in the session",
+        port=test.port.name,
+        ko="'{port}' 포트의 전압을 알 수 없음: 세션에 rated_voltage를 입력하십시오",
     )
 
 
@@ -85,7 +82,7 @@ def supply_words(supply: Supply) -> Text:
     if not supply.frequency_hz:
         return tr("{voltage} d.c.", voltage=voltage, ko="직류 {voltage}")
     words = f"{voltage} {supply.frequency_hz:g} Hz"
-    return tr("{words}, three-phase", words=words, ko="3상 {words}") if supply.phases == 3 else Text(words)
+    return tr("{supply}, three-phase", supply=words, ko="3상 {supply}") if supply.phases == 3 else Text(words)
 
 
 def _quantity(*values: object) -> float | None:
@@ -112,10 +109,10 @@ def choose_source(
     load = Text.join([supply_words(supply), f"{current_a:g} A" if current_a else ""], ", ")
     needs.lack(
         tr(
-            "the bench has no {called} for {load}",
-            called=called,
+            "the bench has no {source} for {load}",
+            source=called,
             load=load,
-            ko="시험 설비에 {load}용 {called} 없음",
+            ko="시험 설비에 {load}용 {source} 없음",
         )
     )
     return ""
@@ -129,7 +126,7 @@ def _can_give(bench: BenchFile, name: str, phases: int, voltage_v: float, curren
 
 
 class Feeder:
-    """Keeps the EUT running from one step of a test to the next. The runner turns it off at the end."""
+    """A Feeder keeps the EUT supplied from one step to the next. The runner turns it off after the test."""
 
     def __init__(self, context: Context, name: str, start_up_s: float) -> None:
         self.context, self.name = context, name
@@ -144,11 +141,11 @@ class Feeder:
     def feed(self, supply: Supply) -> None:
         port, words = self.context.test.port.name, supply_words(supply)
         instruction = tr(
-            "Feed the port '{port}' from {name}, which will put out {words}.",
+            "Feed the port '{port}' from {source}, which will put out {supply}.",
             port=port,
-            name=self.name,
-            words=words,
-            ko="'{port}' 포트의 전원을 {name}에 연결하십시오. {words}이(가) 출력됩니다.",
+            source=self.name,
+            supply=words,
+            ko="'{port}' 포트의 전원을 {source}에 연결하십시오. {supply}이(가) 출력됩니다.",
         )
         self.context.operator.arrange(instruction, **{self.name: port})
         try:
@@ -167,13 +164,14 @@ class Feeder:
         problem = feed_problem(supply, self.source.measure())
         return Text.join([state_problem(self.source.state()), problem]) if problem else problem
 
-    def failure(self, problem: Text) -> SourceFailed:
+    def failure(self, problem: Text) -> Inconclusive:
+        """The source cannot even feed the EUT, so it is not switched on again in this test."""
         self.has_failed = True
-        return SourceFailed(problem)
+        return Inconclusive(problem)
 
     @contextmanager
     def handing_back(self, session: Session) -> Iterator[None]:
-        """The source goes off with the test, and the next test must not be made on a dead EUT."""
+        """At the end, asks for the EUT's usual supply. The source goes off, and the next test needs a live EUT."""
         try:
             yield
         except BenchError as error:
@@ -187,10 +185,10 @@ class Feeder:
         operator, port = self.context.operator, self.context.test.port.name
         if operator.is_present and operator.setup.get(self.name) == port and self.name not in session.wiring:
             instruction = tr(
-                "{name} is off. Give the port '{port}' its usual supply again, and start the EUT.",
-                name=self.name,
+                "{source} is off. Give the port '{port}' its usual supply again, and start the EUT.",
+                source=self.name,
                 port=port,
-                ko="{name}의 출력이 꺼졌습니다. '{port}' 포트에 평소의 전원을 다시 연결하고 시험기자재를 기동하십시오.",
+                ko="{source}의 출력이 꺼졌습니다. '{port}' 포트에 평소의 전원을 다시 연결하고 시험기자재를 기동하십시오.",
             )
             with suppress(NeedsOperator):
                 operator.arrange(instruction, **{self.name: "none"})

@@ -1,4 +1,4 @@
-"""Low-frequency voltages coupled onto a port: -4-16, and aircraft audio-frequency susceptibility."""
+"""These tests couple a low-frequency voltage onto a port."""
 
 import math
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 from ..base import ImmunitySequence, SetupLines
-from ..exposures import Trial
+from ..exposures import ExposureSeries
 from ..stress import Stress
 from .feeding import (
     Duration,
@@ -34,7 +34,7 @@ from .feeding import (
     supply_of,
     supply_words,
 )
-from .programme import blame_source, lasting
+from .programme import check_source, lasting
 from .tone_rig import Tone, ToneRig
 
 _STEP_S = 300.0  # the most bench time that a fault or a stop can cost
@@ -56,6 +56,8 @@ class _SweepSettings(FeedSettings):
 
 
 class LowFrequency(ImmunitySequence):
+    """This test applies a voltage at the mains frequency, or sweeps it in frequency (KS C 9610-4-16)."""
+
     methods: ClassVar[tuple[str, ...]] = ("9610-4-16",)
 
     class Settings(_SweepSettings):
@@ -88,10 +90,8 @@ class LowFrequency(ImmunitySequence):
         if stop_hz > _MOST_HARMONICS * min(bases_hz):
             return self._stepped(requirement)
         found = {round(n * hz, 6) for hz in bases_hz for n in range(1, math.floor(stop_hz / hz + 1e-9) + 1)}
-        found |= {
-            *requirement.spots_hz,
-            *(hz for band in requirement.bands for hz in (band.start_hz, band.stop_hz)),
-        }
+        edges_hz = [hz for band in requirement.bands for hz in (band.start_hz, band.stop_hz)]
+        found |= {*requirement.spots_hz, *edges_hz}
         frequencies = [hz for hz in sorted(found) if requirement.level_at(hz) is not None]
         return frequencies, self._dwell_s(requirement)
 
@@ -118,8 +118,8 @@ class LowFrequency(ImmunitySequence):
         whole = [format_quantity(100 * self.volts_per_level(one), "V", 4) for one in shares]
         return [(tr("100 % is", ko="100 % 기준 전압"), f"{whole[0]} r.m.s.")] if whole else []
 
-    def expose(self, trial: Trial) -> None:
-        context = trial.context
+    def expose(self, series: ExposureSeries) -> None:
+        context = series.context
         generator, source = self._instruments(Needs(context.bench.file))
         feeder = Feeder(context, source, self.settings.start_up)
         rig, steps = ToneRig(context, generator, feeder), list(self._steps(generator))
@@ -127,9 +127,9 @@ class LowFrequency(ImmunitySequence):
             for number, step in enumerate(steps):
                 context.progress(number / len(steps))
                 key, steady = f"{number + 1}. {step[0].title}", step[0].details.steady
-                if (exposures := trial.sweep(key, step, rig)) and steady:
-                    blame_source(trial, key, exposures[-1], feeder, steady)
-                trial.is_over |= rig.has_failed or feeder.has_failed
+                if (exposures := series.sweep(key, step, rig)) and steady:
+                    check_source(key, exposures[-1], feeder, steady)
+                series.is_over |= rig.has_failed or feeder.has_failed
 
     def _stepped(self, requirement: Requirement) -> tuple[list[float], float]:
         step_percent = min(requirement.step_percent or math.inf, self.settings.step)
@@ -156,15 +156,15 @@ class LowFrequency(ImmunitySequence):
         else:
             needs.lack(
                 tr(
-                    "the bench has no lf_generator '{wanted}'",
-                    wanted=wanted,
-                    ko="시험 설비에 lf_generator '{wanted}' 없음",
+                    "the bench has no lf_generator '{name}'",
+                    name=wanted,
+                    ko="시험 설비에 lf_generator '{name}' 없음",
                 )
             )
         steady = next(filter(None, map(self._steady, requirements)), None)
-        return wanted, choose_source(
-            needs, self.test, self.settings, steady, steady.voltages_v[0]
-        ) if steady else ""
+        if steady is None:
+            return wanted, ""
+        return wanted, choose_source(needs, self.test, self.settings, steady, steady.voltages_v[0])
 
     def _steps(self, generator: str) -> Iterator[list[Stress]]:
         for requirement in self.test.requirements:
@@ -185,12 +185,12 @@ class LowFrequency(ImmunitySequence):
         if network:
             sense = tr("on the generator's side of the network", ko="결합 회로의 발생기 쪽")
         instruction = tr(
-            "Couple {generator} to the port '{port}': {how}. Put its sense leads {sense}.",
+            "Couple {generator} to the port '{port}': {coupling}. Put its sense leads {place}.",
             generator=generator,
             port=port,
-            how=how,
-            sense=sense,
-            ko="{generator}을(를) '{port}' 포트에 결합하십시오: {how}. 감지선은 {sense}에 연결하십시오.",
+            coupling=how,
+            place=sense,
+            ko="{generator}을(를) '{port}' 포트에 결합하십시오: {coupling}. 감지선은 {place}에 연결하십시오.",
         )
         wiring = {generator: port, "lf_coupling": " ".join(filter(None, [coupling, line, network]))}
         (frequencies, dwell_s), steady = self.dwells(requirement), self._steady(requirement)
@@ -202,6 +202,8 @@ class LowFrequency(ImmunitySequence):
 
 
 class AircraftAudio(LowFrequency):
+    """This test applies audio frequencies to the power inputs of aircraft equipment."""
+
     methods = ("aircraft-audio",)
 
     class Settings(_SweepSettings):

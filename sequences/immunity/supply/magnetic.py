@@ -1,4 +1,4 @@
-"""The power-frequency magnetic field (-4-8), on three axes."""
+"""This module holds the power-frequency magnetic field test (KS C 9610-4-8)."""
 
 from collections.abc import Iterator
 from typing import Annotated
@@ -13,16 +13,19 @@ from emclab.sequence_api import Needs
 from emclab.text import Text, tr
 
 from ..base import ImmunitySequence, ImmunitySettings, SetupLines
-from ..exposures import Trial
+from ..exposures import ExposureSeries
 from ..stress import Stress
 from .feeding import Duration, Frequency, mains_hz
 from .programme import lasting
 from .tone_rig import Tone, ToneRig
 
 _AXES = ("X", "Y", "Z")
+_SHORT = tr("short", ko="단시간")
 
 
 class MagneticField(ImmunitySequence):
+    """This test applies the field of an induction coil along each of the EUT's three axes."""
+
     methods = ("9610-4-8",)
 
     class Settings(ImmunitySettings):
@@ -44,16 +47,16 @@ class MagneticField(ImmunitySequence):
         coil = self._coil
         return [(tr("Coil", ko="유도 코일"), f"{coil.name}, {coil.coil_factor:g} (A/m)/A")] if coil else []
 
-    def expose(self, trial: Trial) -> None:
-        bench = trial.context.bench.file
+    def expose(self, series: ExposureSeries) -> None:
+        bench = series.context.bench.file
         self._coil = coil = self._coil_for(Needs(bench))
         assert coil, "a test that lacks its coil is not run"
         source = bench.instrument_for(COIL_SOURCE.name, coil) or ""
-        rig, stresses = ToneRig(trial.context, source), list(self._stresses(coil, source))
+        rig, stresses = ToneRig(series.context, source), list(self._stresses(coil, source))
         for number, stress in enumerate(stresses):
-            trial.context.progress(number / len(stresses))
-            trial.expose(f"{number + 1}. {stress.title}", stress, rig)
-            trial.is_over |= rig.has_failed
+            series.context.progress(number / len(stresses))
+            series.expose(f"{number + 1}. {stress.title}", stress, rig)
+            series.is_over |= rig.has_failed
 
     def _coil_for(self, needs: Needs) -> CoilPath | None:
         """The first that carries the current for every level, or else the first."""
@@ -79,7 +82,9 @@ class MagneticField(ImmunitySequence):
             wiring = {source: coil.name, "coil_axis": axis}
             for requirement in self.test.requirements:
                 is_short, dwell_s = _is_short(requirement), self._dwell_s(requirement)
-                position = Text(f"{axis} axis" + ", short" * is_short, f"{axis}축" + ", 단시간" * is_short)
+                position = Text.join(
+                    [tr("{axis} axis", axis=axis, ko="{axis}축"), _SHORT if is_short else ""], ", "
+                )
                 highest_a = _highest_a(coil, requirement)
                 tone = Tone(instruction, wiring, 1 / coil.coil_factor, "A", dwell_s, is_short, highest_a)
                 for frequency_hz in self._frequencies(requirement):

@@ -1,8 +1,8 @@
-"""The programme of supply events: a method lists its events, and this applies them as monitored steps."""
+"""This module applies the supply events of a test as monitored steps."""
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Annotated, ClassVar
@@ -17,33 +17,26 @@ from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 from ..base import ImmunitySequence, SetupLines
-from ..exposures import Trial
+from ..exposures import ExposureSeries
 from ..stress import Exposure, Stress
+from . import feeding
 from .event_rig import EventRig
-from .feeding import (
-    Feeder,
-    FeedSettings,
-    Frequency,
-    Voltage,
-    choose_source,
-    is_alternating,
-    mains_hz,
-    no_voltage,
-    nominal_v,
-    supply_of,
-    supply_words,
-)
+from .feeding import Feeder, FeedSettings, Frequency, Voltage
 
 _NARROW_RANGE = 1.2
 _EDGE_CYCLES = 5
 
 
 class ProgrammeSettings(FeedSettings):
+    """These are the session settings of tests that apply supply events."""
+
     rated_range: tuple[Voltage, Voltage] | None = None
     frequencies: Annotated[tuple[Frequency, ...], Field(max_length=10)] = ()  # default: the session's
 
 
 class ProgrammeSequence(ImmunitySequence):
+    """This is the base of tests that apply supply events. A subclass lists its events in `steps`."""
+
     rig: ClassVar[type[EventRig]] = EventRig
 
     class Settings(ProgrammeSettings):
@@ -60,30 +53,28 @@ class ProgrammeSequence(ImmunitySequence):
     @cached_property
     def supplies(self) -> list[Supply]:
         """A rated range wider than 20 % is tested at both of its ends."""
-        voltages_v = [self.settings.voltage or nominal_v(self.test, self.session)]
-        given_v, declared_v = self.settings.voltage, nominal_v(self.test, self.session)
+        given_v, declared_v = self.settings.voltage, feeding.nominal_v(self.test, self.session)
+        voltages_v = [given_v or declared_v]
         if given_v and declared_v and not math.isclose(given_v, declared_v, rel_tol=0.01):
             self.ease("voltage", given_v, declared_v)
         if self.settings.rated_range:
             low_v, high_v = sorted(self.settings.rated_range)
             inside_v = min(max(voltages_v[0] or low_v, low_v), high_v)
             voltages_v = [low_v, high_v] if high_v > _NARROW_RANGE * low_v else [inside_v]
-        frequencies = self.settings.frequencies or [mains_hz(self.session)]
-        return list(dict.fromkeys(supply_of(self.test, v, hz) for v in voltages_v if v for hz in frequencies))
+        frequencies = self.settings.frequencies or [feeding.mains_hz(self.session)]
+        supplies = (feeding.supply_of(self.test, v, hz) for v in voltages_v if v for hz in frequencies)
+        return list(dict.fromkeys(supplies))
 
     @cached_property
     def all_steps(self) -> list[Sequence[Stress]]:
-        return list(self._all_steps())
-
-    def _all_steps(self) -> Iterator[Sequence[Stress]]:
-        requirements = [
-            one for one in self.test.requirements if one.level is not None and not self.unfit(one)
-        ]
+        requirements = [r for r in self.test.requirements if r.level is not None and not self.unfit(r)]
+        steps: list[Sequence[Stress]] = []
         for steady in self.supplies:
-            words = supply_words(steady) if len(self.supplies) > 1 else ""
+            words = feeding.supply_words(steady) if len(self.supplies) > 1 else ""
             for requirement in requirements:
                 for step in self.steps(requirement, steady):
-                    yield [replace(one, position=Text.join([one.position, words], ", ")) for one in step]
+                    steps.append([replace(s, position=Text.join([s.position, words], ", ")) for s in step])
+        return steps
 
     def equip(self, needs: Needs) -> None:
         for requirement in self.test.requirements:
@@ -99,37 +90,37 @@ class ProgrammeSequence(ImmunitySequence):
         return float(total_s)
 
     def setup(self) -> SetupLines:
-        return [(tr("Supply", ko="시험 전원"), Text.join(map(supply_words, self.supplies)))]
+        return [(tr("Supply", ko="시험 전원"), Text.join(map(feeding.supply_words, self.supplies)))]
 
-    def expose(self, trial: Trial) -> None:
-        context = trial.context
+    def expose(self, series: ExposureSeries) -> None:
+        context = series.context
         feeder = Feeder(context, self._source_for(Needs(context.bench.file)), self.settings.start_up)
         rig = self.rig(feeder)
         with feeder.handing_back(self.session):
             for number, step in enumerate(self.all_steps):
                 context.progress(number / len(self.all_steps))
                 key = f"{number + 1}. {step[0].title}"
-                exposures = trial.sweep(key, step, rig)
-                if exposures:
-                    blame_source(trial, key, exposures[-1], feeder, step[0].details.steady)
-                trial.is_over |= feeder.has_failed
+                if exposures := series.sweep(key, step, rig):
+                    check_source(key, exposures[-1], feeder, step[0].details.steady)
+                series.is_over |= feeder.has_failed
 
     def _source_for(self, needs: Needs) -> str:
         if not self.supplies:
-            needs.equipment.append("ac_source" if is_alternating(self.test) else "dc_source")
-            needs.lack(no_voltage(self.test))
+            needs.equipment.append("ac_source" if feeding.is_alternating(self.test) else "dc_source")
+            needs.lack(feeding.no_voltage(self.test))
             return ""
         programmes = (one.details.programme_at(one.level) for step in self.all_steps for one in step)
         highest_v = max((programme.highest_v for programme in programmes), default=0.0)
         steady = max(self.supplies, key=lambda supply: supply.voltages_v)
-        return choose_source(needs, self.test, self.settings, steady, max(highest_v, steady.voltages_v[0]))
+        highest_v = max(highest_v, steady.voltages_v[0])
+        return feeding.choose_source(needs, self.test, self.settings, steady, highest_v)
 
 
-def blame_source(trial: Trial, key: str, exposure: Exposure, feeder: Feeder, steady: Supply) -> None:
+def check_source(key: str, exposure: Exposure, feeder: Feeder, steady: Supply) -> None:
     """An EUT that stays down has not failed if the source has tripped meanwhile, say on its inrush."""
     if not exposure.observation.eut_is_down:
         return
-    if problem := trial.context.step(f"{key}/supply afterwards", Text, partial(feeder.problem, steady)):
+    if problem := feeder.context.step(f"{key}/supply afterwards", Text, partial(feeder.problem, steady)):
         exposure.observation = replace(exposure.observation, is_doubtful=True)
         exposure.applied = replace(exposure.applied, shortfall=problem)
 

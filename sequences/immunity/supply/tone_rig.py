@@ -1,4 +1,4 @@
-"""The levelled low-frequency sine: brought up from below on what the source measures, then held."""
+"""This module applies a low-frequency sine, for the magnetic field and for voltages coupled onto a port."""
 
 import math
 from dataclasses import dataclass
@@ -27,6 +27,8 @@ _FREQUENCY_SHARE = 0.01
 
 @dataclass(frozen=True)
 class Tone:
+    """A Tone describes how a low-frequency sine is wired, scaled and timed."""
+
     instruction: Text
     wiring: dict[str, str]
     per_level: float  # r.m.s. amperes or volts for each unit of the stress's level
@@ -38,6 +40,8 @@ class Tone:
 
 
 class ToneRig(Rig):
+    """This rig raises a sine from below until the source measures the level, and then holds it."""
+
     def __init__(self, context: Context, name: str, feeder: Feeder | None = None) -> None:
         self.has_failed = False
         self._context, self._name, self._feeder = context, name, feeder
@@ -59,7 +63,13 @@ class ToneRig(Rig):
         tone: Tone = stress.details
         target, frequency_hz = stress.level * tone.per_level, stress.frequency_hz or 0.0
         if target > tone.highest:
-            return Applied(_too_much(target, tone.highest))
+            shortfall = tr(
+                "it takes {current_a:.4g} A, and the coil carries only {highest_a:.4g} A",
+                current_a=target,
+                highest_a=tone.highest,
+                ko="{current_a:.4g} A가 필요하나 코일의 허용 전류는 {highest_a:.4g} A",
+            )
+            return Applied(shortfall)
         try:
             before = self._level(tone, target, frequency_hz)
         except CannotApply as refusal:
@@ -107,10 +117,8 @@ class ToneRig(Rig):
     def _read(self, *, must_be_on: bool) -> ToneReading:
         reading = self._source.read()
         if must_be_on and not reading.is_on:
-            name = self._name
-            raise self._failure(
-                reading.trouble or tr("{name} turned itself off", name=name, ko="{name}의 출력이 꺼짐")
-            )
+            is_off = tr("{source} turned itself off", source=self._name, ko="{source}의 출력이 꺼짐")
+            raise self._failure(reading.trouble or is_off)
         return reading
 
     def _failure(self, problem: Text) -> Inconclusive:
@@ -123,41 +131,32 @@ class ToneRig(Rig):
         if reading.level > _HIGHEST**2 * target:  # which could fail a sound EUT
             raise self._failure(
                 tr(
-                    "{name} gave {found} for {asked}",
-                    name=self._name,
-                    found=found,
-                    asked=asked,
-                    ko="{name} 출력 {found} (목표 {asked})",
+                    "{source} gave {measured} for {target}",
+                    source=self._name,
+                    measured=found,
+                    target=asked,
+                    ko="{source} 출력 {measured} (목표 {target})",
                 )
             )
         if not reading.level >= target * (1 - 1e-9):
             return tr(
-                "only {found} of {asked} was reached",
-                found=found,
-                asked=asked,
-                ko="{asked} 중 {found}까지만 도달함",
+                "only {measured} of {target} was reached",
+                measured=found,
+                target=asked,
+                ko="{target} 중 {measured}까지만 도달함",
             )
         if frequency_hz and not abs(reading.frequency_hz - frequency_hz) <= _FREQUENCY_SHARE * frequency_hz:
             measured = format_quantity(reading.frequency_hz, "Hz", 5)
-            return tr("the frequency was {measured}", measured=measured, ko="실제 주파수 {measured}")
+            return tr("the frequency was {frequency}", frequency=measured, ko="실제 주파수 {frequency}")
         return NO_TROUBLE
-
-
-def _too_much(current_a: float, highest_a: float) -> Text:
-    return tr(
-        "it takes {current_a:.4g} A, and the coil carries only {highest_a:.4g} A",
-        current_a=current_a,
-        highest_a=highest_a,
-        ko="{current_a:.4g} A가 필요하나 코일의 허용 전류는 {highest_a:.4g} A",
-    )
 
 
 def _no_response(name: str, level: float, drive: float, unit: str) -> Text:
     found, put = (format_quantity(value, unit, 3) for value in (level, drive))
     return tr(
-        "{name} measures {found} with {put} set, so it was not raised: check the leads and the coupling",
-        name=name,
-        found=found,
-        put=put,
-        ko="{name}: 설정 {put}에 측정값 {found}이므로 출력을 올리지 않음. 배선과 결합 상태를 확인하십시오",
+        "{source} measures {measured} with {drive} set, so it was not raised: check the leads and the coupling",
+        source=name,
+        measured=found,
+        drive=put,
+        ko="{source}: 설정 {drive}에 측정값 {measured}이므로 출력을 올리지 않음. 배선과 결합 상태를 확인하십시오",
     )

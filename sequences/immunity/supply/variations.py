@@ -1,4 +1,4 @@
-"""Slow changes of the supply: its voltage and frequency, its balance, and a gradual shut-down."""
+"""These tests change the supply slowly: its voltage and frequency, its balance, or down to zero."""
 
 import math
 from collections.abc import Iterator
@@ -20,6 +20,8 @@ _REST_S = 10.0
 
 
 class Variations(ProgrammeSequence):
+    """This test varies the supply's voltage and frequency, and may add ripple."""
+
     methods = ("supply-variation",)
 
     class Settings(ProgrammeSettings):
@@ -37,28 +39,23 @@ class Variations(ProgrammeSequence):
         hold_s = requirement.duration_s or self.at_least(None, "duration")
         if requirement.variant != "transient":
             hold_s = self.at_least(requirement.duration_s, "duration")
-        parts = [
-            Text(f"{name} {percent:g} %", f"{name_ko} {percent:g} %")
-            for name, name_ko, percent in (
-                ("voltage", "전압", None if voltage == 100 else voltage),
-                ("frequency", "주파수", None if frequency == 100 else frequency),
-                ("ripple", "맥동", requirement.ripple_percent),
-            )
-            if percent is not None
-        ]
+        parts = []
+        if voltage != 100:
+            parts.append(tr("voltage {percent:g} %", percent=voltage, ko="전압 {percent:g} %"))
+        if frequency != 100:
+            parts.append(tr("frequency {percent:g} %", percent=frequency, ko="주파수 {percent:g} %"))
+        if (ripple := requirement.ripple_percent) is not None:
+            parts.append(tr("ripple {percent:g} %", percent=ripple, ko="맥동 {percent:g} %"))
         # A threshold is sought in the voltage, or in the frequency if only that changes.
         level = frequency if voltage == 100 else voltage
         event = Event(steady, partial(self._programme, requirement, steady, hold_s), self.settings.interval)
-        position = Text.join([*parts, lasting(hold_s)], ", ")
-        yield [
-            Stress(requirement, position, level, None, _conditions(requirement), nominal=100, details=event)
-        ]
+        position, conditions = Text.join([*parts, lasting(hold_s)], ", "), _conditions(requirement)
+        yield [Stress(requirement, position, level, None, conditions, nominal=100, details=event)]
 
     def _programme(self, requirement: Requirement, steady: Supply, hold_s: float, level: float) -> Programme:
         is_frequency = requirement.level == 100
-        voltage, frequency = (
-            (100.0, level) if is_frequency else (level, requirement.frequency_percent or 100.0)
-        )
+        voltage = 100.0 if is_frequency else level
+        frequency = level if is_frequency else requirement.frequency_percent or 100.0
         rate = requirement.rate_percent_per_s
         ramp_s = max(edge_s(steady), abs(frequency - 100) / rate if rate else 0.0)
 
@@ -67,16 +64,11 @@ class Variations(ProgrammeSequence):
 
         stairs = [at(percent, requirement.step_time_s or 0.0) for percent in _stairs(requirement, voltage)]
         held = [at(voltage, hold_s)]
-        if (
-            requirement.step_percent
-            and requirement.step_time_s
-            and requirement.interval_s
-            and not is_frequency
-        ):
+        step_percent, step_s = requirement.step_percent, requirement.step_time_s
+        if step_percent and step_s and requirement.interval_s and not is_frequency:
             share = (voltage - 100) / abs((requirement.level or 0.0) - 100)  # signed; ±1 at the full level
-            between_s = max(requirement.interval_s - requirement.step_time_s - 2 * ramp_s, 0.0)
-            step = at(voltage - share * requirement.step_percent, requirement.step_time_s)
-            held += [step, at(voltage, between_s)] * _FLUCTUATIONS
+            between_s = max(requirement.interval_s - step_s - 2 * ramp_s, 0.0)
+            held += [at(voltage - share * step_percent, step_s), at(voltage, between_s)] * _FLUCTUATIONS
         programme = Programme((*stairs, *held, *reversed(stairs), Segment(steady, 0.0, ramp_s)))
         if not requirement.ripple_percent:
             return programme
@@ -98,6 +90,8 @@ def _conditions(requirement: Requirement) -> Text:
 
 
 class Unbalance(ProgrammeSequence):
+    """This test unbalances a three-phase supply, with each line highest in turn."""
+
     methods = ("voltage-unbalance",)
     rig = SteadyRig
 
@@ -108,33 +102,24 @@ class Unbalance(ProgrammeSequence):
         return None if phases_of(self.test) == 3 else tr("the port is not three-phase", ko="3상 포트가 아님")
 
     def steps(self, requirement: Requirement, steady: Supply) -> Iterator[list[Stress]]:
-        hold_s = self.at_least(requirement.duration_s, "duration")
+        level, hold_s = requirement.level or 0.0, self.at_least(requirement.duration_s, "duration")
         for line in range(3):
             position = tr("L{line} highest", line=line + 1, ko="L{line} 최대")
             event = Event(steady, partial(_unbalanced, steady, line, hold_s))
-            yield [
-                Stress(
-                    requirement,
-                    position,
-                    requirement.level or 0.0,
-                    None,
-                    Text(lasting(hold_s)),
-                    details=event,
-                )
-            ]
+            yield [Stress(requirement, position, level, None, Text(lasting(hold_s)), details=event)]
 
 
 def _unbalanced(steady: Supply, line: int, hold_s: float, percent: float) -> Programme:
     """Adds a negative sequence, in phase with `line`."""
     phasors = steady.phasors_v
-    added = tuple(
-        one + percent / 100 * phasors[(2 * line - number) % 3] for number, one in enumerate(phasors)
-    )
+    added = tuple(one + percent / 100 * phasors[(2 * line - n) % 3] for n, one in enumerate(phasors))
     edge = edge_s(steady)
     return Programme((Segment(replace(steady, phasors_v=added), hold_s, edge), Segment(steady, 0.0, edge)))
 
 
 class GradualShutdown(ProgrammeSequence):
+    """This test ramps the supply down, holds it off, and ramps it up again."""
+
     methods = ("gradual-shutdown",)
 
     def unfit(self, requirement: Requirement) -> Text | None:
@@ -143,14 +128,12 @@ class GradualShutdown(ProgrammeSequence):
         return tr("it needs fall, duration and rise", ko="fall, duration, rise가 모두 필요함")
 
     def steps(self, requirement: Requirement, steady: Supply) -> Iterator[list[Stress]]:
-        fall_s, off_s, rise_s = (
-            s or 0.0 for s in (requirement.fall_s, requirement.duration_s, requirement.rise_s)
-        )
+        fall_s, rise_s = requirement.fall_s or 0.0, requirement.rise_s or 0.0
+        off_s = requirement.duration_s or 0.0
 
         def programme_at(level: float) -> Programme:
-            return Programme(
-                (Segment(steady.scaled(level / 100), off_s, fall_s), Segment(steady, 0.0, rise_s))
-            )
+            down = Segment(steady.scaled(level / 100), off_s, fall_s)
+            return Programme((down, Segment(steady, 0.0, rise_s)))
 
         fall, off, rise = map(lasting, (fall_s, off_s, rise_s))
         position = tr(

@@ -13,8 +13,8 @@ from emclab.monitoring import Watch
 from emclab.monitoring.entries import monitor_entries
 from emclab.planner import make_plan
 from emclab.rulebook.criteria import Behaviour, Effect
-from emclab.sequences.immunity.exposures import Trial
-from emclab.sequences.immunity.present import outcome_of
+from emclab.sequences.immunity.exposures import ExposureSeries
+from emclab.sequences.immunity.outcome import outcome_of
 from emclab.sequences.immunity.stress import Applied, Rig, Stress
 from emclab.session import load_session
 from emclab.simulators.eut import Disturbance, SimulatedEut
@@ -63,7 +63,7 @@ class Steps:
 
 @pytest.fixture(scope="module")
 def radiated(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("trial")
+    folder = tmp_path_factory.mktemp("series")
     test = make_plan(load_session(write_session(folder)), only="9610-4-3").tests[0]
     return test, write_bench(folder, only_instruments("eut_console"))
 
@@ -81,10 +81,10 @@ def sweep(tmp_path, radiated):
             closing(Watch(monitor_entries(session), session, bench, 1.0)) as watch,
         ):
             rig = rig(bench.simulation.world.part(SimulatedEut))
-            trial = Trial(Steps(test, rig), watch, True)
+            series = ExposureSeries(Steps(test, rig), watch, True)
             for first in range(0, len(stresses), 20):
-                trial.sweep(f"from {first}", stresses[first : first + 20], rig)
-        return outcome_of(trial, []), rig.eut
+                series.sweep(f"from {first}", stresses[first : first + 20], rig)
+        return outcome_of(series, []), rig.eut
 
     return run
 

@@ -1,4 +1,4 @@
-"""What the operator is asked about the EUT. Every question comes after the stress has ended."""
+"""This module holds the questions that the operator is asked about the EUT."""
 
 from typing import cast
 
@@ -17,33 +17,34 @@ _EFFECT_QUESTIONS = {
 }
 
 
-class Person:
+class OperatorMonitor:
+    """This monitor asks the operator. Every question comes after the stress has ended."""
+
     def __init__(self, operator: Operator, watched_for: str) -> None:
         self._operator = operator
         self._hint = f" ({watched_for})" if watched_for else ""
 
     def sees_it_working(self, within_s: float) -> bool:
         question = tr(
-            "Is the EUT working normally{hint}? Give it up to {within_s:g} s, and do not touch it.",
-            hint=self._hint,
+            "Is the EUT working normally{watched_for}? Give it up to {within_s:g} s, and do not touch it.",
+            watched_for=self._hint,
             within_s=within_s,
-            ko="시험기자재가 정상 동작합니까{hint}? 손대지 말고 {within_s:g} s까지 기다리십시오.",
+            ko="시험기자재가 정상 동작합니까{watched_for}? 손대지 말고 {within_s:g} s까지 기다리십시오.",
         )
         return self._operator.ask(question, YES_NO, topic="eut-working", within_s=within_s) == "yes"
 
     def saw(self) -> Sign:
         question = tr(
-            "How was the EUT{hint} during the stress and since: normal, changed within its "
+            "How was the EUT{watched_for} during the stress and since: normal, changed within its "
             "specification, or degraded?",
-            hint=self._hint,
-            ko="인가 중과 인가 후 시험기자재{hint}는 어땠습니까? 정상(normal), 사양 이내의 변화(changed), 성능 저하(degraded)",
+            watched_for=self._hint,
+            ko="인가 중과 인가 후 시험기자재{watched_for}는 어땠습니까? 정상(normal), 사양 이내의 변화(changed), 성능 저하(degraded)",
         )
         state = self._operator.ask(question, ("normal", "changed", "degraded"), topic="eut-seen")
         if state == "normal":
             return Sign()
-        note = self._operator.ask(
-            tr("What did you see?", ko="관찰한 현상을 적으십시오."), (), topic="eut-note"
-        )
+        question = tr("What did you see?", ko="관찰한 현상을 적으십시오.")
+        note = self._operator.ask(question, (), topic="eut-note")
         return Sign(cast(State, state), note[:500])
 
     def saw_effect(self, effect: Effect, criterion: Criterion) -> bool:

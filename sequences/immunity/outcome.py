@@ -1,4 +1,4 @@
-"""Turns a trial's exposures into a verdict, findings and the report's tables."""
+"""This module turns the exposures of a test into its outcome: verdict, findings, tables and plots."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -13,13 +13,14 @@ from emclab.text import Text, tr
 from emclab.units import format_quantity
 from emclab.verdict import Verdict, combine
 
-from .exposures import Trial
+from .exposures import ExposureSeries
 from .stress import Exposure
 
 _MOST_ROWS = 40
 _MOST_LISTED_LEVELS = 5
 _VERDICTS = {True: Verdict.PASS, False: Verdict.FAIL, None: Verdict.INCONCLUSIVE}
 
+_NOT_MET = tr("Criterion not met", ko="기준 불만족")
 _POSITION = Column(tr("Applied to", ko="인가 부위"))
 _FREQUENCY = Column(tr("Frequency", ko="주파수"))
 _LEVEL = Column(tr("Level", ko="시험 레벨"))
@@ -31,51 +32,54 @@ _JUDGEMENT = [
     Column(tr("Criterion met", ko="성능평가 결과")),
     Column(tr("Result", ko="판정")),
 ]
-_READINGS_KO = {
-    "Forward power (dBm)": "순방향 전력 (dBm)",
-    "Level reached": "도달 레벨",
-    "Limited current (mA)": "제한된 전류 (mA)",
-    "Voltage (V)": "전압 (V)",
-    "Voltage (V r.m.s.)": "전압 실효값 (V)",
-    "Current (A)": "전류 (A)",
-    "THD (%)": "왜곡률 (%)",
-    "Ripple (V)": "맥동 전압 (V)",
+_READINGS = {
+    "Forward power (dBm)": tr("Forward power (dBm)", ko="순방향 전력 (dBm)"),
+    "Level reached": tr("Level reached", ko="도달 레벨"),
+    "Limited current (mA)": tr("Limited current (mA)", ko="제한된 전류 (mA)"),
+    "Voltage (V)": tr("Voltage (V)", ko="전압 (V)"),
+    "Voltage (V r.m.s.)": tr("Voltage (V r.m.s.)", ko="전압 실효값 (V)"),
+    "Current (A)": tr("Current (A)", ko="전류 (A)"),
+    "THD (%)": tr("THD (%)", ko="왜곡률 (%)"),
+    "Ripple (V)": tr("Ripple (V)", ko="맥동 전압 (V)"),
 }
 
 
-def outcome_of(trial: Trial, setup: list[tuple[Text, Text | str]]) -> Outcome:
-    exposures, requirements = trial.exposures, trial.context.test.requirements
+def outcome_of(series: ExposureSeries, setup: list[tuple[Text, Text | str]]) -> Outcome:
+    exposures, requirements = series.exposures, series.context.test.requirements
     verdicts = [_VERDICTS[exposure.met] for exposure in exposures]
     # The level that a search harms the EUT at is below the test's, so that is a failure too.
-    verdicts += [Verdict.FAIL for exposure in trial.searches if exposure.met is False]
-    verdict = combine([*verdicts, *([Verdict.INCONCLUSIVE] if trial.left_out else [])])
+    verdicts += [Verdict.FAIL for exposure in series.searches if exposure.met is False]
+    verdict = combine([*verdicts, *([Verdict.INCONCLUSIVE] if series.left_out else [])])
     criteria = {r.criterion.id + r.criterion.annex: r.criterion for r in requirements if r.criterion}
     wordings = [(_criterion_name(criterion), criterion.wording) for criterion in criteria.values()]
-    affected = [
-        exposure for exposure in exposures if exposure.observation.is_degraded or exposure.met is False
-    ]
+    affected = [e for e in exposures if e.observation.is_degraded or e.met is False]
     tables = [
         _summary(exposures),
         _listing(tr("Susceptibilities", ko="오동작 내역"), affected, len(affected) > _MOST_ROWS),
-        _listing(tr("Threshold search", ko="임계 레벨 탐색"), trial.searches, is_detail=True),
+        _listing(tr("Threshold search", ko="임계 레벨 탐색"), series.searches, is_detail=True),
         _listing(tr("Every stress applied", ko="전체 인가 내역"), exposures, is_detail=True),
     ]
     return Outcome(
         verdict,
-        _reason(verdict, trial),
+        _reason(verdict, series),
         findings=_findings(affected),
         setup=[*setup, *wordings],
         tables=[table for table in tables if table.rows],
         plots=_threshold_plots(exposures),
-        notes=[_left_out(trial.left_out)] if trial.left_out and verdict == Verdict.FAIL else [],
+        notes=[_left_out(series.left_out)] if series.left_out and verdict == Verdict.FAIL else [],
         entered_by_hand=any(e.observation.by_hand or e.applied.by_hand for e in exposures),
     )
 
 
 def with_reductions(outcome: Outcome, what: Text, deviation: str) -> Outcome:
-    """Less than the method asks for is a pass only as a deviation that the lab has given its reason for."""
+    """A reduced test passes only as a deviation, for which the lab has given its reason."""
     why = f" ({deviation})" if deviation else ""
-    reduced = tr("reduced test: {what}{why}", what=what, why=why, ko="축소 시험: {what}{why}")
+    reduced = tr(
+        "reduced test: {reductions}{reason}",
+        reductions=what,
+        reason=why,
+        ko="축소 시험: {reductions}{reason}",
+    )
     if outcome.verdict != Verdict.PASS:
         return outcome
     if deviation:
@@ -95,44 +99,36 @@ def _left_out(count: int) -> Text:
 
 def _worst(exposures: Iterable[Exposure]) -> Exposure:
     def badness(exposure: Exposure) -> tuple[bool, bool, int, float]:
-        stress, met = exposure.stress, exposure.met
-        margin_db = stress.margin_db(stress.level if exposure.threshold is None else exposure.threshold)
+        met, margin_db = exposure.met, exposure.stress.margin_db(exposure.lowest_level)
         return met is False, met is None, exposure.observation.behaviour.rank, -(margin_db or 0)
 
     return max(exposures, key=badness)
 
 
-def _reason(verdict: Verdict, trial: Trial) -> Text:
-    if not trial.exposures:
+def _reason(verdict: Verdict, series: ExposureSeries) -> Text:
+    if not series.exposures:
         return tr("no stress was applied", ko="인가한 항목 없음")
-    has_failed = any(exposure.met is False for exposure in trial.exposures)
-    searches = [e for e in trial.searches if e.observation.eut_is_down or (e.met is False and not has_failed)]
-    worst = _worst([*trial.exposures, *searches])
+    has_failed = any(exposure.met is False for exposure in series.exposures)
+    lower = (e for e in series.searches if e.observation.eut_is_down or (e.met is False and not has_failed))
+    worst = _worst([*series.exposures, *lower])
     criterion = worst.stress.requirement.criterion
     if verdict == Verdict.PASS:
-        letters = sorted(
-            {c.letter for e in trial.exposures if (c := e.stress.requirement.criterion) and c.letter}
-        )
+        criteria = (exposure.stress.requirement.criterion for exposure in series.exposures)
+        letters = sorted({one.letter for one in criteria if one and one.letter})
         named = f" {', '.join(letters)}" if letters else ""
-        met = tr("criterion{named} met", named=named, ko="성능평가 기준{named} 만족")
-        return Text.join(
-            [met, _what_happened(worst) if worst.observation.is_degraded else worst.observation.text], ": "
-        )
+        met = tr("criterion{letters} met", letters=named, ko="성능평가 기준{letters} 만족")
+        seen = _what_happened(worst) if worst.observation.is_degraded else worst.observation.text
+        return Text.join([met, seen], ": ")
     if worst.met:
-        return _left_out(trial.left_out)
+        return _left_out(series.left_out)
     if worst.met is None:
         return _why_open(worst, criterion)
     named = f" {criterion.letter}" if criterion and criterion.letter else ""
-    reason = Text.join(
-        [
-            tr("criterion{named} not met", named=named, ko="성능평가 기준{named} 불만족"),
-            _what_happened(worst),
-        ],
-        ": ",
-    )
+    not_met = tr("criterion{letter} not met", letter=named, ko="성능평가 기준{letter} 불만족")
+    reason = Text.join([not_met, _what_happened(worst)], ": ")
     if worst.threshold is None:
         return reason
-    return Text.join([reason, tr("threshold {worst}", worst=_threshold(worst), ko="임계 레벨 {worst}")])
+    return Text.join([reason, tr("threshold {level}", level=_threshold(worst), ko="임계 레벨 {level}")])
 
 
 def _what_happened(exposure: Exposure) -> Text:
@@ -149,9 +145,9 @@ def _why_open(exposure: Exposure, criterion: Criterion | None) -> Text:
         )
     elif not observation.awaits_reset and (unsettled := Text.join(observation.unsettled(criterion), ", ")):
         why = tr(
-            "no monitor could rule out that {unsettled}",
-            unsettled=unsettled,
-            ko="감시로 배제하지 못함: {unsettled}",
+            "no monitor could rule out that {effects}",
+            effects=unsettled,
+            ko="감시로 배제하지 못함: {effects}",
         )
     else:
         why = Text("")
@@ -216,22 +212,15 @@ def _listing(title: Text, exposures: Sequence[Exposure], is_detail: bool) -> Tab
         for e in exposures
     ]  # fmt: skip
     columns = [_POSITION, _FREQUENCY, _LEVEL, _OBSERVATION, _THRESHOLD, *_JUDGEMENT]
-    return _table(
-        title,
-        columns + [Column(Text(name, _READINGS_KO.get(name, "")), decimals=2) for name in names],
-        rows,
-        is_detail,
-    )
+    columns += [Column(_READINGS.get(name, Text(name)), decimals=2) for name in names]
+    return _table(title, columns, rows, is_detail)
 
 
 def _table(title: Text, columns: list[Column], rows: list[list[Cell]], is_detail: bool) -> Table:
-    """Without the columns that this method has no use for."""
-    unused = [
-        index
-        for index, column in enumerate(columns)
-        if column in (_FREQUENCY, _CONDITIONS, _THRESHOLD) and all(row[index] is None for row in rows)
-    ]
-    kept = [index for index in range(len(columns)) if index not in unused]
+    """A table without the columns that this method leaves empty."""
+    optional = (_FREQUENCY, _CONDITIONS, _THRESHOLD)
+    is_filled = [any(row[i] is not None for row in rows) for i in range(len(columns))]
+    kept = [i for i, column in enumerate(columns) if is_filled[i] or column not in optional]
     return Table(title, [columns[i] for i in kept], [[row[i] for i in kept] for row in rows], is_detail)
 
 
@@ -241,14 +230,12 @@ def _findings(affected: Sequence[Exposure]) -> list[Finding]:
     for exposure in affected:
         stress = exposure.stress
         if not exposure.observation.is_doubtful:
-            places.setdefault((stress.requirement.id, stress.position.en, stress.frequency_hz), []).append(
-                exposure
-            )
+            place = stress.requirement.id, stress.position.en, stress.frequency_hz
+            places.setdefault(place, []).append(exposure)
     findings = []
     for (_, position, frequency_hz), group in places.items():
         worst = _worst(group)
-        stress = worst.stress
-        level = stress.level if worst.threshold is None else worst.threshold
+        stress, level = worst.stress, worst.lowest_level
         margin_db = stress.margin_db(level) if worst.met is False else None
         unit = stress.requirement.unit
         findings.append(
@@ -263,13 +250,10 @@ def _threshold_plots(exposures: Sequence[Exposure]) -> list[Plot]:
     levels = dict(sorted((e.stress.frequency_hz, e.stress.required_level) for e in swept))
     if not failed or len(levels) < 2:
         return []
-    thresholds = [e.stress.level if e.threshold is None else e.threshold for e in failed]
+    failed_hz = np.array([e.stress.frequency_hz for e in failed], float)
     series = [
         Series(_LEVEL.heading, np.array(list(levels), float), np.array(list(levels.values())), "limit"),
-        Series(
-            tr("Criterion not met", ko="기준 불만족"),
-            np.array([e.stress.frequency_hz for e in failed], float), np.array(thresholds), "marks",
-        ),
-    ]  # fmt: skip
+        Series(_NOT_MET, failed_hz, np.array([e.lowest_level for e in failed]), "marks"),
+    ]
     y_axis = Column(_LEVEL.heading, failed[0].stress.requirement.unit)
     return [Plot(tr("Susceptibilities", ko="오동작 내역"), Column(_FREQUENCY.heading, "Hz"), y_axis, series)]

@@ -1,4 +1,4 @@
-"""What a sweep adds to the outcome: its words, its calibrations, and the rules on how much was covered."""
+"""This module makes an RF sweep's parts of the report: wording, calibration table, level plot and band share."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,32 +15,32 @@ from emclab.units import format_quantity
 from emclab.verdict import Verdict
 
 from ..stress import Exposure
-from .rig import CURRENT_READING, FACES_KO, LEVEL_READING, Dwell, Placement
+from .chain import POLARISATION_NAMES
+from .rig import CURRENT_READING, FACE_NAMES, LEVEL_READING, Dwell, Placement
 
-_POLARISATIONS_KO = {"vertical": "수직", "horizontal": "수평"}
+_OR = tr(" or ", ko=" 또는 ")
+_CALIBRATION_COLUMNS = [
+    Column(tr("Path", ko="경로")),
+    Column(tr("Kind", ko="종류")),
+    Column(tr("Level", ko="교정 레벨")),
+    Column(tr("Date", ko="교정일")),
+    Column(tr("Checksum", ko="체크섬")),
+]
 _GAP_RATIO = 1.15  # between two frequencies that a plot does not join
 
 
 def position(placement: Placement) -> Text:
-    """Without the path's name, so that a sweep is one whole however many paths carry it."""
+    """Leaves out the path's name, so that a sweep through several paths is reported as one."""
     if not placement.polarisation:
         return tr("enclosure", ko="함체") if placement.port == "enclosure" else Text(placement.port)
-    face, polarisation = placement.face, placement.polarisation
-    return Text.join(
-        [Text(face, FACES_KO.get(face, "")), Text(polarisation, _POLARISATIONS_KO[polarisation])], ", "
-    )
+    return Text.join([FACE_NAMES.get(placement.face, ""), POLARISATION_NAMES[placement.polarisation]], ", ")
 
 
 @lru_cache(maxsize=64)
 def conditions(dwell: Dwell) -> Text:
     seconds = format_quantity(dwell.seconds, "s", 3)
-    return Text.join(
-        [
-            *map(_modulation, dwell.signal.envelopes),
-            tr("{seconds} dwell", seconds=seconds, ko="체재시간 {seconds}"),
-        ],
-        ", ",
-    )
+    held = tr("{time} dwell", time=seconds, ko="체재시간 {time}")
+    return Text.join([*map(_modulation, dwell.signal.envelopes), held], ", ")
 
 
 def _modulation(envelope: Envelope) -> Text:
@@ -57,18 +57,20 @@ def _modulation(envelope: Envelope) -> Text:
 
 def no_path(kinds: Sequence[str], port: str, frequencies_hz: Sequence[float]) -> Text:
     span = " – ".join(format_quantity(edge, "Hz", 4) for edge in (min(frequencies_hz), max(frequencies_hz)))
-    return Text(
-        f"the bench has no {' or '.join(kinds)} path for {port} that covers {span}",
-        f"시험 설비에 {port}의 {span}에 쓸 {' 또는 '.join(kinds)} 경로 없음",
+    return tr(
+        "the bench has no {kinds} path for {port} that covers {span}",
+        kinds=Text(_OR.en.join(kinds), _OR.ko.join(kinds)),
+        port=port,
+        span=span,
+        ko="시험 설비에 {port}의 {span}에 쓸 {kinds} 경로 없음",
     )
 
 
 def unused_spot(frequency_hz: float) -> Text:
-    at = format_quantity(frequency_hz, "Hz")
     return tr(
-        "The spot frequency {at} is outside the range of the test, and was left out.",
-        at=at,
-        ko="지정 주파수 {at}은(는) 시험 범위 밖이므로 인가하지 않음.",
+        "The spot frequency {frequency} is outside the range of the test, and was left out.",
+        frequency=format_quantity(frequency_hz, "Hz"),
+        ko="지정 주파수 {frequency}은(는) 시험 범위 밖이므로 인가하지 않음.",
     )
 
 
@@ -76,33 +78,22 @@ def with_calibrations(
     outcome: Outcome, exposures: Sequence[Exposure], used: Sequence[Calibration]
 ) -> Outcome:
     rows = [_calibration_row(calibration) for calibration in used]
-    headings = [
-        ("Path", "경로"),
-        ("Kind", "종류"),
-        ("Level", "교정 레벨"),
-        ("Date", "교정일"),
-        ("Checksum", "체크섬"),
-    ]
-    table = Table(tr("Calibrations used", ko="사용한 교정 결과"), [Column(Text(*h)) for h in headings], rows)
+    table = Table(tr("Calibrations used", ko="사용한 교정 결과"), _CALIBRATION_COLUMNS, rows)
     notes = [Text.join([c.name, note], ": ") for c in used for note in judge(c).notes]
     if limited := sum(CURRENT_READING in exposure.applied.readings for exposure in exposures):
         notes.append(
             tr(
-                "At {limited} frequencies the current was held to the level over 150 Ω.",
-                limited=limited,
-                ko="주파수 {limited}개에서 전류를 시험 레벨/150 Ω로 제한함.",
+                "At {count} frequencies the current was held to the level over 150 Ω.",
+                count=limited,
+                ko="주파수 {count}개에서 전류를 시험 레벨/150 Ω로 제한함.",
             )
         )
-    return replace(
-        outcome,
-        tables=[*outcome.tables, table],
-        notes=[*outcome.notes, *notes],
-        plots=[*outcome.plots, *_level_plots(exposures)],
-    )
+    plots = [*outcome.plots, *_level_plots(exposures)]
+    return replace(outcome, tables=[*outcome.tables, table], notes=[*outcome.notes, *notes], plots=plots)
 
 
 def _calibration_row(calibration: Calibration) -> list[Cell]:
-    polarisation = Text(calibration.polarisation, _POLARISATIONS_KO.get(calibration.polarisation, ""))
+    polarisation = POLARISATION_NAMES.get(calibration.polarisation, calibration.polarisation)
     simulated = tr("simulated", ko="모의") if calibration.simulated else ""
     return [
         Text.join([calibration.path, polarisation], ", "),
@@ -129,10 +120,9 @@ def with_band_shares(outcome: Outcome, exposures: Sequence[Exposure]) -> Outcome
             sweeps.setdefault((stress.requirement.id, stress.position), []).append(exposure)
     for (_, place), sweep in sweeps.items():
         share, needed = _share_percent(sweep), sweep[0].stress.requirement.band_share_percent or 100
-        level = sweep[0].stress.shown()
         words = tr(
             "{level} was reached over {share:.1f} % of the band, where {needed:g} % is required",
-            level=level,
+            level=sweep[0].stress.shown(),
             share=share,
             needed=needed,
             ko="대역의 {share:.1f} %에서 {level}에 도달함 (요구 {needed:g} %)",
@@ -174,8 +164,6 @@ def _level_plots(exposures: Sequence[Exposure]) -> list[Plot]:
         Series(tr("Required", ko="요구 레벨"), frequency_hz, required, "limit"),
         Series(tr("Applied", ko="인가 레벨"), frequency_hz, reached),
     ]
-    axes = (
-        Column(tr("Frequency", ko="주파수"), "Hz"),
-        Column(tr("Level", ko="레벨"), exposures[0].stress.requirement.unit),
-    )
-    return [Plot(tr("Level applied", ko="인가 레벨"), *axes, series)]
+    x_axis = Column(tr("Frequency", ko="주파수"), "Hz")
+    y_axis = Column(tr("Level", ko="레벨"), exposures[0].stress.requirement.unit)
+    return [Plot(tr("Level applied", ko="인가 레벨"), x_axis, y_axis, series)]

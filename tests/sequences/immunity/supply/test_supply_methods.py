@@ -14,7 +14,7 @@ from supply_runs import SHORT, delivered, received, run_short, seeded_scene_erro
 
 from emclab.simulators.eut import SimulatedEut
 
-ANNEXES = Path(__file__).parents[3] / "examples" / "annexes"
+ANNEXES = Path(__file__).parents[4] / "examples" / "annexes"
 TURN = cmath.rect(1, math.tau / 3)
 
 

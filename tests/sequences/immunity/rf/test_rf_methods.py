@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 from immunity import fail_every_command, weak
-from rf_scenes import METHODS, SHORTEST_SPANS_HZ, bad_bench_is_caught, short, small_bench, sweep, trial
+from rf_scenes import METHODS, SHORTEST_SPANS_HZ, bad_bench_is_caught, score_scene, short, small_bench, sweep
 from simulated import Watcher, write_bench
 
 from emclab.bench import open_bench
@@ -28,7 +28,7 @@ def mishap(kind, after="0 s", size="20 dB"):
 
 @pytest.mark.parametrize("seed", [0, 1, 2])
 def test_seeded_scenes(tmp_path, seed):
-    score = trial(tmp_path, seed, steps=24)
+    score = score_scene(tmp_path, seed, steps=24)
     assert not score.wrong
     assert all(abs(error_db) <= 1 for error_db in score.threshold_errors_db)
     assert min(score.dwell_errors_db) >= 0
