@@ -21,25 +21,27 @@ _SAME_PEAK_DB = 1.0  # the peak of noise grows with the time that it is watched
 
 @dataclass(frozen=True)
 class Final:
+    """The final measurement of one suspect, with the scans and readings that led to it."""
+
     reading: Reading  # the one with the least margin
     is_steady: bool
     is_found_again: bool  # as high as in the prescan
     noise_check: Reading | None = None  # over the limit only: the same with 10 dB more attenuation
     scans: list[Scan] = field(default_factory=list)
     readings: list[Reading] = field(default_factory=list)
-    is_from_prescan: bool = False  # the highest value is kept, though seen once it cannot fail the EUT
+    is_from_prescan: bool = False  # the prescan's higher value is kept; seen once, it cannot fail the EUT
 
 
 def take_final(meter: Meter, target: Target, suspect: Suspect, settings: SearchSettings) -> Final:
     near_hz = _RETUNE_BANDWIDTHS * target.bandwidth_hz
-    looks = [
+    attempts = [
         (near_hz, settings.final_dwell),
         (near_hz, settings.observation),
         (near_hz + _WIDEST_DRIFT * suspect.frequency_hz, settings.observation),
     ]
     scans: list[Scan] = []
     readings: list[Reading] = []
-    for reach_hz, dwell_s in looks:
+    for reach_hz, dwell_s in attempts:
         scans.append(_scan_around(meter, target, suspect, reach_hz, dwell_s, settings))
         # Detectors that take turns must each see all that the EUT does.
         dwell_s = dwell_s if meter.reads_together else max(dwell_s, settings.observation)
@@ -53,9 +55,9 @@ def take_final(meter: Meter, target: Target, suspect: Suspect, settings: SearchS
         is_steady = len(scans) == 1 and is_found_again and _agree(readings[0], in_scans[0])
         if is_steady or (is_found_again and len(scans) > 1):
             break
-    # Off tune, a tone among pulses looks unsteady at first. The long look settles that.
+    # Off tune, a tone among pulses looks unsteady at first. The long dwell settles that.
     is_steady = is_steady or (is_found_again and len(readings) == 2 and _are_same(*readings, worst))
-    if not _is_over(worst, target):  # by another detector, another look may be
+    if not _is_over(worst, target):  # another reading may still be over, by another detector
         others = [_worst_point(scan, target, detector) for scan in scans for detector in target.lines]
         worst = next((reading for reading in (*readings, *others) if _is_over(reading, target)), worst)
     if not is_found_again and suspect.is_weighted and not _is_over(worst, target):
@@ -117,7 +119,7 @@ def _tolerance_db(detector: Detector) -> float:
 
 
 def _is_as_high(reading: Reading, suspect: Suspect, target: Target) -> bool:
-    """By each detector that picked the suspect, or by the peak where the prescan lacked that detector."""
+    """Whether the reading is as high as the prescan's, by each detector that picked it or else by the peak."""
     for own, margin_db in suspect.margins_db.items():
         if own in suspect.readings and margin_db < 0 <= _margin_db(reading, target, own):
             return False  # the tolerance must not carry an excess under the limit

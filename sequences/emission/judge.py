@@ -1,4 +1,4 @@
-"""From finals to a verdict. Each limit is judged by its own detector, and a peak can clear it but not fail it."""
+"""Turns finals into a verdict. Each limit is judged by its own detector: a peak can clear it but not fail it."""
 
 import math
 from dataclasses import dataclass
@@ -37,12 +37,13 @@ _LOST = tr(
     "the prescan saw more than the limit allows, and it did not come again",
     ko="사전 측정에서 허용기준을 넘었으나 재현되지 않음",
 )
+NOTHING_MEASURED = tr("nothing was measured", ko="측정된 값 없음")
 _INVALID = tr("the reading is invalid", ko="측정값이 유효하지 않음")
 
 
 @dataclass(frozen=True)
 class Emission:
-    """One final against one limit line."""
+    """An emission is one final, compared with one limit line."""
 
     position: str
     frequency_hz: float
@@ -68,49 +69,38 @@ class Emission:
 
     @property
     def place(self) -> Text:
-        frequency, name = format_quantity(self.frequency_hz, "Hz", 6), DETECTOR_NAMES[self.detector]
-        return tr(
-            "{frequency}, {position}, {name}",
-            frequency=frequency,
-            position=self.position,
-            name=name,
-            ko="{frequency}, {position}, {name}",
-        )
+        frequency = format_quantity(self.frequency_hz, "Hz", 6)
+        return Text.join([frequency, self.position, DETECTOR_NAMES[self.detector]], ", ")
 
 
 def emissions_of(search: Search) -> list[Emission]:
-    """The least margin first, and each emission once for each detector."""
+    """The search's emissions, the least margin first, and each of them once for each detector."""
     target, emissions = search.target, []
     for suspect, final in search.finals:
         frequency_hz = final.reading.frequency_hz
         if any(low_hz <= frequency_hz <= high_hz for low_hz, high_hz in search.retested):
             continue
         for detector, line in target.lines.items():
-            if (limit := line.level_at(frequency_hz)) is not None:
-                reading = final.reading.levels[detector]
-                margin_db = float(target.margin_db(detector, frequency_hz, reading))
-                correction_db = float(target.path.correction_db(frequency_hz))
-                doubt = _doubt(search, suspect, final, detector, margin_db)
-                # A detector that did not pick this frequency was not waited for, so it only counts if it is over.
-                if detector in suspect.margins_db or margin_db < 0:
-                    emissions.append(
-                        Emission(
-                            search.position,
-                            frequency_hz,
-                            detector,
-                            reading,
-                            correction_db,
-                            limit,
-                            margin_db,
-                            final.is_steady,
-                            doubt,
-                            target.added_db,
-                            Text.join(
-                                [search.remark_on(suspect), _read_with(search, detector), _missed(final)],
-                                ", ",
-                            ),
-                        )
-                    )
+            if (limit := line.level_at(frequency_hz)) is None:
+                continue
+            reading = final.reading.levels[detector]
+            margin_db = float(target.margin_db(detector, frequency_hz, reading))
+            # A detector that did not pick this frequency was not waited for, so it only counts if it is over.
+            if detector in suspect.margins_db or margin_db < 0:
+                emission = Emission(
+                    search.position,
+                    frequency_hz,
+                    detector,
+                    reading,
+                    float(target.path.correction_db(frequency_hz)),
+                    limit,
+                    margin_db,
+                    final.is_steady,
+                    _doubt(search, suspect, final, detector, margin_db),
+                    target.added_db,
+                    _remark(search, suspect, final, detector),
+                )
+                emissions.append(emission)
     distinct: list[Emission] = []
     for emission in by_margin(emissions):
         if not any(_is_same(emission, kept, target.bandwidth_hz) for kept in distinct):
@@ -122,19 +112,14 @@ def _stand_in(search: Search, detector: Detector) -> Detector | None:
     return search.prescan.stand_ins.get(detector) if search.prescan else None
 
 
-def _missed(final: Final) -> Text:
-    is_missed = not (final.is_found_again or final.is_from_prescan)
-    return tr("lower than in the prescan", ko="사전 측정보다 낮음") if is_missed else Text("")
-
-
-def _read_with(search: Search, detector: Detector) -> Text:
-    if not (stand_in := _stand_in(search, detector)):
-        return Text("")
-    return tr(
-        "at most: read as {detector_names}",
-        detector_names=DETECTOR_NAMES[stand_in],
-        ko="상한 ({detector_names} 측정)",
-    )
+def _remark(search: Search, suspect: Suspect, final: Final, detector: Detector) -> Text:
+    parts = [Text(search.remark_on(suspect))]
+    if stand_in := _stand_in(search, detector):
+        name = DETECTOR_NAMES[stand_in]
+        parts.append(tr("at most: read as {detector}", detector=name, ko="상한 ({detector} 측정)"))
+    if not (final.is_found_again or final.is_from_prescan):
+        parts.append(tr("lower than in the prescan", ko="사전 측정보다 낮음"))
+    return Text.join(parts, ", ")
 
 
 def _is_same(one: Emission, other: Emission, bandwidth_hz: float) -> bool:
@@ -143,9 +128,7 @@ def _is_same(one: Emission, other: Emission, bandwidth_hz: float) -> bool:
 
 
 def by_margin(emissions: list[Emission]) -> list[Emission]:
-    return sorted(
-        emissions, key=lambda emission: -math.inf if math.isnan(emission.margin_db) else emission.margin_db
-    )
+    return sorted(emissions, key=lambda one: -math.inf if math.isnan(one.margin_db) else one.margin_db)
 
 
 def _doubt(
@@ -156,24 +139,20 @@ def _doubt(
     if margin_db >= 0:
         return _LOST if not final.is_found_again and suspect.margins_db.get(detector, 0) < 0 else None
     if stand_in := _stand_in(search, detector):
-        lacked, higher = DETECTOR_NAMES[detector], DETECTOR_NAMES[stand_in]
         return tr(
-            "the receiver has no {lacked} detector, and the {higher} does not clear the limit",
-            lacked=lacked,
-            higher=higher,
-            ko="수신기에 {lacked} 검파기가 없고 {higher}은 허용기준을 넘음",
+            "the receiver has no {detector} detector, and the {stand_in} does not clear the limit",
+            detector=DETECTOR_NAMES[detector],
+            stand_in=DETECTOR_NAMES[stand_in],
+            ko="수신기에 {detector} 검파기가 없고 {stand_in}은 허용기준을 넘음",
         )
     if final.is_from_prescan:
         return _LOST
     reading = final.reading.levels[detector]
     if search.ambient:
-        is_near = (
-            np.abs(search.ambient.frequency_hz - final.reading.frequency_hz) <= search.target.bandwidth_hz / 2
-        )
-        ambient = np.max(search.ambient.ceiling(detector)[is_near])
-        if not ambient <= min(
-            reading - _AMBIENT_UNDER_READING_DB, reading + margin_db - _AMBIENT_UNDER_LIMIT_DB
-        ):
+        apart_hz = np.abs(search.ambient.frequency_hz - final.reading.frequency_hz)
+        ambient = np.max(search.ambient.ceiling(detector)[apart_hz <= search.target.bandwidth_hz / 2])
+        allowed = min(reading - _AMBIENT_UNDER_READING_DB, reading + margin_db - _AMBIENT_UNDER_LIMIT_DB)
+        if not ambient <= allowed:  # also if it is NaN
             return _AMBIENT
     return _NOISE if margin_db + _noise_rise_db(search, final, detector) >= 0 else None
 
@@ -186,7 +165,7 @@ def _noise_rise_db(search: Search, final: Final, detector: Detector) -> float:
         noise_share = (10 ** ((final.noise_check.levels[detector] - reading) / 10) - 1) / growth
     else:
         noise_share = 10 ** ((_floor_dbuv(search, detector) - reading) / 10)
-    # Noise scatters from one look to the next, so half is as good as all.
+    # Noise scatters from one reading to the next, so a share of over half counts as all.
     return math.inf if noise_share > 0.5 else -10 * math.log10(1 - max(noise_share, 0))
 
 
@@ -199,50 +178,50 @@ def gaps_of(search: Search) -> list[Text]:
     """Why the search cannot pass, whatever its finals say."""
     if search.prescan is None:
         return [tr("{position} was not scanned", position=search.position, ko="{position} 스캔 안 됨")]
-    gaps = [*coverage_gaps(search.prescan, search.target), *search.loose_ends]
+    gaps = [*coverage_gaps(search.prescan, search.target), *search.unresolved]
     return [Text.join([search.position, gap], ": ") for gap in gaps]
 
 
 def notes_of(search: Search) -> list[Text]:
     """What a reader should know about the floor under the results."""
-    notes, target = [], search.target
+    notes, target, ambient, prescan = [], search.target, search.ambient, search.prescan
     for detector in target.lines:
-        if search.ambient:
-            margin_db = target.margin_db(
-                detector, search.ambient.frequency_hz, search.ambient.ceiling(detector)
-            )
+        if ambient:
+            margin_db = target.margin_db(detector, ambient.frequency_hz, ambient.ceiling(detector))
             if np.any(margin_db < _FLOOR_UNDER_LIMIT_DB):
-                at = format_quantity(float(search.ambient.frequency_hz[np.nanargmin(margin_db)]), "Hz", 5)
-                notes.append(tr("{position}: the ambient is less than 6 dB under the limit, most of all at {at}.", position=search.position, at=at, ko="{position}: 주변 잡음과 허용기준의 차이가 6 dB 미만임 (최대 {at})."))  # fmt: skip
-        if search.prescan and np.isfinite(search.prescan.ceiling(detector)).any():
-            floor_dbuv = np.nanpercentile(search.prescan.ceiling(detector), 10)
-            if np.any(
-                target.margin_db(detector, search.prescan.frequency_hz, floor_dbuv) < _FLOOR_UNDER_LIMIT_DB
-            ):
-                notes.append(tr("{position}: the noise floor is less than 6 dB under the limit in {target}.", position=search.position, target=target.name, ko="{position}: {target}에서 잡음 바닥과 허용기준의 차이가 6 dB 미만임."))  # fmt: skip
+                note = tr(
+                    "{position}: the ambient is less than 6 dB under the limit, most of all at {frequency}.",
+                    position=search.position,
+                    frequency=format_quantity(float(ambient.frequency_hz[np.nanargmin(margin_db)]), "Hz", 5),
+                    ko="{position}: 주변 잡음과 허용기준의 차이가 6 dB 미만임 (최대 {frequency}).",
+                )
+                notes.append(note)
+        if prescan and np.isfinite(prescan.ceiling(detector)).any():
+            floor_dbuv = np.nanpercentile(prescan.ceiling(detector), 10)
+            if np.any(target.margin_db(detector, prescan.frequency_hz, floor_dbuv) < _FLOOR_UNDER_LIMIT_DB):
+                note = tr(
+                    "{position}: the noise floor is less than 6 dB under the limit in {span}.",
+                    position=search.position,
+                    span=target.name,
+                    ko="{position}: {span}에서 잡음 바닥과 허용기준의 차이가 6 dB 미만임.",
+                )
+                notes.append(note)
     return list(dict.fromkeys(notes))
 
 
 def decide(emissions: list[Emission], gaps: list[Text]) -> tuple[Verdict, Text]:
     ranked = by_margin(emissions)
     if over := [emission for emission in ranked if emission.verdict == Verdict.FAIL]:
-        excess, place = f"{-over[0].margin_db:.2f} dB", over[0].place
         return Verdict.FAIL, tr(
             "{excess} over the limit at {place}",
-            excess=excess,
-            place=place,
+            excess=f"{-over[0].margin_db:.2f} dB",
+            place=over[0].place,
             ko="허용기준 {excess} 초과 ({place})",
         )
-    doubts = [
-        *gaps,
-        *(Text.join([emission.place, emission.doubt], ": ") for emission in ranked if emission.doubt),
-    ]
+    doubts = [*gaps, *(Text.join([one.place, one.doubt], ": ") for one in ranked if one.doubt)]
     if doubts or not ranked:
         more = [f"+{len(doubts) - _MOST_REASONS}"] if len(doubts) > _MOST_REASONS else []
-        reason = Text.join([*doubts[:_MOST_REASONS], *more]) or tr(
-            "nothing was measured", ko="측정된 값 없음"
-        )
-        return Verdict.INCONCLUSIVE, reason
+        return Verdict.INCONCLUSIVE, Text.join([*doubts[:_MOST_REASONS], *more]) or NOTHING_MEASURED
     margin, place = f"{ranked[0].margin_db:.2f} dB", ranked[0].place
     return Verdict.PASS, tr(
         "least margin {margin} at {place}", margin=margin, place=place, ko="최소 마진 {margin} ({place})"

@@ -1,4 +1,4 @@
-"""A receiver that never hands back an overloaded reading: it raises the attenuation and looks again."""
+"""The meter wraps a receiver, and repeats an overloaded reading with more attenuation."""
 
 import math
 from collections.abc import Callable
@@ -27,7 +27,10 @@ def stand_ins_for(receiver: Receiver, detectors: tuple[Detector, ...]) -> dict[D
 
 
 class Meter:
-    """A detector in `stand_ins` gets the other's reading, which can clear its limit but not fail it."""
+    """A meter reads the receiver at one bandwidth, and never returns an overloaded reading.
+
+    A detector in `stand_ins` gets the other detector's reading, which can clear its limit but not fail it.
+    """
 
     def __init__(
         self,
@@ -66,27 +69,25 @@ class Meter:
         return ReceiverSettings(self.bandwidth_hz, real, dwell_s, self.attenuation_db, self.preamplifier)
 
     def _held(
-        self, look: Callable[[ReceiverSettings], Result], detectors: tuple[Detector, ...], dwell_s: float
+        self, read: Callable[[ReceiverSettings], Result], detectors: tuple[Detector, ...], dwell_s: float
     ) -> Result:
         """A dwell longer than receivers offer is made of several, keeping the maximum."""
         count = math.ceil(dwell_s / _LONGEST_DWELL_S)
-        results = [
-            self._unloaded(lambda: look(self._settings(detectors, dwell_s / count))) for _ in range(count)
-        ]
+        results = [self._without_overload(read, detectors, dwell_s / count) for _ in range(count)]
         levels: Any = {
             one: np.max([result.levels[self.stand_ins.get(one, one)] for result in results], axis=0)
             for one in detectors
         }
         return replace(results[-1], levels=levels)
 
-    def _unloaded(self, look: Callable[[], Result]) -> Result:
-        while (result := look()).overloaded:
+    def _without_overload(
+        self, read: Callable[[ReceiverSettings], Result], detectors: tuple[Detector, ...], dwell_s: float
+    ) -> Result:
+        while (result := read(self._settings(detectors, dwell_s))).overloaded:
             if self.preamplifier:
                 self.preamplifier = False
-            elif self.attenuation_db < self.receiver.max_attenuation_db:
-                self.attenuation_db = min(
-                    self.attenuation_db + ATTENUATION_STEP_DB, self.receiver.max_attenuation_db
-                )
+            elif self.attenuation_db < (most_db := self.receiver.max_attenuation_db):
+                self.attenuation_db = min(self.attenuation_db + ATTENUATION_STEP_DB, most_db)
             else:
                 raise Inconclusive(
                     tr(

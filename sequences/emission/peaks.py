@@ -1,4 +1,4 @@
-"""Picks the frequencies that get a final measurement. Their number has no cap."""
+"""The peak search picks the suspects: the frequencies that get a final. Their number has no cap."""
 
 from dataclasses import dataclass, replace
 
@@ -18,6 +18,8 @@ _FLOOR_PERCENTILE = 10
 
 @dataclass(frozen=True)
 class Suspect:
+    """A suspect is a frequency that the prescan picked for a final measurement."""
+
     frequency_hz: float
     margins_db: dict[Detector, float]  # at worst, for the limits that picked it
     readings: dict[Detector, float]  # what the prescan read there, raw
@@ -30,11 +32,7 @@ class Suspect:
 
 
 def find_suspects(prescan: Prescan, target: Target, settings: SearchSettings) -> list[Suspect]:
-    picked = [
-        suspect
-        for detector in target.lines
-        for suspect in _for_one_limit(prescan, target, detector, settings)
-    ]
+    picked = [one for detector in target.lines for one in _for_one_limit(prescan, target, detector, settings)]
     suspects: list[Suspect] = []
     for suspect in sorted(picked, key=lambda suspect: suspect.frequency_hz):
         last = suspects[-1] if suspects else None
@@ -52,7 +50,7 @@ def find_suspects(prescan: Prescan, target: Target, settings: SearchSettings) ->
 
 
 def with_corners(frequency_hz: Array, target: Target) -> Array:
-    """The worst margin is often exactly on a step of the limit, between two points of the scan."""
+    """Adds the limit's corners: the worst margin is often on a step of the limit, between two scan points."""
     low_hz, high_hz = max(frequency_hz[0], target.start_hz), min(frequency_hz[-1], target.stop_hz)
     merged = np.union1d(frequency_hz, target.corners_hz)
     return np.asarray(merged[(merged >= low_hz) & (merged <= high_hz)])
@@ -73,9 +71,7 @@ def _for_one_limit(
     peaks = find_peaks(excess_db, prominence=_PROMINENCE_DB)[0] - 1
     peaks = peaks[np.argsort(margin_db[peaks], kind="stable")]
 
-    subrange = np.digitize(
-        frequency_hz[peaks], np.geomspace(target.start_hz, target.stop_hz, settings.subranges + 1)[1:-1]
-    )
+    subrange = target.subrange_of(frequency_hz[peaks], settings.subranges)
     worst_of_subrange = peaks[np.unique(subrange, return_index=True)[1]]
     stands_out = ceiling[peaks] > np.nanpercentile(ceiling, _FLOOR_PERCENTILE) + _CLEAR_OF_NOISE_DB
     may_be_over = peaks[(margin_db[peaks] < STEP_LOSS_DB)]
@@ -103,7 +99,7 @@ def _for_one_limit(
 
 
 def _readings_at(frequency_hz: float, prescan: Prescan, held: dict[Detector, Array]) -> dict[Detector, float]:
-    """Of the detectors that saw what is there."""
+    """The prescan's readings at a frequency, by the detectors that saw the emission."""
     levels = {own: float(np.interp(frequency_hz, prescan.frequency_hz, trace)) for own, trace in held.items()}
     nearest = np.argmin(np.abs(prescan.frequency_hz - frequency_hz))
     if prescan.bursts is not None and np.isfinite(prescan.bursts[nearest]):

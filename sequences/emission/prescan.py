@@ -1,4 +1,4 @@
-"""The prescan, and from it the most that each detector can read at each frequency."""
+"""Takes the prescan, and works out from it the most that each detector can read at each frequency."""
 
 from dataclasses import dataclass, field
 
@@ -18,16 +18,15 @@ STEP_LOSS_DB = 2.0
 _WIDEST_STEP = 0.501  # of the bandwidth
 _SKIRT_BANDWIDTHS = 2
 _NARROW_BANDWIDTHS = 6
-_NEIGHBOUR, _NEIGHBOUR_DB = (
-    0.4,
-    9.0,
-)  # so many bandwidths off its highest point, a tone is at most 7.7 dB lower
+_NEIGHBOUR, _NEIGHBOUR_DB = 0.4, 9.0  # so many bandwidths off its top, a tone is at most 7.7 dB lower
 _OVER_NOISE_DB = 6.0
 _GOLDEN = 0.618034
 
 
 @dataclass(frozen=True)
 class Prescan:
+    """A prescan holds all the scans of one target at one position."""
+
     passes: list[Scan]
     dwell_s: float
     weighted: list[Scan]  # slow scans of the stretches that the peak could not clear
@@ -56,24 +55,19 @@ class Prescan:
     def ceiling(self, detector: Detector) -> Array:
         """The detector's own reading where there is one, and elsewhere the peak, which is never lower."""
         if detector in self.detectors:
-            return (
-                self.held(detector) if self.bursts is None else np.maximum(self.held(detector), self.bursts)
-            )
+            held = self.held(detector)
+            return held if self.bursts is None else np.maximum(held, self.bursts)
         own = self.slow_reading(detector)
         return np.where(np.isnan(own), self.held("peak"), own)
 
     def slow_reading(self, detector: Detector) -> Array:
         """What the slow scans read, and NaN where they vouch for nothing."""
-        peak = self.held("peak")
+        peak, frequency_hz = self.held("peak"), self.frequency_hz
         reading = np.full(peak.shape, np.nan)
         for scan in (scan for scan in self.weighted if detector in scan.levels):
-            inside = (self.frequency_hz >= scan.frequency_hz[0]) & (
-                self.frequency_hz <= scan.frequency_hz[-1]
-            )
-            own, own_peak = (
-                np.interp(self.frequency_hz[inside], scan.frequency_hz, scan.levels[d])
-                for d in (detector, "peak")
-            )
+            inside = (frequency_hz >= scan.frequency_hz[0]) & (frequency_hz <= scan.frequency_hz[-1])
+            own = np.interp(frequency_hz[inside], scan.frequency_hz, scan.levels[detector])
+            own_peak = np.interp(frequency_hz[inside], scan.frequency_hz, scan.levels["peak"])
             # Where the slow scan missed what the prescan saw, it clears nothing.
             is_same = own_peak >= peak[inside] - STEP_LOSS_DB
             reading[inside] = np.where(is_same & np.isfinite(own), own, np.nan)
@@ -91,11 +85,7 @@ def take_prescan(meter: Meter, target: Target, settings: SearchSettings) -> Pres
     passes = [meter.scan(*span, quick, dwell_s) for _ in range(settings.prescan_passes)]
     bursts = _watch_for_bursts(meter, target, Prescan(passes, dwell_s, []), settings)
     prescan = Prescan(passes, dwell_s, [], bursts=bursts)
-    slow = [
-        detector
-        for detector in target.lines
-        if detector not in quick and meter.stand_ins.get(detector) != "peak"
-    ]
+    slow = [one for one in target.lines if one not in quick and meter.stand_ins.get(one) != "peak"]
     margins = [target.margin_db(detector, prescan.frequency_hz, prescan.held("peak")) for detector in slow]
     uncleared_hz = prescan.frequency_hz[np.min(margins, axis=0) < STEP_LOSS_DB] if slow else np.empty(0)
     # With one detector at a time a burst may come for the peak alone. A final waits longer for it.
@@ -110,11 +100,8 @@ def take_prescan(meter: Meter, target: Target, settings: SearchSettings) -> Pres
 
 def _watch_for_bursts(meter: Meter, target: Target, slow: Prescan, settings: SearchSettings) -> Array | None:
     """A tone that is mostly off escapes a few slow passes, but seldom many quick ones in the same time."""
-    span, frequency_hz, least_s = (
-        (target.start_hz, target.stop_hz),
-        slow.frequency_hz,
-        2 / target.bandwidth_hz,
-    )
+    span, frequency_hz = (target.start_hz, target.stop_hz), slow.frequency_hz
+    least_s = 2 / target.bandwidth_hz
     affordable = settings.longest_scan / meter.scan_time_s(*span, ("peak",), least_s)
     if not (count := min(settings.burst_passes, int(affordable))):
         return None
@@ -140,43 +127,27 @@ def _watch_for_bursts(meter: Meter, target: Target, slow: Prescan, settings: Sea
 def stretches_around(frequency_hz: Array, target: Target) -> list[tuple[float, float]]:
     skirt_hz = _SKIRT_BANDWIDTHS * target.bandwidth_hz
     groups = np.split(frequency_hz, np.flatnonzero(np.diff(frequency_hz) > 2 * skirt_hz) + 1)
-    return [
-        (
-            max(float(group[0]) - skirt_hz / 2, target.start_hz),
-            min(float(group[-1]) + skirt_hz / 2, target.stop_hz),
-        )
-        for group in groups
-        if len(group)
-    ]
+    ends = [(float(one[0]) - skirt_hz / 2, float(one[-1]) + skirt_hz / 2) for one in groups if len(one)]
+    return [(max(low_hz, target.start_hz), min(high_hz, target.stop_hz)) for low_hz, high_hz in ends]
 
 
 def coverage_gaps(prescan: Prescan, target: Target) -> list[Text]:
     """Why this scan cannot vouch for the whole of the target."""
-    frequency_hz, gaps = prescan.frequency_hz, []
-    edges_and_points = np.concatenate(
-        [
-            [target.start_hz - target.bandwidth_hz / 4],
-            frequency_hz,
-            [target.stop_hz + target.bandwidth_hz / 4],
-        ]
-    )
-    if np.diff(edges_and_points).max() > _WIDEST_STEP * target.bandwidth_hz:
-        gaps.append(
-            tr("the scan has gaps in {target}", target=target.name, ko="{target} 스캔에 빠진 구간이 있음")
-        )
+    frequency_hz, span, gaps = prescan.frequency_hz, target.name, []
+    first_hz, last_hz = target.start_hz - target.bandwidth_hz / 4, target.stop_hz + target.bandwidth_hz / 4
+    if np.diff(frequency_hz, prepend=first_hz, append=last_hz).max() > _WIDEST_STEP * target.bandwidth_hz:
+        gaps.append(tr("the scan has gaps in {span}", span=span, ko="{span} 스캔에 빠진 구간이 있음"))
     is_valid = np.all([np.isfinite(prescan.held(detector)) for detector in prescan.detectors], axis=0)
-    if invalid := int(np.count_nonzero(~is_valid)):
+    if count := int(np.count_nonzero(~is_valid)):
         gaps.append(
             tr(
-                "{invalid} invalid readings in {target}",
-                invalid=invalid,
-                target=target.name,
-                ko="{target}에 유효하지 않은 측정값 {invalid}개",
+                "{count} invalid readings in {span}",
+                count=count,
+                span=span,
+                ko="{span}에 유효하지 않은 측정값 {count}개",
             )
         )
     inside_hz = np.clip(frequency_hz, target.start_hz, target.stop_hz)
     if not np.isfinite(target.path.correction_db(inside_hz)).all():
-        gaps.append(
-            tr("corrections do not cover {target}", target=target.name, ko="{target}의 보정값이 없음")
-        )
+        gaps.append(tr("corrections do not cover {span}", span=span, ko="{span}의 보정값이 없음"))
     return gaps

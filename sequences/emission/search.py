@@ -1,4 +1,4 @@
-"""The search on one line or at one position, as recorded steps: prescan, peak search, finals."""
+"""Runs the search on one line or at one position, as recorded steps: prescan, peak search, finals."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -23,13 +23,15 @@ _SKIRT_BANDWIDTHS = 2.5
 
 @dataclass
 class Search:
+    """A search measures one target at one position, and holds what it has found."""
+
     position: str
     target: Target
     connect: Callable[[], None]  # puts this position on the receiver
     ambient: Prescan | None = None
     prescan: Prescan | None = None
     finals: list[tuple[Suspect, Final]] = field(default_factory=list)
-    loose_ends: list[Text] = field(default_factory=list)  # what may be over the limit and got no final
+    unresolved: list[Text] = field(default_factory=list)  # what may be over the limit and got no final
     retested: list[tuple[float, float]] = field(default_factory=list)  # where another limit decides
     label: str = ""  # tells apart the steps of two searches of one position and range
 
@@ -38,9 +40,8 @@ class Search:
         self.ambient = context.attempt(f"{self._key}: ambient", Prescan, action, eut_on=False)
 
     def scan_and_measure(self, context: Context, settings: SearchSettings) -> None:
-        self.prescan = context.attempt(
-            f"{self._key}: prescan", Prescan, partial(self._prescan, context, settings)
-        )
+        action = partial(self._prescan, context, settings)
+        self.prescan = context.attempt(f"{self._key}: prescan", Prescan, action)
         self.measure(context, settings)
 
     def measure(self, context: Context, settings: SearchSettings) -> None:
@@ -51,10 +52,10 @@ class Search:
             action = partial(self._final, context, settings, suspect, self.prescan.attenuation_db)
             if final := context.attempt(key, Final, action):
                 self.finals.append((suspect, final))
-        self.loose_ends += self._cleared_by_nothing(self.prescan)
+        self.unresolved += self._unchecked_peaks(self.prescan)
 
     def remark_on(self, suspect: Suspect) -> str:
-        """More about where its final was taken."""
+        """A remark for the table, on where the suspect's final was taken."""
         return ""
 
     def _in_order(self, suspects: list[Suspect]) -> list[Suspect]:
@@ -63,11 +64,19 @@ class Search:
     def _suspects(self, prescan: Prescan, settings: SearchSettings) -> list[Suspect]:
         suspects = find_suspects(prescan, self.target, settings)
         if (left := len(suspects) - settings.most_finals) > 0:
-            self.loose_ends.append(tr("{left} peaks near the limit got no final: lower the noise floor, or raise most_finals", left=left, ko="허용기준에 가까운 첨두 {left}개를 최종 측정하지 못함"))  # fmt: skip
+            reason = tr(
+                "{count} peaks near the limit got no final: lower the noise floor, or raise most_finals",
+                count=left,
+                ko="허용기준에 가까운 첨두 {count}개를 최종 측정하지 못함",
+            )
+            self.unresolved.append(reason)
         return sorted(suspects, key=lambda one: one.margins_db[one.detector])[: settings.most_finals]
 
-    def _cleared_by_nothing(self, prescan: Prescan) -> list[Text]:
-        """A peak reading does not show where a weighted one is highest, so one final speaks for no stretch."""
+    def _unchecked_peaks(self, prescan: Prescan) -> list[Text]:
+        """Finds where the peak is over a limit, and no slow scan or final read the limit's own detector.
+
+        The peak does not show where a weighted reading is highest, so one final cannot clear a whole stretch.
+        """
         frequency_hz, skirt_hz = prescan.frequency_hz, _SKIRT_BANDWIDTHS * self.target.bandwidth_hz
         is_open = np.zeros(frequency_hz.shape, bool)
         for detector in self.target.lines.keys() - set(prescan.detectors):
@@ -80,8 +89,12 @@ class Search:
             open_hz = open_hz[~is_scanned & (np.abs(open_hz - suspect.frequency_hz) > skirt_hz)]
         if not len(open_hz):
             return []
-        at = format_quantity(float(open_hz[0]), "Hz", 6)
-        return [tr("the peak is over the limit at {at}, and the limit's own detector did not see the same", at=at, ko="{at}에서 첨두값이 허용기준을 넘었으나 해당 검파기로 확인하지 못함")]  # fmt: skip
+        reason = tr(
+            "the peak is over the limit at {frequency}, and the limit's own detector did not see the same",
+            frequency=format_quantity(float(open_hz[0]), "Hz", 6),
+            ko="{frequency}에서 첨두값이 허용기준을 넘었으나 해당 검파기로 확인하지 못함",
+        )
+        return [reason]
 
     @property
     def _key(self) -> str:
@@ -94,13 +107,11 @@ class Search:
         return Meter(receiver, self.target.bandwidth_hz, attenuation_db, preamplifier, stand_ins)
 
     def _prescan(self, context: Context, settings: SearchSettings) -> Prescan:
-        return take_prescan(
-            self._meter(context, settings.attenuation, settings.preamplifier), self.target, settings
-        )
+        meter = self._meter(context, settings.attenuation, settings.preamplifier)
+        return take_prescan(meter, self.target, settings)
 
     def _final(
         self, context: Context, settings: SearchSettings, suspect: Suspect, attenuation_db: float
     ) -> Final:
-        return take_final(
-            self._meter(context, attenuation_db, settings.preamplifier), self.target, suspect, settings
-        )
+        meter = self._meter(context, attenuation_db, settings.preamplifier)
+        return take_final(meter, self.target, suspect, settings)

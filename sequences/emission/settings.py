@@ -1,4 +1,4 @@
-"""What a session may change about the search for emissions."""
+"""The settings of the search for emissions."""
 
 from typing import Annotated
 
@@ -6,8 +6,12 @@ from pydantic import Field
 
 from emclab.files.schema import Decibels, Schema, Seconds
 
+FFT_SPAN_HZ = 30e6  # what a time-domain scan covers at once; only for estimates of bench time
+
 
 class SearchSettings(Schema):
+    """These are the settings that conducted and radiated searches share."""
+
     ambient: bool = False  # scan with the EUT off first
     attenuation: Annotated[Decibels, Field(ge=0)] = 10.0  # to begin with; overload raises it
     preamplifier: bool = False

@@ -1,4 +1,4 @@
-"""One stretch of a limit that one path and one bandwidth can measure."""
+"""Cuts a limit into targets, which are the frequency ranges that are scanned one by one."""
 
 from dataclasses import dataclass
 from itertools import groupby
@@ -20,6 +20,8 @@ DETECTOR_ORDER: tuple[Detector, ...] = ("peak", "qp", "rms_av", "av")
 
 @dataclass(frozen=True)
 class Target:
+    """A target is one stretch of a limit that one path and one bandwidth can measure."""
+
     start_hz: float
     stop_hz: float
     bandwidth_hz: float
@@ -37,21 +39,20 @@ class Target:
 
     @property
     def detectors(self) -> tuple[Detector, ...]:
-        """The peak, which shows whether two looks saw the same thing, and those that have a limit."""
+        """The detectors that have a limit, and the peak, which shows whether two readings saw the same."""
         return tuple(detector for detector in DETECTOR_ORDER if detector == "peak" or detector in self.lines)
 
     @property
     def corners_hz(self) -> list[float]:
-        edges = {
-            edge
-            for line in self.lines.values()
-            for part in line.segments
-            for edge in (part.start_hz, part.stop_hz)
-        }
-        return sorted(edges)
+        segments = [part for line in self.lines.values() for part in line.segments]
+        return sorted({edge for part in segments for edge in (part.start_hz, part.stop_hz)})
+
+    def subrange_of(self, frequency_hz: Array, count: int) -> np.ndarray:
+        """Which of `count` sub-ranges, equally wide on a log scale, each frequency is in."""
+        return np.digitize(frequency_hz, np.geomspace(self.start_hz, self.stop_hz, count + 1)[1:-1])
 
     def margin_db(self, detector: Detector, frequency_hz: ArrayLike, reading_dbuv: ArrayLike) -> Array:
-        """Of a raw reading against the detector's limit. Infinite where there is no limit."""
+        """The margin of a raw reading against the detector's limit. It is infinite where there is none."""
         limit = self.lines[detector].levels(frequency_hz)
         level = np.asarray(reading_dbuv) + self.path.correction_db(frequency_hz) + self.added_db
         return np.where(np.isnan(limit), np.inf, limit - level)
@@ -76,10 +77,8 @@ def _lines_within(
 ) -> dict[Detector, LimitLine]:
     lines: dict[Detector, LimitLine] = {}
     for line in limit.lines:
-        parts = (
-            part.within(start_hz, stop_hz) for part in line.segments if part.bandwidth_hz == bandwidth_hz
-        )
-        if segments := tuple(part for part in parts if part):
+        parts = (part for part in line.segments if part.bandwidth_hz == bandwidth_hz)
+        if segments := tuple(filter(None, (part.within(start_hz, stop_hz) for part in parts))):
             earlier = lines[line.detector].segments if line.detector in lines else ()
             lines[line.detector] = LimitLine(line.detector, line.unit, line.distance_m, (*earlier, *segments))
     return lines

@@ -34,7 +34,7 @@ _RULE = tr(
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """Of one path, over a stretch in which neither figure changes."""
+    """This is the uncertainty of one path, over a stretch in which U_lab and U_cispr are constant."""
 
     start_hz: float
     stop_hz: float
@@ -53,15 +53,13 @@ class Uncertainty:
 
     @property
     def text(self) -> Text:
-        lab, cispr = tr("U_lab not stated", ko="U_lab 미기재"), tr("no U_cispr", ko="U_cispr 규정 없음")
-        return Text.join(
-            [
-                lab if self.u_lab_db is None else f"U_lab {self.u_lab_db:.2f} dB (k = 2)",
-                cispr if self.u_cispr_db is None else f"U_cispr {self.u_cispr_db:g} dB",
-                tr("{added_db:.2f} dB added", added_db=self.added_db, ko="가산 {added_db:.2f} dB"),
-            ],
-            ", ",
-        )
+        lab_db, cispr_db = self.u_lab_db, self.u_cispr_db
+        parts: list[Text | str] = [
+            tr("U_lab not stated", ko="U_lab 미기재") if lab_db is None else f"U_lab {lab_db:.2f} dB (k = 2)",
+            tr("no U_cispr", ko="U_cispr 규정 없음") if cispr_db is None else f"U_cispr {cispr_db:g} dB",
+            tr("{added_db:.2f} dB added", added_db=self.added_db, ko="가산 {added_db:.2f} dB"),
+        ]
+        return Text.join(parts, ", ")
 
 
 def uncertainties_of(path: SignalPath, span_hz: Span) -> list[Uncertainty]:
@@ -140,6 +138,6 @@ def budget_tables(uses: Iterable[Use]) -> list[Table]:
             for row in (path.budget if isinstance(path, MeasuringPath) else [])
         ]
         if rows:
-            title = tr("Uncertainty budget, {name}", name=name, ko="불확도 총괄표, {name}")
+            title = tr("Uncertainty budget, {path}", path=name, ko="불확도 총괄표, {path}")
             tables.append(Table(title, columns, rows, is_detail=True))
     return tables

@@ -1,4 +1,4 @@
-"""What the absorbing clamp's margin rule waives of the radiated test."""
+"""Finds the band of the radiated test that the absorbing clamp's margin rule waives."""
 
 from emclab.planner import make_plan
 from emclab.sequence_api import Context
@@ -12,15 +12,15 @@ MARGIN_STEP = "margin rule met"
 def waived_band(context: Context, session: Session) -> tuple[tuple[float, float], Text] | None:
     """The band that is deemed met and the note that says so, if every lead met the rule earlier in this run."""
     test, plan = context.test, make_plan(session)
-    leads = [
+    clamp_tests = [
         one
         for one in (*plan.tests, *plan.left_out)
         if one.method == "9816-2-2" and (one.mode, one.state) == (test.mode, test.state)
     ]
     # Another annex's radiated limit is not this rule's to waive.
-    if not leads or any(set(dict(test.clauses)) - set(dict(lead.clauses)) for lead in leads):
+    if not clamp_tests or any(set(dict(test.clauses)) - set(dict(one.clauses)) for one in clamp_tests):
         return None
-    bands = [context.earlier(lead.id, MARGIN_STEP, list[float]) or [0.0, 0.0] for lead in leads]
+    bands = [context.earlier(one.id, MARGIN_STEP, list[float]) or [0.0, 0.0] for one in clamp_tests]
     band = max(one[0] for one in bands), min(one[1] for one in bands)
     if band[0] >= band[1]:
         return None

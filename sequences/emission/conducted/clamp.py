@@ -1,4 +1,4 @@
-"""Disturbance power on a lead, with the absorbing clamp (KS C 9816-2-2)."""
+"""Measures disturbance power on a lead, with the absorbing clamp (KS C 9816-2-2)."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -21,11 +21,11 @@ from emclab.verdict import Detector, Verdict
 
 from ..finals import Final
 from ..judge import decide, emissions_of, gaps_of
+from ..outcome import outcome_of
 from ..peaks import Suspect
 from ..prescan import Prescan
-from ..present import outcome_of
 from ..search import Search
-from ..settings import SearchSettings
+from ..settings import FFT_SPAN_HZ, SearchSettings
 from ..target import targets_of
 from ..waiver import MARGIN_STEP
 from .ports import PortSequence, PortSettings
@@ -35,7 +35,6 @@ from .wiring import Wiring
 _LIGHT_M_PER_S = 299_792_458.0
 _EVEN_STEPS_TO_M = 0.5  # half a wavelength at 300 MHz
 _LEAST_TRAVEL = 0.9  # of half the longest wavelength: a maximum just beyond it reads under 0.5 dB low
-_FFT_SPAN_HZ = 30e6
 _PLOTTED = 3
 
 
@@ -51,7 +50,7 @@ def clamp_places_m(travel_m: tuple[float, float], step_m: float) -> list[float]:
 
 @dataclass(frozen=True)
 class AlongLead(Prescan):
-    """The most that was seen at any place."""
+    """This prescan combines those of all the clamp's places along the lead, and keeps the maximum."""
 
     places: dict[float, Prescan] = field(default_factory=dict)
 
@@ -67,7 +66,7 @@ class AlongLead(Prescan):
         return np.asarray(np.max([part.ceiling(detector) for part in self.places.values()], axis=0))
 
     def slow_reading(self, detector: Detector) -> Array:
-        """Where the highest place has one."""
+        """The slow scans' reading at the place where each frequency is highest."""
         parts = list(self.places.values())
         highest = np.argmax([np.nan_to_num(part.ceiling(detector), nan=-300.0) for part in parts], axis=0)
         readings = np.array([part.slow_reading(detector) for part in parts])
@@ -80,7 +79,7 @@ class AlongLead(Prescan):
 
 @dataclass
 class ClampSearch(Search):
-    """Scans at each place along the lead, and takes each final where that emission was highest."""
+    """This search scans at each place along the lead, and takes each final where it was highest."""
 
     slide: Callable[[float], None] = lambda place_m: None
 
@@ -119,6 +118,8 @@ class ClampSearch(Search):
 
 
 class DisturbancePower(PortSequence):
+    """This sequence measures the disturbance power on one lead, and checks the margin rule."""
+
     methods = ("9816-2-2",)
 
     class Settings(SearchSettings, PortSettings):
@@ -135,7 +136,7 @@ class DisturbancePower(PortSequence):
 
     def estimate_s(self, bench: BenchFile | None) -> float:
         limit, settings = self.test.limits[0], self.settings
-        scan_s = np.ceil((limit.stop_hz - limit.start_hz) / _FFT_SPAN_HZ) * settings.observation
+        scan_s = np.ceil((limit.stop_hz - limit.start_hz) / FFT_SPAN_HZ) * settings.observation
         scans = len(clamp_places_m((0, 5), settings.step)) + settings.ambient
         return float(scans * scan_s + settings.reported * (settings.observation + 3 * settings.final_dwell))
 
@@ -143,9 +144,8 @@ class DisturbancePower(PortSequence):
         searches = [search for route in routes for search in self._searches(context, route, label)]
         outcome = outcome_of([*searches], limit, self.settings, tr("Lead", ko="선"))
         outcome.plots.extend(_standing_waves(search, limit.unit) for search in searches if search.finals)
-        places = {
-            place for one in searches if isinstance(one.prescan, AlongLead) for place in one.prescan.places
-        }
+        prescans = [one.prescan for one in searches if isinstance(one.prescan, AlongLead)]
+        places = {place for prescan in prescans for place in prescan.places}
         travel = f"{len(places)}: {min(places):g} – {max(places):g} m" if places else "0"
         outcome.setup.append((tr("Places of the clamp", ko="흡수 클램프 위치"), travel))
         if limit.clamp_margin and outcome.verdict == Verdict.PASS:
@@ -165,7 +165,7 @@ class DisturbancePower(PortSequence):
                 self.test.port.name, target, connect, label=label, slide=lambda m: slide().move_to(m)
             )
             if farthest_m - nearest_m < _LEAST_TRAVEL * half_wave_m:
-                search.loose_ends.append(_too_short(farthest_m - nearest_m, half_wave_m))
+                search.unresolved.append(_too_short(farthest_m - nearest_m, half_wave_m))
             if self.settings.ambient:
                 search.scan_ambient(context, self.settings)
             travel_m = nearest_m, min(farthest_m, round(nearest_m + half_wave_m, 2))
@@ -175,7 +175,7 @@ class DisturbancePower(PortSequence):
         return searches
 
     def _margin_rule(self, context: Context, limit: Limit, searches: list[ClampSearch]) -> Text:
-        """The same prescan, with finals of its own against the lowered line."""
+        """Checks the margin rule: it takes new finals from the same prescan, against the lowered limit line."""
         rule, earlier = limit.clamp_margin, len(context.open_points)
         assert rule is not None
         lowered = []
@@ -183,31 +183,30 @@ class DisturbancePower(PortSequence):
             target = search.target
             if "qp" in target.lines and (line := rule.line(target.lines["qp"]).within(*rule.band)):
                 part = replace(target, start_hz=line.start_hz, stop_hz=line.stop_hz, lines={"qp": line})
-                lowered.append(
-                    replace(search, target=part, finals=[], loose_ends=[], label=f"margin {search.label}")
-                )
+                label = f"margin {search.label}"
+                lowered.append(replace(search, target=part, finals=[], unresolved=[], label=label))
                 lowered[-1].measure(context, self.settings)
         emissions = [emission for search in lowered for emission in emissions_of(search)]
         verdict, reason = decide(emissions, [gap for search in lowered for gap in gaps_of(search)])
         # The notice says "under": equal is not enough here.
         is_met = verdict == Verdict.PASS and all(emission.margin_db > 0 for emission in emissions)
-        waives = " – ".join(format_quantity(edge, "Hz") for edge in rule.waives)
+        span = " – ".join(format_quantity(edge, "Hz") for edge in rule.waives)
         if is_met and not earlier and not context.open_points:
             context.step(MARGIN_STEP, list[float], lambda: list(rule.waives), eut_on=None)
             return tr(
                 "The margin rule is met on this lead ({reason}). If it is on every lead, the "
-                "radiated limit in {waives} is deemed met.",
+                "radiated limit in {span} is deemed met.",
                 reason=reason,
-                waives=waives,
-                ko="이 선은 방해전력 여유값을 만족함 ({reason}). 모든 선이 만족하면 {waives} 방사성 방해 기준을 만족하는 것으로 봄.",
+                span=span,
+                ko="이 선은 방해전력 여유값을 만족함 ({reason}). 모든 선이 만족하면 {span} 방사성 방해 기준을 만족하는 것으로 봄.",
             )
         del context.open_points[earlier:]  # the rule is a shortcut, and the limit itself has been met
         return tr(
-            "The margin rule is not met (against the lowered line: {reason}), so {waives} must be "
+            "The margin rule is not met (against the lowered line: {reason}), so {span} must be "
             "measured as radiated emission.",
             reason=reason,
-            waives=waives,
-            ko="방해전력 여유값을 만족하지 않으므로 (여유값 적용 시 {reason}) {waives} 방사성 방해를 측정해야 함.",
+            span=span,
+            ko="방해전력 여유값을 만족하지 않으므로 (여유값 적용 시 {reason}) {span} 방사성 방해를 측정해야 함.",
         )
 
 
@@ -229,12 +228,6 @@ def _standing_waves(search: ClampSearch, unit: str) -> Plot:
         level += search.target.path.correction_db(suspect.frequency_hz) + search.target.added_db
         name = Text(format_quantity(suspect.frequency_hz, "Hz", 5))
         series.append(Series(name, np.array(list(prescan.places)), level))
-    return Plot(
-        tr(
-            "Peak along the lead, {position}", position=search.position, ko="클램프 위치별 첨두값, {position}"
-        ),
-        Column(tr("Place of the clamp", ko="클램프 위치"), "m"),
-        Column(tr("Level", ko="레벨"), unit),
-        series,
-        "linear",
-    )
+    title = tr("Peak along the lead, {port}", port=search.position, ko="클램프 위치별 첨두값, {port}")
+    place = Column(tr("Place of the clamp", ko="클램프 위치"), "m")
+    return Plot(title, place, Column(tr("Level", ko="레벨"), unit), series, "linear")

@@ -1,7 +1,6 @@
-"""Discontinuous disturbance on a supply port (KS C 9814-1)."""
+"""Measures discontinuous disturbance (clicks) on a supply port (KS C 9814-1)."""
 
 import math
-from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
@@ -21,6 +20,7 @@ from emclab.text import tr
 from emclab.units import format_quantity
 
 from ..uncertainty import added_uncertainty_db
+from .click_outcome import Channel, click_outcome
 from .ports import PortSequence, PortSettings
 from .routes import Route
 from .wiring import Wiring, need_instruments
@@ -33,14 +33,9 @@ _TRIGGER_UNDER_LIMIT_DB = 1.0
 _PAST_THE_END_S = 2.0  # for the last click's meter
 
 
-@dataclass(frozen=True)
-class Channel:
-    frequency_hz: float
-    limit: float
-    correction_db: float  # with the uncertainty that is added
-
-
 class DiscontinuousDisturbance(PortSequence):
+    """This sequence observes and judges the clicks on each line of a port."""
+
     methods = ("9814-1",)
 
     class Settings(PortSettings):
@@ -70,8 +65,6 @@ class DiscontinuousDisturbance(PortSequence):
         # The analysis loads numba, which no other test should wait for.
         from emclab.analysis.click_analyser import ClickObservation
         from emclab.analysis.click_rules import FREQUENCIES_HZ, ClickRules, judge_clicks
-
-        from .click_report import click_outcome
 
         assert isinstance(self.test.table, Clicks)
         rules = ClickRules(self.test.table, self.settings.programme, self.settings.burst_exception)
@@ -114,10 +107,10 @@ class DiscontinuousDisturbance(PortSequence):
 
         def ask() -> float:
             question = tr(
-                "How many times did the EUT's switch open or close in the first {time_s:.1f} min of "
+                "How many times did the EUT's switch open or close in the first {minutes:.1f} min of "
                 "this observation?",
-                time_s=time_s / 60,
-                ko="이번 관측의 처음 {time_s:.1f}분 동안 시험기자재의 전환 동작(개방과 투입)은 몇 번이었습니까?",
+                minutes=time_s / 60,
+                ko="이번 관측의 처음 {minutes:.1f}분 동안 시험기자재의 전환 동작(개방과 투입)은 몇 번이었습니까?",
             )
             details = {"time_s": time_s, "port": self.test.port.name}
             count = context.operator.ask_number(question, "", topic="switching-operations", **details)
@@ -137,28 +130,28 @@ def _channel(limit: Limit, path: EmissionPath, frequency_hz: float) -> Channel:
     if level is None or not math.isfinite(correction_db):
         at = format_quantity(frequency_hz, "Hz")
         raise Inconclusive(
-            tr("there is no limit or no correction at {at}", at=at, ko="{at}의 허용기준 또는 보정값이 없음")
+            tr(
+                "there is no limit or no correction at {frequency}",
+                frequency=at,
+                ko="{frequency}의 허용기준 또는 보정값이 없음",
+            )
         )
     return Channel(frequency_hz, level, correction_db)
 
 
 def _watch(wiring: Wiring, channels: list[Channel], rules: "ClickRules") -> "list[ClickObservation]":
-    """A fault ends it, and it begins again from nothing: a verdict never rests on pieces."""
+    """Observes one line. After a fault it begins again from nothing, so a verdict never rests on pieces."""
     from emclab.analysis.click_analyser import ClickAnalyser
 
     context = wiring.context
     receiver = context.bench.get(CLICK_RECEIVER, wiring.path)
+    rate_hz, new_analyser = receiver.sample_rate_hz, partial(ClickAnalyser, full_scale=receiver.full_scale_v)
     analysers = [
-        ClickAnalyser(
-            one.limit - one.correction_db, receiver.sample_rate_hz, one.frequency_hz, one.frequency_hz,
-            full_scale=receiver.full_scale_v,
-        )
+        new_analyser(one.limit - one.correction_db, rate_hz, one.frequency_hz, one.frequency_hz)
         for one in channels
-    ]  # fmt: skip
-    receiver.start(
-        [one.frequency_hz for one in analysers],
-        [one.limit_dbuv - _TRIGGER_UNDER_LIMIT_DB for one in analysers],
-    )
+    ]
+    triggers_dbuv = [one.limit_dbuv - _TRIGGER_UNDER_LIMIT_DB for one in analysers]
+    receiver.start([one.frequency_hz for one in analysers], triggers_dbuv)
     watched, wait_s = set(range(len(analysers))), _PAST_THE_END_S
     while watched:
         context.clock.sleep(wait_s)

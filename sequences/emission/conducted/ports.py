@@ -1,4 +1,4 @@
-"""What the tests of a port share: its alternatives, and the paths that measure them."""
+"""The base of the tests of one port. It tries the limit's alternatives, with the paths that measure them."""
 
 from abc import abstractmethod
 from dataclasses import dataclass, replace
@@ -27,6 +27,8 @@ _Names = Annotated[
 
 
 class PortSettings(Schema):
+    """These settings choose a port's paths, conductors and alternatives."""
+
     path: _Names = []  # which paths, where several would do
     conductors: dict[str, _Names] = {}  # by port, for one that has no `lines`
     alternatives: bool = True  # go on to the limit's other alternatives if one does not pass
@@ -34,7 +36,7 @@ class PortSettings(Schema):
 
 @dataclass(frozen=True)
 class Option:
-    """One alternative, and how a bench would measure it."""
+    """An option is one alternative of the regulation, with the paths that would measure it."""
 
     routes: list[tuple[Limit, list[Route]]]
     needs: Needs
@@ -45,13 +47,15 @@ class Option:
 
 
 class PortSequence(Sequence):
+    """This is the base class of sequences that measure one port. A subclass measures one limit."""
+
     def __init__(self, test: PlannedTest, session: Session) -> None:
         super().__init__(test, session)
         self._lines: dict[Context, tuple[str, ...]] = {}  # asked for once in a run
 
     @abstractmethod
     def measure(self, context: Context, limit: Limit, routes: list[Route], label: str) -> Outcome:
-        """`label` goes in every step's key."""
+        """Measures against one limit. `label` goes in every step's key."""
 
     def lines(self, context: Context) -> tuple[str, ...]:
         if context not in self._lines:
@@ -62,7 +66,7 @@ class PortSequence(Sequence):
         need_instruments(needs, limit.transducer, route.path if route else None)
 
     def options(self, bench: BenchFile | None) -> list[Option]:
-        """Those that the bench can measure, in the order to try them; or, if there are none, all."""
+        """The options that the bench can measure, in the order to try them; or all, if there are none."""
         self._check_named_paths(bench)
         options = [self._option(limits, bench) for limits in self.test.options]
         able = [option for option in options if not option.needs.lacking]
@@ -80,9 +84,8 @@ class PortSequence(Sequence):
         for option in options:
             for name in option.needs.instruments:
                 needs.instrument(name)
-            needs.paths += [
-                path for path in option.needs.paths if path.name not in {p.name for p in needs.paths}
-            ]
+            known = {path.name for path in needs.paths}
+            needs.paths += [path for path in option.needs.paths if path.name not in known]
             for lack in option.needs.lacking:
                 needs.lack(lack)
         return needs
@@ -92,14 +95,13 @@ class PortSequence(Sequence):
         tried: list[tuple[Option, Outcome]] = []
         for number, option in enumerate(self.options(context.bench.file)):
             earlier = len(context.open_points)
-            outcome = _joined([
+            outcomes = [
                 self.measure(context, limit, routes, limit.id if number or place else "")
                 for place, (limit, routes) in enumerate(option.routes)
-            ])  # fmt: skip
-            if outcome.verdict == Verdict.PASS and len(context.open_points) > earlier:
-                outcome = replace(
-                    outcome, verdict=Verdict.INCONCLUSIVE, reason=context.open_points[-1].reason
-                )
+            ]
+            outcome, points = _joined(outcomes), context.open_points
+            if outcome.verdict == Verdict.PASS and len(points) > earlier:
+                outcome = replace(outcome, verdict=Verdict.INCONCLUSIVE, reason=points[-1].reason)
             tried.append((option, outcome))
             if outcome.verdict == Verdict.PASS:
                 context.open_points.clear()  # they are of alternatives that are no longer needed
@@ -137,22 +139,26 @@ class PortSequence(Sequence):
         names = (" + ".join(limit.id for limit in option) for option in self.test.options)
         if not (untried := "; ".join(name for name in names if name not in tried)):
             return []
-        return [tr("Meeting one of these alternatives, which were not measured, would be enough: {untried}.", untried=untried, ko="측정하지 않은 다음 대체 기준 중 하나를 만족하면 적합함: {untried}.")]  # fmt: skip
+        note = tr(
+            "Meeting one of these alternatives, which were not measured, would be enough: {alternatives}.",
+            alternatives=untried,
+            ko="측정하지 않은 다음 대체 기준 중 하나를 만족하면 적합함: {alternatives}.",
+        )
+        return [note]
 
 
 def _other_note(option: Option, outcome: Outcome) -> Text:
-    verdict, reason = outcome.verdict.label, outcome.reason
     return tr(
-        "The alternative {option} was tried too: {verdict}, {reason}.",
-        option=option.name,
-        verdict=verdict,
-        reason=reason,
-        ko="대체 기준 {option} 측정 결과: {verdict}, {reason}.",
+        "The alternative {alternative} was tried too: {verdict}, {reason}.",
+        alternative=option.name,
+        verdict=outcome.verdict.label,
+        reason=outcome.reason,
+        ko="대체 기준 {alternative} 측정 결과: {verdict}, {reason}.",
     )
 
 
 def _joined(outcomes: list[Outcome]) -> Outcome:
-    """Of limits that must all hold."""
+    """One outcome for several limits that must all be met."""
     verdict = combine(outcome.verdict for outcome in outcomes)
     by_margin = sorted(outcomes, key=lambda one: (one.worst.margin_db or 0.0) if one.worst else 0.0)
     setup: dict[Text, Text] = {}

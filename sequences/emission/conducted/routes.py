@@ -1,4 +1,4 @@
-"""Which of the bench's paths measure a limit at a port."""
+"""Chooses the bench's paths that measure a limit at a port."""
 
 from dataclasses import dataclass
 
@@ -9,13 +9,15 @@ from emclab.session.model import Port
 from emclab.text import Text, tr
 from emclab.units import format_quantity
 
-from ..fitness import unit_problem
+from ..path_units import unit_problem
 
 
 @dataclass(frozen=True)
 class Route:
+    """A route is one path, with the part of the limit that it measures."""
+
     path: EmissionPath
-    limit: Limit  # the part that this path measures
+    limit: Limit
 
 
 def find_routes(needs: Needs, limit: Limit, port: Port, named: list[str]) -> list[Route]:
@@ -24,9 +26,8 @@ def find_routes(needs: Needs, limit: Limit, port: Port, named: list[str]) -> lis
     if needs.bench is None or not needs.bench.paths_of(kind):
         needs.path(EmissionPath, kind)
         return []
-    offered = _offered(
-        [path for path in needs.bench.paths_of(kind) if isinstance(path, EmissionPath)], port, named
-    )
+    paths = [path for path in needs.bench.paths_of(kind) if isinstance(path, EmissionPath)]
+    offered = _offered(paths, port, named)
     problems = {path.name: unit_problem(path, limit.unit) for path in offered}
     fit = [path for path in offered if not problems[path.name]]
     routes = _covering(fit, limit)
@@ -40,7 +41,7 @@ def find_routes(needs: Needs, limit: Limit, port: Port, named: list[str]) -> lis
 
 
 def _offered(paths: list[EmissionPath], port: Port, named: list[str]) -> list[EmissionPath]:
-    """Those that the session names, else those meant for the port, else those meant for any."""
+    """The paths that the session names, else those meant for the port, else those meant for any port."""
     words = {port.name.casefold(), port.kind}
     wanted = {name.casefold() for name in named}
     offered = (

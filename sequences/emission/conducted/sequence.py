@@ -1,4 +1,4 @@
-"""Conducted emission at any port, through a LISN, an AAN, a probe or a matching pad (KS C 9816-2-1)."""
+"""Measures conducted emission at any port, through a LISN, an AAN, a probe or a matching pad (KS C 9816-2-1)."""
 
 from functools import partial
 from typing import Annotated
@@ -17,20 +17,21 @@ from emclab.units import format_quantity
 from emclab.verdict import Verdict
 
 from ..judge import emissions_of
+from ..outcome import outcome_of
 from ..prescan import STEP_LOSS_DB, stretches_around
-from ..present import outcome_of
 from ..search import Search
-from ..settings import SearchSettings
+from ..settings import FFT_SPAN_HZ, SearchSettings
 from ..target import targets_of
 from .ports import PortSequence, PortSettings
 from .routes import Route
 from .wiring import Wiring, is_line_by_line
 
 _WHOLE_CABLE = {"current-probe": "{} (I)", "capacitive-probe": "{} (V)"}
-_FFT_SPAN_HZ = 30e6
 
 
 class ConductedEmission(PortSequence):
+    """This sequence searches each line of a port, or its whole cable, for emissions."""
+
     methods = ("9816-2-1",)
 
     class Settings(SearchSettings, PortSettings):
@@ -45,7 +46,7 @@ class ConductedEmission(PortSequence):
         settings, total_s = self.settings, 0.0
         finals_s = settings.reported * (3 * settings.final_dwell + settings.observation / 2)
         for limit, _ in self.options(bench)[0].routes:
-            spans = np.ceil((limit.stop_hz - limit.start_hz) / _FFT_SPAN_HZ)
+            spans = np.ceil((limit.stop_hz - limit.start_hz) / FFT_SPAN_HZ)
             lines = len(self.test.port.lines or "12") if is_line_by_line(limit, self.test) else 1
             total_s += lines * (spans * settings.observation * (1 + settings.ambient) + finals_s)
         return float(total_s)
@@ -69,37 +70,28 @@ class ConductedEmission(PortSequence):
             for again in _retests(search, limit.retest):
                 again.scan_and_measure(context, self.settings)
                 searches.append(again)
-        outcome = outcome_of(
-            searches, limit, self.settings, tr("Line", ko="선") if lines else tr("Port", ko="포트")
-        )
+        heading = tr("Line", ko="선") if lines else tr("Port", ko="포트")
+        outcome = outcome_of(searches, limit, self.settings, heading)
         outcome.notes.extend(_retest_notes(searches, limit))
         return outcome
 
 
 def _retests(search: Search, retest: Limit | None) -> list[Search]:
-    """Each stretch that is over the limit gets its second chance, if the other limit covers all of it."""
+    """The searches that measure each stretch over the limit again, if the retest limit covers all of it."""
     over_hz = [one.frequency_hz for one in emissions_of(search) if one.verdict == Verdict.FAIL]
-    # No receiver driver has a video filter, and leaving a second chance out is only stricter.
+    # No receiver driver has a video filter, and leaving a retest out is only stricter.
     if not (retest and over_hz and search.prescan) or any(line.video_bandwidth_hz for line in retest.lines):
         return []
     target, frequency_hz = search.target, search.prescan.frequency_hz
     margins_db = [target.margin_db(one, frequency_hz, search.prescan.ceiling(one)) for one in target.lines]
     near_hz = np.union1d(over_hz, frequency_hz[np.min(margins_db, axis=0) < STEP_LOSS_DB])
-    searches = []
+    searches, label = [], f"retest {search.label}".strip()
     for low_hz, high_hz in stretches_around(near_hz, target):
         part = retest.within(low_hz, high_hz)
         if part.bands() == [(low_hz, high_hz)] and any(low_hz <= one <= high_hz for one in over_hz):
             search.retested.append((low_hz, high_hz))
-            searches += [
-                Search(
-                    search.position,
-                    own,
-                    search.connect,
-                    search.ambient,
-                    label=f"retest {search.label}".strip(),
-                )
-                for own in targets_of(part, target.path)
-            ]
+            for own in targets_of(part, target.path):
+                searches.append(Search(search.position, own, search.connect, search.ambient, label=label))
     return searches
 
 
@@ -107,7 +99,12 @@ def _retest_notes(searches: list[Search], limit: Limit) -> list[Text]:
     notes = []
     for search in searches:
         for stretch in search.retested:
-            where = f"{search.position}, " + " – ".join(format_quantity(edge, "Hz", 5) for edge in stretch)
-            other = limit.retest.id if limit.retest else ""
-            notes.append(tr("{where} is over {limit}, and was measured again and judged by {other}.", where=where, limit=limit.id, other=other, ko="{where}: {limit} 초과로 다시 측정하여 {other}(으)로 판정함."))  # fmt: skip
+            note = tr(
+                "{place} is over {limit}, and was measured again and judged by {retest_limit}.",
+                place=f"{search.position}, " + " – ".join(format_quantity(edge, "Hz", 5) for edge in stretch),
+                limit=limit.id,
+                retest_limit=limit.retest.id if limit.retest else "",
+                ko="{place}: {limit} 초과로 다시 측정하여 {retest_limit}(으)로 판정함.",
+            )
+            notes.append(note)
     return notes

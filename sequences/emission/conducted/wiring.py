@@ -16,36 +16,47 @@ from emclab.text import Text, tr
 _LISN_TERMINALS = ("L1", "N", "L2", "L3")
 _MOST_CONDUCTORS = 100
 
-_HOW = {
-    "lisn": tr("Feed the port '{{port}}' through the LISN", ko="'{{port}}' 포트를 의사전원회로망에 연결"),
-    "aan": tr(
-        "Put the AAN in the cable of the port '{{port}}'",
-        ko="'{{port}}' 포트의 케이블에 비대칭 의사회로망을 연결",
-    ),
-    "current-probe": tr(
-        "Close the current probe round the cable of the port '{{port}}', terminated as the method prescribes",
-        ko="시험방법에 따라 종단한 '{{port}}' 포트의 케이블에 전류 프로브를 설치",
-    ),
-    "capacitive-probe": tr(
-        "Lay the cable of the port '{{port}}' in the capacitive voltage probe",
-        ko="'{{port}}' 포트의 케이블에 용량성 전압 프로브를 설치",
-    ),
-    "voltage-probe": tr(
-        "Take the voltage probe to the port '{{port}}'", ko="'{{port}}' 포트에 전압 프로브를 설치"
-    ),
-    "direct": tr(
-        "Connect the port '{{port}}' through the matching pad", ko="'{{port}}' 포트를 정합 패드에 연결"
-    ),
-    "absorbing-clamp": tr(
-        "Lay the lead of the port '{{port}}' straight through the absorbing clamp, its "
-        "transformer facing the EUT",
-        ko="'{{port}}' 포트의 선을 곧게 펴고 전류 변성기가 시험기자재를 향하도록 흡수 클램프를 설치",
-    ),
-}
+
+def _first_instruction(kind: str, port: str) -> Text:
+    """How to put each kind of transducer on the port. `Wiring.connect` finishes the sentence."""
+    return {
+        "lisn": tr(
+            "Feed the port '{port}' through the LISN", port=port, ko="'{port}' 포트를 의사전원회로망에 연결"
+        ),
+        "aan": tr(
+            "Put the AAN in the cable of the port '{port}'",
+            port=port,
+            ko="'{port}' 포트의 케이블에 비대칭 의사회로망을 연결",
+        ),
+        "current-probe": tr(
+            "Close the current probe round the cable of the port '{port}', terminated as the method prescribes",
+            port=port,
+            ko="시험방법에 따라 종단한 '{port}' 포트의 케이블에 전류 프로브를 설치",
+        ),
+        "capacitive-probe": tr(
+            "Lay the cable of the port '{port}' in the capacitive voltage probe",
+            port=port,
+            ko="'{port}' 포트의 케이블에 용량성 전압 프로브를 설치",
+        ),
+        "voltage-probe": tr(
+            "Take the voltage probe to the port '{port}'", port=port, ko="'{port}' 포트에 전압 프로브를 설치"
+        ),
+        "direct": tr(
+            "Connect the port '{port}' through the matching pad",
+            port=port,
+            ko="'{port}' 포트를 정합 패드에 연결",
+        ),
+        "absorbing-clamp": tr(
+            "Lay the lead of the port '{port}' straight through the absorbing clamp, its transformer "
+            "facing the EUT",
+            port=port,
+            ko="'{port}' 포트의 선을 곧게 펴고 전류 변성기가 시험기자재를 향하도록 흡수 클램프를 설치",
+        ),
+    }[kind]
 
 
 def is_line_by_line(limit: Limit, test: PlannedTest) -> bool:
-    """Otherwise the cable is measured whole. Airborne equipment's power leads take the probe one by one."""
+    """Whether each line is measured, or else the whole cable. Aircraft power leads are probed one by one."""
     is_lead_current = limit.transducer == "current-probe" and limit.site == "bench" and bool(test.port.lines)
     return limit.transducer in ("lisn", "voltage-probe") or is_lead_current
 
@@ -74,16 +85,16 @@ def lines_of(context: Context, stated: dict[str, list[str]]) -> tuple[str, ...]:
     return tuple(str(number + 1) for number in range(context.step("conductors", int, ask, eut_on=None)))
 
 
-def need_instruments(
-    needs: Needs, kind: str, path: EmissionPath | None, role: Role[Any] | None = None
-) -> None:
-    needs.role(role or RECEIVER, path)
+def need_instruments(needs: Needs, kind: str, path: EmissionPath | None, role: Role[Any] = RECEIVER) -> None:
+    needs.role(role, path)
     if kind == "lisn":
         needs.role(LISN, path)
 
 
 @dataclass(frozen=True)
 class Wiring:
+    """The wiring connects a port to the receiver through one path, with the operator's help."""
+
     context: Context
     path: EmissionPath
     lines: tuple[str, ...] = ()  # none for a cable that is measured whole
@@ -93,12 +104,15 @@ class Wiring:
         context, path, port = self.context, self.path, self.context.test.port.name
         listener = context.bench.file.instrument_for(self.listener, path) or ""
         transducer = context.bench.file.instrument_for(LISN.name, path) if path.kind == "lisn" else path.name
-        how, terminals = _HOW[path.kind], self._terminals
+        terminals = self._terminals
         moved = ", ".join(f"{own} → {terminal}" for own, terminal in terminals.items() if own != terminal)
-        moved = f" ({moved})" if moved else ""
-        instruction = Text(
-            f"{how.en.format(port=port)}{moved}, and connect the path '{path.name}' to {listener}.",
-            f"{how.ko.format(port=port)}하고{moved} '{path.name}' 경로를 {listener}에 연결하십시오.",
+        instruction = tr(
+            "{instruction}{terminals}, and connect the path '{path}' to {receiver}.",
+            instruction=_first_instruction(path.kind, port),
+            terminals=f" ({moved})" if moved else "",
+            path=path.name,
+            receiver=listener,
+            ko="{instruction}하고{terminals} '{path}' 경로를 {receiver}에 연결하십시오.",
         )
         context.operator.arrange(instruction, **{transducer or "": port, listener: path.name})
         if path.kind == "lisn":

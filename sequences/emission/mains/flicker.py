@@ -1,7 +1,8 @@
-"""Flicker and voltage changes behind the reference impedance (KS C 9610-3-3)."""
+"""Measures flicker and voltage changes behind the reference impedance (KS C 9610-3-3)."""
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
@@ -14,7 +15,7 @@ from emclab.rulebook.limits.tables import Flicker
 from emclab.sequence_api import Context
 from emclab.text import tr
 
-from .present import Source, observation_line, outcome_of, supply_line
+from .outcome import Source, observation_line, outcome_of, supply_line
 from .sampled import SampledSequence, SampledSettings
 
 if TYPE_CHECKING:
@@ -29,6 +30,8 @@ _IMPEDANCE = tr(
 
 
 class VoltageFluctuation(SampledSequence):
+    """This sequence judges the flicker and the voltage changes on each phase."""
+
     methods = ("9610-3-3",)
     table_type = Flicker
     reads = "voltage"
@@ -50,9 +53,8 @@ class VoltageFluctuation(SampledSequence):
         from emclab.analysis.mains.flicker import FlickerReading, judge_flicker
         from emclab.analysis.tables import checks_table, pst_results
 
-        phases, source = self.step(
-            context, tuple[list[FlickerReading], Source], lambda: self._measure(context)
-        )
+        measure = partial(self._measure, context)
+        phases, source = self.step(context, tuple[list[FlickerReading], Source], measure)
         supply, first = self.session.supply, phases[0]
         judgement = judge_flicker(
             phases,
@@ -78,14 +80,13 @@ class VoltageFluctuation(SampledSequence):
             context.operator.arrange(_IMPEDANCE, supply_impedance="reference")
             live, source = self.from_digitiser(context, self.phases, 1, self.estimate_s(None))
             recording = replace(live, blocks=lambda: _with_the_eut_running(live))
-        threshold = self.table.dt_percent
-        return recording.flicker(
-            nominal_v=self.phase_voltage_v, lamp_v=self.settings.lamp, threshold_percent=threshold
-        ), source
+        lamp_v, threshold = self.settings.lamp, self.table.dt_percent
+        phases = recording.flicker(nominal_v=self.phase_voltage_v, lamp_v=lamp_v, threshold_percent=threshold)
+        return phases, source
 
 
 def _with_the_eut_running(recording: "Recording") -> Iterator[tuple[Array, Array]]:
-    """A supply that feeds nothing does not flicker, which would be no credit to the EUT."""
+    """Passes the samples on, and checks that the EUT drew current: an unloaded supply never flickers."""
     has_drawn_current = False
     for volts, amperes in recording.blocks():
         has_drawn_current = has_drawn_current or amperes.std() >= _LEAST_CURRENT_A

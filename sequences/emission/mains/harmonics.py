@@ -1,10 +1,11 @@
-"""Harmonic currents (KS C 9610-3-2 and -3-12), and the distortion of a train's public outlet."""
+"""Measures harmonic currents (KS C 9610-3-2 and -3-12), and the distortion of a train's public outlet."""
 
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
+from emclab.analysis.judgement import Judgement
 from emclab.bench import BenchFile
 from emclab.files.schema import Hertz, Seconds, Watts
 from emclab.results import Array, Outcome
@@ -12,11 +13,10 @@ from emclab.rulebook.limits.tables import Distortion, HarmonicCurrents, Harmonic
 from emclab.sequence_api import Context
 from emclab.text import Text, tr
 
-from .present import Source, observation_line, outcome_of, supply_line
+from .outcome import Source, observation_line, outcome_of, supply_line
 from .sampled import SampledSequence, SampledSettings
 
 if TYPE_CHECKING:
-    from emclab.analysis.judgement import Judgement
     from emclab.analysis.mains.harmonics import Harmonics
 
 _SPARE_S = 0.25  # for the last window to be whole
@@ -32,7 +32,7 @@ class _Harmonics(SampledSequence):
     def estimate_s(self, bench: BenchFile | None) -> float:
         return 0.0 if self.captures else float(self.settings.settling + self.settings.observation)
 
-    def judge(self, harmonics: "Harmonics", doubts: list[Text]) -> "Judgement":
+    def judge(self, harmonics: "Harmonics", doubts: list[Text]) -> Judgement:
         raise NotImplementedError
 
     def thresholds(self) -> Array | None:
@@ -48,9 +48,8 @@ class _Harmonics(SampledSequence):
         voltage_v = first.voltage_v if of_current else first.rms
         doubts = self.missing_phases(len(harmonics.phases))
         if supply and of_current:
-            doubts += supply_doubts(
-                voltage_v, harmonics.frequency_hz, self.phase_voltage_v, supply.frequency_hz
-            )
+            nominal_v = self.phase_voltage_v
+            doubts += supply_doubts(voltage_v, harmonics.frequency_hz, nominal_v, supply.frequency_hz)
         judgement, unit = self.judge(harmonics, doubts), "A" if of_current else "V"
         setup = [supply_line(voltage_v, harmonics.frequency_hz), observation_line(harmonics.duration_s)]
         tables = harmonic_tables(harmonics, judgement, unit)
@@ -60,12 +59,8 @@ class _Harmonics(SampledSequence):
         else:
             tables.insert(0, checks_table(judgement, tr("Distortion", ko="총 고조파 왜율")))
         if (power_w := sum(phase.power_w for phase in harmonics.phases)) > 0:
-            setup.append(
-                (
-                    tr("Active power, power factor", ko="유효 전력, 역률"),
-                    f"{power_w:.1f} W, {first.power_factor:.3f}",
-                )
-            )
+            power = f"{power_w:.1f} W, {first.power_factor:.3f}"
+            setup.append((tr("Active power, power factor", ko="유효 전력, 역률"), power))
         return outcome_of(judgement, [source], setup, tables, harmonic_plots(harmonics, judgement, unit))
 
     def _measure(self, context: Context) -> tuple["Harmonics", Source]:
@@ -74,19 +69,19 @@ class _Harmonics(SampledSequence):
             recording, source = self.from_file(self.captures[0])
         else:
             if of_current:
-                en, ko = "Bypass the reference impedance.", "기준 임피던스를 바이패스하십시오."
-                context.operator.arrange(Text(en, ko), supply_impedance="bypassed")
-            duration_s = self.settings.observation + _SPARE_S
-            recording, source = self.from_digitiser(
-                context, self.phases, self.phases * of_current, duration_s
-            )
+                instruction = tr("Bypass the reference impedance.", ko="기준 임피던스를 바이패스하십시오.")
+                context.operator.arrange(instruction, supply_impedance="bypassed")
+            currents, duration_s = self.phases * of_current, self.settings.observation + _SPARE_S
+            recording, source = self.from_digitiser(context, self.phases, currents, duration_s)
             context.clock.sleep(self.settings.settling)
-        return recording.current_harmonics(
-            self.thresholds()
-        ) if of_current else recording.voltage_harmonics(), source
+        if of_current:
+            return recording.current_harmonics(self.thresholds()), source
+        return recording.voltage_harmonics(), source
 
 
 class HarmonicCurrent(_Harmonics):
+    """This sequence judges each harmonic current against the limit of the equipment's class."""
+
     methods = ("9610-3-2",)
     table_type = HarmonicCurrents
 
@@ -104,7 +99,7 @@ class HarmonicCurrent(_Harmonics):
 
         return short_term_limits(self.table)
 
-    def judge(self, harmonics: "Harmonics", doubts: list[Text]) -> "Judgement":
+    def judge(self, harmonics: "Harmonics", doubts: list[Text]) -> Judgement:
         from emclab.analysis.mains.harmonic_rules import judge_currents
 
         settings = self.settings
@@ -124,13 +119,15 @@ class HarmonicCurrent(_Harmonics):
 
 
 class HarmonicRatio(_Harmonics):
+    """This sequence judges the harmonic currents as ratios to a reference current."""
+
     methods = ("9610-3-12",)
     table_type = HarmonicRatios
 
     class Settings(_Settings):
         reference: Literal["notice", "rms", "fundamental"] = "notice"
 
-    def judge(self, harmonics: "Harmonics", doubts: list[Text]) -> "Judgement":
+    def judge(self, harmonics: "Harmonics", doubts: list[Text]) -> Judgement:
         from emclab.analysis.mains.harmonic_rules import judge_ratios
 
         table, settings = self.test.table, self.settings
@@ -141,6 +138,8 @@ class HarmonicRatio(_Harmonics):
 
 
 class OutletDistortion(_Harmonics):
+    """This sequence judges the total harmonic distortion of an outlet's voltage."""
+
     methods = ("outlet-thd",)
     table_type = Distortion
     reads = "voltage"
@@ -148,7 +147,7 @@ class OutletDistortion(_Harmonics):
     class Settings(_Settings):
         observation: Annotated[Seconds, Field(ge=1, le=86400)] = 60.0
 
-    def judge(self, harmonics: "Harmonics", doubts: list[Text]) -> "Judgement":
+    def judge(self, harmonics: "Harmonics", doubts: list[Text]) -> Judgement:
         from emclab.analysis.mains.harmonic_rules import judge_distortion
 
         assert isinstance(self.test.table, Distortion)

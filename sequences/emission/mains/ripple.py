@@ -1,10 +1,11 @@
-"""The ripple on an arc welder's output current."""
+"""Measures the ripple on an arc welder's output current."""
 
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from pydantic import Field
 
+from emclab.analysis.judgement import Judgement
 from emclab.bench import BenchFile
 from emclab.files.schema import Hertz, Seconds
 from emclab.results import Column, Outcome, Plot, Series
@@ -13,17 +14,18 @@ from emclab.sequence_api import Context
 from emclab.session import PlannedTest
 from emclab.text import tr
 
-from .present import SetupLine, Source, outcome_of
+from .outcome import SetupLine, Source, outcome_of
 from .sampled import SampledSequence, SampledSettings
 
 if TYPE_CHECKING:
-    from emclab.analysis.judgement import Judgement
     from emclab.analysis.ripple import Ripple
 
 _TITLE = tr("Output current ripple", ko="출력 전류 리플")
 
 
 class WelderRipple(SampledSequence):
+    """This sequence judges the ripple of the output current against one limit line."""
+
     methods = ("welder-ripple",)
     reads = "current"
 
@@ -43,7 +45,6 @@ class WelderRipple(SampledSequence):
         return 0.0 if self.captures else float(self.settings.observation)
 
     def run(self, context: Context) -> Outcome:
-        from emclab.analysis.judgement import Judgement
         from emclab.analysis.ripple import Ripple
         from emclab.analysis.tables import LIMIT, checks_table
 
@@ -53,19 +54,14 @@ class WelderRipple(SampledSequence):
         setup: list[SetupLine] = []
         if ripple:
             setup.append((tr("Ripple, peak to peak", ko="리플(첨두-첨두)"), f"{ripple.peak_to_peak_a:.4g} A"))
-            for check, frequency_hz in zip(
-                judgement.checks, (ripple.frequency_hz, ripple.line_hz), strict=True
-            ):
+            frequencies_hz = ripple.frequency_hz, ripple.line_hz
+            for check, frequency_hz in zip(judgement.checks, frequencies_hz, strict=True):
                 series.append(Series(check.name, np.array([frequency_hz]), np.array([check.value]), "marks"))
-        axes = (
-            Column(tr("Frequency", ko="주파수"), "Hz"),
-            Column(tr("Peak to peak", ko="첨두-첨두"), self.line.unit),
-        )
-        return outcome_of(
-            judgement, [source], setup, [checks_table(judgement, _TITLE)], [Plot(_TITLE, *axes, series)]
-        )
+        level = Column(tr("Peak to peak", ko="첨두-첨두"), self.line.unit)
+        plot = Plot(_TITLE, Column(tr("Frequency", ko="주파수"), "Hz"), level, series)
+        return outcome_of(judgement, [source], setup, [checks_table(judgement, _TITLE)], [plot])
 
-    def _measure(self, context: Context) -> tuple["Ripple | None", "Judgement", Source]:
+    def _measure(self, context: Context) -> tuple["Ripple | None", Judgement, Source]:
         from emclab.analysis.ripple import measure_ripple
 
         if self.captures:

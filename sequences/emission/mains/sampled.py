@@ -1,4 +1,4 @@
-"""What these tests share: their samples come from capture files, or else from a digitiser."""
+"""The base of the tests that work on samples, which come from capture files or else from a digitiser."""
 
 import hashlib
 import math
@@ -18,7 +18,7 @@ from emclab.sequence_api import Context, Needs, Sequence
 from emclab.session import PlannedTest, Session
 from emclab.text import Text, tr
 
-from .present import Source
+from .outcome import Source
 
 if TYPE_CHECKING:
     from emclab.analysis.recording import Recording
@@ -40,6 +40,8 @@ Channels = Annotated[
 
 
 class CaptureEntry(Schema):
+    """A capture entry names a file of samples, the test that it is for, and how to read it."""
+
     file: RelativePath
     port: str = ""
     mode: str = ""
@@ -61,12 +63,14 @@ class CaptureEntry(Schema):
 
 
 class SampledSettings(Schema):
+    """These settings say where the samples come from."""
+
     capture: Annotated[tuple[CaptureEntry, ...], Field(max_length=200), BeforeValidator(_as_list)] = ()
     instrument: str = ""  # which digitiser, where the bench has several
 
 
 class SampledSequence(Sequence):
-    """A subclass says what it `reads`, and measures with `from_file` or `from_digitiser`."""
+    """This is the base class. A subclass says what it `reads`, and calls `from_file` or `from_digitiser`."""
 
     reads: ClassVar[Literal["voltage", "current", "both"]] = "both"
     table_type: ClassVar[type[LimitTable]]
@@ -74,9 +78,7 @@ class SampledSequence(Sequence):
 
     def __init__(self, test: PlannedTest, session: Session) -> None:
         super().__init__(test, session)
-        self.captures: list[CaptureEntry] = [
-            one for one in self.settings.capture if self._is_for_this_test(one)
-        ]
+        self.captures: list[CaptureEntry] = list(filter(self._is_for_this_test, self.settings.capture))
         if len(self.captures) > 1 and not self.takes_many_captures:
             raise self._bad_capture(f"several captures are for {test.id}", "Give each its own port and mode.")
         for entry in self.captures:
@@ -112,7 +114,11 @@ class SampledSequence(Sequence):
             needs.instrument(name)
         else:
             needs.lack(
-                tr("the bench has no digitiser '{name}'", name=name, ko="시험 설비에 digitiser '{name}' 없음")
+                tr(
+                    "the bench has no digitiser '{instrument}'",
+                    instrument=name,
+                    ko="시험 설비에 digitiser '{instrument}' 없음",
+                )
             )
         return needs
 
@@ -122,13 +128,15 @@ class SampledSequence(Sequence):
     def step(
         self, context: Context, kind: type[Result], action: Callable[[], Result], key: str = "samples"
     ) -> Result:
-        """A step. Samples that cannot be used leave this test open, and the rest of the run goes on."""
+        """Runs a step. Unusable samples make this test inconclusive, and the rest of the run goes on."""
 
         def guarded() -> Result:
             try:
                 return action()
             except InputError as error:
-                raise Inconclusive(Text(str(error), f"표본을 사용할 수 없음: {error}")) from error
+                raise Inconclusive(
+                    tr("{samples_error}", samples_error=error, ko="표본을 사용할 수 없음: {samples_error}")
+                ) from error
 
         return context.step(key, kind, guarded, eut_on=None if self.captures else True)
 
@@ -159,10 +167,10 @@ class SampledSequence(Sequence):
     def connect(self, context: Context) -> Digitiser:
         name, port = self.needs(context.bench.file).instruments[0], self.test.port.name
         instruction = tr(
-            "Connect the probes of {name} to the port '{port}'.",
-            name=name,
+            "Connect the probes of {instrument} to the port '{port}'.",
+            instrument=name,
             port=port,
-            ko="{name}의 프로브를 '{port}' 포트에 연결하십시오.",
+            ko="{instrument}의 프로브를 '{port}' 포트에 연결하십시오.",
         )
         context.operator.arrange(instruction, **{name: port})
         return cast(Digitiser, context.bench.instrument(name))
@@ -194,8 +202,13 @@ class SampledSequence(Sequence):
         return recording, Source(self.needs(context.bench.file).instruments[0], rate_hz)
 
     def missing_phases(self, measured: int) -> list[Text]:
-        en = f"the port has {self.phases} phases, and {measured} were measured"
-        return [Text(en, f"포트는 {self.phases}상이나 {measured}상만 측정함")] * (measured < self.phases)
+        doubt = tr(
+            "the port has {phases} phases, and {measured} were measured",
+            phases=self.phases,
+            measured=measured,
+            ko="포트는 {phases}상이나 {measured}상만 측정함",
+        )
+        return [doubt] if measured < self.phases else []
 
     def _is_for_this_test(self, entry: CaptureEntry) -> bool:
         """One record must never stand for a port or a mode in which it was not made."""

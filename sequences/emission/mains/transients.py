@@ -1,11 +1,13 @@
-"""The pulses that a vehicle's component puts on its supply as it is switched off and on."""
+"""Measures the pulses that a vehicle's component puts on its supply as it is switched off and on."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
+from emclab.analysis.judgement import Judgement, judge
+from emclab.analysis.pulses.transients import Transient, measure_transient
 from emclab.bench import BenchFile
 from emclab.files.schema import Hertz, Seconds
 from emclab.results import Column, Outcome, Plot, Series
@@ -15,12 +17,8 @@ from emclab.sequence_api import Context
 from emclab.text import tr
 from emclab.verdict import Verdict
 
-from .present import SetupLine, Source, outcome_of
+from .outcome import SetupLine, Source, outcome_of
 from .sampled import SampledSequence, SampledSettings
-
-if TYPE_CHECKING:
-    from emclab.analysis.judgement import Judgement
-    from emclab.analysis.pulses.transients import Transient
 
 _SECONDS_PER_SWITCHING = 5.0
 _TITLE = tr("Conducted transients", ko="전도성 과도 전압")
@@ -36,6 +34,8 @@ _ORIGINS = {
 
 
 class TransientEmission(SampledSequence):
+    """This sequence records each switching, and judges the highest pulse of each polarity."""
+
     methods = ("7637-2-emission",)
     table_type = Transients
     reads = "voltage"
@@ -57,62 +57,40 @@ class TransientEmission(SampledSequence):
         return 0.0 if self.captures else float(2 * self.settings.repeats * _SECONDS_PER_SWITCHING)
 
     def run(self, context: Context) -> Outcome:
-        from emclab.analysis.judgement import Judgement, judge
-        from emclab.analysis.pulses.transients import Transient
         from emclab.analysis.tables import LIMIT, checks_table
 
-        count, kind, records = (
-            len(self.captures) or 2 * self.settings.repeats,
-            tuple[Transient, Judgement, Source],
-            [],
-        )
+        count, records = len(self.captures) or 2 * self.settings.repeats, []
         for number in range(count):
             context.progress(number / count)
-            records.append(
-                self.step(context, kind, partial(self._measure, context, number), f"record {number + 1}")
-            )
+            action, key = partial(self._measure, context, number), f"record {number + 1}"
+            records.append(self.step(context, tuple[Transient, Judgement, Source], action, key))
         trusted = [record for record in records if record[1].is_valid] or records
         worst = {
             key: min(trusted, key=lambda record: record[1][key].margin) for key in ("positive", "negative")
         }
         open_reasons = [one.reason for _, one, _ in records if one.verdict is Verdict.INCONCLUSIVE]
         checks = [record[1][key] for key, record in worst.items()]
-        judgement = judge(
-            checks, invalid=[] if trusted[0][1].is_valid else open_reasons, incomplete=open_reasons
-        )
+        invalid = [] if trusted[0][1].is_valid else open_reasons
+        judgement = judge(checks, invalid=invalid, incomplete=open_reasons)
 
         series = [
             Series(one[key].name, 1e6 * found.outline_s, found.outline_v)
             for key, (found, one, _) in worst.items()
         ]
         end_us, (low_v, high_v) = max(one.x[-1] for one in series), worst["negative"][0].bounds_v
-        series.append(
-            Series(
-                LIMIT,
-                np.array([0, end_us, end_us, end_us, 0]),
-                np.array([low_v, low_v, np.nan, high_v, high_v]),
-                "limit",
-            )
-        )
-        plot = Plot(
-            _TITLE,
-            Column(tr("Time", ko="시간"), "µs"),
-            Column(tr("Voltage", ko="전압"), "V"),
-            series,
-            "linear",
-        )
+        limit_v = np.array([low_v, low_v, np.nan, high_v, high_v])
+        series.append(Series(LIMIT, np.array([0, end_us, end_us, end_us, 0]), limit_v, "limit"))
+        axes = Column(tr("Time", ko="시간"), "µs"), Column(tr("Voltage", ko="전압"), "V")
+        plot = Plot(_TITLE, *axes, series, "linear")
         setup: list[SetupLine] = [
             (tr("Supply, as measured", ko="전원 측정값"), f"{trusted[0][0].supply_v:.1f} V"),
             (tr("Records", ko="기록 횟수"), str(count)),
             (tr("Amplitudes count from", ko="진폭의 기준"), _ORIGINS[self.settings.origin]),
         ]
-        return outcome_of(
-            judgement, [record[2] for record in records], setup, [checks_table(judgement, _TITLE)], [plot]
-        )
+        sources = [source for *_, source in records]
+        return outcome_of(judgement, sources, setup, [checks_table(judgement, _TITLE)], [plot])
 
-    def _measure(self, context: Context, number: int) -> tuple["Transient", "Judgement", Source]:
-        from emclab.analysis.pulses.transients import measure_transient
-
+    def _measure(self, context: Context, number: int) -> tuple[Transient, Judgement, Source]:
         if self.captures:
             recording, source = self.from_file(self.captures[number])
         else:
@@ -131,9 +109,9 @@ class TransientEmission(SampledSequence):
     def _prepare(self, context: Context, closing: bool) -> Trigger:
         operator, supply = context.operator, f"{self.table.supply_v:g} V"
         instruction = tr(
-            "Feed the EUT from the {supply} system's supply, through the artificial network and the switch.",
-            supply=supply,
-            ko="의사회로망과 스위치를 통해 시험기자재에 {supply} 계통 전원을 공급하십시오.",
+            "Feed the EUT from the {voltage} system's supply, through the artificial network and the switch.",
+            voltage=supply,
+            ko="의사회로망과 스위치를 통해 시험기자재에 {voltage} 계통 전원을 공급하십시오.",
         )
         operator.arrange(instruction, vehicle_supply=supply)
         before, after = ("open", "closed") if closing else ("closed", "open")

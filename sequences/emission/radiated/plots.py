@@ -1,4 +1,4 @@
-"""A station's spectra, and its highest emissions against angle and height."""
+"""Plots a station's spectra, and its highest emissions against angle and height."""
 
 import numpy as np
 
@@ -8,15 +8,15 @@ from emclab.units import format_quantity
 from emclab.verdict import Detector
 
 from ..judge import DETECTOR_NAMES
+from ..outcome import AMBIENT_TRACE, spectrum_plot
 from ..prescan import Prescan
-from ..present import FREQUENCY_AXIS, limit_series
 from ..target import Target
 from .rig import PLACE_NAMES
-from .search import Found, Hunt, Place
-from .suspects import Trace
+from .search import LocatedEmission, Place, StationSearch
+from .suspects import Pattern
 
-_MOST_POINTS = 4000  # of a plotted trace; the record's steps keep every point
-_MOST_CURVES = 3
+_MOST_POINTS = 4000  # of a plotted trace, to keep reports small; the record's steps keep every point
+_MOST_CURVES = 3  # more patterns in one plot are hard to read
 
 
 def place_name(place: Place) -> Text:
@@ -24,91 +24,53 @@ def place_name(place: Place) -> Text:
     return Text.join(names, ", ") or tr("antenna feed", ko="안테나 급전점")
 
 
-def plots_of(hunt: Hunt, highest: list[Found]) -> list[Plot]:
-    own = [found for found in highest if found.station is hunt.station]
-    names = dict.fromkeys(place_name(place) for place in hunt.places if place.search.prescan)
-    return [*(_spectrum(hunt, name, own) for name in names), *_patterns(hunt, own)]
+def plots_of(search: StationSearch, highest: list[LocatedEmission]) -> list[Plot]:
+    own = [found for found in highest if found.station is search.station]
+    names = dict.fromkeys(place_name(place) for place in search.places if place.search.prescan)
+    return [*(_spectrum(search, name, own) for name in names), *_patterns(search, own)]
 
 
-def _spectrum(hunt: Hunt, name: Text, highest: list[Found]) -> Plot:
+def _spectrum(search: StationSearch, name: Text, highest: list[LocatedEmission]) -> Plot:
     pieces: dict[Text, list[Array]] = {}
-    for search in (place.search for place in hunt.places if place_name(place) == name):
-        if search.prescan:
-            shown = [one for one in search.prescan.detectors if one in search.target.detectors]
-            for detector in shown:
-                pieces.setdefault(DETECTOR_NAMES[detector], []).append(
-                    _piece(search.prescan, detector, search.target)
-                )
-        if search.ambient:
-            ambient = tr("ambient, peak", ko="주변 잡음 (첨두값)")
-            pieces.setdefault(ambient, []).append(_piece(search.ambient, "peak", search.target))
-    limit = hunt.station.limit
-    series = [Series(label, *np.hstack(parts)[:, :-1]) for label, parts in pieces.items()] + limit_series(
-        limit
-    )
-    for detector, label in DETECTOR_NAMES.items():
-        finals = [
-            one.emission
-            for one in highest
-            if (place_name(one.place), one.emission.detector) == (name, detector)
-        ]
-        if finals:
-            points = np.array([(one.frequency_hz, one.level) for one in finals])
-            series.append(
-                Series(
-                    tr("final {label}", label=label, ko="최종 {label}"), points[:, 0], points[:, 1], "marks"
-                )
-            )
-    title = Text.join([tr("Spectrum", ko="스펙트럼"), hunt.station.name, name], ", ")
-    return Plot(title, FREQUENCY_AXIS, _level_axis(hunt), series)
+    for own in (place.search for place in search.places if place_name(place) == name):
+        if prescan := own.prescan:
+            for one in (one for one in prescan.detectors if one in own.target.detectors):
+                pieces.setdefault(DETECTOR_NAMES[one], []).append(_piece(prescan, one, own.target))
+        if own.ambient:
+            pieces.setdefault(AMBIENT_TRACE, []).append(_piece(own.ambient, "peak", own.target))
+    finals = [one.emission for one in highest if place_name(one.place) == name]
+    title = Text.join([tr("Spectrum", ko="스펙트럼"), search.station.name, name], ", ")
+    return spectrum_plot(title, pieces, finals, search.station.limit)
 
 
 def _piece(prescan: Prescan, detector: Detector, target: Target) -> Array:
     """The highest point of each small stretch, and a NaN that parts it from the next piece."""
     frequency_hz = prescan.frequency_hz
     level = prescan.held(detector) + target.path.correction_db(frequency_hz)
-    stretch = (
-        np.log(frequency_hz / frequency_hz[0]) / np.log(frequency_hz[-1] / frequency_hz[0]) * _MOST_POINTS
-    ).astype(int)
+    share = np.log(frequency_hz / frequency_hz[0]) / np.log(frequency_hz[-1] / frequency_hz[0])
+    stretch = (share * _MOST_POINTS).astype(int)
     order = np.lexsort((-level, stretch))
     tops = order[np.unique(stretch[order], return_index=True)[1]]
     return np.array([np.append(frequency_hz[tops], frequency_hz[-1]), np.append(level[tops], np.nan)])
 
 
-def _patterns(hunt: Hunt, highest: list[Found]) -> list[Plot]:
-    turns, rises, drawn = [], [], set[int]()
+def _patterns(search: StationSearch, highest: list[LocatedEmission]) -> list[Plot]:
+    turns, scans, drawn = [], [], set[int]()
     for found in sorted(highest, key=lambda one: one.emission.margin_db):
-        if found.spot and id(found.spot) not in drawn and len(drawn) < _MOST_CURVES:
-            drawn.add(id(found.spot))
-            turns.append(_curve(found, found.spot.turn, f"{found.spot.turn.fixed:.2f} m"))
-            if rise := found.spot.rise:
-                rises.append(_curve(found, rise, f"{rise.fixed % 360:.0f}°"))
-    name, level = hunt.station.name, _level_axis(hunt)
+        if found.maximum and id(found.maximum) not in drawn and len(drawn) < _MOST_CURVES:
+            drawn.add(id(found.maximum))
+            turns.append(_curve(found, found.maximum.turn, f"{found.maximum.turn.fixed:.2f} m"))
+            if scan := found.maximum.height_scan:
+                scans.append(_curve(found, scan, f"{scan.fixed % 360:.0f}°"))
+    name, level = search.station.name, Column(tr("Level", ko="레벨"), search.station.limit.unit)
     angle, height = Column(tr("Angle", ko="각도"), "deg"), Column(tr("Antenna height", ko="안테나 높이"), "m")
-    plots = [
-        Plot(
-            tr("Level against angle, {name}", name=name, ko="각도별 레벨, {name}"),
-            angle,
-            level,
-            turns,
-            "polar",
-        ),
-        Plot(
-            tr("Level against height, {name}", name=name, ko="높이별 레벨, {name}"),
-            height,
-            level,
-            rises,
-            "linear",
-        ),
-    ]
+    by_angle = tr("Level against angle, {antenna}", antenna=name, ko="각도별 레벨, {antenna}")
+    by_height = tr("Level against height, {antenna}", antenna=name, ko="높이별 레벨, {antenna}")
+    plots = [Plot(by_angle, angle, level, turns, "polar"), Plot(by_height, height, level, scans, "linear")]
     return [plot for plot in plots if plot.series]
 
 
-def _curve(found: Found, trace: Trace, where: str) -> Series:
-    emission, order = found.emission, np.argsort(trace.position, kind="stable")
+def _curve(found: LocatedEmission, pattern: Pattern, where: str) -> Series:
+    emission, order = found.emission, np.argsort(pattern.position, kind="stable")
     name = Text.join([format_quantity(emission.frequency_hz, "Hz", 5), place_name(found.place), where], ", ")
-    return Series(name, trace.position[order], trace.level[order] + emission.correction_db)
-
-
-def _level_axis(hunt: Hunt) -> Column:
-    return Column(tr("Level", ko="레벨"), hunt.station.limit.unit)
+    return Series(name, pattern.position[order], pattern.level[order] + emission.correction_db)

@@ -1,7 +1,7 @@
-"""The prescan of one polarisation, at many angles and heights.
+"""Takes the prescan of one polarisation, at many angles and heights.
 
 Only the maximum of each frequency is kept in full. Each sweep is also kept coarsely, for as long as it takes
-to pick the leads and cut out their traces.
+to pick the suspects and cut out their patterns.
 """
 
 from dataclasses import dataclass, replace
@@ -14,27 +14,30 @@ from emclab.verdict import Detector
 from ..prescan import Prescan
 from ..target import Target
 from .rig import Pose, Rig
-from .suspects import Lead, find_leads
+from .suspects import RadiatedSuspect, SuspectFinder
 from .sweeps import Leg, Sweeps
 from .traverse import Sample, traverse
 
 QUICK: tuple[Detector, ...] = ("peak", "av")  # the average shows sines that pulses hide from the peak
 
-_SHORTEST_DWELL_S = ((200, 10e-3), (10e3, 0.5e-3), (120e3, 0.06e-3), (np.inf, 0.01e-3))  # up to a bandwidth
+# The least dwell up to each bandwidth. With less, the receiver's filter has not settled and reads low.
+_SHORTEST_DWELL_S = ((200, 10e-3), (10e3, 0.5e-3), (120e3, 0.06e-3), (np.inf, 0.01e-3))
 _TURN_HEIGHTS = (0.0, 0.43, 1.0)  # of the mast's run; uneven, so that they do not all fall into nulls
-_BASELINE_HEIGHTS = 4
-_HEIGHT_STEP_M = 0.25
-_LONGEST_PAUSE_S = 0.25
+_BASELINE_HEIGHTS = 4  # the usual procedure has no height scan here, and needs more turns to avoid nulls
+_HEIGHT_STEP_M = 0.25  # the most between two sweeps, so that the height scan does not skip a wide lobe
+_LONGEST_PAUSE_S = 0.25  # random pauses keep the sweeps from falling in step with a source's bursts
 
 
 @dataclass(frozen=True)
-class Survey:
+class PolarisationPrescan:
+    """This is the result of the prescan in one polarisation."""
+
     prescans: list[Prescan]  # one for each target
-    leads: list[Lead]
+    suspects: list[RadiatedSuspect]
 
 
 class _Sweeper:
-    """Scans every target of a station, and holds the maximum."""
+    """A sweeper scans every target of a station, and holds the maximum."""
 
     def __init__(self, rig: Rig, targets: list[Target]) -> None:
         self.targets = targets
@@ -46,16 +49,16 @@ class _Sweeper:
         self.dwells_s = [max(dwell_s, _shortest_dwell_s(target)) for target in targets]
         self.times_s = self._times_s(self.dwells_s)
 
-    def look(self) -> int:
-        """Returns the sweep's number."""
+    def sweep(self) -> int:
+        """Sweeps every target once, and returns the sweep's number."""
         for meter, sweeps, dwell_s in zip(self.meters, self.sweeps, self.dwells_s, strict=True):
             sweeps.add(meter.scan(sweeps.target.start_hz, sweeps.target.stop_hz, QUICK, dwell_s))
         self.count += 1
         return self.count - 1
 
-    def look_unevenly(self) -> int:
-        """Evenly spaced sweeps could all fall between the bursts of a source with the same rhythm."""
-        number = self.look()
+    def sweep_and_pause(self) -> int:
+        """Sweeps and then pauses. Evenly spaced sweeps could all fall between the bursts of a source."""
+        number = self.sweep()
         self._clock.sleep(self._random.uniform(0, _LONGEST_PAUSE_S))
         return number
 
@@ -80,50 +83,40 @@ def _rounded(scan: Scan) -> Scan:
     return replace(scan, levels={detector: level.round(2) for detector, level in scan.levels.items()})
 
 
-def take_survey(rig: Rig, targets: list[Target], polarisation: str) -> Survey:
+def take_prescans(rig: Rig, targets: list[Target], polarisation: str) -> PolarisationPrescan:
     rig.connect("", polarisation)
     sweeper = _Sweeper(rig, targets)
     legs = _stop_and_go(rig, sweeper) if rig.settings.strategy == "baseline" else _on_the_move(rig, sweeper)
     ends = np.cumsum([0.0, *sweeper.times_s]) / sum(sweeper.times_s)
-    leads = [
-        lead
-        for number, sweeps in enumerate(sweeper.sweeps)
-        for lead in find_leads(sweeps, legs, (ends[number], ends[number + 1]), rig.settings, number)
-    ]
-    return Survey(sweeper.prescans(), leads)
+    suspects: list[RadiatedSuspect] = []
+    for number, sweeps in enumerate(sweeper.sweeps):
+        finder = SuspectFinder(sweeps, legs, (ends[number], ends[number + 1]), number)
+        suspects += finder.find(rig.settings.subranges)
+    return PolarisationPrescan(sweeper.prescans(), suspects)
 
 
 def take_ambient(rig: Rig, targets: list[Target], polarisation: str) -> list[Prescan]:
-    """The table's angle means nothing to a signal from outside, but the antenna's height does."""
+    """Scans with the EUT off. The table's angle does not change an ambient, but the antenna's height does."""
     rig.connect("", polarisation)
     sweeper = _Sweeper(rig, targets)
     if rig.scans_height:
         low_m, high_m = _nearer_first(rig.heights_m, rig.mast.position())
-        traverse(rig.mast, rig.clock, low_m, high_m, 2 * _HEIGHT_STEP_M, sweeper.look, finest=0.0)
+        traverse(rig.mast, rig.clock, low_m, high_m, 2 * _HEIGHT_STEP_M, sweeper.sweep)
     while sweeper.count * sum(sweeper.times_s) < rig.settings.observation:
-        sweeper.look()
+        sweeper.sweep()
     return sweeper.prescans()
 
 
 def _on_the_move(rig: Rig, sweeper: _Sweeper) -> list[Leg]:
     """Whole turns at three heights. The mast's runs between them add up to one scan of the height."""
     legs: list[Leg] = []
+    clock, step_deg = rig.clock, rig.settings.angle_step
     for height_m, (start_deg, stop_deg) in _turns(rig, _TURN_HEIGHTS):
         if legs:
-            rise = traverse(
-                rig.mast, rig.clock, legs[-1].fixed, height_m, _HEIGHT_STEP_M, sweeper.look, finest=0.0
-            )
-            legs.append(Leg(False, start_deg, rise))
+            scan = traverse(rig.mast, clock, legs[-1].fixed, height_m, _HEIGHT_STEP_M, sweeper.sweep)
+            legs.append(Leg(False, start_deg, scan))
         rig.go(Pose(start_deg, height_m))
-        turn = traverse(
-            rig.table,
-            rig.clock,
-            start_deg,
-            stop_deg,
-            rig.settings.angle_step,
-            sweeper.look_unevenly,
-            finest=0.0,
-        )
+        turn = traverse(rig.table, clock, start_deg, stop_deg, step_deg, sweeper.sweep_and_pause)
         legs.append(Leg(True, height_m, turn))
     return legs
 
@@ -135,13 +128,13 @@ def _stop_and_go(rig: Rig, sweeper: _Sweeper) -> list[Leg]:
         samples = []
         for angle_deg in angles_deg if start_deg < stop_deg else reversed(angles_deg):
             rig.go(Pose(angle_deg, height_m))
-            samples.append(Sample(angle_deg, angle_deg, sweeper.look()))
+            samples.append(Sample(angle_deg, angle_deg, sweeper.sweep()))
         legs.append(Leg(True, height_m, samples))
     return legs
 
 
 def _turns(rig: Rig, shares: tuple[float, ...]) -> list[tuple[float, tuple[float, float]]]:
-    """To and fro, beginning at whichever ends the table and the mast are nearer to."""
+    """Each turn's height and ends. They go to and fro, from the ends that the table and mast are nearer to."""
     here = rig.pose()
     low_m, high_m = rig.heights_m
     heights_m = sorted({round(low_m + share * (high_m - low_m), 6) for share in shares})

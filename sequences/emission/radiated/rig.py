@@ -1,4 +1,4 @@
-"""One station's antenna, turntable and mast. It is used only inside steps, and each step connects it anew."""
+"""Sets up and moves one station's antenna, turntable and mast."""
 
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -30,11 +30,15 @@ PLACE_NAMES = {
 
 @dataclass(frozen=True)
 class Pose:
+    """A pose is one angle of the turntable and one height of the antenna."""
+
     angle_deg: float
     height_m: float
 
 
 class Rig:
+    """A rig is one station's equipment. It is used only inside steps, and each step connects it anew."""
+
     def __init__(self, context: Context, station: Station, settings: RadiatedSettings) -> None:
         self.context = context
         self.clock = context.clock
@@ -62,9 +66,9 @@ class Rig:
         if highest - lowest < 360 - self.settings.angle_step:
             raise Inconclusive(
                 tr(
-                    "the turntable's soft limits leave only {highest:g}° of a turn",
-                    highest=highest - lowest,
-                    ko="턴테이블의 이동 한계가 {highest:g}°만 허용함",
+                    "the turntable's soft limits leave only {degrees:g}° of a turn",
+                    degrees=highest - lowest,
+                    ko="턴테이블의 이동 한계가 {degrees:g}°만 허용함",
                 )
             )
         start = max(lowest, min(0.0, highest - 360))
@@ -81,9 +85,9 @@ class Rig:
         if side:
             name = PLACE_NAMES[side]
             instruction = tr(
-                "Stand the antenna on the EUT's {name} side.",
-                name=name,
-                ko="안테나를 시험기자재의 {name} 면에 두십시오.",
+                "Stand the antenna on the EUT's {side} side.",
+                side=name,
+                ko="안테나를 시험기자재의 {side} 면에 두십시오.",
             )
             operator.arrange(instruction, side=side)
         if self.station.path.is_on_mast:
@@ -94,7 +98,9 @@ class Rig:
         elif polarisation:
             name = PLACE_NAMES[polarisation]
             instruction = tr(
-                "Set the antenna to: {name}.", name=name, ko="안테나를 다음에 맞추십시오: {name}."
+                "Set the antenna to: {polarisation}.",
+                polarisation=name,
+                ko="안테나를 다음에 맞추십시오: {polarisation}.",
             )
             operator.arrange(instruction, polarisation=polarisation)
 
@@ -120,12 +126,12 @@ class Rig:
         if low_m < lowest or high_m > highest:
             raise Inconclusive(
                 tr(
-                    "the mast's soft limits, {lowest:g} to {highest:g} m, do not reach {low_m:g} to {high_m:g} m",
-                    lowest=lowest,
-                    highest=highest,
+                    "the mast's soft limits, {lowest_m:g} to {highest_m:g} m, do not reach {low_m:g} to {high_m:g} m",
+                    lowest_m=lowest,
+                    highest_m=highest,
                     low_m=low_m,
                     high_m=high_m,
-                    ko="안테나 마스트의 이동 한계({lowest:g}~{highest:g} m)가 {low_m:g}~{high_m:g} m에 미치지 못함",
+                    ko="안테나 마스트의 이동 한계({lowest_m:g}~{highest_m:g} m)가 {low_m:g}~{high_m:g} m에 미치지 못함",
                 )
             )
 
@@ -138,19 +144,23 @@ class Rig:
             "Connect '{cable}' to the receiver.", cable=cable, ko="'{cable}'을(를) 수신기에 연결하십시오."
         )
         if station.distance_m:
-            place, korean = f"{station.distance_m:g} m", f"{station.distance_m:g} m"
-            if station.height_m and not path.is_on_mast and station.height_m != path.height:
-                place, korean = (
-                    f"{place}, {station.height_m:g} m high",
-                    f"{korean}, 높이 {station.height_m:g} m",
+            place = Text(f"{station.distance_m:g} m")
+            if (height_m := station.height_m) and not path.is_on_mast and height_m != path.height:
+                place = tr(
+                    "{distance}, {height_m:g} m high",
+                    distance=place,
+                    height_m=height_m,
+                    ko="{distance}, 높이 {height_m:g} m",
                 )
             # An antenna with one place, which it has not left, needs nobody.
-            has_one_place = [place] == [f"{one:g} m" for one in path.distances]
+            has_one_place = [place.en] == [f"{one:g} m" for one in path.distances]
             if not has_one_place or path.name in self.context.operator.setup:
-                wanted[path.name] = place
-            stand = Text(
-                f"Set up the antenna '{path.name}' at {place}.",
-                f"'{path.name}' 안테나를 거리 {korean}에 설치하십시오.",
+                wanted[path.name] = place.en
+            stand = tr(
+                "Set up the antenna '{path}' at {distance}.",
+                path=path.name,
+                distance=place,
+                ko="'{path}' 안테나를 거리 {distance}에 설치하십시오.",
             )
             instruction = Text.join([stand, instruction], " ")
         self.context.operator.arrange(instruction, **wanted)

@@ -1,4 +1,4 @@
-"""Radiated emission, 9 kHz to 18 GHz (KS C 9816-2-3)."""
+"""Measures radiated emission, from 9 kHz to 18 GHz (KS C 9816-2-3)."""
 
 from dataclasses import replace
 
@@ -13,19 +13,21 @@ from emclab.session import PlannedTest
 from emclab.text import Text, tr
 from emclab.verdict import Verdict
 
+from ..settings import FFT_SPAN_HZ
 from ..waiver import waived_band
-from .present import outcome_of
-from .search import Hunt
+from .outcome import outcome_of
+from .search import StationSearch
 from .settings import RadiatedSettings
 from .stations import Option, Station, kinds_for, options_on
 
-# For the estimate alone: seconds at 12°/s and 20 cm/s, by strategy, and a time-domain scan's span.
-_SURVEY_S = {"fast": 110.0, "baseline": 260.0}
-_LEAD_S = {"fast": 35.0, "baseline": 80.0}
-_SCANNED_AT_ONCE_HZ = 30e6
+# Only for the estimate of bench time: one prescan and one maximisation at 12°/s and 20 cm/s, by strategy.
+_PRESCAN_S = {"fast": 110.0, "baseline": 260.0}
+_MAXIMISATION_S = {"fast": 35.0, "baseline": 80.0}
 
 
 class RadiatedEmission(Sequence):
+    """This sequence searches each station of an alternative, and tries the next if it does not pass."""
+
     methods = ("9816-2-3",)
 
     class Settings(RadiatedSettings):
@@ -53,17 +55,15 @@ class RadiatedEmission(Sequence):
         for kind, limit in (part for whole in self.test.options[0] for part in kinds_for(whole)):
             if limit.site == "test-site" and kind in ("antenna", "loop"):
                 share = 1.0 if kind == "antenna" else 0.35  # a loop is not raised
-                total_s += share * (
-                    2 * _SURVEY_S[settings.strategy] + 1.5 * settings.reported * _LEAD_S[settings.strategy]
-                )
+                maximising_s = 1.5 * settings.reported * _MAXIMISATION_S[settings.strategy]
+                total_s += share * (2 * _PRESCAN_S[settings.strategy] + maximising_s)
             else:
                 sides = len(settings.sides or ()) or {"vehicle": 2, "in-situ": 4}.get(limit.site, 1)
-                spans = 1 + (limit.stop_hz - limit.start_hz) // _SCANNED_AT_ONCE_HZ
+                spans = 1 + (limit.stop_hz - limit.start_hz) // FFT_SPAN_HZ
                 scan_s = min(spans * settings.observation, settings.longest_scan)
                 scans = 2 if settings.ambient or limit.site == "in-situ" else 1
-                total_s += (3 if kind == "large-loop" else 2 * sides) * (
-                    scans * scan_s + 3 * settings.reported
-                )
+                places = 3 if kind == "large-loop" else 2 * sides
+                total_s += places * (scans * scan_s + 3 * settings.reported)
         return float(total_s)
 
     def run(self, context: Context) -> Outcome:
@@ -83,11 +83,11 @@ class RadiatedEmission(Sequence):
         return replace(chosen, notes=[note, *chosen.notes]) if note else chosen
 
     def _measure(self, context: Context, option: Option) -> Outcome:
-        hunts = [Hunt(context, station, self.settings) for station in option.stations]
-        for done, hunt in enumerate(hunts):
-            context.progress(done / len(hunts))
-            hunt.run()
-        outcome = outcome_of(hunts, option, self.settings)
+        searches = [StationSearch(context, station, self.settings) for station in option.stations]
+        for done, search in enumerate(searches):
+            context.progress(done / len(searches))
+            search.run()
+        outcome = outcome_of(searches, option, self.settings)
         if outcome.verdict == Verdict.FAIL and not option.can_fail:
             why = tr(
                 "the vehicle's own antenna can only show a pass",
@@ -106,17 +106,12 @@ class RadiatedEmission(Sequence):
     def _list_kinds(self, needs: Needs) -> None:
         for kind, limit in (part for whole in self.test.options[0] for part in kinds_for(whole)):
             is_turned = limit.site == "test-site" and kind in ("antenna", "loop")
-            items = [
-                f"{kind} path",
-                RECEIVER.name,
-                *[TURNTABLE.name] * is_turned,
-                *[MAST.name] * (kind == "antenna"),
-            ]
-            needs.equipment = list(dict.fromkeys([*needs.equipment, *items]))
+            axes = [TURNTABLE.name] * is_turned + [MAST.name] * (kind == "antenna")
+            needs.equipment = list(dict.fromkeys([*needs.equipment, f"{kind} path", RECEIVER.name, *axes]))
 
 
 def _without(limit: Limit, band_hz: tuple[float, float]) -> Limit:
-    """A limit that lies wholly in the band is kept, as a test has to measure something."""
+    """The limit without the band. One that lies wholly in the band is kept: a test must measure something."""
     rest = limit.with_lines(line.without([band_hz]) for line in limit.lines)
     return rest if rest.lines else limit
 
@@ -155,17 +150,20 @@ def _with_the_others(chosen: Outcome, tried: list[tuple[Option, Outcome]], count
             highest = outcome.tables[0]
             tables.append(replace(highest, title=Text.join([highest.title, option.name], ", ")))
     if chosen.verdict != Verdict.PASS and len(tried) < count:
-        notes.append(
-            tr(
-                "The regulation allows {count} alternatives, of which {count2} were measured. Meeting "
-                "any one is enough.",
-                count=count,
-                count2=len(tried),
-                ko="기준이 허용하는 대안 {count}개 중 {count2}개를 측정함. 그중 하나만 만족하면 적합임.",
-            )
+        note = tr(
+            "The regulation allows {count} alternatives, of which {measured} were measured. Meeting "
+            "any one is enough.",
+            count=count,
+            measured=len(tried),
+            ko="기준이 허용하는 대안 {count}개 중 {measured}개를 측정함. 그중 하나만 만족하면 적합임.",
         )
+        notes.append(note)
     reason = chosen.reason
     if chosen.verdict == Verdict.PASS and len(tried) > 1:
-        by = tried[-1][0].name
-        reason = Text.join([reason, tr("only by the alternative '{by}'", by=by, ko="대안 '{by}'으로만 적합")])
+        only = tr(
+            "only by the alternative '{alternative}'",
+            alternative=tried[-1][0].name,
+            ko="대안 '{alternative}'으로만 적합",
+        )
+        reason = Text.join([reason, only])
     return replace(chosen, reason=reason, notes=[*notes, *chosen.notes], tables=[*chosen.tables, *tables])

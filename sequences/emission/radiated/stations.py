@@ -1,4 +1,4 @@
-"""Which antenna stands where, for each of the alternatives that the regulation allows."""
+"""Decides which antenna stands where, for each of the alternatives that the regulation allows."""
 
 import math
 from dataclasses import dataclass, field
@@ -12,13 +12,13 @@ from emclab.rulebook.limits.limit import Limit
 from emclab.text import Text, tr
 from emclab.units import format_quantity
 
-from ..fitness import unit_problem
+from ..path_units import unit_problem
 from ..target import Target, targets_of
 from .settings import RadiatedSettings
 
-_LOOP_BELOW_HZ = 30e6
+_LOOP_BELOW_HZ = 30e6  # a field under this frequency is measured with a loop
 _FIELD_UNITS = ("dBuV/m", "dBuA/m")  # a loop's factor may give either
-_HEIGHT_SCAN_UP_TO_HZ = 1e9
+_HEIGHT_SCAN_UP_TO_HZ = 1e9  # above it, a fixed height is accepted and `distance` does not apply
 # Where the limit says nothing. These are recalled from CISPR 11, 12 and 25, and a session can change them.
 _SIDES = {"vehicle": ("left", "right"), "bench": ("front",), "in-situ": ("front", "right", "back", "left")}
 _HEIGHTS_M = {"vehicle": 3.0, "bench": 1.0, "in-situ": 2.0}
@@ -27,7 +27,7 @@ _LARGE_LOOPS = {"horizontal": ("X", "Y"), "vertical": ("Z",), None: ("X", "Y", "
 
 @dataclass(frozen=True)
 class Station:
-    """One antenna at one distance, and the part of a limit that it measures."""
+    """A station is one antenna at one distance, with the part of a limit that it measures."""
 
     limit: Limit
     path: RadiatedPath
@@ -69,6 +69,8 @@ class Station:
 
 @dataclass
 class Option:
+    """An option is one alternative of the regulation, with its stations or what the bench lacks for it."""
+
     limits: tuple[Limit, ...]
     stations: list[Station] = field(default_factory=list)
     lacking: list[Text] = field(default_factory=list)
@@ -79,14 +81,14 @@ class Option:
 
     @property
     def can_fail(self) -> bool:
-        """A vehicle's own antenna is a short cut to a pass. More than its limit proves nothing."""
+        """Whether an excess is a failure. A vehicle's own antenna can show only a pass."""
         return all(limit.transducer != "direct" for limit in self.limits)
 
 
 def options_on(
     bench: BenchFile, alternatives: tuple[tuple[Limit, ...], ...], settings: RadiatedSettings
 ) -> list[Option]:
-    """Those that the bench can measure come first, in the order of each path's `distances`."""
+    """The options on this bench. Those that it can measure come first, in the order of `distances`."""
     paths = [
         path
         for path in bench.paths.values()
@@ -107,10 +109,8 @@ def options_on(
 def kinds_for(limit: Limit) -> list[tuple[str, Limit]]:
     """The limit cut into parts that each have one kind of path and one distance."""
     if limit.transducer == "antenna":
-        parts = [
-            ("loop", limit.within(0, _LOOP_BELOW_HZ)),
-            ("antenna", limit.within(_LOOP_BELOW_HZ, math.inf)),
-        ]
+        below, above = limit.within(0, _LOOP_BELOW_HZ), limit.within(_LOOP_BELOW_HZ, math.inf)
+        parts = [("loop", below), ("antenna", above)]
     else:
         parts = [("vehicle-antenna" if limit.transducer == "direct" else limit.transducer, limit)]
     return [
@@ -141,21 +141,16 @@ def _option(limits: tuple[Limit, ...], paths: list[RadiatedPath], settings: Radi
     option = Option(limits)
     for kind, rest in (part for limit in limits for part in kinds_for(limit)):
         while rest.lines:
-            start_hz = rest.start_hz
-            covering = [
-                path
-                for path in paths
-                if path.kind == kind and path.range_hz[0] <= start_hz < path.range_hz[1]
-            ]
+            of_kind = [path for path in paths if path.kind == kind]
+            covering = [path for path in of_kind if path.range_hz[0] <= rest.start_hz < path.range_hz[1]]
             objections = [_objection(path, rest, settings) for path in covering]
             fit = [path for path, objection in zip(covering, objections, strict=True) if not objection]
             if not fit:
-                at = format_quantity(start_hz, "Hz")
                 none = tr(
-                    "no {kind} path has corrections from {at} up",
+                    "no {kind} path has corrections from {frequency} up",
                     kind=kind,
-                    at=at,
-                    ko="{at} 이상의 보정값이 있는 {kind} 경로 없음",
+                    frequency=format_quantity(rest.start_hz, "Hz"),
+                    ko="{frequency} 이상의 보정값이 있는 {kind} 경로 없음",
                 )
                 option.lacking.append(Text.join(filter(None, objections)) or none)
                 break
@@ -172,10 +167,10 @@ def _objection(path: RadiatedPath, limit: Limit, settings: RadiatedSettings) -> 
         return unit_problem(path, limit.unit)
     if diameter_m and path.diameter and diameter_m != path.diameter:
         return tr(
-            "'{name}' is no {diameter_m:g} m loop",
-            name=name,
+            "'{path}' is no {diameter_m:g} m loop",
+            path=name,
             diameter_m=diameter_m,
-            ko="'{name}' 경로는 {diameter_m:g} m 루프가 아님",
+            ko="'{path}' 경로는 {diameter_m:g} m 루프가 아님",
         )
     if path.kind not in ("antenna", "loop"):
         return None
@@ -183,10 +178,10 @@ def _objection(path: RadiatedPath, limit: Limit, settings: RadiatedSettings) -> 
         return tr("{limit} names no distance", limit=limit.id, ko="{limit}에 측정 거리가 없음")
     if limit.site != "in-situ" and distance_m not in path.distances:
         return tr(
-            "{distance_m:g} m is not among the distances of '{name}'",
+            "{distance_m:g} m is not among the distances of '{path}'",
             distance_m=distance_m,
-            name=name,
-            ko="'{name}' 경로의 측정 거리(distances)에 {distance_m:g} m 없음",
+            path=name,
+            ko="'{path}' 경로의 측정 거리(distances)에 {distance_m:g} m 없음",
         )
     if settings.distance not in (None, distance_m) and limit.start_hz < _HEIGHT_SCAN_UP_TO_HZ:
         return tr(
@@ -198,9 +193,9 @@ def _objection(path: RadiatedPath, limit: Limit, settings: RadiatedSettings) -> 
     needs_mast = is_scanned and path.ground == "plane" and limit.start_hz < _HEIGHT_SCAN_UP_TO_HZ
     if needs_mast and not path.is_on_mast:
         return tr(
-            "'{name}' has a fixed height, but over a ground plane the height must be scanned",
-            name=name,
-            ko="'{name}' 경로는 높이가 고정되어 있으나 접지면 위에서는 높이를 주사해야 함",
+            "'{path}' has a fixed height, but over a ground plane the height must be scanned",
+            path=name,
+            ko="'{path}' 경로는 높이가 고정되어 있으나 접지면 위에서는 높이를 주사해야 함",
         )
     return None
 

@@ -1,4 +1,4 @@
-"""The sweeps of one target during a survey: their maximum in full, and each of them in coarse bins."""
+"""Keeps the prescan's sweeps of one target: their maximum in full, and each of them in coarse bins."""
 
 from dataclasses import dataclass, replace
 
@@ -13,15 +13,15 @@ from ..target import Target
 from .rig import Pose
 from .traverse import Sample
 
-_BIN_BANDWIDTHS = 2
-_LINE_DB = 2.0  # over what is half a bandwidth away, on both sides
-_TOGETHER = 5  # sweeps
-NO_READING_DB = -300.0  # the held maximum keeps the NaN, which then bars a pass
+_BIN_BANDWIDTHS = 2  # every sweep in full would take too much memory
+_SINE_DB = 2.0  # over the level half a bandwidth to each side; keeps flat spectra from counting as sines
+_TOGETHER = 5  # sweeps that must show two signals at once, so that noise is not taken for the second
+NO_READING_DB = -300.0  # for NaN in the bins. The held maximum keeps the NaN, which then bars a pass
 
 
 @dataclass(frozen=True)
 class Leg:
-    """One run of the table at a fixed height, or of the mast at a fixed angle."""
+    """A leg is one run of the table at a fixed height, or of the mast at a fixed angle."""
 
     is_turn: bool
     fixed: float
@@ -40,6 +40,8 @@ class Leg:
 
 
 class Sweeps:
+    """This collects the sweeps of one target. `held` is their maximum at every point."""
+
     held: Scan
 
     def __init__(self, target: Target, has_average: bool) -> None:
@@ -47,7 +49,7 @@ class Sweeps:
         self.target = target
         self.starts = np.zeros(0, int)  # each bin's first point
         self._rows: dict[Detector, list[NDArray[np.float32]]] = {}
-        self._tops: list[NDArray[np.intp]] = []  # the points at which each sweep's average showed a line
+        self._tops: list[NDArray[np.intp]] = []  # the points at which each sweep's average showed a sine
 
     def add(self, scan: Scan) -> None:
         if not self._rows:
@@ -60,10 +62,8 @@ class Sweeps:
         for detector, level in scan.levels.items():
             pooled = np.fmax(np.fmax.reduce(level[self._members]), NO_READING_DB)
             self._rows.setdefault(detector, []).append(pooled.astype(np.float32))
-        self._tops.append(self._lines_in(scan))
-        held = {
-            detector: np.maximum(level, self.held.levels[detector]) for detector, level in scan.levels.items()
-        }
+        self._tops.append(self._sines_in(scan))
+        held = {one: np.maximum(level, self.held.levels[one]) for one, level in scan.levels.items()}
         self.held = replace(scan, levels=held)
 
     def table(self, detector: Detector) -> NDArray[np.float32]:
@@ -71,7 +71,7 @@ class Sweeps:
         return np.array(self._rows[detector])
 
     def companions(self, point: int, first: int, last: int) -> list[int]:
-        """Other lines between two points. One that drifts is never in two places in the same sweep."""
+        """Other sines between two points. One that drifts is never in two places in the same sweep."""
         held, found = self.held.levels["av"], []
         near = [tops[slice(*tops.searchsorted((first, last + 1)))] for tops in self._tops]
         near = [tops for tops in near if len(tops) > 1 and np.abs(tops - point).min() <= 1]
@@ -82,10 +82,9 @@ class Sweeps:
                     found.append(other)
         return found
 
-    def _lines_in(self, scan: Scan) -> NDArray[np.intp]:
+    def _sines_in(self, scan: Scan) -> NDArray[np.intp]:
         level, frequency_hz = scan.levels["av"], scan.frequency_hz
         half = max(round(self.target.bandwidth_hz / 2 * (len(level) - 1) / np.ptp(frequency_hz)), 1)
-        tops = half + np.flatnonzero(
-            level[half:-half] > np.maximum(level[: -2 * half], level[2 * half :]) + _LINE_DB
-        )
+        beside = np.maximum(level[: -2 * half], level[2 * half :])
+        tops = half + np.flatnonzero(level[half:-half] > beside + _SINE_DB)
         return tops[(level[tops] > level[tops - 1]) & (level[tops] >= level[tops + 1])]

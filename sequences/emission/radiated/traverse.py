@@ -13,13 +13,15 @@ from emclab.roles.positioner import Positioner
 
 Value = TypeVar("Value")
 
-_SLOWEST_ON_THE_MOVE = 1.25  # steps travelled during one look
-_WIDEST_GAP = 1.5
+_SLOWEST_ON_THE_MOVE = 1.25  # steps travelled during one reading; more would smear the pattern
+_WIDEST_GAP = 1.5  # steps; a wider gap could hide a lobe, so it is filled at rest
 
 
 @dataclass(frozen=True)
 class Sample(Generic[Value]):
-    before: float  # where the axis was as the look began, and as it ended
+    """A sample is one reading, with the position of the axis while it was taken."""
+
+    before: float  # where the axis was as the reading began, and as it ended
     after: float
     value: Value
 
@@ -34,27 +36,26 @@ def traverse(
     start: float,
     stop: float,
     step: float,
-    look: Callable[[], Value],
-    *,
-    finest: float = math.inf,
+    read: Callable[[], Value],
+    finest: float = 0.0,
 ) -> list[Sample[Value]]:
-    """Samples about `step` apart, in order from `start` to `stop`; the two ends are taken at rest.
+    """Takes samples about `step` apart, in order from `start` to `stop`; the two ends are taken at rest.
 
-    On the move, where more looks cost no time, they are `finest` apart if they are quick enough.
+    On the move, where more readings cost no time, they are `finest` apart if they are quick enough.
     """
 
     def at_rest(position: float) -> Sample[Value]:
         axis.move_to(position)
-        return Sample(position, position, look())
+        return Sample(position, position, read())
 
     axis.move_to(start)
     began_s = clock.now()
-    samples = [Sample(start, start, look())]
+    samples = [Sample(start, start, read())]
     if start == stop:
         return samples
     if axis.is_motorised and (clock.now() - began_s) * axis.speed <= _SLOWEST_ON_THE_MOVE * step:
-        samples += _on_the_move(axis, clock, start, stop, min(step, finest) / axis.speed, look)
-        samples.append(Sample(stop, stop, look()))
+        samples += _on_the_move(axis, clock, start, stop, min(step, finest) / axis.speed, read)
+        samples.append(Sample(stop, stop, read()))
         # An overload, a slow link or an axis faster than stated leaves holes; they are filled on the way back.
         for one, other in reversed(list(pairwise(sample.position for sample in samples))):
             if abs(other - one) > _WIDEST_GAP * step:
@@ -69,7 +70,7 @@ def _marks(start: float, stop: float, step: float) -> list[float]:
 
 
 def _on_the_move(
-    axis: Positioner, clock: Clock, start: float, stop: float, pace_s: float, look: Callable[[], Value]
+    axis: Positioner, clock: Clock, start: float, stop: float, pace_s: float, read: Callable[[], Value]
 ) -> list[Sample[Value]]:
     samples = []
     with axis.moving_to(stop):
@@ -78,7 +79,7 @@ def _on_the_move(
         while axis.is_moving:
             clock.sleep(next_s - clock.now())
             began_s = clock.now()
-            value = look()
+            value = read()
             now_s, position = clock.now(), axis.position()
             before = float(np.interp(began_s, (known_s, now_s), (known, position)))
             samples.append(Sample(before, position, value))

@@ -1,4 +1,4 @@
-"""Keeps the receiver on one lead, and finds out how long a look at it has to last."""
+"""Keeps the receiver on one suspect, and finds out how long a reading of it has to dwell."""
 
 from dataclasses import dataclass, replace
 from itertools import groupby
@@ -16,22 +16,24 @@ from ..meter import Meter
 from ..target import Target
 from .prescan import QUICK
 from .rig import Rig
-from .suspects import Lead, Trace
+from .suspects import Pattern, RadiatedSuspect
 from .sweeps import NO_READING_DB
 
-STEADY_DWELL_S = 0.02  # catches pulses at twice the mains frequency
-_WINDOW_S = 0.25
-_SAME_DB = 3.0
-_HALF_A_BURST_DB = 6.5  # what the average loses of a burst that straddles two windows
-_HUMP_REACH = 0.02  # of the frequency
-_LONGEST_RETUNE_S = 60.0
-_VISIBLE_DB = 10.0
-_TRIES = 3
+STEADY_DWELL_S = 0.02  # a shorter dwell could miss pulses that come at twice the mains frequency
+_WINDOW_S = 0.25  # the dwell while an on-off cycle is timed; slow pulses would leave a shorter one empty
+_SAME_DB = 3.0  # levels this near count as the same, so that scatter is not taken for a change
+_HALF_A_BURST_DB = 6.5  # what the average loses of a burst that straddles two windows; it still counts as on
+_RETUNE_REACH = 0.02  # of the frequency; keeps the retuning from wandering to another broadband peak
+_LONGEST_RETUNE_S = 60.0  # keeps a stepped receiver from spending minutes on that retuning
+_VISIBLE_DB = 10.0  # nearer to the noise, or further under the prescan, a reading may not be the suspect's
+_TRIES = 3  # one invalid reading must not end the maximisation, nor a dead receiver hold it up
 
 
 @dataclass(frozen=True)
-class Habit:
-    dwell_s: float = STEADY_DWELL_S  # a look this long always catches it
+class TimeBehaviour:
+    """A suspect's time behaviour gives the dwell that it needs, and the estimate of its quasi-peak."""
+
+    dwell_s: float = STEADY_DWELL_S  # a reading this long always catches it
     weight: float = 1.0  # how far the limit's detector reads from the average towards the peak, in volts
     is_lost: bool = False  # it did not come again
     over_average_db: float | None = None  # in the place of the weight, where the peak is another source's
@@ -44,123 +46,135 @@ class Habit:
         peak_volts, average_volts = 10 ** (np.asarray(peak) / 20), 10 ** (np.minimum(average, peak) / 20)
         return np.asarray(20 * np.log10(weight * peak_volts + (1 - weight) * average_volts))
 
-    def turns(self, lead: Lead, detector: Detector) -> list[Trace]:
-        """The survey's turns as that detector would have read them."""
+    def turns(self, suspect: RadiatedSuspect, detector: Detector) -> list[Pattern]:
+        """The prescan's turns as that detector would have read them."""
         return [
             replace(peak, level=self.level(detector, peak.level, average.level))
-            for peak, average in zip(lead.turns, lead.average_turns, strict=True)
+            for peak, average in zip(suspect.turns, suspect.average_turns, strict=True)
         ]
 
-    def seen(self, lead: Lead, detector: Detector) -> float:
-        return max(float(turn.level.max()) for turn in self.turns(lead, detector))
+    def seen(self, suspect: RadiatedSuspect, detector: Detector) -> float:
+        return max(float(turn.level.max()) for turn in self.turns(suspect, detector))
 
 
 @dataclass(frozen=True)
-class Glance:
+class QuickReading:
+    """This is one reading of a suspect with the peak and average detectors."""
+
     level: float  # as the limit's detector would read it
     peak: float
     frequency_hz: float
 
 
-class Follower:
-    def __init__(self, meter: Meter, target: Target, lead: Lead, habit: Habit) -> None:
-        self.meter, self.target, self.lead, self.habit = meter, target, lead, habit
+@dataclass(frozen=True)
+class Tuner:
+    """A tuner takes quick readings of one suspect, and scans for it if it drifts."""
+
+    meter: Meter
+    target: Target
+    suspect: RadiatedSuspect
+    behaviour: TimeBehaviour
 
     @property
     def reach_hz(self) -> tuple[float, float]:
-        """A drifting line may go further than the survey saw it go."""
-        low_hz, high_hz = self.lead.span_hz
+        """The span to scan. A drifting signal may go further than the prescan saw it go."""
+        low_hz, high_hz = self.suspect.span_hz
         spare_hz = (high_hz - low_hz) / 2
         return max(low_hz - spare_hz, self.target.start_hz), min(high_hz + spare_hz, self.target.stop_hz)
 
-    def top_of_hump_hz(self) -> float:
-        """The survey caught slow pulses only here and there, so it may have placed their top badly."""
-        lead, target = self.lead, self.target
-        low_hz = max(lead.frequency_hz * (1 - _HUMP_REACH), target.start_hz)
-        high_hz = min(lead.frequency_hz * (1 + _HUMP_REACH), target.stop_hz)
-        if self.meter.scan_time_s(low_hz, high_hz, QUICK, self.habit.dwell_s) > _LONGEST_RETUNE_S:
-            return lead.frequency_hz
-        scan = self.meter.scan(low_hz, high_hz, QUICK, self.habit.dwell_s)
-        margin_db = target.margin_db(lead.detectors[0], scan.frequency_hz, scan.levels["peak"])
-        is_pulses = scan.levels["av"] <= np.median(scan.levels["av"]) + _SAME_DB  # lines have their own leads
+    def broadband_top_hz(self) -> float:
+        """Finds a broadband peak's top again, as the prescan caught slow pulses only here and there."""
+        suspect, target = self.suspect, self.target
+        low_hz = max(suspect.frequency_hz * (1 - _RETUNE_REACH), target.start_hz)
+        high_hz = min(suspect.frequency_hz * (1 + _RETUNE_REACH), target.stop_hz)
+        if self.meter.scan_time_s(low_hz, high_hz, QUICK, self.behaviour.dwell_s) > _LONGEST_RETUNE_S:
+            return suspect.frequency_hz
+        scan = self.meter.scan(low_hz, high_hz, QUICK, self.behaviour.dwell_s)
+        margin_db = target.margin_db(suspect.detectors[0], scan.frequency_hz, scan.levels["peak"])
+        is_pulses = scan.levels["av"] <= np.median(scan.levels["av"]) + _SAME_DB  # sines are other suspects
         margin_db = np.where(is_pulses & np.isfinite(margin_db), margin_db, np.inf)
-        return (
-            float(scan.frequency_hz[np.argmin(margin_db)]) if margin_db.min() < np.inf else lead.frequency_hz
-        )
+        best = np.argmin(margin_db)
+        return float(scan.frequency_hz[best]) if margin_db[best] < np.inf else suspect.frequency_hz
 
-    def look(self) -> Glance:
-        """An invalid reading is taken again, since it may hide the very top."""
+    def read(self) -> QuickReading:
+        """Takes one reading. An invalid one is taken again, since it may hide the very top."""
         for _ in range(_TRIES):
-            if np.isfinite((glance := self._look()).level):
-                return glance
-        at = format_quantity(self.lead.frequency_hz, "Hz", 6)
-        raise Inconclusive(tr("the readings at {at} are invalid", at=at, ko="{at}의 측정값이 유효하지 않음"))
+            if np.isfinite((quick := self._read_once()).level):
+                return quick
+        at = format_quantity(self.suspect.frequency_hz, "Hz", 6)
+        reason = tr(
+            "the readings at {frequency} are invalid", frequency=at, ko="{frequency}의 측정값이 유효하지 않음"
+        )
+        raise Inconclusive(reason)
 
-    def _look(self) -> Glance:
-        lead, dwell_s = self.lead, self.habit.dwell_s
-        if lead.is_wide:
-            if dwell_s == STEADY_DWELL_S and not lead.is_impulsive:
+    def _read_once(self) -> QuickReading:
+        suspect, dwell_s = self.suspect, self.behaviour.dwell_s
+        if suspect.is_wide:
+            if dwell_s == STEADY_DWELL_S and not suspect.is_impulsive:
                 dwell_s = max(dwell_s**2 / self.meter.scan_time_s(*self.reach_hz, QUICK, dwell_s), 1e-3)
             scan = self.meter.scan(*self.reach_hz, QUICK, dwell_s)
             top = int(np.argmax(np.nan_to_num(scan.levels["av"], nan=NO_READING_DB)))
             frequency_hz, levels = float(scan.frequency_hz[top]), [scan.levels[one][top] for one in QUICK]
         else:
-            reading = self.meter.measure(lead.frequency_hz, QUICK, dwell_s)
-            frequency_hz, levels = lead.frequency_hz, [reading.levels[one] for one in QUICK]
+            reading = self.meter.measure(suspect.frequency_hz, QUICK, dwell_s)
+            frequency_hz, levels = suspect.frequency_hz, [reading.levels[one] for one in QUICK]
         peak, average = map(float, levels)
-        return Glance(float(self.habit.level(lead.detectors[0], peak, average)), peak, frequency_hz)
+        level = float(self.behaviour.level(suspect.detectors[0], peak, average))
+        return QuickReading(level, peak, frequency_hz)
 
 
-def study(rig: Rig, meter: Meter, target: Target, lead: Lead, *, flickers: bool) -> Habit:
-    """The turntable and mast move only if the lead cannot be seen well from where they are."""
-    habit = Habit()
-    if lead.is_hidden:
-        rig.go(lead.pose)
-        levels = meter.measure(
-            lead.frequency_hz, (*QUICK, lead.detectors[0]), rig.settings.final_dwell
-        ).levels
-        over_db = levels[lead.detectors[0]] - levels["av"]
-        if not flickers and np.isfinite(over_db) and levels["av"] > lead.average - _SAME_DB:
-            return Habit(over_average_db=over_db)
-    if flickers:
-        rig.go(lead.pose)
-        habit = _rhythm(rig, Follower(meter, target, lead, Habit(_WINDOW_S, float(not lead.is_line))))
-    glance = Follower(meter, target, lead, habit).look() if not habit.is_lost else None
-    if glance and not flickers and glance.peak < min(lead.floor + _VISIBLE_DB, lead.peak - _SAME_DB):
-        rig.go(lead.pose)
-    detector = next((one for one in lead.detectors if one not in QUICK), None)
-    if glance is None or detector is None or not lead.is_impulsive:
-        return habit
-    dwell_s = max(rig.settings.final_dwell, habit.dwell_s)
-    levels = meter.measure(glance.frequency_hz, (*QUICK, detector), dwell_s).levels
+def observe_behaviour(
+    rig: Rig, meter: Meter, target: Target, suspect: RadiatedSuspect, is_intermittent: bool
+) -> TimeBehaviour:
+    """Finds a suspect's time behaviour. The table and mast move only if it is not seen well from here."""
+    behaviour = TimeBehaviour()
+    if suspect.is_hidden:
+        rig.go(suspect.pose)
+        detectors = (*QUICK, suspect.detectors[0])
+        levels = meter.measure(suspect.frequency_hz, detectors, rig.settings.final_dwell).levels
+        over_db = levels[suspect.detectors[0]] - levels["av"]
+        if not is_intermittent and np.isfinite(over_db) and levels["av"] > suspect.average - _SAME_DB:
+            return TimeBehaviour(over_average_db=over_db)
+    if is_intermittent:
+        rig.go(suspect.pose)
+        windows = TimeBehaviour(_WINDOW_S, weight=float(not suspect.is_narrowband))
+        behaviour = _on_off_cycle(rig, Tuner(meter, target, suspect, windows))
+    quick = Tuner(meter, target, suspect, behaviour).read() if not behaviour.is_lost else None
+    visible = min(suspect.floor + _VISIBLE_DB, suspect.peak - _SAME_DB)
+    if quick and not is_intermittent and quick.peak < visible:
+        rig.go(suspect.pose)
+    detector = next((one for one in suspect.detectors if one not in QUICK), None)
+    if quick is None or detector is None or not suspect.is_impulsive:
+        return behaviour
+    dwell_s = max(rig.settings.final_dwell, behaviour.dwell_s)
+    levels = meter.measure(quick.frequency_hz, (*QUICK, detector), dwell_s).levels
     peak, average, own = (10 ** (levels[one] / 20) for one in (*QUICK, detector))
-    # A weight from a look that missed the emission, or an invalid one, must not make it seem small.
-    is_sound = peak > 1.05 * average and levels["peak"] > glance.peak - _SAME_DB and np.isfinite(own)
-    return Habit(habit.dwell_s, float(np.clip((own - average) / (peak - average), 0, 1)) if is_sound else 1.0)
+    # A weight from a reading that missed the emission, or an invalid one, must not make it seem small.
+    is_sound = peak > 1.05 * average and levels["peak"] > quick.peak - _SAME_DB and np.isfinite(own)
+    weight = float(np.clip((own - average) / (peak - average), 0, 1)) if is_sound else 1.0
+    return TimeBehaviour(behaviour.dwell_s, weight)
 
 
-def _rhythm(rig: Rig, follower: Follower) -> Habit:
-    lead, observation_s = follower.lead, rig.settings.observation
-    glances: list[Glance] = []
+def _on_off_cycle(rig: Rig, tuner: Tuner) -> TimeBehaviour:
+    """Times the pauses of an intermittent suspect. The dwell must be longer than the longest."""
+    suspect, observation_s = tuner.suspect, rig.settings.observation
+    least_peak = max(suspect.peak - _VISIBLE_DB, suspect.floor + _SAME_DB)
+    readings: list[QuickReading] = []
     runs: list[tuple[bool, int]] = []
     for _ in range(round(observation_s / _WINDOW_S)):
-        glances.append(follower.look())
-        top = max(glance.level for glance in glances)
-        runs = [
-            (is_on, len(list(run)))
-            for is_on, run in groupby(one.level > top - _HALF_A_BURST_DB for one in glances)
-        ]
-        # Pulses that fill eight windows in a row are just slow. A line may yet switch off.
-        is_train = not lead.is_line and runs == [(True, 8)]
-        is_there = max(glance.peak for glance in glances) > max(
-            lead.peak - _VISIBLE_DB, lead.floor + _SAME_DB
-        )
-        if is_there and (is_train or len(runs) > 6):
+        readings.append(tuner.read())
+        top = max(quick.level for quick in readings)
+        states = (one.level > top - _HALF_A_BURST_DB for one in readings)
+        runs = [(is_on, len(list(run))) for is_on, run in groupby(states)]
+        # Pulses that fill eight windows in a row are just slow. A sine may yet switch off.
+        is_train = not suspect.is_narrowband and runs == [(True, 8)]
+        is_there = max(one.peak for one in readings) > least_peak
+        if is_there and (is_train or len(runs) > 6):  # about three cycles
             break
     if not is_there:
-        return Habit(observation_s, is_lost=True)
+        return TimeBehaviour(observation_s, is_lost=True)
     gaps = [length for is_on, length in runs if not is_on]
     has_whole_gap = any(not is_on for is_on, _ in runs[1:-1])
     if gaps and not has_whole_gap:
-        return Habit(observation_s)
-    return Habit(min((max(gaps) + 2) * _WINDOW_S, observation_s) if gaps else _WINDOW_S)
+        return TimeBehaviour(observation_s)
+    return TimeBehaviour(min((max(gaps) + 2) * _WINDOW_S, observation_s) if gaps else _WINDOW_S)

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from conducted_scenes import class_b_limit, trial
+from conducted_scenes import class_b_limit, run_scene
 from simulated import Watcher, simulate
 
 from emclab.simulators.world.emission.conducted import Conducted
@@ -22,7 +22,7 @@ def measure(folder, *sources, **options):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_seeded_scenes_get_the_true_verdict_and_levels(tmp_path, seed):
-    done = trial(tmp_path, seed)
+    done = run_scene(tmp_path, seed)
     assert done.verdict == ("pass" if done.true_margin_db > 0 else "fail")
     assert max(map(abs, done.errors_db)) <= 0.5
 

@@ -7,7 +7,7 @@ from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
-from radiated_scenes import BELOW_1_GHZ, BENCH, MULTIMEDIA, make_scene, trial, write_bench
+from radiated_scenes import BELOW_1_GHZ, BENCH, MULTIMEDIA, make_scene, run_scene, write_bench
 
 from emclab.bench import load_bench_file, open_bench
 from emclab.planner import make_plan
@@ -99,7 +99,7 @@ def test_the_world_gives_the_two_ray_maximum(tmp_path):
 
 @pytest.mark.parametrize("seed", [1, 4])
 def test_seeded_scenes_get_the_true_verdict_and_levels(tmp_path, seed):
-    one = trial(tmp_path, make_scene(tmp_path, seed))
+    one = run_scene(tmp_path, make_scene(tmp_path, seed))
     assert one.verdict == ("pass" if one.true_margin_db > 0 else "fail")
     assert max(map(abs, one.errors_db)) <= 1
     assert [plot.scale for plot in one.done.outcome.plots] == ["log", "log", "polar", "linear"]
@@ -156,7 +156,7 @@ def test_a_source_that_never_comes_again_gives_no_pass(measure):
 
 def test_a_rare_source_that_only_the_final_catches_gives_no_pass(measure, monkeypatch):
     def seen_s(self, start_s, dwell_s):
-        # Once far from its best angle, and then only for the final's long look.
+        # Once far from its best angle, and then only for the final's long dwell.
         return np.where(((start_s > 19) & (start_s < 21)) | (dwell_s > 5), dwell_s, 0.0)
 
     monkeypatch.setattr("emclab.simulators.world.emission.signals.Bursts.seen_s", seen_s)
@@ -167,7 +167,7 @@ def test_a_rare_source_that_only_the_final_catches_gives_no_pass(measure, monkey
 
 
 @pytest.mark.parametrize("apart_hz", [170e3, 300e3])
-def test_a_line_close_to_a_higher_one_gets_its_own_maximum(measure, apart_hz):
+def test_a_sine_close_to_a_higher_one_gets_its_own_maximum(measure, apart_hz):
     outcome = measure(tone(24), tone(21, 100e6 + apart_hz, azimuth=290), settings=AT_4_M)
     weaker = next(one for one in outcome.findings if abs(one.frequency_hz - 100e6 - apart_hz) < 20e3)
     assert weaker.level == pytest.approx(measure.truth("bilog", 10, "qp", 100e6 + apart_hz).level, abs=0.3)
@@ -181,9 +181,9 @@ def test_quick_pulses_under_higher_slow_ones_are_found(measure):
     assert outcome.worst.level == pytest.approx(measure.truth("bilog", 10, "qp", 98e6).level, abs=0.5)
 
 
-def test_two_humps_whose_flanks_overlap_each_get_a_final(measure):
-    humps = [tone(30 - n, 97e6 + 9e6 * n, kind="pulses", rate=500, q=14, azimuth=180 * n) for n in range(2)]
-    outcome = measure(*humps, limits=[cut(TEN_M, 92, 112)], settings=FINE | AT_4_M)
+def test_two_broadband_peaks_whose_slopes_overlap_each_get_a_final(measure):
+    peaks = [tone(30 - n, 97e6 + 9e6 * n, kind="pulses", rate=500, q=14, azimuth=180 * n) for n in range(2)]
+    outcome = measure(*peaks, limits=[cut(TEN_M, 92, 112)], settings=FINE | AT_4_M)
     assert [one.frequency_hz for one in outcome.findings[:2]] == pytest.approx([97e6, 106e6], rel=0.01)
 
 
@@ -232,7 +232,7 @@ def test_a_stalled_mast_is_tried_again(measure):
     assert outcome.worst.level == pytest.approx(measure.truth("bilog", 10, "qp", 100e6).level, abs=0.2)
 
 
-def test_invalid_readings_on_the_way_leave_the_lead_open(measure, monkeypatch):
+def test_invalid_readings_on_the_way_leave_the_suspect_open(measure, monkeypatch):
     real = Meter.measure
 
     def blind_above_2_m(self, *arguments):

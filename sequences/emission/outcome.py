@@ -1,8 +1,8 @@
-"""An emission test's tables and plots."""
+"""Builds the outcome of an emission test from its searches: the verdict, tables, plots and notes."""
 
 import numpy as np
 
-from emclab.results import Cell, Column, Finding, Outcome, Plot, Series, Table
+from emclab.results import Array, Cell, Column, Finding, Outcome, Plot, Series, Table
 from emclab.rulebook.limits.limit import Limit
 from emclab.text import Text, tr
 from emclab.units import format_quantity
@@ -14,8 +14,9 @@ from .settings import SearchSettings
 from .target import DETECTOR_ORDER
 from .uncertainty import budget_tables, uncertainty_notes, uncertainty_setup
 
+AMBIENT_TRACE = tr("ambient, peak", ko="주변 잡음 (첨두값)")
 FREQUENCY_AXIS = Column(tr("Frequency", ko="주파수"), "Hz")
-_UNSTEADY = tr("unsteady", ko="변동")
+UNSTEADY = tr("unsteady", ko="변동")
 
 
 def outcome_of(searches: list[Search], limit: Limit, settings: SearchSettings, position: Text) -> Outcome:
@@ -58,16 +59,21 @@ def finding_of(emission: Emission, unit: str) -> Finding:
     )  # fmt: skip
 
 
-def limit_series(limit: Limit) -> list[Series]:
-    names = (DETECTOR_NAMES[line.detector] for line in limit.lines)
-    return [
-        Series(tr("{name} limit", name=name, ko="{name} 허용기준"), *line.outline(), style="limit")
-        for name, line in zip(names, limit.lines, strict=True)
-    ]
+def spectrum_plot(title: Text, pieces: dict[Text, list[Array]], finals: list[Emission], limit: Limit) -> Plot:
+    """Each piece of a trace is a row of frequencies and a row of levels, and ends with a NaN as a gap."""
+    series = [Series(name, *np.hstack(parts)[:, :-1]) for name, parts in pieces.items()]
+    for line in limit.lines:
+        label = tr("{detector} limit", detector=DETECTOR_NAMES[line.detector], ko="{detector} 허용기준")
+        series.append(Series(label, *line.outline(), style="limit"))
+    for detector, name in DETECTOR_NAMES.items():
+        if marks := [(one.frequency_hz, one.level) for one in finals if one.detector == detector]:
+            label = tr("final {detector}", detector=name, ko="최종 {detector}")
+            series.append(Series(label, np.array(marks)[:, 0], np.array(marks)[:, 1], "marks"))
+    return Plot(title, FREQUENCY_AXIS, Column(tr("Level", ko="레벨"), limit.unit), series)
 
 
 def level_columns(unit: str, has_added: bool) -> list[Column]:
-    """From the reading to the margin, with every term, so that a row adds up."""
+    """The columns from the reading to the margin, with every term, so that a row adds up."""
     return [
         Column(tr("Detector", ko="검파기")),
         Column(tr("Reading", ko="측정값"), "dBuV", 2),
@@ -80,16 +86,8 @@ def level_columns(unit: str, has_added: bool) -> list[Column]:
 
 
 def level_cells(one: Emission, has_added: bool) -> list[Cell]:
-    added = [one.added_db] * has_added
-    return [
-        DETECTOR_NAMES[one.detector],
-        one.reading_dbuv,
-        one.correction_db,
-        *added,
-        one.level,
-        one.limit,
-        one.margin_db,
-    ]
+    terms = [one.reading_dbuv, one.correction_db, *[one.added_db] * has_added]
+    return [DETECTOR_NAMES[one.detector], *terms, one.level, one.limit, one.margin_db]
 
 
 def _table(
@@ -106,7 +104,7 @@ def _table(
     rows: list[list[Cell]] = [
         [
             *(one.frequency_hz / 1e6, one.position, *level_cells(one, has_added), one.verdict.label),
-            Text.join([one.doubt or ("" if one.is_steady else _UNSTEADY), one.remark]),
+            Text.join([one.doubt or ("" if one.is_steady else UNSTEADY), one.remark]),
         ]
         for one in emissions
     ]
@@ -116,84 +114,55 @@ def _table(
 
 
 def _spectrum(position: str, searches: list[Search], highest: list[Emission], limit: Limit) -> Plot:
-    pieces: dict[Text, list[np.ndarray]] = {}
+    pieces: dict[Text, list[Array]] = {}
     for search in searches:
-        if search.position != position or search.prescan is None:
+        if search.position != position or (prescan := search.prescan) is None:
             continue
-        traces = [
-            (DETECTOR_NAMES[own], search.prescan, own)
-            for own in search.prescan.detectors
-            if own not in search.prescan.stand_ins
-        ]
-        traces += (
-            [(tr("ambient, peak", ko="주변 잡음 (첨두값)"), search.ambient, "peak")] if search.ambient else []
-        )
+        shown = [one for one in prescan.detectors if one not in prescan.stand_ins]
+        traces = [(DETECTOR_NAMES[one], prescan, one) for one in shown]
+        if search.ambient:
+            traces.append((AMBIENT_TRACE, search.ambient, "peak"))
         for name, scan, detector in traces:
             level = scan.held(detector) + search.target.path.correction_db(scan.frequency_hz)
             level += search.target.added_db
-            # The extra point keeps one stretch from being joined to the next.
-            pieces.setdefault(name, []).append(
-                np.array([[*scan.frequency_hz, scan.frequency_hz[-1]], [*level, np.nan]])
-            )
-    series = [Series(name, *np.hstack(parts)[:, :-1]) for name, parts in pieces.items()] + limit_series(limit)
-    for detector, name in DETECTOR_NAMES.items():
-        marks = [
-            (one.frequency_hz, one.level)
-            for one in highest
-            if (one.position, one.detector) == (position, detector)
-        ]
-        if marks:
-            series.append(
-                Series(
-                    tr("final {name}", name=name, ko="최종 {name}"),
-                    np.array(marks)[:, 0],
-                    np.array(marks)[:, 1],
-                    "marks",
-                )
-            )
+            piece = np.array([[*scan.frequency_hz, scan.frequency_hz[-1]], [*level, np.nan]])
+            pieces.setdefault(name, []).append(piece)
     title = tr("Spectrum, {position}", position=position, ko="스펙트럼, {position}")
-    return Plot(title, FREQUENCY_AXIS, Column(tr("Level", ko="레벨"), limit.unit), series)
+    return spectrum_plot(title, pieces, [one for one in highest if one.position == position], limit)
 
 
 def _setup(searches: list[Search], limit: Limit, settings: SearchSettings) -> list[tuple[Text, Text | str]]:
     targets = [search.target for search in searches]
     scans = [search.prescan for search in searches if search.prescan]
-    corrections = {
-        target.path.name: [one.name for one in target.path.loaded_corrections] for target in targets
-    }
+    corrections = {one.path.name: ", ".join(c.name for c in one.path.loaded_corrections) for one in targets}
+    paths = Text.join(f"{path}: {names}" for path, names in corrections.items())
+    ranges = Text.join(f"{one.name}, {format_quantity(one.bandwidth_hz, 'Hz')}" for one in targets)
+    dwells = Text.join(f"{len(scan.passes)} × {format_quantity(scan.dwell_s, 's')}" for scan in scans)
     exempt = [" – ".join(format_quantity(edge, "Hz") for edge in band) for band in limit.exempt_bands]
     return [
         (tr("Limit", ko="허용기준"), Text.join([limit.name, limit.id], ", ")),
         *[(tr("Exempt bands", ko="적용 제외 대역"), Text.join(exempt))] * bool(exempt),
-        (
-            tr("Range and bandwidth", ko="주파수 범위와 대역폭"),
-            Text.join(f"{one.name}, {format_quantity(one.bandwidth_hz, 'Hz')}" for one in targets),
-        ),
-        (
-            tr("Path and corrections", ko="경로와 보정"),
-            Text.join(f"{path}: {', '.join(names)}" for path, names in corrections.items()),
-        ),
-        (
-            tr("Prescan dwell", ko="사전 측정 체재시간"),
-            Text.join(f"{len(scan.passes)} × {format_quantity(scan.dwell_s, 's')}" for scan in scans),
-        ),
-        (
-            tr("Final dwell, steady / unsteady", ko="최종 측정 시간 (안정 / 변동)"),
-            f"{settings.final_dwell:g} s / {settings.observation:g} s",
-        ),
+        (tr("Range and bandwidth", ko="주파수 범위와 대역폭"), ranges),
+        (tr("Path and corrections", ko="경로와 보정"), paths),
+        (tr("Prescan dwell", ko="사전 측정 체재시간"), dwells),
+        final_dwell_row(settings),
         (tr("Attenuation", ko="감쇠"), Text.join(f"{scan.attenuation_db:g} dB" for scan in scans)),
     ]
+
+
+def final_dwell_row(settings: SearchSettings) -> tuple[Text, str]:
+    dwells = f"{settings.final_dwell:g} s / {settings.observation:g} s"
+    return tr("Final dwell, steady / unsteady", ko="최종 측정 시간 (안정 / 변동)"), dwells
 
 
 def _short_dwell(search: Search, settings: SearchSettings) -> list[Text]:
     if search.prescan is None or search.prescan.dwell_s >= settings.observation:
         return []
-    dwell = format_quantity(search.prescan.dwell_s, "s")
     return [
         tr(
             "The prescan watched each frequency for {dwell} at a time: a narrow emission that comes less "
             "often can escape it.",
-            dwell=dwell,
+            dwell=format_quantity(search.prescan.dwell_s, "s"),
             ko="사전 측정은 주파수마다 {dwell}씩 관측함. 이보다 드물게 나타나는 협대역 방출은 놓칠 수 있음.",
         )
     ]

@@ -1,15 +1,12 @@
-"""A judgement of samples as a test's outcome."""
+"""Builds the outcome of a test from the judgement of its samples."""
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
+from emclab.analysis.judgement import Judgement
 from emclab.results import Finding, Outcome, Plot, Table
 from emclab.text import Text, tr
 from emclab.units import format_duration, format_quantity
-
-if TYPE_CHECKING:
-    from emclab.analysis.judgement import Judgement
 
 _FINDINGS = 6
 
@@ -18,14 +15,14 @@ SetupLine = tuple[Text, Text | str]
 
 @dataclass(frozen=True)
 class Source:
-    """Where a measurement's samples came from, as the report says it."""
+    """A source says where a measurement's samples came from, in the report's words."""
 
     name: str
     sample_rate_hz: float
 
 
 def outcome_of(
-    judgement: "Judgement",
+    judgement: Judgement,
     sources: list[Source],
     setup: list[SetupLine],
     tables: list[Table],
@@ -47,7 +44,7 @@ def outcome_of(
     )
 
 
-def _findings(judgement: "Judgement") -> list[Finding]:
+def _findings(judgement: Judgement) -> list[Finding]:
     """The few figures nearest their limits, by which two runs are compared."""
     findings = []
     for check in judgement.checks if judgement.is_valid else ():

@@ -1,6 +1,7 @@
-"""The click test's tables and plots."""
+"""Builds the outcome of the click test: the verdict, tables and plot."""
 
 import math
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,46 +13,49 @@ from emclab.text import Text, tr
 from emclab.units import format_quantity
 from emclab.verdict import Verdict, combine
 
+from ..judge import NOTHING_MEASURED
 from ..uncertainty import budget_tables, uncertainty_notes, uncertainty_setup
 
 if TYPE_CHECKING:
     from emclab.analysis.click_rules import ClickResult, ClickRules
 
-    from .clicks import Channel
-
-    Row = tuple[str, Channel, ClickResult]
+    Row = tuple[str, "Channel", ClickResult]  # the first is the line
 
 _LINE, _FREQUENCY = Column(tr("Line", ko="선")), Column(tr("Frequency", ko="주파수"), "MHz", 2)
 _TIME, _LEVEL = tr("Time", ko="시각"), tr("Quasi-peak", ko="준첨두값")
 
 
+@dataclass(frozen=True)
+class Channel:
+    """A channel is one of the frequencies at which clicks are observed."""
+
+    frequency_hz: float
+    limit: float
+    correction_db: float  # with the uncertainty that is added
+
+
 def click_outcome(
     results: "dict[str, list[ClickResult]]",
-    channels: "list[Channel]",
+    channels: list[Channel],
     limit: Limit,
     path: SignalPath,
     rules: "ClickRules",
 ) -> Outcome:
     rows = [(line, *pair) for line, own in results.items() for pair in zip(channels, own, strict=True)]
     if not rows:
-        return Outcome(Verdict.INCONCLUSIVE, tr("nothing was measured", ko="측정된 값 없음"))
+        return Outcome(Verdict.INCONCLUSIVE, NOTHING_MEASURED)
     verdict = combine(result.verdict for *_, result in rows)
     deciding = min((row for row in rows if row[2].verdict == verdict), key=_closeness)
     findings = sorted(filter(None, map(_finding, rows)), key=lambda one: one.margin_db or 0.0)
-    uses, factor = (
-        [(path, (channels[0].frequency_hz, channels[-1].frequency_hz))],
-        rules.table.switching_factor,
-    )
+    uses = [(path, (channels[0].frequency_hz, channels[-1].frequency_hz))]
+    factor, corrections = rules.table.switching_factor, ", ".join(one.name for one in path.loaded_corrections)
     return Outcome(
         verdict,
         Text.join([_place(deciding), deciding[2].reason], ": "),
         findings=findings,
         setup=[
             (tr("Limit", ko="허용기준"), Text.join([rules.table.name, rules.table.id, limit.id], ", ")),
-            (
-                tr("Path and corrections", ko="경로와 보정"),
-                f"{path.name}: " + ", ".join(c.name for c in path.loaded_corrections),
-            ),
+            (tr("Path and corrections", ko="경로와 보정"), f"{path.name}: {corrections}"),
             *[(tr("Switching factor", ko="동작 조건 계수"), f"{factor}")] * (factor is not None),
             *uncertainty_setup(uses),
         ],
@@ -74,7 +78,7 @@ def _closeness(row: "Row") -> tuple[float, int]:
 
 
 def _finding(row: "Row") -> Finding | None:
-    """What is no click against the continuous limit, or else the upper quartile against the click limit."""
+    """Compares the highest non-click with the continuous limit, or else the upper quartile with the click limit."""
     line, channel, result = row
     reading = max((one.level_dbuv for one in result.others), default=result.quartile_dbuv)
     limit = channel.limit + (0.0 if result.others else result.relaxation_db)
@@ -86,58 +90,36 @@ def _finding(row: "Row") -> Finding | None:
 
 def _summary(rows: "list[Row]", unit: str) -> Table:
     columns = [
-        *(
-            _LINE,
-            _FREQUENCY,
-            Column(tr("Observed", ko="관측 시간"), "min", 1),
-            Column(tr("Clicks", ko="클릭 수")),
-        ),
+        _LINE,
+        _FREQUENCY,
+        Column(tr("Observed", ko="관측 시간"), "min", 1),
+        Column(tr("Clicks", ko="클릭 수")),
         Column(tr("Click rate", ko="클릭률"), "1/min", 2),
         Column(tr("Continuous limit", ko="연속성 허용기준"), unit, 1),
         Column(tr("Click limit", ko="클릭 허용기준"), unit, 1),
-        *(
-            Column(tr("Over", ko="초과")),
-            Column(tr("Allowed", ko="허용")),
-            Column(tr("Not clicks", ko="클릭 외 방해")),
-        ),
+        Column(tr("Over", ko="초과")),
+        Column(tr("Allowed", ko="허용")),
+        Column(tr("Not clicks", ko="클릭 외 방해")),
         Column(tr("Verdict", ko="판정")),
     ]
-    cells: list[list[Cell]] = [
-        [
-            *(
-                line,
-                channel.frequency_hz / 1e6,
-                min(one.time_s, one.observation.duration_s) / 60,
-                len(one.clicks),
-            ),
-            *(one.rate_per_min, channel.limit),
-            channel.limit + one.relaxation_db if math.isfinite(one.relaxation_db) else None,
-            *(one.over, one.allowed, len(one.others), one.verdict.label),
-        ]
-        for line, channel, one in rows
-    ]
+    cells: list[list[Cell]] = []
+    for line, channel, one in rows:
+        minutes = min(one.time_s, one.observation.duration_s) / 60
+        click_limit = channel.limit + one.relaxation_db if math.isfinite(one.relaxation_db) else None
+        observed: list[Cell] = [line, channel.frequency_hz / 1e6, minutes, len(one.clicks), one.rate_per_min]
+        judged = [channel.limit, click_limit, one.over, one.allowed, len(one.others)]
+        cells.append([*observed, *judged, one.verdict.label])
     return Table(tr("Clicks", ko="클릭"), columns, cells)
 
 
 def _every_disturbance(rows: "list[Row]", unit: str) -> Table:
-    columns = [
-        _LINE,
-        _FREQUENCY,
-        Column(_TIME, "s", 3),
-        Column(tr("Duration", ko="지속 시간"), "ms", 1),
-        Column(_LEVEL, unit, 2),
-    ]
-    cells: list[list[Cell]] = [
-        [
-            line,
-            channel.frequency_hz / 1e6,
-            one.start_s,
-            one.duration_s * 1e3,
-            one.level_dbuv + channel.correction_db,
-        ]
-        for line, channel, result in rows
-        for one in result.observation.disturbances
-    ]
+    duration = Column(tr("Duration", ko="지속 시간"), "ms", 1)
+    columns = [_LINE, _FREQUENCY, Column(_TIME, "s", 3), duration, Column(_LEVEL, unit, 2)]
+    cells: list[list[Cell]] = []
+    for line, channel, result in rows:
+        for one in result.observation.disturbances:
+            level = one.level_dbuv + channel.correction_db
+            cells.append([line, channel.frequency_hz / 1e6, one.start_s, one.duration_s * 1e3, level])
     return Table(tr("All disturbances", ko="전체 불연속 방해"), columns, cells, is_detail=True)
 
 
@@ -148,17 +130,11 @@ def _plot(row: "Row", unit: str) -> Plot:
         tr("continuous limit", ko="연속성 허용기준"): channel.limit,
         tr("click limit", ko="클릭 허용기준"): channel.limit + result.relaxation_db,
     }
-    series = [
-        Series(name, ends, np.full(2, level), "limit")
-        for name, level in limits.items()
-        if math.isfinite(level)
-    ]
-    for name, found in (
-        (tr("clicks", ko="클릭"), result.clicks),
-        (tr("not clicks", ko="클릭 외 방해"), result.others),
-    ):
+    series = [Series(name, ends, np.full(2, db), "limit") for name, db in limits.items() if math.isfinite(db)]
+    marks = {tr("clicks", ko="클릭"): result.clicks, tr("not clicks", ko="클릭 외 방해"): result.others}
+    for name, found in marks.items():
         if found:
             minutes, readings = np.array([(one.start_s / 60, one.level_dbuv) for one in found]).T
             series.append(Series(name, minutes, readings + channel.correction_db, "marks"))
-    title = tr("Clicks, {row}", row=_place(row), ko="클릭, {row}")
+    title = tr("Clicks, {place}", place=_place(row), ko="클릭, {place}")
     return Plot(title, Column(_TIME, "min"), Column(_LEVEL, unit), series, "linear")
