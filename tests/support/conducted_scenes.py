@@ -63,7 +63,7 @@ def random_sources(random, *, intermittent=True):
 
 
 @dataclass
-class Trial:
+class SceneResult:
     true_margin_db: float
     verdict: str
     errors_db: list
@@ -75,7 +75,7 @@ class Trial:
         return (is_over and self.verdict == "pass") or (is_under and self.verdict == "fail")
 
 
-def trial(folder, seed, *, time_domain=True, intermittent=True, observation_s=15):
+def run_scene(folder, seed, *, time_domain=True, intermittent=True, observation_s=15):
     """Every source is moved by the same dB, to put the truth 0.5 to 3 dB to one side of the limit."""
     random = np.random.default_rng(seed)
     sources = random_sources(random, intermittent=intermittent)
@@ -96,4 +96,4 @@ def trial(folder, seed, *, time_domain=True, intermittent=True, observation_s=15
         finding.level - float(truth.true_levels(finding.position, finding.detector, finding.frequency_hz)[0])
         for finding in done.outcome.findings
     ]
-    return Trial(true_margin_db(truth), done.run.verdict, errors_db, done.run.bench_time_s)
+    return SceneResult(true_margin_db(truth), done.run.verdict, errors_db, done.run.bench_time_s)

@@ -65,7 +65,7 @@ SITES = (
 
 
 def random_sources(random, site):
-    """A clock's harmonics, lone tones, broadband humps, and now and then a source that drifts or comes and goes."""
+    """A clock's harmonics, lone tones, broadband peaks, and now and then a source that drifts or comes and goes."""
 
     def log_uniform(low, high):
         return float(np.exp(random.uniform(np.log(low), np.log(high))))
@@ -118,7 +118,7 @@ class Truth:
 
 
 def true_emissions(radiated, site):
-    """Each sine, and the worst frequency of each hump, at its own best angle, height and polarisation."""
+    """Each sine, and the worst frequency of each broadband peak, at its own best angle, height and polarisation."""
     detector, emissions = site.detectors[0], []
 
     def margin_db(frequency_hz):
@@ -145,7 +145,7 @@ def true_emissions(radiated, site):
         centre_hz = source.frequency
         span_hz = max(centre_hz * (1 - 1 / source.q), site.start_hz), centre_hz * (1 + 1 / source.q)
         tried_hz = [*np.geomspace(*span_hz, 9), centre_hz, *[230e6] * (span_hz[0] < 230e6 < span_hz[1])]
-        # On a sine the level is the sine's, which is counted already. The hump is read beside it.
+        # On a sine the level is the sine's, which is counted already. The broadband peak is read beside it.
         tried_hz = [
             beside_hz
             for one in tried_hz
@@ -156,7 +156,7 @@ def true_emissions(radiated, site):
 
 
 @dataclass
-class Trial:
+class SceneResult:
     truths: list
     verdict: str
     errors_db: list  # of the six highest: found level less true level, -inf if there is no final
@@ -183,7 +183,7 @@ def make_scene(folder, seed):
     return site, scene, [Truth(one.margin_db - shift_db, one.frequency_hz, one.span_hz) for one in truths]
 
 
-def trial(folder, made, strategy="fast", bench=None):
+def run_scene(folder, made, strategy="fast", bench=None):
     site, scene, truths = made
     settings = {"strategy": strategy, "distance": f"{site.distance_m} m"}
     session = {
@@ -202,7 +202,7 @@ def trial(folder, made, strategy="fast", bench=None):
         return truth.margin_db - min((one.margin_db for one in inside), default=np.inf)
 
     errors_db = [error_db(truth) for truth in truths[:REPORTED]]
-    return Trial(truths, str(done.run.verdict), errors_db, done.run.bench_time_s, done)
+    return SceneResult(truths, str(done.run.verdict), errors_db, done.run.bench_time_s, done)
 
 
 def _is_in(frequency_hz, spans_hz):
