@@ -1,27 +1,18 @@
-"""What a CISPR 16-1-1 measuring receiver would read from a stream of samples."""
+"""The software receiver computes what a CISPR 16-1-1 measuring receiver would read from samples.
 
-import importlib
-from typing import TYPE_CHECKING, Any
+Names load on first use, so that using the band constants does not import numba.
+"""
+
+from typing import TYPE_CHECKING
 
 from emclab.detector.bands import BANDS, Band
+from emclab.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from emclab.detector.readings import Readings
     from emclab.detector.receiver import Receiver
     from emclab.detector.zero_span import ZeroSpan, ZeroSpanTrace
+else:
+    __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = ["BANDS", "Band", "Readings", "Receiver", "ZeroSpan", "ZeroSpanTrace"]
-
-# Loaded on first use, so that the band constants do not cost an import of numba.
-_MODULES = {
-    "Readings": "readings",
-    "Receiver": "receiver",
-    "ZeroSpan": "zero_span",
-    "ZeroSpanTrace": "zero_span",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)

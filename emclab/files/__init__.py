@@ -1,7 +1,8 @@
-"""The one way in for users' files. Names load on first use, so that importing this stays light."""
+"""The readers of all users' files are here. Names load on first use, so the import is quick."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from emclab.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from emclab.files.captures.capture import Capture
@@ -12,6 +13,8 @@ if TYPE_CHECKING:
     from emclab.files.limit_table import LimitTable, read_limit_table
     from emclab.files.traces.reader import read_traces
     from emclab.files.traces.trace import Trace
+else:
+    __getattr__, __dir__ = lazy_exports(__name__)
 
 __all__ = [
     "Capture",
@@ -26,24 +29,3 @@ __all__ = [
     "read_traces",
     "total_correction_db",
 ]
-
-_MODULES = {
-    "Capture": "captures.capture",
-    "Correction": "corrections.correction",
-    "CorrectionEntry": "corrections.entry",
-    "LimitTable": "limit_table",
-    "Trace": "traces.trace",
-    "corrected_unit": "corrections.correction",
-    "open_capture": "captures.reader",
-    "read_correction": "corrections.reader",
-    "read_limit_table": "limit_table",
-    "read_traces": "traces.reader",
-    "total_correction_db": "corrections.correction",
-}
-
-if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> Any:
-        if name not in _MODULES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
