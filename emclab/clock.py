@@ -1,4 +1,4 @@
-"""Time, real or virtual, and the stop request that ends every wait."""
+"""A clock gives real or virtual time, and carries the stop request that ends every wait."""
 
 import threading
 import time
@@ -11,7 +11,7 @@ _STOP_CHECK_S = 0.05
 
 
 class Clock:
-    """Real time. Every wait goes through a clock, so that every wait can be aborted."""
+    """A clock in real time. Every wait goes through a clock, so that every wait can be aborted."""
 
     def __init__(self) -> None:
         self._origin = time.monotonic()
@@ -23,11 +23,7 @@ class Clock:
         return time.monotonic() - self._origin
 
     def sleep(self, seconds: float) -> None:
-        end = self.now() + seconds
-        self.check()
-        while (left := end - self.now()) > 0:
-            time.sleep(min(left, _STOP_CHECK_S))
-            self.check()
+        self.pause(seconds)
 
     def wait_until(
         self, done: Callable[[], bool], *, what: str, timeout_s: float, poll_s: float = 0.05
@@ -75,7 +71,7 @@ class Clock:
 
 
 class VirtualClock(Clock):
-    """Time that passes only by being slept, shared by a simulated run and its simulators."""
+    """A clock that advances only in `sleep`. A simulated run shares one with its simulators."""
 
     def __init__(self) -> None:
         super().__init__()

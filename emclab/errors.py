@@ -1,4 +1,4 @@
-"""What can go wrong, and the exit status that each kind gives."""
+"""These are emclab's errors, each with the exit status that it gives."""
 
 import difflib
 import re
@@ -36,15 +36,15 @@ class BenchError(EmclabError):
 
 
 class InstrumentFault(BenchError):
-    """A fault that may pass: the runner reconnects and repeats the step."""
+    """An instrument fault that may be temporary. The runner reconnects and repeats the step."""
 
 
 class LinkError(InstrumentFault):
-    """No connection, no reply in time, or a reply that makes no sense."""
+    """The link to an instrument failed: no connection, no reply in time, or a reply that cannot be read."""
 
 
 class UnsafeBench(BenchError):
-    """An output could not be confirmed off. Somebody has to look."""
+    """An output could not be confirmed off. A person has to check the bench."""
 
 
 class Inconclusive(EmclabError):
@@ -58,7 +58,7 @@ class Inconclusive(EmclabError):
 
 
 class NeedsOperator(Inconclusive):
-    """A step needs hands, and nobody is there."""
+    """A step needs an operator, and the run is unattended."""
 
 
 class Interrupted(BaseException):
@@ -70,7 +70,7 @@ class Interrupted(BaseException):
 
 
 def as_typed(path: Path) -> str:
-    """A path within a command that a remedy tells the user to type."""
+    """Quotes a path if necessary, for a command that a message tells the user to type."""
     return str(path) if re.fullmatch(r"[\w./\\:-]+", str(path)) else f'"{path}"'
 
 

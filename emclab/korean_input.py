@@ -60,3 +60,6 @@ LOSS = "손실|감쇠"
 GAIN = "이득|증폭[도률]"
 FACTOR = "보정|계수|인자"
 AMPLIFIER = "(전치 ?)?증폭기|프리 ?앰프"
+
+# The name of an operating mode in a session file. It is a plain word, not a regular expression.
+CHARGING = "충전"

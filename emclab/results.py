@@ -1,4 +1,4 @@
-"""What a test hands back. Terminal, reports and comparisons all work from these few shapes."""
+"""These classes hold a test's results. Terminal output, reports and comparisons are all made from them."""
 
 import math
 from dataclasses import dataclass, field
@@ -21,6 +21,8 @@ Cell = Text | str | int | float | None
 
 @dataclass(frozen=True)
 class Column:
+    """A table column or a plot axis: its heading, unit and number format."""
+
     heading: Text
     unit: str = ""
     decimals: int | None = None
@@ -38,6 +40,8 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
+    """A table of results."""
+
     title: Text
     columns: list[Column]
     rows: list[list[Cell]]
@@ -55,6 +59,8 @@ class Table:
 
 @dataclass(frozen=True)
 class Series:
+    """One line, or one set of marks or bars, in a plot."""
+
     name: Text
     x: Array
     y: Array  # NaN breaks the line
@@ -63,6 +69,8 @@ class Series:
 
 @dataclass(frozen=True)
 class Plot:
+    """A plot of results."""
+
     title: Text
     x_axis: Column  # a frequency axis is in Hz; a polar one in deg
     y_axis: Column
@@ -94,6 +102,8 @@ class Finding:
 
 @dataclass(frozen=True)
 class Outcome:
+    """The whole result of one test: its verdict, the reason, and what the report shows."""
+
     verdict: Verdict
     reason: Text
     findings: list[Finding] = field(default_factory=list)

@@ -1,15 +1,17 @@
-"""The four verdicts, and how several become one."""
+"""This module defines the four verdicts, and how several are combined into one."""
 
 from collections.abc import Iterable
 from enum import StrEnum
 from typing import Literal
 
-from emclab.text import Text
+from emclab.text import Text, tr
 
 Detector = Literal["peak", "qp", "av", "rms_av"]
 
 
 class Verdict(StrEnum):
+    """The result of a test or of a run."""
+
     PASS = "pass"
     FAIL = "fail"
     INCONCLUSIVE = "inconclusive"
@@ -21,17 +23,19 @@ class Verdict(StrEnum):
 
     @property
     def label(self) -> Text:
-        korean = {
-            "pass": "적합",
-            "fail": "부적합",
-            "inconclusive": "판정 불가",
-            "not_applicable": "해당 없음",
-        }
-        return Text(self.value.replace("_", " "), korean[self.value])
+        return _LABELS[self]
+
+
+_LABELS = {
+    Verdict.PASS: tr("pass", ko="적합"),
+    Verdict.FAIL: tr("fail", ko="부적합"),
+    Verdict.INCONCLUSIVE: tr("inconclusive", ko="판정 불가"),
+    Verdict.NOT_APPLICABLE: tr("not applicable", ko="해당 없음"),
+}
 
 
 def combine(verdicts: Iterable[Verdict]) -> Verdict:
-    """One failure fails the whole. A pass needs something passed and nothing left open."""
+    """One failure gives a fail. A pass needs at least one pass and no inconclusive verdict."""
     seen = set(verdicts)
     if Verdict.FAIL in seen:
         return Verdict.FAIL

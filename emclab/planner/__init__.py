@@ -1,4 +1,4 @@
-"""From a session to its tests: what applies, what does not and why, and what the bench needs for it."""
+"""The planner works out a session's tests: what applies, what does not and why, and the equipment needed."""
 
 from emclab.planner.make import make_plan
 from emclab.planner.plan import Deviation, NotApplicable, Plan

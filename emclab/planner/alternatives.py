@@ -1,4 +1,4 @@
-"""Choosing among the alternatives that the regulation offers: 3 or 10 m, voltage or current."""
+"""This module applies the lab's choice among the regulation's alternatives, such as 3 m or 10 m."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -27,9 +27,9 @@ def choose_options(
         by_id |= {test.id: test for test in chosen}
         if chosen:
             text = tr(
-                "of the regulation's alternatives, {word} is chosen",
-                word=word,
-                ko="고시가 허용하는 대안 중 {word} 선택",
+                "of the regulation's alternatives, {alternative} is chosen",
+                alternative=word,
+                ko="고시가 허용하는 대안 중 {alternative} 선택",
             )
             ids = tuple(test.id for test in chosen)
             deviations.append(Deviation("choice", text, ids, session.changes.reason))
@@ -39,9 +39,9 @@ def choose_options(
 def option_names(test: PlannedTest) -> list[str]:
     """For each of the test's options, the words of its id that tell it from the others."""
     words = [_id_words(option) for option in test.options]
-    telling = [[word for word in own if not all(word in other for other in words)] for own in words]
+    distinct = [[word for word in own if not all(word in other for other in words)] for own in words]
     return [
-        " ".join(own) or option[0].detectors[0] for own, option in zip(telling, test.options, strict=True)
+        " ".join(own) or option[0].detectors[0] for own, option in zip(distinct, test.options, strict=True)
     ]
 
 
@@ -50,7 +50,7 @@ def _chosen(word: str, tests: Sequence[PlannedTest], exclusions: Sequence[Exclus
     chosen, is_known = [], False
     for test in tests:
         named = zip(test.options, option_names(test), strict=True)
-        options = tuple(option for option, name in named if _answers_to(word, option, name))
+        options = tuple(option for option, name in named if _matches(word, option, name))
         is_known |= bool(options)
         if not options:
             _refuse_if_barred(word, test, exclusions)
@@ -64,7 +64,7 @@ def _chosen(word: str, tests: Sequence[PlannedTest], exclusions: Sequence[Exclus
 
 
 def _refuse_if_barred(word: str, test: PlannedTest, exclusions: Sequence[Exclusion]) -> None:
-    """3 m for large equipment, say: the table has it, but not for this product."""
+    """Refuses an alternative that the table has but not for this product, such as 3 m for large equipment."""
     tables = {limit.choice for limit in test.limits if limit.choice}
     barred = [
         one
@@ -72,7 +72,7 @@ def _refuse_if_barred(word: str, test: PlannedTest, exclusions: Sequence[Exclusi
         if one.port == test.port
         and isinstance(one.entry, Limit)
         and one.entry.choice in tables
-        and _answers_to(word, [one.entry])
+        and _matches(word, [one.entry])
     ]
     if barred:
         reason = min(barred, key=lambda one: one.distance).reason
@@ -85,7 +85,7 @@ def _id_words(option: Sequence[Limit]) -> list[str]:
     return [word for word in ids[0] if all(word in other for other in ids)]
 
 
-def _answers_to(word: str, option: Sequence[Limit], name: str = "") -> bool:
+def _matches(word: str, option: Sequence[Limit], name: str = "") -> bool:
     first = option[0]
     names = {name, *_id_words(option), first.transducer, *first.detectors}
     names |= {f"{first.distance_m:g}m"} if first.distance_m else set()

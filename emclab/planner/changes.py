@@ -1,4 +1,4 @@
-"""The lab's changes to a plan. Each is recorded as a deviation."""
+"""This module applies the lab's changes to a plan, and records each as a deviation."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -34,19 +34,15 @@ def narrow(tests: Sequence[PlannedTest], session: Session, only: Sequence[str]) 
         if dropped:
             gone = set(dropped)
             kept = [test for test in kept if test.id not in gone]
-            how, count = f"{place} {', '.join(selectors)}", len(dropped)
             text = tr(
-                "{count} of {count2} tests left out ({how})",
-                count=count,
-                count2=len(tests),
-                how=how,
-                ko="시험 {count2}개 중 {count}개 제외({how})",
+                "{count} of {total} tests left out ({selection})",
+                count=len(dropped),
+                total=len(tests),
+                selection=f"{place} {', '.join(selectors)}",
+                ko="시험 {total}개 중 {count}개 제외({selection})",
             )
-            deviations.append(
-                Deviation(
-                    "narrowed", text, tuple(dropped), "" if place == "--only" else session.changes.reason
-                )
-            )
+            reason = "" if place == "--only" else session.changes.reason
+            deviations.append(Deviation("narrowed", text, tuple(dropped), reason))
     return kept, deviations
 
 
@@ -58,10 +54,8 @@ def raise_levels(tests: Sequence[PlannedTest], session: Session) -> Changed:
             raised = _raised(change, [test for test in named if not test.blocked])
         by_id |= {test.id: test for test, _ in raised}
         for test, steps in raised:
-            text = Text.join(
-                [tr("level raised in {test}", test=test.id, ko="{test}의 시험 레벨 상향"), Text.join(steps)],
-                ": ",
-            )
+            heading = tr("level raised in {test}", test=test.id, ko="{test}의 시험 레벨 상향")
+            text = Text.join([heading, Text.join(steps)], ": ")
             deviations.append(Deviation("level", text, (test.id,), change.reason or session.changes.reason))
     return list(by_id.values()), deviations
 
@@ -79,7 +73,7 @@ def _raised(change: LevelChange, tests: Sequence[PlannedTest]) -> list[tuple[Pla
         if steps := [_step(old, new) for old, new in pairs if new != old]:
             raised.append((replace(test, requirements=tuple(new for _, new in pairs)), steps))
     if not raised:
-        asked = ", ".join(dict.fromkeys(_level(one) for one in named))
+        asked = ", ".join(dict.fromkeys(_level(one).en for one in named))
         cause = f"{change.level} is no more severe than what the regulation asks ({asked})"
         remedy = (
             "A level is never lowered. To try a milder one, put it in a file of your own (plan.requirements)."
@@ -119,23 +113,25 @@ def _levels(typed: str, units: set[str]) -> dict[str, dict[str, float]]:
     return levels
 
 
-def _level(requirement: Requirement) -> str:
+def _level(requirement: Requirement) -> Text:
     ends = [level for band in requirement.bands for level in (band.level, band.stop_level)]
     levels = [*ends, *requirement.spot_levels] or [requirement.level or 0.0]
-    return " to ".join(
-        format_quantity(one, requirement.unit, 4) for one in sorted({min(levels), max(levels)})
-    )
+    low, high = (format_quantity(one, requirement.unit, 4) for one in (min(levels), max(levels)))
+    if min(levels) == max(levels):
+        return Text(low)
+    return tr("{low} to {high}", low=low, high=high, ko="{low} ~ {high}")
 
 
 def _step(old: Requirement, new: Requirement) -> Text:
-    levels = f"{_level(old)} → {_level(new)}"
-    return Text(f"{old.name.en} {levels}", f"{old.name.to('ko')} {levels.replace(' to ', ' ~ ')}")
+    return tr(
+        "{name} {old} → {new}", name=old.name, old=_level(old), new=_level(new), ko="{name} {old} → {new}"
+    )
 
 
 def other_deviations(
     tests: Sequence[PlannedTest], session: Session, sources: Iterable[Source]
 ) -> list[Deviation]:
-    """Those made while the entries were chosen: the margin, supplied lines and the lab's own files."""
+    """The deviations that were applied while choosing entries: margin, supplied lines and the lab's own files."""
     changes, deviations = session.changes, []
     if changes.margin_db:
         margin = f"{changes.margin_db:g} dB"
@@ -148,17 +144,17 @@ def other_deviations(
     for limit_id, line in changes.lines.items():
         name, lost = line.file.name, limit_id.strip().lower()
         text = tr(
-            "the lab's line in {name} stands for the lost figure {lost}",
-            name=name,
-            lost=lost,
-            ko="유실된 그림 {lost} 대신 시험소의 {name} 사용",
+            "the lab's line in {file} stands for the lost figure {limit_id}",
+            file=name,
+            limit_id=lost,
+            ko="유실된 그림 {limit_id} 대신 시험소의 {file} 사용",
         )
         ids = (test.id for test in tests if any(limit.id == lost for limit in test.limits))
         deviations.append(Deviation("line", text, tuple(ids)))
     for source in sources:
         if source.file:
             name = source.file.name
-            text = tr("the lab's own {name} is added", name=name, ko="시험소 자체 기준 {name} 추가")
+            text = tr("the lab's own {file} is added", file=name, ko="시험소 자체 기준 {file} 추가")
             own = (test for test in tests if test.side == source.side and source.annex in dict(test.clauses))
             deviations.append(Deviation("added", text, tuple(test.id for test in own)))
     return [replace(deviation, reason=changes.reason) for deviation in deviations]

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from emclab import korean_input
 from emclab.errors import InputError
 from emclab.planner.questions import Question
 from emclab.planner.sources import AnyEntry
@@ -21,10 +22,10 @@ from emclab.text import Text, tr
 MOST_TESTS = 5000
 
 _STATES = {"running": tr("running", ko="동작 상태"), "charging": tr("charging", ko="충전 상태")}
-_CHARGING = ("charging", "충전")
+_CHARGING = ("charging", korean_input.CHARGING)
 
-# What can harm the product comes last, and the likeliest to do so last of all.
-_HARSH = (
+# Tests that can damage the product run last, in order of rising risk.
+_DAMAGING = (
     *("9610-4-4", "9610-4-18", "7637-2", "aircraft-spike", "9610-4-2", "9610-4-5"),
     *("aircraft-lightning-induced", "aircraft-lightning-direct"),
 )
@@ -37,7 +38,7 @@ class Draft:
 
     test: PlannedTest
     words: tuple[str, ...] = ()
-    """What tells it from other tests of its method on its port, the most telling first."""
+    """The words that distinguish it from other tests of its method on its port, the most useful first."""
     least_words: int = 0
     questions: tuple[Question, ...] = ()
     """The facts that it waits for. Until they are given it is only a placeholder."""
@@ -61,7 +62,7 @@ def emission_drafts(obligations: Iterable[Obligation], port: Port, session: Sess
 
 
 def _what_is_measured(obligation: Obligation) -> str:
-    """Equal for obligations that one measurement and one judgement settle."""
+    """A key that is equal for obligations which one measurement and one judgement cover."""
     options = sorted(repr(sorted(map(_limit_figures, option))) for option in obligation.options)
     figures = obligation.table.figures() if obligation.table else {}
     figures.pop("continuous", None)
@@ -69,17 +70,9 @@ def _what_is_measured(obligation: Obligation) -> str:
 
 
 def _limit_figures(limit: Limit) -> str:
-    set_up = (
-        limit.transducer,
-        limit.site,
-        limit.antenna_height_m,
-        limit.loop_diameter_m,
-        limit.field_component,
-    )
-    lines = sorted(map(repr, limit.lines))
-    return repr(
-        (set_up, lines, limit.converts, limit.clamp_margin, limit.retest and _limit_figures(limit.retest))
-    )
+    set_up = limit.transducer, limit.site, limit.antenna_height_m, limit.loop_diameter_m
+    lines, retest = sorted(map(repr, limit.lines)), limit.retest and _limit_figures(limit.retest)
+    return repr((set_up, limit.field_component, lines, limit.converts, limit.clamp_margin, retest))
 
 
 def _emission_draft(identical: list[Obligation], port: Port, session: Session) -> Draft:
@@ -150,7 +143,7 @@ def _apart(requirement: Requirement) -> tuple[str, ...]:
 
 
 def _what_is_applied(requirement: Requirement) -> str:
-    """Equal for requirements that one exposure and one observation settle."""
+    """A key that is equal for requirements which one exposure and one observation cover."""
     parameters: dict[str, Any] = requirement.parameters()
     for name in ("cites", "printed", "one_of", "replaces", "radio_exclusion"):
         parameters.pop(name, None)
@@ -184,9 +177,9 @@ def undecided_drafts(waiting: Iterable[tuple[AnyEntry, list[Question]]], port: P
             port=port,
             mode="",
             blocked=tr(
-                "whether and how it applies depends on {names}",
-                names=names,
-                ko="적용 여부는 {names}에 따라 정해짐",
+                "whether and how it applies depends on {facts}",
+                facts=names,
+                ko="적용 여부는 {facts}에 따라 정해짐",
             ),
         )
         drafts.append(Draft(test, ("undecided",), 1, asked))
@@ -206,20 +199,20 @@ def in_each_mode(drafts: Sequence[Draft], session: Session) -> list[Draft]:
     ]
     taken = {test_id for *_, test_id in runs}
 
-    def said_once(test_id: str) -> str:
+    def shortened(test_id: str) -> str:
         short = test_id.replace("/charging/charging", "/charging")
         return test_id if short in taken else short
 
     return [
-        replace(draft, test=replace(draft.test, id=said_once(test_id), mode=mode))
+        replace(draft, test=replace(draft.test, id=shortened(test_id), mode=mode))
         for draft, mode, test_id in runs
     ]
 
 
 def _rank(test: PlannedTest) -> tuple[Any, ...]:
-    harshness = _HARSH.index(test.method) + 1 if test.method in _HARSH else 0
+    risk = _DAMAGING.index(test.method) + 1 if test.method in _DAMAGING else 0
     usual = _USUAL.index(test.method) if test.method in _USUAL else len(_USUAL)
-    return test.side, harshness, usual, test.method
+    return test.side, risk, usual, test.method
 
 
 def _modes(test: PlannedTest, modes: tuple[str, ...]) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""What does not apply, said once for each test and not once for each column of each table."""
+"""This module lists the tests that do not apply, with one line for each test instead of each table column."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -24,13 +24,13 @@ class Exclusion:
     reason: Text
     port: Port
     facts: Facts
-    has_twin: bool
+    variant_applies: bool
     """Another column of its table, or another row for the same method, does apply."""
     port_is_tested: bool
 
     @property
     def misses(self) -> set[str]:
-        """The facts that rule the entry out. None do if it is waived, or lies above the top frequency."""
+        """The facts that rule the entry out. It is empty if the entry is waived, or above the top frequency."""
         return {check.fact.key for check in self.entry.when.failed(self.facts)}
 
     @property
@@ -39,11 +39,11 @@ class Exclusion:
         return "kinds" in self.misses, len(self.misses)
 
     @property
-    def goes_without_saying(self) -> bool:
+    def is_set_aside(self) -> bool:
         if isinstance(self.entry, Requirement) and self.entry.waived:
-            return bool(self.misses)  # a waiver is news only to the products that have it
+            return bool(self.misses)  # a waiver is listed only for the products that it covers
         is_for_others = "kinds" in self.misses or bool(self.entry.unavailable and self.misses)
-        return self.has_twin or (is_for_others and self.port_is_tested)
+        return self.variant_applies or (is_for_others and self.port_is_tested)
 
 
 def exclusions_of(demands: Demands, port: Port, facts: Facts) -> list[Exclusion]:
@@ -75,12 +75,12 @@ def _subject(entry: AnyEntry) -> tuple[object, ...]:
     return (entry.method,)
 
 
-def sort_out(exclusions: Iterable[Exclusion]) -> tuple[list[NotApplicable], list[NotApplicable]]:
-    """The tests that do not apply, each with its nearest reason; and all the other entries, one by one."""
+def summarise_exclusions(exclusions: Iterable[Exclusion]) -> tuple[list[NotApplicable], list[NotApplicable]]:
+    """Returns the tests that do not apply, each with its nearest reason, and the entries that are set aside."""
     by_test: dict[tuple[object, ...], list[Exclusion]] = {}
     set_aside = []
     for one in exclusions:
-        if one.goes_without_saying:
+        if one.is_set_aside:
             set_aside.append(one)
         else:
             by_test.setdefault((one.entry.annex, one.port.name, *_subject(one.entry)), []).append(one)
@@ -109,7 +109,7 @@ def _summary(group: Sequence[Exclusion]) -> NotApplicable:
 
 def _title(group: Sequence[Exclusion]) -> Text:
     first = group[0].entry
-    if len(group) == 1 and (group[0].has_twin or not isinstance(first, Requirement) or first.waived):
+    if len(group) == 1 and (group[0].variant_applies or not isinstance(first, Requirement) or first.waived):
         return first.name
     if isinstance(first, Requirement):
         return method_name(first.method)

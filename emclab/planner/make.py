@@ -1,27 +1,25 @@
-"""Makes the plan."""
+"""This module makes a session's test plan."""
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
+from emclab.bench import BenchFile
 from emclab.planner import changes, review
 from emclab.planner.alternatives import choose_options
 from emclab.planner.drafts import Draft, emission_drafts, immunity_drafts, in_each_mode, undecided_drafts
-from emclab.planner.exclusions import Exclusion, exclusions_of, sort_out
+from emclab.planner.exclusions import Exclusion, exclusions_of, summarise_exclusions
 from emclab.planner.plan import Deviation, Plan
 from emclab.planner.questions import MissingFacts, Question, questions_for
 from emclab.planner.selectors import select
 from emclab.planner.sources import AnyEntry, Demands, Source, sources_of
+from emclab.planner.workload import refuse_unknown_settings
 from emclab.rulebook.annexes import annexes_for
 from emclab.rulebook.facts import spelling
 from emclab.session import PlannedTest, Port, Session
 from emclab.session.reader import at
 
-if TYPE_CHECKING:
-    from emclab.bench import BenchFile
 
-
-def make_plan(session: Session, bench: "BenchFile | None" = None, *, only: str | Sequence[str] = ()) -> Plan:
+def make_plan(session: Session, bench: BenchFile | None = None, *, only: str | Sequence[str] = ()) -> Plan:
     """The session's tests. `only` narrows them further, as `--only` does.
 
     Raises `MissingFacts`, naming them all, if any test that stays depends on a fact that is not given.
@@ -39,11 +37,9 @@ def make_plan(session: Session, bench: "BenchFile | None" = None, *, only: str |
     tests, chosen = choose_options([draft.test for draft in drafts], session, exclusions)
     tests, raised = changes.raise_levels(tests, session)
     if session.settings:
-        from emclab.planner.workload import refuse_stray_settings
-
-        refuse_stray_settings(session, (entry.method for source in sources for entry in source.entries))
+        refuse_unknown_settings(session, (entry.method for source in sources for entry in source.entries))
     deviations = (*narrowed, *chosen, *raised, *changes.other_deviations(tests, session, sources))
-    not_applicable, set_aside = sort_out(exclusions)
+    not_applicable, set_aside = summarise_exclusions(exclusions)
     return Plan(
         session=session,
         bench=bench,
@@ -58,7 +54,7 @@ def make_plan(session: Session, bench: "BenchFile | None" = None, *, only: str |
         set_aside=tuple(set_aside),
         deviations=deviations,
         notes=tuple(review.notes_on(session, sources)),
-        warnings=(*review.warnings_on(session, sources, tests), *review.idle_changes(deviations)),
+        warnings=(*review.warnings_on(session, sources, tests), *review.unused_changes(deviations)),
     )
 
 
@@ -76,17 +72,13 @@ def _for_port(port: Port, sources: Sequence[Source], session: Session) -> tuple[
     if port.kind.startswith("ac-") and not port.lines:
         # Whatever the limit, it takes the number of phases to know which lines to measure or couple to.
         drafts = [replace(draft, questions=(*draft.questions, Question("phases", port))) for draft in drafts]
-    drafts = [
-        replace(draft, questions=(Question("rated_voltage", port),))
-        if _lacks_voltage(draft.test, session)
-        else draft
-        for draft in drafts
-    ]
+    voltage = (Question("rated_voltage", port),)
+    drafts = [replace(one, questions=voltage) if _lacks_voltage(one.test, session) else one for one in drafts]
     return drafts, [one for _, demands in found for one in exclusions_of(demands, port, facts)]
 
 
 def _lacks_voltage(test: PlannedTest, session: Session) -> bool:
-    """Levels in per cent on a d.c. input. The product's voltage serves only if there is no other input."""
+    """Whether a d.c. input has levels in per cent but no voltage. A sole input may use the product's."""
     if test.port.kind != "dc-power" or all(one.unit != "%" for one in test.requirements):
         return False
     inputs = [port for port in session.ports if port.kind in ("ac-mains", "dc-power")]
@@ -118,7 +110,7 @@ def _waiting(
 def _narrow(
     drafts: Sequence[Draft], session: Session, only: Sequence[str]
 ) -> tuple[set[str], list[Deviation]]:
-    """The ids that stay, once it is certain that no missing fact bears on them."""
+    """Returns the ids of the tests that stay. Raises `MissingFacts` if one of them needs a missing fact."""
     tests = [draft.test for draft in drafts]
     selectors = (*session.changes.only, *session.changes.skip, *only)
     if any(draft.questions for draft in drafts) and not all(select(one, tests) for one in selectors):
@@ -129,7 +121,7 @@ def _narrow(
 
 
 def _ask(drafts: Sequence[Draft], kept: Sequence[PlannedTest], session: Session) -> None:
-    at_stake = {(test.method, test.port.name) for test in kept}
-    open_drafts = [draft for draft in drafts if (draft.test.method, draft.test.port.name) in at_stake]
+    kept_keys = {(test.method, test.port.name) for test in kept}
+    open_drafts = [draft for draft in drafts if (draft.test.method, draft.test.port.name) in kept_keys]
     if questions := dict.fromkeys(question for draft in open_drafts for question in draft.questions):
         raise MissingFacts(questions, session.file)

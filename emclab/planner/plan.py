@@ -1,17 +1,15 @@
-"""A test plan."""
+"""These classes hold a test plan."""
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
+from emclab.bench import BenchFile
+from emclab.planner.workload import Workload, workload_of
 from emclab.rulebook.annexes import AnnexUse
 from emclab.rulebook.entry import Doubt, cite, text_json
 from emclab.session import PlannedTest, Session
 from emclab.text import Text
-
-if TYPE_CHECKING:
-    from emclab.bench import BenchFile
-    from emclab.planner.workload import Workload
 
 
 @dataclass(frozen=True)
@@ -55,18 +53,15 @@ class Deviation:
     """The lab's own words."""
 
     def to_json(self) -> dict[str, Any]:
-        return {
-            "kind": self.kind,
-            "text": text_json(self.text),
-            "tests": list(self.tests),
-            "reason": self.reason,
-        }
+        return vars(self) | {"text": text_json(self.text), "tests": list(self.tests)}
 
 
 @dataclass(frozen=True)
 class Plan:
+    """The tests of a session, with those that do not apply and the lab's deviations."""
+
     session: Session
-    bench: "BenchFile | None"
+    bench: BenchFile | None
     annexes: tuple[AnnexUse, ...]
     tests: tuple[PlannedTest, ...]
     """In the order of running."""
@@ -78,7 +73,7 @@ class Plan:
     deviations: tuple[Deviation, ...]
     notes: tuple[Text, ...]
     warnings: tuple[Text, ...]
-    """What may be a slip in the session file."""
+    """Likely mistakes in the session file."""
 
     @property
     def doubts(self) -> dict[Doubt, Text]:
@@ -91,11 +86,9 @@ class Plan:
         return {doubt: Text.join(citations) for doubt, citations in places.items()}
 
     @cached_property
-    def workload(self) -> "Workload":
-        """Equipment and time. Only this loads the sequences."""
-        from emclab.planner.workload import weigh
-
-        return weigh(self.tests, self.session, self.bench)
+    def workload(self) -> Workload:
+        """The equipment and bench time. Working them out loads the sequences, so it is done on first use."""
+        return workload_of(self.tests, self.session, self.bench)
 
     def to_json(self) -> dict[str, Any]:
         workload = self.workload

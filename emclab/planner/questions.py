@@ -16,7 +16,7 @@ _DEEPEST = 6
 
 @dataclass(frozen=True)
 class Question:
-    """A fact that decides something, provided that the checks in `given` hold."""
+    """A fact that the plan needs, provided that the checks in `given` hold."""
 
     key: str
     port: Port
@@ -24,7 +24,7 @@ class Question:
 
     @property
     def table(self) -> str:
-        """Where the answer goes."""
+        """The table of the session file that the answer goes in."""
         scope = vocabulary().facts[self.key].scope
         inherits = scope == "product" or (scope == "either" and not asked_of_port(self.key, self.port))
         return "product" if inherits else port_table(self.port.name)
@@ -36,7 +36,7 @@ def asked_of_port(key: str, port: Port) -> bool:
 
 
 class MissingFacts(InputError):
-    """`missing` lists the names of the facts under the table of the session file that they belong in."""
+    """The plan depends on facts that are not given. `missing` lists them by table of the session file."""
 
     def __init__(self, questions: Iterable[Question], file: Path | None) -> None:
         asked: dict[str, dict[str, list[Question]]] = {"product": {}}
@@ -60,7 +60,7 @@ def _lines(same: list[Question]) -> list[str]:
 
 
 def questions_for(entry: AnyEntry, source: Source, port: Port, facts: Facts) -> list[Question]:
-    """What `entry` waits for now, and what it would go on to ask after the answers."""
+    """The facts that `entry` needs now, and those that it would need after the answers."""
     deciding, alone = entry.when.evaluate(facts).missing, source.of_entry(entry)
     questions = []
     for case in entry.when.open_cases(facts):
@@ -70,11 +70,11 @@ def questions_for(entry: AnyEntry, source: Source, port: Port, facts: Facts) -> 
         given = tuple(check for check in case if check.fact.key in deciding)
         for key in Condition((given,)).facts:
             questions.append(Question(key, port, tuple(check for check in given if check.fact.key != key)))
-        questions += _follow_up(alone, port, {**facts, **answers}, given, _DEEPEST)
+        questions += _later_questions(alone, port, {**facts, **answers}, given, _DEEPEST)
     return questions
 
 
-def _follow_up(
+def _later_questions(
     source: Source, port: Port, facts: Facts, given: tuple[Check, ...], depth: int
 ) -> Iterator[Question]:
     try:
@@ -85,7 +85,7 @@ def _follow_up(
     if missing and depth:
         key = missing[0]
         for answer, supposed in _answers(vocabulary().facts[key], source):
-            yield from _follow_up(source, port, {**facts, key: answer}, given + supposed, depth - 1)
+            yield from _later_questions(source, port, {**facts, key: answer}, given + supposed, depth - 1)
 
 
 def _answers(fact: Fact, source: Source) -> list[tuple[Value, tuple[Check, ...]]]:

@@ -1,4 +1,4 @@
-"""Looks over a session and its plan for what would otherwise slip through without a word."""
+"""This module checks a session and its plan for contradictions and likely mistakes, and words the warnings."""
 
 from collections.abc import Sequence
 
@@ -12,10 +12,18 @@ from emclab.session import PlannedTest, Port, Session
 from emclab.text import Text, tr
 
 _INPUTS = ("ac-mains", "dc-power")
+_NO_TEST = tr(
+    "No test applies to this product, so a run cannot pass. The reasons are listed.",
+    ko="이 기기에 적용되는 시험이 없어 적합 판정을 낼 수 없다. 사유는 목록에 있다.",
+)
+_NO_POWER_INPUT = tr(
+    "No power input is listed. Add its port, or write battery_powered = true if it has none.",
+    ko="전원 입력 포트가 없다. 포트를 추가하거나, 없으면 battery_powered = true를 적는다.",
+)
 
 
 def refuse_contradictions(session: Session) -> None:
-    """Facts that the regulation's own definitions rule out together."""
+    """Refuses facts that cannot both be true under the regulation's definitions."""
     for rule in vocabulary().contradictions:
         when = Condition.parse(rule.when)
         if when.evaluate(session.facts).holds:
@@ -34,9 +42,14 @@ def notes_on(session: Session, sources: Sequence[Source]) -> list[Text]:
         note.why for note in vocabulary().notes if Condition.parse(note.when).evaluate(session.facts).holds
     ]
     if absent := _absent_kinds(session, sources):
-        names_ko = ", ".join(vocabulary().ports[kind].name.to("ko") for kind in absent)
-        en = f"There are also tests for kinds of port that the session does not list: {', '.join(absent)}."
-        notes.append(Text(en, f"세션에 없는 종류의 포트에도 시험이 있다: {names_ko}."))
+        names = Text.join((vocabulary().ports[kind].name for kind in absent), ", ")
+        notes.append(
+            tr(
+                "There are also tests for kinds of port that the session does not list: {kinds}.",
+                kinds=Text(", ".join(absent), names.to("ko")),  # English names them as the session file does
+                ko="세션에 없는 종류의 포트에도 시험이 있다: {kinds}.",
+            )
+        )
     return list(dict.fromkeys(notes))
 
 
@@ -49,56 +62,60 @@ def _absent_kinds(session: Session, sources: Sequence[Source]) -> list[str]:
 
 
 def uncovered_ports(session: Session, sources: Sequence[Source]) -> list[NotApplicable]:
-    """Ports of a kind that one side of the annexes does not speak of at all."""
+    """Lists the ports for whose kind the annexes have no emission test, or no immunity test."""
     uncovered = []
     for side, name in SIDES.items():
         own = [source for source in sources if source.side == side]
         covered = {kind for source in own for entry in source.entries for kind in entry.ports}
-        annexes = annex_names(source.annex for source in own)
-        reason = Text(
-            f"there is no {side} test for a port of this kind in {annexes.en}",
-            f"{annexes.ko}에는 이 종류의 포트에 대한 {name.ko} 시험이 없음",
+        reason = tr(
+            "there is no {side} test for a port of this kind in {annexes}",
+            side=name,
+            annexes=annex_names(source.annex for source in own),
+            ko="{annexes}에는 이 종류의 포트에 대한 {side} 시험이 없음",
         )
-        title = Text(side.capitalize(), name.ko)
+        title = Text(side.capitalize(), name.to("ko"))
         ports = [port for port in session.ports if own and port.kind not in covered]
         uncovered += [NotApplicable(title, reason, own[0].annex, port=port.name) for port in ports]
     return uncovered
 
 
 def warnings_on(session: Session, sources: Sequence[Source], tests: Sequence[PlannedTest]) -> list[Text]:
-    """`tests` are all that apply, left out or not."""
+    """Warns of likely omissions. `tests` are all that apply, including those that are left out."""
     if not tests:
-        en = "No test applies to this product, so a run cannot pass. The reasons are listed."
-        return [Text(en, "이 기기에 적용되는 시험이 없어 적합 판정을 낼 수 없다. 사유는 목록에 있다.")]
+        return [_NO_TEST]
     tested = {test.port.name for test in tests}
     warnings = [_untested(port) for port in session.ports if port.name not in tested]
     for side, name in SIDES.items():
         if all(test.side != side for test in tests):
             warnings.append(
-                Text(f"No {side} test applies to this product.", f"이 기기에 적용되는 {name.ko} 시험이 없다.")
+                tr(
+                    "No {side} test applies to this product.",
+                    side=name,
+                    ko="이 기기에 적용되는 {side} 시험이 없다.",
+                )
             )
     is_fed = any(port.kind in _INPUTS for port in session.ports) or session.facts.get("battery_powered")
     if not is_fed and any(kind in _INPUTS for kind in _absent_kinds(session, sources)):
-        en = "No power input is listed. Add its port, or write battery_powered = true if it has none."
-        warnings.append(
-            Text(en, "전원 입력 포트가 없다. 포트를 추가하거나, 없으면 battery_powered = true를 적는다.")
-        )
+        warnings.append(_NO_POWER_INPUT)
     return warnings
 
 
-def idle_changes(deviations: Sequence[Deviation]) -> list[Text]:
-    """A line for another supply's figure, say, or a lab's file whose conditions all fail."""
+def unused_changes(deviations: Sequence[Deviation]) -> list[Text]:
+    """Warns of changes that affect no test, such as a lab's file whose conditions all fail."""
     return [
-        tr("This changes no test: {text}.", text=one.text, ko="어느 시험에도 적용되지 않는 변경: {text}.")
+        tr(
+            "This changes no test: {change}.",
+            change=one.text,
+            ko="어느 시험에도 적용되지 않는 변경: {change}.",
+        )
         for one in deviations
         if not one.tests
     ]
 
 
 def _untested(port: Port) -> Text:
-    title = port.title
     return tr(
-        "No test applies to the port {title}. Check its kind and its facts.",
-        title=title,
-        ko="{title}에 적용되는 시험이 없다. 포트 종류와 조건을 확인한다.",
+        "No test applies to the port {port}. Check its kind and its facts.",
+        port=port.title,
+        ko="{port}에 적용되는 시험이 없다. 포트 종류와 조건을 확인한다.",
     )

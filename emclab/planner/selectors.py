@@ -1,4 +1,4 @@
-"""How a session or `--only` names tests: `emission`, `9610-4-5`, `lan`, `9610-4-5/lan`, or a whole id."""
+"""A selector names tests in a session or in `--only`: `emission`, `9610-4-5`, `lan`, `9610-4-5/lan` or an id."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -28,7 +28,7 @@ def _word(typed: str) -> str:
 
 
 def select(selector: str, tests: Sequence[PlannedTest]) -> list[PlannedTest]:
-    """The tests that answer to every word of the selector."""
+    """The tests that match every word of the selector."""
     if exact := [test for test in tests if test.id == selector.strip().lower()]:
         return exact
     parts = selector.split("/")
@@ -40,7 +40,7 @@ def _unknown(parts: Iterable[str], names: set[str]) -> list[str]:
 
 
 def select_some(selector: str, tests: Sequence[PlannedTest]) -> list[PlannedTest]:
-    """As `select`, but a selector that selects nothing is a slip."""
+    """As `select`, but a selector that selects nothing is an error."""
     if found := select(selector, tests):
         return found
     names = {name for test in tests for name in names_of(test)}

@@ -1,4 +1,4 @@
-"""The rulebook entries that bear on a session: its annexes', and the lab's own."""
+"""This module gathers the rulebook entries for a session, from its annexes and from the lab's own files."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -27,7 +27,7 @@ _Entry = TypeVar("_Entry", EmissionEntry, Requirement)
 
 @dataclass(frozen=True)
 class Demands:
-    """What one source asks of one port."""
+    """The limits and requirements that one source sets for one port."""
 
     obligations: tuple[Obligation, ...]
     requirements: tuple[Requirement, ...]
@@ -37,7 +37,7 @@ class Demands:
 
 @dataclass(frozen=True)
 class Source:
-    """One side of one annex, or one of the lab's files."""
+    """The emission or the immunity entries of one annex, or the entries of one of the lab's files."""
 
     annex: str
     side: Side
@@ -47,7 +47,7 @@ class Source:
     only_port: str | None = None
     margin_db: float = 0
     supplied: Mapping[str, Limit] = field(default_factory=dict)
-    stand_ins: tuple[Requirement, ...] = ()
+    own_requirements: tuple[Requirement, ...] = ()
 
     @property
     def entries(self) -> tuple[AnyEntry, ...]:
@@ -55,7 +55,7 @@ class Source:
 
     @property
     def conditions(self) -> list[Condition]:
-        """Those of the notes and amendments, which are looked at once an entry is known to apply."""
+        """The conditions of the notes and amendments, which are evaluated once an entry is known to apply."""
         conditions = [other.when for one in self.requirements for other in one.criterion_if]
         for limit in (entry for entry in self.limits if isinstance(entry, Limit)):
             rules = (*limit.top_frequency, *limit.exempt, limit.only_at, limit.clamp_margin)
@@ -64,7 +64,7 @@ class Source:
 
     def demands(self, facts: Facts) -> Demands:
         if self.side == "immunity":
-            chosen = select_requirements(self.requirements, facts, {}, own=self.stand_ins)
+            chosen = select_requirements(self.requirements, facts, {}, own=self.own_requirements)
             return Demands((), chosen.applies, chosen.not_applicable, chosen.missing)
         found = resolve_emission(self.limits, facts, margin_db=self.margin_db, supplied=self.supplied)
         return Demands(tuple(found.obligations), (), tuple(found.not_applicable), found.missing)
@@ -80,9 +80,12 @@ class Source:
 def sources_of(session: Session, uses: Iterable[AnnexUse]) -> list[Source]:
     sources = [*map(_annex_source, uses), *_own_sources(session)]
     supplied = _supplied_lines(session, sources)
-    stand_ins = tuple(one for source in sources if source.file for one in source.requirements)
+    own_requirements = tuple(one for source in sources if source.file for one in source.requirements)
     margin_db = session.changes.margin_db
-    return [replace(one, margin_db=margin_db, supplied=supplied, stand_ins=stand_ins) for one in sources]
+    return [
+        replace(one, margin_db=margin_db, supplied=supplied, own_requirements=own_requirements)
+        for one in sources
+    ]
 
 
 def _annex_source(use: AnnexUse) -> Source:
@@ -124,7 +127,7 @@ def _own_limits(own: OwnLimit, session: Session) -> Source:
 
 
 def _table(line: LineFile, lost: Limit | None = None) -> Limit:
-    """What a table leaves unsaid about a lost figure is what the regulation says of it."""
+    """Reads a limit table. For a lost figure, the detector and unit default to the regulation's."""
     detector = line.detector or (lost.detectors[0] if lost and len(lost.detectors) == 1 else None)
     unit = line.unit or (lost.unit if lost else None)
     return limit_from_table(line.file, detector=detector, unit=unit, frequency_unit=line.frequency_unit)

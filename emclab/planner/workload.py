@@ -1,4 +1,4 @@
-"""What a plan asks of the lab, as each test's sequence tells it: equipment and bench time."""
+"""The workload is the equipment and bench time that a plan needs, as each test's sequence states them."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -16,7 +16,7 @@ from emclab.text import Text
 
 @dataclass(frozen=True)
 class Work:
-    """One test's share."""
+    """The equipment and bench time of one test."""
 
     has_sequence: bool = False
     equipment: tuple[str, ...] = ()
@@ -29,6 +29,8 @@ class Work:
 
 @dataclass(frozen=True)
 class Workload:
+    """The equipment and bench time of all the tests of a plan."""
+
     tests: dict[str, Work]
 
     @property
@@ -54,7 +56,7 @@ class Workload:
         return [test_id for test_id, work in self.tests.items() if work.bench_time_s is None]
 
 
-def weigh(tests: Iterable[PlannedTest], session: Session, bench: BenchFile | None) -> Workload:
+def workload_of(tests: Iterable[PlannedTest], session: Session, bench: BenchFile | None) -> Workload:
     return Workload({test.id: _work(test, session, bench) for test in tests})
 
 
@@ -68,8 +70,8 @@ def _work(test: PlannedTest, session: Session, bench: BenchFile | None) -> Work:
     return Work(True, tuple(needs.equipment), tuple(needs.lacking), time_s)
 
 
-def refuse_stray_settings(session: Session, planned: Iterable[str]) -> None:
-    """Settings under a misspelt method would be ignored without a word."""
+def refuse_unknown_settings(session: Session, planned: Iterable[str]) -> None:
+    """Refuses settings under a misspelt method, which would otherwise be ignored."""
     sequences = find_plugins("emclab.sequences", Sequence)  # type: ignore[type-abstract]
     known = {*planned, *immunity_methods(), *(method for one in sequences for method in one.methods)}
     for method in session.settings:

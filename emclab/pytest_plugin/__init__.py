@@ -1,4 +1,4 @@
-"""The pytest plug-in. It is loaded by every pytest run, so it imports the rest of emclab only when used."""
+"""This is the pytest plug-in. Every pytest run loads it, so it imports numpy and pydantic only when used."""
 
 from collections.abc import Generator
 from pathlib import Path
@@ -68,17 +68,14 @@ def pytest_collection_modifyitems(config: pytest.Config, items: list[pytest.Item
             raise pytest.UsageError(f"{file}: there is no such session file. Correct emclab_sessions.")
     for item in items:
         # The marker alone is enough to have the bench opened and checked.
-        if (
-            isinstance(item, pytest.Function)
-            and item.get_closest_marker("roles")
-            and "lab" not in item.fixturenames
-        ):
+        has_roles = item.get_closest_marker("roles")
+        if isinstance(item, pytest.Function) and has_roles and "lab" not in item.fixturenames:
             item.fixturenames.append("lab")
 
 
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_call(item: pytest.Item) -> Generator[None, None, None]:
-    """No pass is earned if RF was cut while the test waited, or with an instrument out of calibration."""
+    """Fails a test if RF was cut while it waited, or if it used an instrument that is out of calibration."""
     yield
     if bench := item.stash.get(BENCH, None):
         with plain_errors():

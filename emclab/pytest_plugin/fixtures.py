@@ -1,4 +1,4 @@
-"""The bench and its helpers, as fixtures."""
+"""These fixtures give a pytest test the bench, the simulated world and a way to run a session."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -20,7 +20,7 @@ BENCH = pytest.StashKey["Bench"]()
 
 @contextmanager
 def plain_errors() -> Iterator[None]:
-    """A bench that is absent or unfit is an error with its message: never a skip, and no traceback."""
+    """Turns an emclab error, such as an absent bench, into a failure with no traceback. It is never a skip."""
     try:
         yield
     except UnsafeBench:
@@ -37,7 +37,7 @@ def bench_file(config: pytest.Config) -> Path:
 
 
 def bench_for(config: pytest.Config, scene: Any, session: "Session | None" = None) -> "Bench":
-    """pytest takes the keyboard, so nobody is at a real bench."""
+    """Opens the bench. A real bench is unattended, because pytest captures the keyboard."""
     from emclab.bench import open_bench
     from emclab.roles.operator import Operator
 
@@ -127,7 +127,7 @@ def lab(request: pytest.FixtureRequest, scene: Any) -> Iterator["Bench"]:
 
 @pytest.fixture
 def world(request: pytest.FixtureRequest) -> Any:
-    """The truth behind `lab`. A test that needs it means nothing on hardware, and is skipped there."""
+    """The simulated world behind `lab`. A test that needs it is skipped on real hardware."""
     if not request.config.getoption("--simulate"):
         pytest.skip("only a simulated bench has a world")
     return request.getfixturevalue("lab").simulation.world

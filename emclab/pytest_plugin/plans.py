@@ -1,4 +1,4 @@
-"""A session file as pytest items: one for each test of its plan, all in one run record."""
+"""This module collects a session file as pytest items: one for each planned test, all in one run record."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
@@ -12,7 +12,7 @@ from emclab.pytest_plugin.fixtures import bench_for, judge, plain_errors
 
 
 class SessionFile(pytest.Module):
-    """A Module, so that its items can use a conftest's fixtures, and share one of module scope."""
+    """A collected session file. As a Module, its items can use conftest fixtures and share one run."""
 
     def _getobj(self) -> ModuleType:
         return ModuleType(self.path.stem)
@@ -31,6 +31,8 @@ class SessionFile(pytest.Module):
 
 
 class PlannedItem(pytest.Function):
+    """The pytest item of one planned test."""
+
     def reportinfo(self) -> tuple[Any, int, str]:
         return self.path, 0, self.name
 

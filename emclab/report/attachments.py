@@ -1,4 +1,4 @@
-"""The files that a report takes besides the results. They are checked before a run and kept in its record."""
+"""Attachments are a report's logo, photographs and templates. They are checked before a run and recorded."""
 
 import hashlib
 import importlib
@@ -19,7 +19,7 @@ PURPOSE = "report"
 
 
 def attachments(session: Session, lab: Lab) -> dict[Path, str]:
-    """Each file with its purpose in the record. One that a report could not use is refused."""
+    """Returns each file with its purpose in the record. A file that a report could not use is refused."""
     pictures = [*session.eut.photographs, *(one.file for one in session.report.photographs)]
     pictures += [lab.logo] if lab.logo else []
     for file in pictures:

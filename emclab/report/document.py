@@ -1,4 +1,4 @@
-"""The report model. It is in one language, holds only plain text, and is all that a format sees."""
+"""These classes are the model of a report. It is plain text in one language, and all that a format gets."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -14,6 +14,8 @@ ACCENT, SHADE, RULE, NOTICE = "1b365d", "eef2f7", "aab2bd", "a3157a"
 
 @dataclass(frozen=True)
 class Cell:
+    """A value in a table or a field."""
+
     text: str
     tone: Tone = ""
     number: float | None = None  # for spreadsheets
@@ -22,6 +24,8 @@ class Cell:
 
 @dataclass(frozen=True)
 class Paragraph:
+    """A block of running text."""
+
     text: str
     tone: Tone = ""
     kind: Literal["paragraph"] = "paragraph"
@@ -29,6 +33,8 @@ class Paragraph:
 
 @dataclass(frozen=True)
 class Items:
+    """A bulleted list."""
+
     title: str
     items: list[str]
     kind: Literal["items"] = "items"
@@ -36,7 +42,7 @@ class Items:
 
 @dataclass(frozen=True)
 class Fields:
-    """Labels, each with its value."""
+    """A table of labels, each with its value."""
 
     title: str
     rows: list[tuple[str, Cell]]
@@ -45,6 +51,8 @@ class Fields:
 
 @dataclass(frozen=True)
 class Heading:
+    """The heading and layout of one column of a `Grid`."""
+
     text: str
     align: Literal["left", "center", "right"]
     share: float  # of the page's width
@@ -53,6 +61,8 @@ class Heading:
 
 @dataclass(frozen=True)
 class Grid:
+    """A table with column headings."""
+
     title: str
     columns: list[Heading]
     rows: list[list[Cell]]
@@ -61,6 +71,8 @@ class Grid:
 
 @dataclass(frozen=True)
 class Figure:
+    """A plot with its caption."""
+
     title: str
     points: list[int]  # of each line
     load: Callable[[], Chart]
@@ -74,6 +86,8 @@ class Figure:
 
 @dataclass(frozen=True)
 class Picture:
+    """The image data of a logo or a photograph."""
+
     content: bytes
     format: Literal["png", "jpeg"]
     width: int
@@ -82,6 +96,8 @@ class Picture:
 
 @dataclass(frozen=True)
 class Photograph:
+    """A picture with its caption."""
+
     title: str
     picture: Picture
     kind: Literal["photograph"] = "photograph"
@@ -92,6 +108,8 @@ Block = Paragraph | Items | Fields | Grid | Figure | Photograph
 
 @dataclass(frozen=True)
 class Section:
+    """A numbered section of the report."""
+
     key: str
     number: str  # `3`, or `3.1` for a part of it
     title: str
@@ -103,9 +121,15 @@ class Section:
     def level(self) -> int:
         return self.number.count(".") + 1
 
+    @property
+    def figures(self) -> list[Figure]:
+        return [block for block in self.blocks if isinstance(block, Figure)]
+
 
 @dataclass(frozen=True)
 class Cover:
+    """The contents of the cover page."""
+
     fields: Fields
     verdict: Cell
     scope: list[str]  # what the verdict covers and what it does not
@@ -115,6 +139,8 @@ class Cover:
 
 @dataclass(frozen=True)
 class Report:
+    """A whole report, ready to be written in any format."""
+
     language: Language
     title: str
     subtitle: str
@@ -128,8 +154,8 @@ class Report:
     checksum: str
     cover: Cover
     sections: list[Section]
-    words: dict[str, str] = field(default_factory=dict)  # those that the layout itself needs
+    words: dict[str, str] = field(default_factory=dict)  # the layout's own words, such as "Contents"
 
     @property
     def figures(self) -> list[Figure]:
-        return [block for section in self.sections for block in section.blocks if isinstance(block, Figure)]
+        return [figure for section in self.sections for figure in section.figures]

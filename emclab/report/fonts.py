@@ -19,7 +19,7 @@ _WITH_HANGUL = (
     *("Gulim", "Dotum", "Batang", "UnDotum", "Baekmuk Gulim", "Noto Serif CJK KR", "NanumMyeongjo"),
     *("Arial Unicode MS", "WenQuanYi Zen Hei"),
 )
-# Typst carries the last one with it.
+# Typst includes the last one, so it is always there.
 _LATIN = (
     "Noto Sans",
     "Segoe UI",
@@ -29,7 +29,7 @@ _LATIN = (
     "DejaVu Sans",
     "Libertinus Serif",
 )
-_HANGUL = re.compile("[가-힣]")
+_HANGUL = re.compile("[\uac00-\ud7a3]")
 
 
 @cache
@@ -53,7 +53,7 @@ def has_hangul() -> bool:
 
 
 def families(language: str) -> list[str]:
-    """Best first. An English report can do without Hangul: see `romanised`."""
+    """The font families to use, the best first. An English report needs no Hangul font: see `romanised`."""
     if language == "ko" and not has_hangul():
         raise InputError(
             "no font with Hangul is installed",
@@ -65,5 +65,5 @@ def families(language: str) -> list[str]:
 
 
 def romanised(text: str) -> str:
-    """`1.가.1)` as `1.ga.1)`, for where Hangul would print as empty boxes."""
+    """Spells Hangul syllables in Latin letters, as in clause `1.ga.1)`, where they would print as empty boxes."""
     return _HANGUL.sub(lambda found: unicodedata.name(found[0]).split()[-1].lower(), text)

@@ -1,4 +1,4 @@
-"""A lab's own layout: Jinja for HTML, Typst for PDF, a Word document for DOCX."""
+"""A template is a lab's own report layout: Jinja for HTML, Typst for PDF, a Word document for DOCX."""
 
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
@@ -19,6 +19,8 @@ _FORMAT_BY_ENDING = {
 
 @dataclass(frozen=True)
 class Template:
+    """A template file's name and content."""
+
     path: str
     content: bytes
 

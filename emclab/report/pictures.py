@@ -1,4 +1,4 @@
-"""Logos and photographs: checked before a run, and made upright and small enough for a report."""
+"""This module checks logos and photographs, turns them upright and scales them down for a report."""
 
 import io
 import warnings
@@ -12,7 +12,7 @@ _LONGEST_SIDE = 1600
 
 
 def picture_from(content: bytes, name: str) -> Picture:
-    """Drawn anew, which also drops the camera's notes, such as where the photograph was taken."""
+    """Encodes the image again. That also drops the camera's metadata, such as the location."""
     from PIL import Image, ImageOps
 
     try:

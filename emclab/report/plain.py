@@ -1,4 +1,4 @@
-"""Text that any format can hold."""
+"""These functions make text safe for every report format, and estimate its width."""
 
 import re
 import unicodedata
@@ -21,7 +21,7 @@ def one_line(text: str, most: int) -> str:
 
 
 def printed_width(text: str) -> float:
-    """Roughly, in digits' widths."""
+    """Estimates the width of printed text, in units of one digit's width."""
     return sum(
         1.7 if unicodedata.east_asian_width(letter) in "WF" else 0.55 if letter in " .,:;()/-ilftjr" else 1.05
         for letter in text

@@ -1,4 +1,4 @@
-"""Puts a finished file in its place: whole or not at all, and never over a record."""
+"""This module saves a file completely or not at all, and never over a run's record."""
 
 import errno
 import os
@@ -48,6 +48,7 @@ def _write(file: Path, content: bytes | Iterable[bytes]) -> None:
 
 @contextmanager
 def explained(file: Path) -> Iterator[None]:
+    """Turns an OSError into an InputError with a remedy."""
     try:
         yield
     except OSError as error:

@@ -1,4 +1,4 @@
-"""Hands the model to Typst. It goes as JSON, so that no text is ever read as markup."""
+"""This module typesets the report model with Typst. The model goes as JSON, so no text is read as markup."""
 
 import json
 import shutil
@@ -31,7 +31,7 @@ class _Folder:
         return name
 
     def plain(self, value: Any) -> Any:
-        """A drawing or a picture becomes the name of its file."""
+        """Converts a value for JSON. A drawing or a picture is saved, and becomes the name of its file."""
         if isinstance(value, str):
             return value if self.has_hangul else fonts.romanised(value)
         if isinstance(value, Figure):
@@ -48,11 +48,8 @@ class _Folder:
                 "legend": legend,
             }
         if isinstance(value, Picture):
-            return {
-                "file": self.add(value.content, value.format),
-                "width": value.width,
-                "height": value.height,
-            }
+            file = self.add(value.content, value.format)
+            return {"file": file, "width": value.width, "height": value.height}
         if is_dataclass(value):
             return {field.name: self.plain(getattr(value, field.name)) for field in fields(value)}
         if isinstance(value, dict):

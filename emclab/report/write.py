@@ -1,21 +1,20 @@
-"""From a record to a report's file."""
+"""This module writes a report file from a run's record."""
 
 import importlib
 from pathlib import Path
-from typing import cast
 
-from emclab.errors import InputError, suggest
+from emclab.errors import InputError
 from emclab.record import Run
 from emclab.report import saving
 from emclab.report.attachments import load_amendment, load_template
+from emclab.report.choices import choice, language_of
 from emclab.report.contents import assemble
 from emclab.report.contents.source import Source
 from emclab.report.layouts import Template
 from emclab.text import Language
 
-FORMATS = ("html", "pdf", "docx", "xlsx", "csv")  # each is a module here, with a function `render`
+FORMATS = ("html", "pdf", "docx", "xlsx", "csv")  # each is a module in formats/, with a function `render`
 _SPREADSHEETS = ("xlsx", "csv")
-_LANGUAGES = ("ko", "en")
 
 
 def write_report(
@@ -32,28 +31,19 @@ def write_report(
     `out` is a file or a folder; the default is the run's folder. `template` stands in for the lab's recorded
     one, and the `[report]` table in the file `details` is laid over the recorded one.
     """
-    format = _choice(format, FORMATS, "a format of report")
+    format = choice(format, FORMATS, "a format of report")
     language = language_of(lang)
     run = run if isinstance(run, Run) else Run(run)
     source = Source(run, load_amendment(Path(details)) if details else None)
     layout = _template(source, format, template)
     file = _target(source, format, language, out, [Path(one) for one in (template, details) if one])
     report = assemble(source, language, with_detail=format in _SPREADSHEETS)
+    # Only this format's module is imported, because python-docx and openpyxl are slow to load.
     render = importlib.import_module(f"emclab.report.formats.{format}").render
     with saving.explained(file):  # some formats go through temporary files
         content = render(report, layout) if layout else render(report)
     saving.save(file, content)
     return file
-
-
-def language_of(lang: str) -> Language:
-    return cast(Language, _choice(lang, _LANGUAGES, "a language of the reports"))
-
-
-def _choice(word: str, choices: tuple[str, ...], what: str) -> str:
-    if word.strip().lower() not in choices:
-        raise InputError(f"'{word[:100]}' is not {what}", remedy=suggest(word, choices))
-    return word.strip().lower()
 
 
 def _template(source: Source, format: str, named: Path | str | None) -> Template | None:
@@ -84,5 +74,7 @@ def _target(
         if file.is_file() and inputs & {str(file.absolute()), str(file.resolve())}:
             raise InputError("the run or the report reads this file", file=file, remedy="Name another file.")
         if format == "docx" and not is_named and file.is_file():
-            importlib.import_module("emclab.report.formats.docx").refuse_edited(file)
+            from emclab.report.formats.docx import refuse_edited  # loads python-docx
+
+            refuse_edited(file)
     return file

@@ -1,14 +1,16 @@
-"""The `[report]` table: what a report says that no instrument can know."""
+"""The `[report]` table holds the parts of a report that people supply."""
 
-from typing import Annotated, Any
+from typing import Any
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from emclab.files.schema import Date, Metres, RelativePath, Schema, as_list
-from emclab.session.fields import MOST_ITEMS, Line, Name, Paragraph
+from emclab.files.schema import Date, Metres, RelativePath, Schema
+from emclab.session.fields import Line, ListOf, Name, Paragraph
 
 
 class Photograph(Schema):
+    """A photograph of the test set-up."""
+
     file: RelativePath
     caption: Line = ""
 
@@ -19,6 +21,8 @@ class Photograph(Schema):
 
 
 class Peripheral(Schema):
+    """A unit that is connected to the EUT during the tests."""
+
     name: Name
     model: Line = ""
     manufacturer: Line = ""
@@ -26,6 +30,8 @@ class Peripheral(Schema):
 
 
 class Cable(Schema):
+    """A cable of the test set-up."""
+
     name: Name
     to: Line = ""
     length_m: Metres | None = Field(None, alias="length", gt=0)
@@ -33,6 +39,8 @@ class Cable(Schema):
 
 
 class ReportDetails(Schema):
+    """The `[report]` table: numbers, dates, the applicant, the set-up and the signatories."""
+
     number: Line = ""
     received: Date = None
     issued: Date = None
@@ -50,15 +58,11 @@ class ReportDetails(Schema):
     condition: Paragraph = ""
     modifications: Paragraph = ""
     sampling: Paragraph = ""
-    peripherals: Annotated[
-        tuple[Peripheral, ...], Field(max_length=MOST_ITEMS), BeforeValidator(as_list)
-    ] = ()
-    cables: Annotated[tuple[Cable, ...], Field(max_length=MOST_ITEMS), BeforeValidator(as_list)] = ()
+    peripherals: ListOf[Peripheral] = ()
+    cables: ListOf[Cable] = ()
 
     tester: Line = ""
     approver: Line = ""
     opinion: Paragraph = ""
     external_results: Paragraph = ""
-    photographs: Annotated[
-        tuple[Photograph, ...], Field(max_length=MOST_ITEMS), BeforeValidator(as_list)
-    ] = ()
+    photographs: ListOf[Photograph] = ()

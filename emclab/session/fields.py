@@ -1,6 +1,6 @@
-"""The kinds of value that a session's tables share."""
+"""These are the field types that a session file's tables share."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import BeforeValidator, Field, StringConstraints
 
@@ -19,5 +19,7 @@ Name = Annotated[
     str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200), BeforeValidator(_as_text)
 ]
 Paragraph = Annotated[str, StringConstraints(strip_whitespace=True, max_length=20_000)]
-Names = Annotated[tuple[Name, ...], Field(max_length=MOST_ITEMS), BeforeValidator(as_list)]
-Paths = Annotated[tuple[RelativePath, ...], Field(max_length=MOST_ITEMS), BeforeValidator(as_list)]
+_Item = TypeVar("_Item")
+ListOf = Annotated[tuple[_Item, ...], Field(max_length=MOST_ITEMS), BeforeValidator(as_list)]
+Names = ListOf[Name]
+Paths = ListOf[RelativePath]

@@ -1,17 +1,17 @@
-"""A session: the product under test, its ports, and how the lab wants it tested."""
+"""A session describes the product under test, its ports, and how the lab wants it tested."""
 
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from emclab.errors import InputError
-from emclab.files.schema import Decibels, Hertz, Percent, RelativePath, Schema, Volts, as_list, quantity
+from emclab.files.schema import Decibels, Hertz, Percent, RelativePath, Schema, Volts, quantity
 from emclab.rulebook.facts import Facts, spelling, vocabulary
 from emclab.session.details import ReportDetails
-from emclab.session.fields import MOST_ITEMS, Line, Name, Paragraph, Paths
+from emclab.session.fields import MOST_ITEMS, Line, ListOf, Name, Paragraph, Paths
 from emclab.session.fields import Names as Names  # sequences take it from here
 from emclab.text import Text, tr
 from emclab.units import parse_quantity
@@ -26,6 +26,8 @@ def id_word(name: str) -> str:
 
 
 class Eut(Schema):
+    """The `[eut]` table, which identifies the equipment under test."""
+
     name: Name
     model: Line = ""
     serial: Line = ""
@@ -54,6 +56,8 @@ class Supply(Schema):
 
 
 class Climate(Schema):
+    """The `[climate]` table: the room's conditions during the tests."""
+
     temperature_c: Annotated[float, quantity("degC")] | None = Field(
         None, alias="temperature", ge=-80, le=150
     )
@@ -79,6 +83,8 @@ def _parse(value: Any, unit: str) -> float:
 
 
 class Simulation(Schema):
+    """The `[simulation]` table: the scene and the random seed of a simulated run."""
+
     scene: RelativePath | None = None
     seed: int = Field(0, ge=0)
 
@@ -107,6 +113,8 @@ class LineFile(Schema):
 
 
 class OwnLimit(LineFile):
+    """A limit of the lab's own that is added to the plan."""
+
     port: Name | None = None
 
 
@@ -116,16 +124,18 @@ class Changes(Schema):
     only: Names = ()
     skip: Names = ()
     margin_db: Decibels = Field(0.0, alias="margin", ge=0, le=60)
-    levels: Annotated[tuple[LevelChange, ...], Field(max_length=MOST_ITEMS), BeforeValidator(as_list)] = ()
+    levels: ListOf[LevelChange] = ()
     choose: Names = ()
     lines: dict[str, LineFile] = Field({}, max_length=MOST_ITEMS)
-    limits: Annotated[tuple[OwnLimit, ...], Field(max_length=MOST_ITEMS), BeforeValidator(as_list)] = ()
+    limits: ListOf[OwnLimit] = ()
     requirements: Paths = ()
     reason: Line = ""
 
 
 @dataclass(frozen=True)
 class Port:
+    """A port of the EUT, such as its enclosure or its mains input."""
+
     name: str
     kind: str
     facts: Facts = field(default_factory=dict, hash=False)
@@ -135,11 +145,11 @@ class Port:
 
     @property
     def title(self) -> Text:
-        """`mains (a.c. mains input)`"""
+        """The port's name and kind, such as `mains (a.c. mains input)`."""
         kind = vocabulary().ports[self.kind].name
         if self.name == self.kind:
             return kind
-        return tr("{name} ({kind})", name=self.name, kind=kind, ko="{name} ({kind})")
+        return tr("{name} ({detail})", name=self.name, detail=kind, ko="{name} ({detail})")
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -161,6 +171,8 @@ def facts_json(facts: Facts) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Session:
+    """A session file, read and checked."""
+
     file: Path | None
     eut: Eut
     facts: Facts
@@ -185,7 +197,7 @@ class Session:
         return kinds
 
     def facts_of(self, port: Port) -> Facts:
-        """The product's facts, and over them the port's."""
+        """The product's facts merged with the port's. The port's take precedence."""
         inherited = {k: v for k, v in self.facts.items() if k != "phases" or port.kind != "ac-output"}
         return {**inherited, **port.facts, "port": port.kind}
 

@@ -1,4 +1,4 @@
-"""One test of a plan: a method, a port, an operating mode, and what is to be met there."""
+"""This module defines one test of a plan."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,6 +15,8 @@ from emclab.text import Text
 
 @dataclass(frozen=True)
 class PlannedTest:
+    """One test of a plan: a method, a port, an operating mode, and the limits or levels to meet."""
+
     id: str
     """`method/port/mode`, with the table or the prescribed state before the mode where there is one."""
     side: Side
@@ -25,7 +27,7 @@ class PlannedTest:
     port: Port
     mode: str
     facts: Facts = field(default_factory=dict, hash=False)
-    """The product's facts, and over them the port's."""
+    """The product's facts merged with the port's. The port's take precedence."""
     state: Text | None = None
     """The state that the regulation prescribes for the product, such as charging."""
 

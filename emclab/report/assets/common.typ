@@ -11,7 +11,7 @@
   set text(top-edge: 0.8em, bottom-edge: -0.12em)
   set par(leading: 0.42em, spacing: 0.9em)
   // Korean breaks between words, and a word that is longer than any line breaks anywhere.
-  show regex("[!-~]{0,16}[가-힣][!-~가-힣]{0,16}"): box
+  show regex("[!-~]{0,16}[\u{AC00}-\u{D7A3}][!-~\u{AC00}-\u{D7A3}]{0,16}"): box
   // A figure stays with its unit.
   show regex("\\d (?:[kMGmµn]?(?:Hz|V|A|s|m|W|Ω)|dB)\\b"): it => it.text.replace(" ", sym.space.nobreak)
   show regex("\\(dBµ[VA]/m\\)"): box

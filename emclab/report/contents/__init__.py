@@ -1,4 +1,4 @@
-"""What a report says, part by part. How it looks is each format's affair."""
+"""This package decides what a report says, section by section. The formats decide how it looks."""
 
 from emclab.report.contents.assemble import assemble
 

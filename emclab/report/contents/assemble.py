@@ -33,7 +33,7 @@ _LAYOUT_WORDS = {
 
 
 def assemble(source: Source, language: Language, *, with_detail: bool = False) -> Report:
-    """`with_detail` takes in the tables that are too long to print."""
+    """Builds the report. `with_detail` includes the tables that are too long to print."""
     say, notices = Wording(language), cover.notices(source)
     number, run_id = source.details.get("number"), source.run.facts["id"]
     identifier = (

@@ -1,4 +1,4 @@
-"""The sections that gather from all tests: uncertainty, photographs and the record."""
+"""These are the sections after the tests: uncertainty, photographs and the record."""
 
 from emclab.report.contents.general import SECTION, TEST
 from emclab.report.contents.source import PHOTOGRAPHS, RECORD, UNCERTAINTY, Source, file_name
@@ -19,7 +19,7 @@ _OTHER_RULES = {
         ko="내성 시험: 관찰된 기자재의 동작을 성능평가 기준에 따라 판정하며, 판정에 불확도를 반영하지 않음.",
     ),
 }
-_OPEN = tr(
+_INCONCLUSIVE = tr(
     "A test is inconclusive if its evidence supports neither a pass nor a failure. That is never a pass.",
     ko="적합 또는 부적합을 뒷받침할 근거가 부족한 시험은 '판정 불가'로 표시하며, 이는 적합을 뜻하지 않음.",
 )
@@ -44,20 +44,15 @@ def uncertainty(source: Source, say: Wording) -> list[Section]:
         setup = {label.en: value for label, value in result.outcome.setup}
         side = result.plan.get("side", "")
         if _UNCERTAINTY.en in setup or (side == "emission" and result.outcome.tables):
-            rows.append(
-                [
-                    Cell(result.number, link=result.key),
-                    result.test.title,
-                    say.given(setup.get(_UNCERTAINTY.en)),
-                ]
-            )
+            stated = say.given(setup.get(_UNCERTAINTY.en))
+            rows.append([Cell(result.number, link=result.key), result.test.title, stated])
         if _RULE.en in setup:
             rules.append(setup[_RULE.en])
         elif result.outcome.tables:
             others.add(side)
     rules += [rule for side, rule in _OTHER_RULES.items() if side in others]
     blocks: list[Block] = [say.grid([SECTION, TEST, _UNCERTAINTY], rows, _UNCERTAINTY)] if rows else []
-    blocks += say.items(_RULE, [*rules, *[_MARGIN] * bool(rows), _OPEN])
+    blocks += say.items(_RULE, [*rules, *[_MARGIN] * bool(rows), _INCONCLUSIVE])
     title = say(tr("Measurement uncertainty and decision rule", ko="측정 불확도 및 의사결정 규칙"))
     return [Section("uncertainty", UNCERTAINTY, title, blocks, starts_page=True)]
 
@@ -81,10 +76,10 @@ def _photograph(source: Source, path: str, caption: str, say: Wording) -> Block:
     name = file_name(path)
     if picture := source.picture(path):
         return Photograph(say(caption or name.rpartition(".")[0] or name), picture)
-    return say.paragraph(
-        tr("The record holds no picture for {name}.", name=name, ko="시험 기록에 {name} 사진이 없습니다."),
-        "open",
+    missing = tr(
+        "The record holds no picture for {file}.", file=name, ko="시험 기록에 {file} 사진이 없습니다."
     )
+    return say.paragraph(missing, "open")
 
 
 def record(source: Source, say: Wording) -> list[Section]:

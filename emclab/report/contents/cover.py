@@ -1,4 +1,4 @@
-"""The cover, and the verdict with the words that say how far it reaches."""
+"""This module builds the cover page, with the overall verdict and the statement of its scope."""
 
 from emclab.report.contents.source import STANDARDS, Source, period
 from emclab.report.contents.wording import TONES, Value, Wording, sentence
@@ -36,12 +36,13 @@ _STATEMENTS = (
 
 
 def notices(source: Source) -> list[tuple[Text, Text]]:
-    """What every page has to say: a word, and what it means."""
+    """The notices that every page must carry, each as a word and its explanation."""
     return [_SIMULATED] * source.run.simulated + [_UNFINISHED] * (not source.run.is_finished)
 
 
 def cover(source: Source, say: Wording) -> Cover:
     details, eut, tests = source.details, source.eut, source.run.tests
+    dates = period([time for test in tests for time in (test.started, test.ended)])
     rows: list[tuple[Text, Value]] = [
         (tr("Report number", ko="발급번호"), details.get("number")),
         (tr("Applicant", ko="신청인"), details.get("applicant") or eut["applicant"]),
@@ -51,10 +52,7 @@ def cover(source: Source, say: Wording) -> Cover:
         (tr("Manufacturer", ko="제조자"), eut["manufacturer"]),
         (tr("Country of origin", ko="제조국가"), details.get("country")),
         (tr("Date received", ko="접수일"), details.get("received")),
-        (
-            tr("Dates of test", ko="시험기간"),
-            period([time for t in tests for time in (t.started, t.ended)]) or "–",
-        ),
+        (tr("Dates of test", ko="시험기간"), dates or "–"),
         (tr("Requirements", ko="시험기준"), regulations(source) or "–"),
         (tr("Date of issue", ko="발급일"), details.get("issued")),
     ]
@@ -76,16 +74,14 @@ def regulations(source: Source) -> Text:
 
 
 def verdict(source: Source, say: Wording) -> Cell:
-    """A plain pass is for a real run of the whole plan alone."""
-    found = source.run.verdict
-    words, tone = sentence(found.label), TONES[found]
-    if found == Verdict.PASS and source.plan["left_out"]:
-        words, tone = (
-            tr("Partial test: conformity not established", ko="일부 항목만 시험: 전체 적합 여부 미판정"),
-            "open",
-        )
+    """Words the overall verdict. It is a plain "Pass" only for a real run of the whole plan."""
+    overall = source.run.verdict
+    words, tone = sentence(overall.label), TONES[overall]
+    if overall == Verdict.PASS and source.plan["left_out"]:
+        words = tr("Partial test: conformity not established", ko="일부 항목만 시험: 전체 적합 여부 미판정")
+        tone = "open"
     if source.run.simulated:
-        words = tr("{words} (simulated)", words=words, ko="{words} (모의 시험)")
+        words = tr("{verdict} (simulated)", verdict=words, ko="{verdict} (모의 시험)")
     return Cell(say(words), tone)
 
 
@@ -93,14 +89,19 @@ def verdict_scope(source: Source) -> list[Text]:
     tests, left_out = source.run.tests, len(source.plan["left_out"])
     counts = [(one.label, sum(test.verdict == one for test in tests)) for one in Verdict]
     tally = Text.join(
-        (tr("{n} {label}", n=n, label=label, ko="{label} {n}건") for label, n in counts if n), ", "
+        (
+            tr("{count} {verdict}", count=n, verdict=label, ko="{verdict} {count}건")
+            for label, n in counts
+            if n
+        ),
+        ", ",
     )
     lines = [
         tr(
-            "Tests in this report: {count} ({tally}).",
+            "Tests in this report: {count} ({verdict_counts}).",
             count=len(tests),
-            tally=tally,
-            ko="시험 항목 {count}건: {tally}.",
+            verdict_counts=tally,
+            ko="시험 항목 {count}건: {verdict_counts}.",
         )
         if tests
         else tr("No test was run.", ko="실시한 시험이 없습니다.")
@@ -109,23 +110,22 @@ def verdict_scope(source: Source) -> list[Text]:
         total = len(tests) + left_out
         lines.append(
             tr(
-                "Left out: {left_out} of the {total} tests that apply (section {standards}.3). This "
+                "Left out: {left_out} of the {total} tests that apply (section {section}.3). This "
                 "report does not show that the product meets the requirements as a whole.",
                 left_out=left_out,
                 total=total,
-                standards=STANDARDS,
-                ko="적용 대상 {total}건 중 {left_out}건을 실시하지 않았습니다({standards}.3항). 이 성적서는 기자재가 시험기준 전체에 적합함을 나타내지 않습니다.",
+                section=STANDARDS,
+                ko="적용 대상 {total}건 중 {left_out}건을 실시하지 않았습니다({section}.3항). 이 성적서는 기자재가 시험기준 전체에 적합함을 나타내지 않습니다.",
             )
         )
     if any(deviation["kind"] != "narrowed" for deviation in source.plan["deviations"]):
         lines.append(
             tr(
-                "Read the verdicts with the deviations in section {standards}.4.",
-                standards=STANDARDS,
-                ko="판정에는 {standards}.4항의 변경·예외 사항이 적용되어 있습니다.",
+                "Read the verdicts with the deviations in section {section}.4.",
+                section=STANDARDS,
+                ko="판정에는 {section}.4항의 변경·예외 사항이 적용되어 있습니다.",
             )
         )
-    if source.run.bench_error:
-        error = source.run.bench_error
+    if error := source.run.bench_error:
         lines.append(tr("The bench had a fault: {error}", error=error, ko="시험 설비 오류: {error}"))
     return lines

@@ -1,4 +1,4 @@
-"""The instruments and transducers that a run used, with their calibration dates."""
+"""This section lists the instruments and transducers that a run used, with their calibration dates."""
 
 from collections.abc import Iterable
 
@@ -43,6 +43,7 @@ _NAMES = {
     "eut_meter": tr("EUT meter", ko="기자재 감시 계측기"),
 }
 _MEASURE_NOTHING = ("controller", "turntable", "mast", "slide", "rf_switch", "amplifier")
+_EXPIRED = tr("(expired)", ko="(기한 경과)")
 _PART_OF_THE_EUT = "eut_console"
 
 
@@ -52,9 +53,9 @@ def equipment(source: Source, say: Wording) -> list[Section]:
     paths = dict.fromkeys(path for one in source.results if one.test.bench_time_s for path in one.paths)
     if unnamed := ", ".join(path for path in paths if path not in {item.name for item in items}):
         note = tr(
-            "Signal paths for which no transducer's serial number or calibration date was supplied: {unnamed}.",
-            unnamed=unnamed,
-            ko="변환기의 제조번호와 교정일이 기재되지 않은 신호 경로: {unnamed}.",
+            "Signal paths for which no transducer's serial number or calibration date was supplied: {paths}.",
+            paths=unnamed,
+            ko="변환기의 제조번호와 교정일이 기재되지 않은 신호 경로: {paths}.",
         )
         blocks.append(say.paragraph(note, "quiet"))
     return [Section("equipment", EQUIPMENT, say(tr("Test equipment", ko="시험장비")), blocks)]
@@ -75,7 +76,7 @@ def equipment_grid(
 def _row(item: Equipment, last_day: str, say: Wording) -> list[Value]:
     name = _NAMES.get(item.role) or sentence(Text(item.role.replace("_", " ")))
     if item.name != item.role:
-        name = tr("{name} ({item})", name=name, item=item.name, ko="{name} ({item})")
+        name = Text.join([name, f"({item.name})"], " ")
     # An instrument's own reply to *IDN? is maker, model, serial number and firmware.
     replied = item.identity.split(",") if item.identity.count(",") >= 3 else ["", "", ""]
     given = item.maker, item.model, item.serial
@@ -86,5 +87,5 @@ def _row(item: Equipment, last_day: str, say: Wording) -> list[Value]:
     if item.role in _MEASURE_NOTHING and not (item.calibrated or item.calibration_due):
         dates = [Cell("–", "quiet")] * 2
     elif "" < item.calibration_due < last_day:
-        dates[1] = Cell(f"{item.calibration_due} {say(tr('(expired)', ko='(기한 경과)'))}", "fail")
+        dates[1] = Cell(f"{item.calibration_due} {say(_EXPIRED)}", "fail")
     return [name, say.given(maker), say.given(model), say.given(serial), *dates]

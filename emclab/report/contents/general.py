@@ -1,4 +1,4 @@
-"""The sections ahead of the tests: summary, laboratory, standards and the EUT."""
+"""These are the sections before the tests: summary, laboratory, standards and the EUT."""
 
 import math
 from typing import Any
@@ -23,12 +23,14 @@ MODEL, MAKER, SERIAL = (
 _REASON = tr("Reason", ko="사유")
 # A fact's other choices are printed as the session file spells them.
 _WORDS = {
-    word: Text(word, korean)
-    for word, korean in {
-        "no": "아니요", "other": "기타", "general": "일반", "residential": "주거·상업·경공업 환경",
-        "industrial": "산업 환경", "test-site": "시험장", "in-situ": "설치 장소",
-    }.items()
-}  # fmt: skip
+    "no": tr("no", ko="아니요"),
+    "other": tr("other", ko="기타"),
+    "general": tr("general", ko="일반"),
+    "residential": tr("residential", ko="주거·상업·경공업 환경"),
+    "industrial": tr("industrial", ko="산업 환경"),
+    "test-site": tr("test-site", ko="시험장"),
+    "in-situ": tr("in-situ", ko="설치 장소"),
+}
 
 
 def summary(source: Source, say: Wording) -> list[Section]:
@@ -43,15 +45,8 @@ def summary(source: Source, say: Wording) -> list[Section]:
         )
     ]
     has_modes = len(source.eut["modes"]) > 1
-    columns = [
-        SECTION,
-        TEST,
-        PORT,
-        *[MODE] * has_modes,
-        METHOD,
-        tr("Finding", ko="결과 요약"),
-        tr("Verdict", ko="판정"),
-    ]
+    finding, verdict = tr("Finding", ko="결과 요약"), tr("Verdict", ko="판정")
+    columns = [SECTION, TEST, PORT, *[MODE] * has_modes, METHOD, finding, verdict]
     for side in dict.fromkeys(result.plan.get("side", "") for result in source.results):
         rows: list[list[Value]] = [
             [
@@ -98,39 +93,27 @@ def laboratory(source: Source, say: Wording) -> list[Section]:
         say.fields(ours, tr("Laboratory", ko="시험기관")),
         say.fields(theirs, tr("Applicant", ko="신청인")),
     ]
-    return [
-        Section(
-            "laboratory", LABORATORY, say(tr("Laboratory and applicant", ko="시험기관 및 신청인")), blocks
-        )
-    ]
+    title = say(tr("Laboratory and applicant", ko="시험기관 및 신청인"))
+    return [Section("laboratory", LABORATORY, title, blocks)]
 
 
 def standards(source: Source, say: Wording) -> list[Section]:
-    plan = source.plan
-    parts: list[tuple[str, Text, list[Block]]] = [
-        ("clauses", tr("Clauses applied", ko="적용 기준 및 조항"), _clauses(source, say)),
-        (
-            "not-applicable",
-            tr("Tests that do not apply", ko="적용 대상이 아닌 시험"),
-            _not_applicable(source, say),
-        ),
-        ("left-out", tr("Tests left out", ko="계획에서 제외한 시험"), _left_out(source, say)),
+    parts = [
+        ("clauses", tr("Clauses applied", ko="적용 기준 및 조항"), _clauses),
+        ("not-applicable", tr("Tests that do not apply", ko="적용 대상이 아닌 시험"), _not_applicable),
+        ("left-out", tr("Tests left out", ko="계획에서 제외한 시험"), _left_out),
         (
             "deviations",
             tr("Additions, deviations and exclusions", ko="시험기준의 추가·변경·제외"),
-            _deviations(source, say),
+            _deviations,
         ),
-        (
-            "doubts",
-            tr("Doubtful readings of the regulation", ko="기준 원문의 해석"),
-            _doubts(plan["doubts"], say),
-        ),
+        ("doubts", tr("Doubtful readings of the regulation", ko="기준 원문의 해석"), _doubts),
     ]
     return [
         Section("standards", STANDARDS, say(tr("Requirements", ko="시험기준")), [], starts_page=True),
         *(
-            Section(key, f"{STANDARDS}.{number}", say(title), blocks)
-            for number, (key, title, blocks) in enumerate(parts, 1)
+            Section(key, f"{STANDARDS}.{number}", say(title), blocks_of(source, say))
+            for number, (key, title, blocks_of) in enumerate(parts, 1)
         ),
     ]
 
@@ -195,17 +178,17 @@ def _deviations(source: Source, say: Wording) -> list[Block]:
     return [say.grid_or_none([tr("Change", ko="내용"), SECTION, _REASON], rows)]
 
 
-def _doubts(doubts: list[dict[str, Any]], say: Wording) -> list[Block]:
-    if not doubts:
+def _doubts(source: Source, say: Wording) -> list[Block]:
+    if not (doubts := source.plan["doubts"]):
         return [say.paragraph(NONE)]
-    lead = tr(
+    introduction = tr(
         "The text of the regulation is unclear in these places, and was read as shown. The "
         "official text prevails.",
         ko="기준 원문이 분명하지 않은 다음 부분은 표와 같이 해석하여 적용하였습니다. 해석이 다를 때에는 원문이 우선합니다.",
     )
     columns = [CLAUSE, tr("As printed", ko="원문"), tr("Read as", ko="해석"), tr("Why", ko="근거")]
     rows = [[text_of(doubt[key]) for key in ("where", "printed", "read_as", "why")] for doubt in doubts]
-    return [say.paragraph(lead), say.grid(columns, rows)]
+    return [say.paragraph(introduction), say.grid(columns, rows)]
 
 
 def eut(source: Source, say: Wording) -> list[Section]:
@@ -224,12 +207,8 @@ def eut(source: Source, say: Wording) -> list[Section]:
         (tr("Operating modes", ko="동작 모드"), "\n".join(item["modes"])),
     ]
     if supply:
-        rows.append(
-            (
-                tr("Supply in the test", ko="시험 전원"),
-                f"{supply['voltage_v']:g} V, {supply['frequency_hz']:g} Hz",
-            )
-        )
+        mains = f"{supply['voltage_v']:g} V, {supply['frequency_hz']:g} Hz"
+        rows.append((tr("Supply in the test", ko="시험 전원"), mains))
     declared = tr(
         "The product's details and characteristics are as declared, and were not verified by "
         "the tests. They decide which tests and limits apply, so an error in them can affect "
@@ -240,7 +219,7 @@ def eut(source: Source, say: Wording) -> list[Section]:
         say.fields(rows),
         say.fields(_facts(source.session["facts"]), tr("Characteristics", ko="기술제원")),
         _ports(source, say),
-        *_surroundings(details, say),
+        *_peripherals_and_cables(details, say),
         say.paragraph(declared, "quiet"),
     ]
     return [Section("eut", EUT, say(tr("Equipment under test", ko="시험기자재")), blocks, starts_page=True)]
@@ -272,19 +251,13 @@ def _ports(source: Source, say: Wording) -> Block:
         kind = vocabulary().ports.get(port["kind"])
         facts = (Text.join(pair, ": ") for pair in _facts(port["facts"]))
         about = Text.join([port["description"], *facts]) or None
-        rows.append(
-            [
-                source.port_name(port["name"]),
-                kind.name if kind else port["kind"],
-                ", ".join(port["lines"]) or None,
-                about,
-            ]
-        )
+        lines = ", ".join(port["lines"]) or None
+        rows.append([source.port_name(port["name"]), kind.name if kind else port["kind"], lines, about])
     columns = [PORT, tr("Kind", ko="종류"), tr("Lines", ko="선"), tr("Details", ko="내용")]
     return say.grid(columns, rows, tr("Ports", ko="포트 구성"))
 
 
-def _surroundings(details: dict[str, Any], say: Wording) -> list[Block]:
+def _peripherals_and_cables(details: dict[str, Any], say: Wording) -> list[Block]:
     blocks: list[Block] = []
     if units := details.get("peripherals"):
         rows = [

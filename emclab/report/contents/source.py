@@ -1,4 +1,4 @@
-"""The record, as a report's parts want to ask it."""
+"""This module gives the report's sections their data from a run's record."""
 
 import re
 from dataclasses import dataclass, replace
@@ -22,6 +22,8 @@ SUMMARY, LABORATORY, STANDARDS, EUT, TESTS, UNCERTAINTY, EQUIPMENT, PHOTOGRAPHS,
 
 @dataclass(frozen=True)
 class Result:
+    """One test as the report shows it: its section number, its plan and its outcome."""
+
     number: str  # of its section
     test: RecordedTest
     plan: dict[str, Any]
@@ -36,21 +38,20 @@ class Result:
         """The standard as the regulation cites it, where the method has no number of its own."""
         method = self.test.method
         cited = [one.get("cites") for one in self.plan["requirements"]]
-        if (
-            re.fullmatch(r"9\d{3}(-\d+)*", method) and method != "9610-4-18"
-        ):  # the notice gives it its IEC number
+        # The notice cites 9610-4-18 by its IEC number.
+        if re.fullmatch(r"9\d{3}(-\d+)*", method) and method != "9610-4-18":
             return f"KS C {method}"
         return ", ".join(dict.fromkeys(filter(None, cited))) or method
 
     @property
     def limits(self) -> list[list[dict[str, Any]]]:
-        """Of alternatives, those that the set-up names, if it names any."""
+        """The alternative limits that the test's set-up names, or all of them if it names none."""
         options: list[list[dict[str, Any]]] = self.plan["options"]
         return [option for option in options if any(one["id"] in self._named for one in option)] or options
 
     @property
     def paths(self) -> list[str]:
-        """Likewise, since a test holds the paths of all its alternatives ready."""
+        """The signal paths that the set-up names, since a test reserves the paths of all its alternatives."""
         named = [path for path in self.test.paths if path in self._named]
         return named if named and len(self.plan["options"]) > 1 else self.test.paths
 
@@ -63,13 +64,15 @@ class Result:
 
 @dataclass(frozen=True)
 class Amendment:
-    """Report details that were given after the run, and the files that they name, their own first."""
+    """Report details that were given after the run. `files` has their own file first, then those they name."""
 
     details: dict[str, Any]
     files: list[Input]
 
 
 class Source:
+    """A run's record, with the look-ups that the report's sections share."""
+
     def __init__(self, run: Run, amendment: Amendment | None = None) -> None:
         self.run, self.amendment = run, amendment
         self._last: dict[str, Outcome] = {}
@@ -100,6 +103,7 @@ class Source:
         return {result.test.id: result.number for result in self.results}
 
     def whole(self, result: Result) -> Outcome:
+        """Returns the outcome with all its points and rows. Only one is kept in memory at a time."""
         if result.key not in self._last:
             self._last.clear()
             self._last[result.key] = result.test.outcome

@@ -1,10 +1,10 @@
-"""A section for each test."""
+"""This module builds the report's section for each test."""
 
 from functools import partial
 
-from emclab.report.contents.demands import demands
 from emclab.report.contents.equipment import equipment_grid
 from emclab.report.contents.general import CLAUSE, METHOD, MODE, PORT
+from emclab.report.contents.levels import limits_and_levels
 from emclab.report.contents.source import TESTS, Result, Source, citation, period
 from emclab.report.contents.wording import NONE, Value, Wording, text_of
 from emclab.report.document import Block, Figure, Section
@@ -12,6 +12,7 @@ from emclab.report.plots.chart import Chart, chart_of
 from emclab.text import Text, tr
 
 _CLIMATE = tr("Climate", ko="환경조건")
+_FIGURE = tr("Figure", ko="그림")
 _BY_HAND = tr(
     "Results of this test were entered by hand, and not read from an instrument.",
     ko="이 시험에는 장비에서 읽지 않고 시험원이 수기로 입력한 결과가 있습니다.",
@@ -34,7 +35,7 @@ def tests(source: Source, say: Wording, with_detail: bool) -> list[Section]:
     for event in source.run.events:
         if event.kind == "warning":
             warnings.setdefault(event.test_id, []).append(event.message)
-    follows_plots = False
+    previous_has_plots = False
     for result in source.results:
         blocks = _blocks(source, result, say, with_detail)
         blocks += say.items(
@@ -42,10 +43,10 @@ def tests(source: Source, say: Wording, with_detail: bool) -> list[Section]:
         )
         # Short tests share a page. One with several plots has its pages to itself.
         has_plots = len(result.outcome.plots) > 1
-        starts_page = len(sections) > 1 and (follows_plots or has_plots)
+        starts_page = len(sections) > 1 and (previous_has_plots or has_plots)
         title = say(_title(source, result))
         sections.append(Section(result.key, result.number, title, blocks, starts_page, is_test=True))
-        follows_plots = has_plots
+        previous_has_plots = has_plots
     return sections
 
 
@@ -54,11 +55,9 @@ def _title(source: Source, result: Result) -> Text:
     port = "" if result.plan.get("port_kind") == "enclosure" else source.port_name(test.port)
     mode = test.mode if len(source.eut["modes"]) > 1 else ""
     where = Text.join([port, text_of(result.plan.get("state")), mode], ", ")
-    return (
-        tr("{title} ({where})", title=test.title, where=where, ko="{title} ({where})")
-        if where
-        else test.title
-    )
+    if not where:
+        return test.title
+    return tr("{name} ({detail})", name=test.title, detail=where, ko="{name} ({detail})")
 
 
 def _blocks(source: Source, result: Result, say: Wording, with_detail: bool) -> list[Block]:
@@ -66,10 +65,7 @@ def _blocks(source: Source, result: Result, say: Wording, with_detail: bool) -> 
     rows: list[tuple[Text, Value]] = [
         (tr("Verdict", ko="판정"), test.verdict.label),
         (tr("Finding", ko="결과 요약"), test.reason or "–"),
-        (
-            Text.join([CLAUSE, METHOD], " / "),
-            Text.join([citation(result.plan), result.method], " / "),
-        ),
+        (Text.join([CLAUSE, METHOD], " / "), Text.join([citation(result.plan), result.method], " / ")),
         (Text.join([PORT, MODE], " / "), _port_and_mode(source, result)),
     ]
     if outcome.tables or outcome.plots or outcome.setup or test.bench_time_s:
@@ -83,7 +79,7 @@ def _blocks(source: Source, result: Result, say: Wording, with_detail: bool) -> 
     blocks: list[Block] = [say.fields(rows)]
     blocks += [say.paragraph(_UNFINISHED, "open")] * (not test.is_finished)
     blocks += [say.paragraph(_BY_HAND, "open")] * outcome.entered_by_hand
-    blocks += demands(result, say)
+    blocks += limits_and_levels(result, say)
     notes = (note for note in map(text_of, result.plan.get("notes", [])) if note not in outcome.notes)
     blocks += say.items(tr("Notes in the regulation", ko="기준의 주석"), notes)
     if setup := [(label, value or "–") for label, value in outcome.setup if label.en != _CLIMATE.en]:
@@ -105,7 +101,7 @@ def _results(source: Source, result: Result, say: Wording, with_detail: bool) ->
 
     drawn = [(index, chart) for index in range(len(outcome.plots)) if (chart := load(index)).lines]
     for number, (index, chart) in enumerate(drawn, 1):
-        title = f"{say(tr('Figure', ko='그림'))} {result.number}-{number}: {chart.title}"
+        title = f"{say(_FIGURE)} {result.number}-{number}: {chart.title}"
         blocks.append(Figure(title, [len(line.x) for line in chart.lines], partial(load, index)))
     return blocks
 
@@ -130,5 +126,5 @@ def _climate(source: Source) -> Text:
     ]
     words = Text.join(given, ", ")
     return words and tr(
-        "{words} (entered once for the run)", words=words, ko="{words} (시험 시작 시 입력한 값)"
+        "{readings} (entered once for the run)", readings=words, ko="{readings} (시험 시작 시 입력한 값)"
     )

@@ -1,4 +1,4 @@
-"""Turns words in two languages into the model's blocks in one."""
+"""This module turns two-language texts and result tables into report blocks in one language."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -29,12 +29,12 @@ Value = Cell | results.Cell
 
 
 def text_of(stored: Any) -> Text:
-    """A text as the record's JSON holds it."""
+    """Reads a text from the record's JSON."""
     return Text(**stored) if isinstance(stored, dict) else Text(str(stored or ""))
 
 
 def sentence(text: Text) -> Text:
-    """With a capital, unless it opens with a name or a unit such as `a.c.` or `dBµV`."""
+    """Capitalises a text, unless it starts with a name or a unit such as `a.c.` or `dBµV`."""
     first = text.en.split(" ")[0].rstrip(",:").replace("-", "")
     is_word = first.isascii() and first.isalpha() and first.islower()
     return Text(text.en[0].upper() + text.en[1:], text.to("ko")) if is_word else text
@@ -42,10 +42,12 @@ def sentence(text: Text) -> Text:
 
 @dataclass(frozen=True)
 class Wording:
+    """A builder of report blocks in one language. Calling it with a text returns the plain string."""
+
     language: Language
 
-    def __call__(self, text: Text | str, korean: str = "") -> str:
-        return plain(Text(str(text), korean) if korean else text, self.language)
+    def __call__(self, text: Text | str) -> str:
+        return plain(text, self.language)
 
     def cell(self, value: Value, column: Column | None = None) -> Cell:
         if isinstance(value, Cell):
@@ -56,7 +58,7 @@ class Wording:
         return Cell(words, _TONE_OF_LABEL.get(value, "") if isinstance(value, Text) else "")
 
     def given(self, value: Value) -> Cell:
-        """What nobody supplied is said to be so."""
+        """Returns the value as a cell, or "not supplied" if it is empty."""
         return self.cell(value) if value or value == 0 else Cell(self(NOT_SUPPLIED), "quiet")
 
     def paragraph(self, text: Text | str, tone: Tone = "") -> Paragraph:

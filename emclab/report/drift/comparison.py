@@ -1,7 +1,7 @@
-"""Two runs side by side: new emissions, lost margin, lowered thresholds and changed verdicts."""
+"""This module compares two runs for new emissions, lost margin, lower thresholds and changed verdicts."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, Literal
 
@@ -28,6 +28,8 @@ Kind = Literal[
 
 @dataclass(frozen=True)
 class Change:
+    """One difference between two runs, in one test."""
+
     test: str
     kind: Kind
     worse_by_db: float | None = None
@@ -40,14 +42,13 @@ class Change:
         return self.kind not in ("improved", "not_compared")
 
     def to_json(self) -> dict[str, Any]:
-        return vars(self) | {
-            "before": self.before and vars(self.before),
-            "after": self.after and vars(self.after),
-        }
+        return asdict(self)
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """Two runs and the changes between them."""
+
     before: Run
     after: Run
     tolerance_db: float
@@ -90,11 +91,8 @@ def compare(
         elif name in earlier_tests:
             changes += _changes_in(earlier_tests[name], later_tests[name], tolerance_db)
         elif later_tests[name].verdict != Verdict.PASS:
-            changes.append(
-                Change(
-                    name, "not_compared", note=f"it is new, and its verdict is {later_tests[name].verdict}"
-                )
-            )
+            note = f"it is new, and its verdict is {later_tests[name].verdict}"
+            changes.append(Change(name, "not_compared", note=note))
     return Comparison(earlier, later, tolerance_db, changes)
 
 
@@ -106,9 +104,8 @@ def _changes_in(before: RecordedTest, after: RecordedTest, tolerance_db: float) 
         changes.append(Change(after.id, "improved", note="it now passes"))
     for which, test in (("earlier", before), ("later", after)):
         if test.verdict == Verdict.INCONCLUSIVE or not test.is_finished:
-            changes.append(
-                Change(after.id, "not_compared", note=f"the {which} run did not settle it: {test.reason}")
-            )
+            note = f"the {which} run did not settle it: {test.reason}"
+            changes.append(Change(after.id, "not_compared", note=note))
     earlier, later = before.outcome, after.outcome
     if earlier.findings or before.verdict != Verdict.INCONCLUSIVE:
         found = (_change_of(after.id, finding, earlier, later, tolerance_db) for finding in later.findings)
@@ -120,16 +117,16 @@ def _change_of(
     test: str, finding: Finding, earlier: Outcome, later: Outcome, tolerance_db: float
 ) -> Change | None:
     is_emission = finding.kind == "emission"
-    if twin := _twin_of(finding, earlier):
-        worse_db = _worse_by_db(twin, finding)
+    if match := _match_of(finding, earlier):
+        worse_db = _worse_by_db(match, finding)
         if not abs(worse_db) > tolerance_db:
             return None
         kind: Kind = "improved" if worse_db < 0 else "lost_margin" if is_emission else "lower_threshold"
-        return Change(test, kind, worse_db if math.isfinite(worse_db) else None, twin, finding)
+        return Change(test, kind, worse_db if math.isfinite(worse_db) else None, match, finding)
     if not is_emission:
         return Change(test, "new_susceptibility", after=finding)
-    # It may have been there before, and just not among the highest: the spectra tell.
-    rise = rise_at(finding, earlier, later) or Rise(_at_least_risen_db(finding, earlier), was_there=False)
+    # It may have been there before, and just not among the highest. The stored spectra show which.
+    rise = rise_at(finding, earlier, later) or Rise(_least_rise_db(finding, earlier), was_there=False)
     if rise.db > tolerance_db:
         kind = "lost_margin" if rise.was_there else "new_emission"
         return Change(test, kind, rise.db if math.isfinite(rise.db) else None, after=finding)
@@ -141,7 +138,7 @@ def _alike(finding: Finding, outcome: Outcome) -> list[Finding]:
     return [one for one in outcome.findings if (one.kind, one.position, one.detector, one.unit) == place]
 
 
-def _twin_of(finding: Finding, earlier: Outcome) -> Finding | None:
+def _match_of(finding: Finding, earlier: Outcome) -> Finding | None:
     def distance_hz(other: Finding) -> float:
         return abs((other.frequency_hz or 0) - (finding.frequency_hz or 0))
 
@@ -162,7 +159,7 @@ def _worse_by_db(before: Finding, after: Finding) -> float:
     return 20 * math.log10(before.level / after.level) if is_comparable else 0.0
 
 
-def _at_least_risen_db(finding: Finding, earlier: Outcome) -> float:
-    """The earlier run listed its worst, so what it left out had more margin than any of those."""
+def _least_rise_db(finding: Finding, earlier: Outcome) -> float:
+    """The earlier run listed its worst findings, so an unlisted one had more margin than any of those."""
     margins = [one.margin_db for one in _alike(finding, earlier) if one.margin_db is not None]
     return max(margins, default=math.inf) - (finding.margin_db or 0.0)

@@ -1,4 +1,4 @@
-"""The pictures of a comparison and of a trend."""
+"""This module draws the plots of a comparison and of a trend."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +16,7 @@ _MOST_TESTS = 8
 
 
 def save_overlay(comparison: Comparison, file: Path) -> Path:
-    """The spectrum that got worse by most, or else the first."""
+    """Draws both runs' traces of the spectrum that got worse by most, or else of the first spectrum."""
     worst_first = sorted(comparison.changes, key=lambda change: -(change.worse_by_db or 0))
     places = [
         (change.test, change.after.position)
@@ -29,7 +29,7 @@ def save_overlay(comparison: Comparison, file: Path) -> Path:
         if plots and test_id in earlier:
             plot = next((plot for plot in plots if plot.title.en.endswith(position)), plots[0])
             before = next((one for one in earlier[test_id].outcome.plots if one.title == plot.title), None)
-            series = [*_measured(plot, "after"), *_measured(before, "before")]  # what is new sticks out
+            series = [*_measured(plot, "after"), *_measured(before, "before")]  # so new peaks show
             series += [one for one in plot.series if one.style == "limit"]
             overlay = replace(plot, title=Text(f"{test_id}: {plot.title}"), series=series)
             return save_plot(overlay, file, notice=SIMULATED_NOTICE * comparison.simulated)
@@ -37,7 +37,7 @@ def save_overlay(comparison: Comparison, file: Path) -> Path:
 
 
 def _measured(plot: Plot | None, when: str) -> list[Series]:
-    """The first trace alone: all detectors of both runs would hide each other."""
+    """Returns only the first trace, because all detectors of both runs would hide each other."""
     measured = [series for series in (plot.series if plot else []) if series.style != "limit"]
     return [replace(series, name=Text(f"{series.name}, {when}")) for series in measured[:1]]
 
@@ -51,22 +51,12 @@ def save_trend(trend: Trend, file: Path) -> Path:
     if not least:
         raise InputError("no run has a margin to draw", file=file, remedy="Leave out --plot.")
     numbers = np.arange(1.0, len(trend.nights) + 1)
-    series = [
-        Series(
-            Text(test),
-            numbers,
-            np.array([night.margins_db.get(test, np.nan) for night in trend.nights]),
-            "marks",
-        )
-        for test in sorted(least, key=least.__getitem__)[:_MOST_TESTS]
-    ]
+    series = []
+    for test in sorted(least, key=least.__getitem__)[:_MOST_TESTS]:
+        margins_db = np.array([night.margins_db.get(test, np.nan) for night in trend.nights])
+        series.append(Series(Text(test), numbers, margins_db, "marks"))
     series.append(Series(Text("limit"), np.array([0.5, numbers[-1] + 0.5]), np.zeros(2), "limit"))
     dates = f"{trend.nights[0].started:%Y-%m-%d} to {trend.nights[-1].started:%Y-%m-%d}"
-    plot = Plot(
-        Text("Worst margin by run"),
-        Column(Text(f"Run, {dates}")),
-        Column(Text("Margin"), "dB"),
-        series,
-        "linear",
-    )
+    x_axis, y_axis = Column(Text(f"Run, {dates}")), Column(Text("Margin"), "dB")
+    plot = Plot(Text("Worst margin by run"), x_axis, y_axis, series, "linear")
     return save_plot(plot, file, notice=SIMULATED_NOTICE * trend.simulated)

@@ -1,4 +1,4 @@
-"""The stored traces of two runs, paired by their names."""
+"""This module compares the stored traces of two runs at one frequency. Traces are paired by name."""
 
 from dataclasses import dataclass
 
@@ -28,6 +28,8 @@ def _highest_near(series: Series, frequency_hz: float) -> float:
 
 @dataclass(frozen=True)
 class Rise:
+    """The rise of a spectrum at one frequency, from the earlier run to the later."""
+
     db: float
     was_there: bool  # the earlier spectrum had a peak at that place too
 

@@ -1,4 +1,4 @@
-"""The worst margin of each run in a folder, in the order in which they began."""
+"""A trend is the worst margin of each run in a folder, in the order in which the runs began."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -15,6 +15,8 @@ _DEEPEST = 3  # runs/2026/12/NAME
 
 @dataclass(frozen=True)
 class Night:
+    """The summary of one run in a trend, typically a nightly run."""
+
     folder: Path
     started: datetime
     eut: str
@@ -33,6 +35,8 @@ class Night:
 
 @dataclass(frozen=True)
 class Trend:
+    """The runs of a folder, and the errors of those that could not be read."""
+
     nights: list[Night]
     unreadable: list[str]
 

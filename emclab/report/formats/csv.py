@@ -1,29 +1,23 @@
-"""The report as one CSV file: its tables one below the other, and then every point of every plot."""
+"""This module writes the report as one CSV file: first its tables, and then every point of every plot."""
 
 import csv
 import io
+from itertools import chain
 
-from emclab.report.document import Cell, Figure, Report
+from emclab.report.document import Cell, Report
 from emclab.report.formats.rows import cover_rows, plot_columns, section_rows, top_rows
 
 
 def render(report: Report) -> bytes:
     stream = io.StringIO(newline="")
     writer = csv.writer(stream)
-    rows = [
-        *top_rows(report),
-        *cover_rows(report),
-        *(row for one in report.sections for row in section_rows(one)),
-    ]
+    rows = chain(top_rows(report), cover_rows(report), *map(section_rows, report.sections))
     writer.writerows([_value(cell) for cell in row.cells] for row in rows)
     for section in report.sections:
-        for figure in (block for block in section.blocks if isinstance(block, Figure)):
+        for figure in section.figures:
             chart = figure.chart
+            title = [f"{section.number} {section.title}: {figure.title}", *filter(None, [report.notice])]
             for headings, columns in plot_columns(chart, chart.lines):
-                title = [
-                    f"{section.number} {section.title}: {figure.title}",
-                    *[report.notice] * bool(report.notice),
-                ]
                 writer.writerows([[], map(_as_text, title), map(_as_text, headings)])
                 writer.writerows(zip(*columns, strict=True))
     writer.writerows([[], [report.words["end"].strip("–- ")]])

@@ -1,4 +1,4 @@
-"""The report as a Word document: real headings, tables and page fields, so that a lab can edit it."""
+"""This module writes the report for Word, with real headings, tables and page fields that a lab can edit."""
 
 import io
 import zipfile
@@ -49,7 +49,7 @@ def check(template: Template) -> None:
 
 
 def refuse_edited(file: Path) -> None:
-    """Word puts its user's name in a document that it saves."""
+    """Refuses a document that a person has saved. Word stores its user's name as the last editor."""
     try:
         is_ours = docx.Document(str(file)).core_properties.last_modified_by == _WRITER
     except Exception:  # whatever it is, we did not write it
@@ -104,9 +104,8 @@ class _Writer:
             word.add_bookmark(heading, section.key, 10_000 + number)
             for block in section.blocks:
                 self._block(block)
-        self._add(
-            self.report.words["end"], "Report Caption", "center"
-        ).paragraph_format.keep_with_next = False
+        end = self._add(self.report.words["end"], "Report Caption", "center")
+        end.paragraph_format.keep_with_next = False
 
     def _drop_last_gap(self) -> None:
         """After a table that just fills its page, the gap alone would make a blank page."""
@@ -130,16 +129,14 @@ class _Writer:
         return self._fill(self.document.add_paragraph(), text, style, align)
 
     def _margins(self) -> None:
-        """Below whatever a lab's template has there, and on every kind of page that it has."""
+        """Adds headers and footers below those of a lab's template, on every kind of page that it has."""
         report, words = self.report, self.report.words
         for number, page in enumerate(self.document.sections):
             pairs = [(page.header, page.footer)]
-            pairs += [
-                (page.first_page_header, page.first_page_footer)
-            ] * page.different_first_page_header_footer
-            pairs += [
-                (page.even_page_header, page.even_page_footer)
-            ] * self.document.settings.odd_and_even_pages_header_footer
+            if page.different_first_page_header_footer:
+                pairs.append((page.first_page_header, page.first_page_footer))
+            if self.document.settings.odd_and_even_pages_header_footer:
+                pairs.append((page.even_page_header, page.even_page_footer))
             for header, footer in pairs:
                 if not (number and header.is_linked_to_previous):
                     if report.notice:
@@ -174,9 +171,8 @@ class _Writer:
         for above, below, (role, name) in zip(roles, names, cover.signatures, strict=True):
             self._shade(above, role, "Report Cover", "center")
             line_to_sign = self._fill(below.paragraphs[0], name, "Report Cover", "center")
-            line_to_sign.add_run(
-                f"\u2003\u2003{report.words['signature']}"
-            ).font.color.rgb = RGBColor.from_string(COLOURS["quiet"])
+            hint = line_to_sign.add_run(f"\u2003\u2003{report.words['signature']}")
+            hint.font.color.rgb = RGBColor.from_string(COLOURS["quiet"])
             line_to_sign.paragraph_format.space_before = line_to_sign.paragraph_format.space_after = Mm(5)
         self._add(report.lab, "Report Verdict", "center").paragraph_format.space_before = Mm(8)
         self._add(report.lab_address, "Report Text", "center").paragraph_format.space_after = Mm(7)
@@ -184,7 +180,7 @@ class _Writer:
             self._add(statement, "Report Note")
 
     def _contents(self) -> None:
-        """Only a word processor can know the pages. LibreOffice would not fill them in within a TOC field."""
+        """Only a word processor knows the page numbers. LibreOffice would not fill them in within a TOC field."""
         word.update_fields_on_opening(self.document)
         self._add(self.report.words["contents"], "Report Contents").paragraph_format.page_break_before = True
         for section in self.report.sections:
@@ -223,7 +219,7 @@ class _Writer:
         return paragraph
 
     def _table(self, shares: Sequence[float], rows: int, colour: str = RULE, weight: int = 4) -> list[Any]:
-        """The cells, row by row."""
+        """Adds a table, and returns its cells row by row."""
         table = self.document.add_table(rows, len(shares))
         table._tbl.replace(table._tbl.tblPr, word.table_properties(self.width.twips, colour, weight))
         widths = [Emu(round(share * self.width)) for share in shares]
@@ -248,7 +244,7 @@ class _Writer:
         for (left, right), (label, value) in zip(rows, block.rows, strict=True):
             self._shade(left, label, style)
             self._fill(right.paragraphs[0], value, style)
-        _settle(rows, [[value] for _, value in block.rows])
+        _control_page_breaks(rows, [[value] for _, value in block.rows])
 
     def _grid(self, block: model.Grid) -> None:
         head, *rows = self._table([column.share for column in block.columns], len(block.rows) + 1)
@@ -259,10 +255,10 @@ class _Writer:
         for row, values in zip(rows, block.rows, strict=True):
             for cell, value, column in zip(row, values, block.columns, strict=True):
                 self._fill(cell.paragraphs[0], value, "Report Table", column.align)
-        _settle(rows, block.rows)
+        _control_page_breaks(rows, block.rows)
 
 
-def _settle(rows: list[Any], values: list[list[Cell]]) -> None:
+def _control_page_breaks(rows: list[Any], values: list[list[Cell]]) -> None:
     """A short table stays on one page. A row that may be taller than a page must split, or Word cuts it off."""
     for number, (row, cells) in enumerate(zip(rows, values, strict=True), 1):
         if any(len(cell.text) + 60 * cell.text.count("\n") > 600 for cell in cells):

@@ -1,4 +1,4 @@
-"""What python-docx leaves to raw XML: styles that work in any base document, fields, borders, bookmarks."""
+"""This module writes what python-docx leaves to raw XML: styles, fields, borders and bookmarks."""
 
 import io
 from typing import Any
@@ -35,13 +35,13 @@ _STYLES: dict[str, tuple[float, bool, str, float, float, bool]] = {
 
 
 def element(xml: str) -> Any:
-    """Only for XML of our own: never for a user's text."""
+    """Parses XML of our own. Never pass it a user's text."""
     name, _, rest = xml.partition(" ")
     return parse_xml(f"{name} {nsdecls('w')} {rest}")
 
 
 def add_styles(document: Document, *, keep_existing: bool) -> None:
-    """A lab's base document has the last word on any style that it defines."""
+    """Adds the report's styles. With `keep_existing`, those that a lab's template defines are kept."""
     for name, (size, is_bold, colour, before, after, keeps) in _STYLES.items():
         if name in document.styles and keep_existing:
             continue
@@ -79,7 +79,7 @@ def add_styles(document: Document, *, keep_existing: bool) -> None:
 
 
 def add_field(paragraph: Paragraph, code: str, shown: str = "") -> None:
-    """`shown` stands until the field is worked out."""
+    """Adds a field. `shown` is its text until the word processor updates it."""
     paragraph.add_run()._r.append(element('<w:fldChar w:fldCharType="begin"/>'))
     paragraph.add_run()._r.append(element(f'<w:instrText xml:space="preserve"> {code} </w:instrText>'))
     paragraph.add_run()._r.append(element('<w:fldChar w:fldCharType="separate"/>'))

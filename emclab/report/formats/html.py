@@ -1,4 +1,4 @@
-"""The report as one HTML file that needs no network."""
+"""This module writes the report as one HTML file that needs no network."""
 
 import base64
 import json
@@ -20,7 +20,7 @@ from emclab.report.plots import svg
 from emclab.report.plots.chart import Chart
 from emclab.results import Array
 
-# For zooming, of all plots together. Beyond it the longest traces are thinned.
+# The points that all plots together keep for zooming. Beyond this, the longest traces are thinned.
 MOST_POINTS = 4_000_000
 _NOTICE = Markup(
     '<div id="notice" role="alert" style="position:sticky;top:0;z-index:9;padding:5px;text-align:center;'
@@ -32,8 +32,8 @@ _NOTICE = Markup(
 
 
 def render(report: Report, template: Template | None = None) -> Iterator[bytes]:
-    """Piece by piece, since a long run's page is large."""
-    # A template travels in the record, so it may be anybody's: hence the sandbox.
+    """Yields the page in pieces, since a long run's page is large."""
+    # The template may come from somebody else's record, so it runs in a sandbox.
     environment = SandboxedEnvironment(
         loader=FileSystemLoader(ASSETS), autoescape=True, undefined=StrictUndefined, trim_blocks=True,
         lstrip_blocks=True,
@@ -72,7 +72,7 @@ def _template_error(error: Exception, template: Template) -> InputError:
 
 
 def _with_notice(pieces: Iterator[str], report: Report) -> Iterator[str]:
-    """Put in after the template, so that no template can leave it out."""
+    """Inserts the notice after the template has run, so that no template can leave it out."""
     if report.notice:
         head, body = "", None
         for piece in pieces:
@@ -80,11 +80,8 @@ def _with_notice(pieces: Iterator[str], report: Report) -> Iterator[str]:
             if body := re.search(r"<body\b[^>]*>", head, re.IGNORECASE):
                 break
         at = body.end() if body else len(head)
-        yield (
-            head[:at]
-            + str(_NOTICE.format(colour=NOTICE, notice=report.notice, stamp=report.stamp))
-            + head[at:]
-        )
+        notice = str(_NOTICE.format(colour=NOTICE, notice=report.notice, stamp=report.stamp))
+        yield head[:at] + notice + head[at:]
     yield from pieces
 
 
@@ -113,15 +110,8 @@ def _plot_data(chart: Chart, most: int) -> dict[str, Any]:
                 "bar": svg.bar_of(chart, whole), "grid": grids.index(grid), "y": _base64(line.y, "<f4"),
             }
         )  # fmt: skip
-    frame = asdict(svg.frame_of(chart))
-    return {
-        "polar": chart.is_polar,
-        "frame": frame,
-        "x": asdict(chart.x),
-        "y": asdict(chart.y),
-        "grids": grids,
-        "lines": lines,
-    }
+    geometry = {"frame": asdict(svg.frame_of(chart)), "x": asdict(chart.x), "y": asdict(chart.y)}
+    return {"polar": chart.is_polar, **geometry, "grids": grids, "lines": lines}
 
 
 def _grid(x: Array) -> Any:

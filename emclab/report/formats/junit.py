@@ -1,4 +1,4 @@
-"""A run as JUnit XML. An inconclusive test is an error and never a skip, so that CI cannot go green on it."""
+"""This module writes a run as JUnit XML. An inconclusive test is an error, not a skip, so that CI fails."""
 
 import re
 from pathlib import Path
@@ -10,6 +10,7 @@ from emclab.verdict import Verdict
 
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _TAGS = {Verdict.FAIL: "failure", Verdict.INCONCLUSIVE: "error", Verdict.NOT_APPLICABLE: "skipped"}
+_COUNTED = {"tests": "testcase", "failures": "failure", "errors": "error", "skipped": "skipped"}
 _MOST_LISTED = 20
 
 
@@ -67,7 +68,7 @@ def write_junit(run: Run, file: Path | str) -> None:
 
 
 def write_junit_error(message: str, file: Path | str) -> None:
-    """For a run that never got as far as a record. It replaces whatever an earlier night left there."""
+    """Writes an error for a run that has no record. It replaces the file that an earlier run left."""
     suite = _element(None, "testsuite", name="emclab")
     _add_run_error(suite, message)
     _write(suite, Path(file))
@@ -93,25 +94,17 @@ def _add_run_error(suite: Element, message: str) -> None:
 
 
 def _refuse_other_file(file: Path) -> None:
-    """`--junit session.toml` is an easy slip."""
+    """Protects other files from a mistake such as `--junit session.toml`."""
     if file.is_file() and file.suffix.lower() != ".xml":
         with file.open("rb") as stream:
             if stream.read(1) not in (b"", b"<"):
-                raise InputError(
-                    "this is no JUnit file, and is left alone",
-                    file=file,
-                    remedy="Name one such as junit.xml.",
-                )
+                cause = "this is no JUnit file, and is left alone"
+                raise InputError(cause, file=file, remedy="Name one such as junit.xml.")
 
 
 def _write(suite: Element, file: Path) -> None:
     _refuse_other_file(file)
-    for attribute, tag in (
-        ("tests", "testcase"),
-        ("failures", "failure"),
-        ("errors", "error"),
-        ("skipped", "skipped"),
-    ):
+    for attribute, tag in _COUNTED.items():
         suite.set(attribute, str(len(list(suite.iter(tag)))))
     root = Element("testsuites")
     root.append(suite)

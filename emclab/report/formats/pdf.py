@@ -1,4 +1,4 @@
-"""The report as a PDF."""
+"""This module writes the report as a PDF."""
 
 import re
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""The report as rows of cells, for both kinds of spreadsheet."""
+"""This module turns the report into rows of cells, for CSV and XLSX."""
 
 import math
 from collections.abc import Iterator
@@ -13,6 +13,8 @@ from emclab.report.plots.chart import Chart, Line
 
 @dataclass(frozen=True)
 class Row:
+    """One row of a spreadsheet. Its kind decides its style."""
+
     cells: list[Cell]
     kind: Literal["notice", "section", "title", "heading", "field", "data", "text"] = "text"
     decimals: tuple[int | None, ...] = ()

@@ -1,4 +1,4 @@
-"""The report as a workbook: a sheet for the general part, one for each test, and one for each plot's points."""
+"""This module writes the report as a workbook, with sheets for the general part, each test and each plot."""
 
 import io
 import math
@@ -19,6 +19,7 @@ from emclab.report.plain import one_line, printed_width
 MOST_POINTS = 100_000  # of one line; more take minutes to write and to open
 _MOST_CHARACTERS = 32_000  # Excel's limit for a cell, nearly
 _FIELD_COLUMNS = 6  # that a label's value spreads over
+_A4 = 9  # Excel's code for the paper size
 _ACROSS = {"heading": "center", "data": "center"}
 _EDGE = Side("thin", color=RULE)
 _FONTS: dict[str, dict[str, Any]] = {
@@ -37,7 +38,7 @@ def render(report: Report) -> bytes:
     for section in (section for section in report.sections if section.is_test):
         book.add_sheet(f"{section.number} {section.title}", list(section_rows(section)))
     for section in report.sections:
-        for number, figure in enumerate((one for one in section.blocks if isinstance(one, Figure)), 1):
+        for number, figure in enumerate(section.figures, 1):
             book.add_points(
                 f"{section.number}-{number} {figure.chart.title}", f"{section.number} {section.title}", figure
             )
@@ -62,11 +63,8 @@ class _Book:
         top = top_rows(report)
         sheet.freeze_panes = f"A{len(top) + 1}"
         sheet.sheet_view.showGridLines = False
-        sheet.page_setup.orientation, sheet.page_setup.paperSize, sheet.page_setup.fitToHeight = (
-            "landscape",
-            9,
-            0,
-        )
+        page = sheet.page_setup
+        page.orientation, page.paperSize, page.fitToHeight = "landscape", _A4, 0
         sheet.sheet_properties.pageSetUpPr.fitToPage = True
         if report.notice:
             sheet.oddHeader.center.text = report.notice

@@ -1,4 +1,4 @@
-"""A plot made ready to draw: its words, ranges, ticks and colours."""
+"""A chart is a plot that is ready to draw, with its labels, ranges, ticks and colours."""
 
 import math
 from collections import Counter
@@ -29,6 +29,8 @@ _LEAST_TICK_GAP = 0.055
 
 @dataclass(frozen=True)
 class Axis:
+    """One axis of a chart."""
+
     name: str
     unit: str  # as printed on the axis, such as MHz
     factor: float  # the values' own unit in one of `unit`
@@ -64,7 +66,7 @@ class Axis:
         decades = range(math.floor(math.log10(self.low)), math.ceil(math.log10(self.high)) + 1)
         ends = [self._tick(end) for end in (self.low, self.high) if math.isclose(end, float(f"{end:.3g}"))]
         ticks, labelled = list(ends), [place for place, _ in ends]
-        for digit in (1, 5, 2, 3, 7, 4, 6, 8, 9):  # the order in which they deserve a label
+        for digit in (1, 5, 2, 3, 7, 4, 6, 8, 9):  # earlier digits get a label first
             for value in (digit * 10.0**decade for decade in decades):
                 if self.low * 1.000001 < value < self.high / 1.000001:
                     place, label = self._tick(value)
@@ -77,6 +79,8 @@ class Axis:
 
 @dataclass(frozen=True)
 class Line:
+    """One series of a chart."""
+
     name: str
     style: str
     variant: int  # which one of its style this is: picks the dashes or the mark
@@ -98,6 +102,8 @@ class Line:
 
 @dataclass(frozen=True)
 class Chart:
+    """A plot in one language, with its axes worked out."""
+
     title: str
     is_polar: bool
     x: Axis
@@ -106,7 +112,7 @@ class Chart:
 
 
 def round_step(least: float) -> float:
-    """The next of 1, 2, 5, 10, 20 …"""
+    """Rounds up to the next of 1, 2, 5, 10, 20 and so on."""
     power = 10.0 ** math.floor(math.log10(least))
     return next(digit * power for digit in (1, 2, 5, 10) if digit * power >= least * 0.999999)
 
@@ -126,7 +132,7 @@ def chart_of(plot: Plot, language: Language) -> Chart:
 
 
 def _points(series: Series, scale: str) -> tuple[Array, Array]:
-    """Whatever cannot be placed becomes a gap."""
+    """Returns the series' points. A point that cannot be placed on the axes becomes a gap."""
     x, y = np.asarray(series.x, float).ravel(), np.asarray(series.y, float).ravel()
     x, y = x[: len(y)], y[: len(x)]
     x = np.where(np.isfinite(x) & ((x > 0) | (scale != "log")), x, np.nan)

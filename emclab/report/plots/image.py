@@ -1,14 +1,14 @@
-"""A plot as a picture of its own."""
+"""This module draws a plot as a PNG, SVG or PDF picture."""
 
 from pathlib import Path
 from typing import Literal
 
 from emclab.errors import InputError
 from emclab.report import saving
+from emclab.report.choices import language_of
 from emclab.report.plain import plain
 from emclab.report.plots.chart import Chart, chart_of
 from emclab.report.typesetting import typeset
-from emclab.report.write import language_of
 from emclab.results import Plot
 from emclab.text import Text
 

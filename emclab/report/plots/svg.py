@@ -23,6 +23,8 @@ _INK, _GRID, _FINE_GRID = "#374151", "#cfd4db", "#e8ebef"
 
 @dataclass(frozen=True)
 class Frame:
+    """The rectangle of a drawing that holds the data."""
+
     left: float
     top: float
     width: float

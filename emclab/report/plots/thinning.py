@@ -1,4 +1,4 @@
-"""Fewer points that draw the same picture."""
+"""Thinning drops the points of a long trace that would not change its drawing."""
 
 import numpy as np
 from numpy.typing import NDArray

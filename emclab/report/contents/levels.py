@@ -1,5 +1,6 @@
-"""The limits and test levels that a test was planned with."""
+"""These tables show the limits and test levels that a test was planned with."""
 
+from functools import reduce
 from typing import Any
 
 from emclab.report.contents.general import CLAUSE
@@ -27,7 +28,7 @@ _PARAMETERS = (
 )
 
 
-def demands(result: Result, say: Wording) -> list[Block]:
+def limits_and_levels(result: Result, say: Wording) -> list[Block]:
     blocks: list[Block] = []
     plan, options = result.plan, result.limits
     for number, option in enumerate(options, 1):
@@ -60,19 +61,15 @@ def _limit(limit: dict[str, Any], title: Text, say: Wording) -> Block:
             row[index] = " → ".join(ends)
     columns = [tr("Frequency range", ko="주파수 범위"), *map(_line_heading, lines)]
     rows = [[_span(*span), *row] for span, row in sorted(levels.items())]
-    margin_db = limit.get("margin_db")
-    margin = (
-        tr(
+    name = text_of(limit["name"])
+    if margin_db := limit.get("margin_db"):
+        margin = tr(
             "with the lab's margin of {margin_db:g} dB",
             margin_db=margin_db,
             ko="시험소 마진 {margin_db:g} dB 적용",
         )
-        if margin_db
-        else ""
-    )
-    return say.grid(
-        columns, rows, Text.join([title, Text.join([text_of(limit["name"]), margin], ", ")], ": ")
-    )
+        name = Text.join([name, margin], ", ")
+    return say.grid(columns, rows, Text.join([title, name], ": "))
 
 
 def _line_heading(line: dict[str, Any]) -> Text:
@@ -102,7 +99,7 @@ def _level(requirement: dict[str, Any]) -> Text | None:
     )
     if requirement["unit"] == "%" and requirement["method"] in ("9610-4-11", "9610-4-29", "9610-4-34"):
         shown = "< " * bool(requirement.get("below")) + shown
-        return tr("{shown} remaining", shown=shown, ko="잔류 전압 {shown}")
+        return tr("{voltage} remaining", voltage=shown, ko="잔류 전압 {voltage}")
     return Text(shown)
 
 
@@ -111,7 +108,7 @@ def _band_levels(requirement: dict[str, Any]) -> list[float]:
 
 
 def _bands(requirement: dict[str, Any]) -> str:
-    """With each band's level, unless they are all alike."""
+    """Lists the frequency bands, each with its level unless the levels are all the same."""
     bands = requirement.get("bands", [])
     spans = [_span(band["start_hz"], band["stop_hz"]) for band in bands]
     if len(set(_band_levels(requirement))) < 2:
@@ -123,17 +120,22 @@ def _bands(requirement: dict[str, Any]) -> str:
     return "\n".join(f"{span}: {' → '.join(ends)}" for span, ends in zip(spans, levels, strict=True))
 
 
+def _either(first: Text, second: Text) -> Text:
+    return tr("{first} or {second}", first=first, second=second, ko="{first} 또는 {second}")
+
+
 def _conditions(requirement: dict[str, Any]) -> Text:
     get = requirement.get
     parts: list[Text | str] = [_bands(requirement)]
     parts += [format_quantity(spot, "Hz") for spot in get("spots_hz", [])]
     parts.append(get("waveform", ""))
     if rates := [format_quantity(rate, "Hz") for rate in get("repetition_hz", [])]:
-        parts.append(Text(" or ".join(rates), " 또는 ".join(rates)))
+        parts.append(reduce(_either, map(Text, rates)))
     if cycles := get("cycles"):
         at_50_hz = get("cycles_50hz")
-        other = f" (50 Hz: {at_50_hz:g})" if at_50_hz and at_50_hz != cycles else ""
-        parts.append(Text(f"{cycles:g} cycle{'s' * (cycles != 1)}{other}", f"{cycles:g} 주기{other}"))
+        other = f"(50 Hz: {at_50_hz:g})" if at_50_hz and at_50_hz != cycles else ""
+        several = tr("{cycles:g} cycles", cycles=cycles, ko="{cycles:g} 주기")
+        parts.append(Text.join([tr("1 cycle", ko="1 주기") if cycles == 1 else several, other], " "))
     for key, unit, name in _PARAMETERS:
         if get(key):
             parts.append(Text.join([name, format_quantity(requirement[key], unit)], " "))
