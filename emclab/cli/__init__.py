@@ -1,1 +1,1 @@
-"""The command line. Each module is one command, and imports what it needs only when it runs."""
+"""The command line has one module for each command. `main` imports only the one that is run."""

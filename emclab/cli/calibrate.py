@@ -1,27 +1,26 @@
-"""`emclab calibrate`."""
+"""`emclab calibrate` calibrates RF immunity paths and measures path loss."""
 
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from emclab.cli.options import DEFAULT_LAB, LabOption, SimulateFlag
+from emclab.bench import BenchFile, load_bench_file, open_bench
+from emclab.bench.paths.rf import RfPath
+from emclab.calibration import Calibration, CalibrationStore, judge, read_calibration
+from emclab.calibration.calibrator import Calibrator, Request, find_calibrator
+from emclab.calibration.model import frequency_steps, now
+from emclab.calibration.summary import by_frequency, newest_of_each, summary, write_loss_table
+from emclab.cli.options import DEFAULT_LAB, LabOption, SimulateFlag, quantity, with_option_groups
 from emclab.cli.output import JsonFlag, print_json, print_line, print_table, say
 from emclab.errors import BenchError, InputError, suggest
-from emclab.units import format_quantity, parse_quantity
+from emclab.units import format_quantity
 
-if TYPE_CHECKING:
-    from emclab.bench import BenchFile
-    from emclab.bench.paths.rf import RfPath
-    from emclab.calibration import Calibration
-    from emclab.calibration.calibrator import Calibrator, Request
-
-command = typer.Typer(
-    help="Calibrate RF immunity paths, and measure path loss.", no_args_is_help=True, rich_markup_mode=None
-)
+command = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
 
 _HEADINGS = {
     "frequency_hz": "Frequency",
@@ -36,83 +35,94 @@ PathArgument = Annotated[
     str | None,
     typer.Argument(metavar="[PATH]", help="A path of the bench file. [default: the first that fits]"),
 ]
-Start = Annotated[str | None, typer.Option(metavar="FREQ", help="[default: the path's start]")]
-Stop = Annotated[str | None, typer.Option(metavar="FREQ", help="[default: the path's stop]")]
 Step = Annotated[str, typer.Option(metavar="PERCENT", help="From one frequency to the next.")]
-Level = Annotated[
-    str | None,
-    typer.Option("--level", metavar="LEVEL", help="The highest test level. [default: the path's level]"),
-]
 Polarisation = Annotated[
     str | None, typer.Option(metavar="WHICH", help="vertical or horizontal. [default: both]")
 ]
-Restart = Annotated[bool, typer.Option("--restart", help="Do not carry on an interrupted calibration.")]
-Scene = Annotated[Path | None, typer.Option(metavar="FILE", help="With --simulate: a scene file.")]
+
+
+@dataclass(frozen=True)
+class _SweepOptions:
+    level: Annotated[
+        str | None,
+        typer.Option("--level", metavar="LEVEL", help="The highest test level. [default: the path's level]"),
+    ] = None
+    start: Annotated[str | None, typer.Option(metavar="FREQ", help="[default: the path's start]")] = None
+    stop: Annotated[str | None, typer.Option(metavar="FREQ", help="[default: the path's stop]")] = None
+    step: Step = "1 %"
+    restart: Annotated[
+        bool, typer.Option("--restart", help="Do not carry on an interrupted calibration.")
+    ] = False
+
+
+@dataclass(frozen=True)
+class _BenchOptions:
+    lab: LabOption = DEFAULT_LAB
+    simulate: SimulateFlag = False
+    scene: Annotated[Path | None, typer.Option(metavar="FILE", help="With --simulate: a scene file.")] = None
+
+    @contextmanager
+    def calibrator(self) -> Iterator[Calibrator]:
+        if self.scene and not self.simulate:
+            raise InputError("a scene is for a simulated bench", place="--scene", remedy="Add --simulate.")
+        with open_bench(self.lab, simulate=self.simulate, scene=self.scene) as bench:
+            yield find_calibrator()(bench, say)
 
 
 @command.command()
+@with_option_groups
 def field(
     path: PathArgument = None,
     method: Annotated[
         str, typer.Option(metavar="NAME", help="constant-field or constant-power.")
     ] = "constant-power",
     polarisation: Polarisation = None,
-    level: Level = None,
-    start: Start = None,
-    stop: Stop = None,
-    step: Step = "1 %",
-    restart: Restart = False,
-    lab: LabOption = DEFAULT_LAB,
-    simulate: SimulateFlag = False,
-    scene: Scene = None,
+    *,
+    sweep: _SweepOptions,
+    setup: _BenchOptions,
     as_json: JsonFlag = False,
 ) -> None:
     """Calibrate a uniform field area, or the reference point of an antenna, stripline or TEM cell."""
-    with _calibrator(lab, simulate, scene) as calibrator:
+    with setup.calibrator() as calibrator:
         chosen = _path(calibrator.bench.file, path, "field", lambda one: not one.ends_in.level_per_volt)
         method = _choice(method, ("constant-field", "constant-power"), "--method")
-        request = _request(chosen, method, level, start, stop, step, restart)
-        _each(
+        request = _request(chosen, method, sweep)
+        _calibrate(
             calibrator, chosen, polarisation, lambda one: calibrator.calibrate(chosen, one, request), as_json
         )
 
 
 @command.command("level")
+@with_option_groups
 def level_setting(
-    path: PathArgument = None,
-    level: Level = None,
-    start: Start = None,
-    stop: Stop = None,
-    step: Step = "1 %",
-    restart: Restart = False,
-    lab: LabOption = DEFAULT_LAB,
-    simulate: SimulateFlag = False,
-    scene: Scene = None,
-    as_json: JsonFlag = False,
+    path: PathArgument = None, *, sweep: _SweepOptions, setup: _BenchOptions, as_json: JsonFlag = False
 ) -> None:
     """Set the level of a CDN, a clamp or a BCI probe."""
-    with _calibrator(lab, simulate, scene) as calibrator:
+    with setup.calibrator() as calibrator:
         chosen = _path(calibrator.bench.file, path, "level", lambda one: bool(one.ends_in.level_per_volt))
-        request = _request(chosen, "constant-field", level, start, stop, step, restart)
-        _each(calibrator, chosen, None, lambda one: calibrator.calibrate(chosen, one, request), as_json)
+        request = _request(chosen, "constant-field", sweep)
+        _calibrate(calibrator, chosen, None, lambda one: calibrator.calibrate(chosen, one, request), as_json)
 
 
 @command.command()
+@with_option_groups
 def saturation(
     path: PathArgument = None,
     polarisation: Polarisation = None,
-    lab: LabOption = DEFAULT_LAB,
-    simulate: SimulateFlag = False,
-    scene: Scene = None,
+    *,
+    setup: _BenchOptions,
     as_json: JsonFlag = False,
 ) -> None:
     """Check the amplifier again against a path's calibration. Each calibration ends with this check."""
-    with _calibrator(lab, simulate, scene) as calibrator:
+    with setup.calibrator() as calibrator:
         chosen = _path(calibrator.bench.file, path, "saturation", lambda one: True)
-        _each(calibrator, chosen, polarisation, lambda one: calibrator.check_saturation(chosen, one), as_json)
+        _calibrate(
+            calibrator, chosen, polarisation, lambda one: calibrator.check_saturation(chosen, one), as_json
+        )
 
 
 @command.command()
+@with_option_groups
 def loss(
     item: Annotated[str, typer.Argument(help="The name of the cable, attenuator or coupler.")],
     start: Annotated[str, typer.Option(metavar="FREQ")] = "150 kHz",
@@ -124,23 +134,18 @@ def loss(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="[default: among the calibrations]")
     ] = None,
-    lab: LabOption = DEFAULT_LAB,
-    simulate: SimulateFlag = False,
-    scene: Scene = None,
+    *,
+    setup: _BenchOptions,
     as_json: JsonFlag = False,
 ) -> None:
     """Measure the loss of a passive item, and write it as a correction table."""
-    from emclab.calibration import CalibrationStore
-    from emclab.calibration.model import frequency_steps, now
-    from emclab.calibration.summary import write_loss_table
-
     frequency_hz = frequency_steps(*_span(start, stop), _step(step))
-    level_dbm = _quantity(level, "dBm", "--level")
+    level_dbm = quantity(level, "dBm", "--level")
     if out and out.exists():
         raise InputError(
             "it is there already, and is left alone", file=out, remedy="Give --out another name."
         )
-    with _calibrator(lab, simulate, scene) as calibrator:
+    with setup.calibrator() as calibrator:
         bench = calibrator.bench
         source = _instrument(bench.file, generator, "signal_generator", "--generator")
         meter = _instrument(bench.file, sensor, "power_sensor", "--sensor")
@@ -162,10 +167,6 @@ def list_calibrations(
     lab: LabOption = DEFAULT_LAB, simulate: SimulateFlag = False, as_json: JsonFlag = False
 ) -> None:
     """Show each path's newest calibration, and whether a test may use it. No instrument is touched."""
-    from emclab.bench import load_bench_file
-    from emclab.calibration import CalibrationStore
-    from emclab.calibration.summary import newest_of_each
-
     bench = load_bench_file(lab)
     store = CalibrationStore(bench, bench.calibration_folder, simulated=simulate)
     entries, missing = newest_of_each(store)
@@ -182,9 +183,6 @@ def show(
     file: Annotated[Path, typer.Argument(help="A calibration file.")], as_json: JsonFlag = False
 ) -> None:
     """Print a calibration frequency by frequency."""
-    from emclab.calibration import judge, read_calibration
-    from emclab.calibration.summary import by_frequency
-
     calibration = read_calibration(file)
     columns, problems = by_frequency(calibration), [problem.en for problem in judge(calibration).problems]
     if as_json:
@@ -203,27 +201,14 @@ def show(
     _say_if_simulated(calibration.simulated)
 
 
-@contextmanager
-def _calibrator(lab: Path, simulate: bool, scene: Path | None) -> "Iterator[Calibrator]":
-    from emclab.bench import open_bench
-    from emclab.calibration.calibrator import find_calibrator
-
-    if scene and not simulate:
-        raise InputError("a scene is for a simulated bench", place="--scene", remedy="Add --simulate.")
-    with open_bench(lab, simulate=simulate, scene=scene) as bench:
-        yield find_calibrator()(bench, say)
-
-
-def _each(
-    calibrator: "Calibrator",
-    path: "RfPath",
+def _calibrate(
+    calibrator: Calibrator,
+    path: RfPath,
     polarisation: str | None,
-    work: "Callable[[str], tuple[Path, Calibration]]",
+    work: Callable[[str], tuple[Path, Calibration]],
     as_json: bool,
 ) -> None:
-    from emclab.calibration import CalibrationStore
-    from emclab.calibration.summary import summary
-
+    """Does `work` for each polarisation, prints the calibrations, and exits."""
     if polarisation and not path.ends_in.has_antenna:
         raise InputError(f"{path.name} has no antenna", place="--polarisation", remedy="Leave it out.")
     chosen = (
@@ -275,14 +260,8 @@ def _say_if_simulated(is_simulated: bool) -> None:
         )
 
 
-def _rf_paths(bench: "BenchFile") -> "list[RfPath]":
-    from emclab.bench.paths.rf import RfPath
-
-    return [path for path in bench.paths.values() if isinstance(path, RfPath)]
-
-
-def _path(bench: "BenchFile", name: str | None, job: str, fits: "Callable[[RfPath], bool]") -> "RfPath":
-    paths = {path.name: path for path in _rf_paths(bench) if fits(path)}
+def _path(bench: BenchFile, name: str | None, job: str, fits: Callable[[RfPath], bool]) -> RfPath:
+    paths = {path.name: path for path in bench.paths.values() if isinstance(path, RfPath) and fits(path)}
     for path in paths.values():
         if name is None or name.casefold() == path.name.casefold():
             return path
@@ -290,7 +269,7 @@ def _path(bench: "BenchFile", name: str | None, job: str, fits: "Callable[[RfPat
     raise InputError(cause, file=bench.file, remedy=suggest(name or "", paths) or "Add one under [paths].")
 
 
-def _instrument(bench: "BenchFile", name: str | None, role: str, option: str) -> str:
+def _instrument(bench: BenchFile, name: str | None, role: str, option: str) -> str:
     names = bench.with_role(role)
     if (chosen := name or bench.instrument_for(role)) and chosen in names:
         return chosen
@@ -298,54 +277,31 @@ def _instrument(bench: "BenchFile", name: str | None, role: str, option: str) ->
     raise InputError(f"the bench has no such {role}", file=bench.file, place=option, remedy=remedy)
 
 
-def _request(
-    path: "RfPath",
-    method: Any,
-    level: str | None,
-    start: str | None,
-    stop: str | None,
-    step: str,
-    restart: bool,
-) -> "Request":
-    from emclab.calibration.calibrator import Request
-
+def _request(path: RfPath, method: Any, sweep: _SweepOptions) -> Request:
     low_hz, high_hz = path.range_hz
-    span_hz = _span(start or f"{low_hz!r} Hz", stop or f"{high_hz!r} Hz")
+    span_hz = _span(sweep.start or f"{low_hz!r} Hz", sweep.stop or f"{high_hz!r} Hz")
     if not path.covers(*span_hz):
         own = " – ".join(format_quantity(edge, "Hz") for edge in path.range_hz)
         raise InputError(f"{path.name} covers only {own}", place="--start, --stop", remedy="Stay within it.")
-    chosen = _quantity(level, path.ends_in.unit, "--level") if level else path.level
+    chosen = quantity(sweep.level, path.ends_in.unit, "--level") if sweep.level else path.level
     if not 1e-9 <= chosen <= 1e9:
-        raise InputError(
-            "the level is not above zero, or is beyond any test",
-            place="--level",
-            remedy="Give the highest test level.",
-        )
-    return Request(method, chosen, span_hz, _step(step), restart)
+        cause = "the level is not above zero, or is beyond any test"
+        raise InputError(cause, place="--level", remedy="Give the highest test level.")
+    return Request(method, chosen, span_hz, _step(sweep.step), sweep.restart)
 
 
 def _span(start: str, stop: str) -> tuple[float, float]:
-    start_hz, stop_hz = _quantity(start, "Hz", "--start"), _quantity(stop, "Hz", "--stop")
+    start_hz, stop_hz = quantity(start, "Hz", "--start"), quantity(stop, "Hz", "--stop")
     if not 1 <= start_hz < stop_hz:
-        raise InputError(
-            "the frequencies do not rise from above zero",
-            place="--start, --stop",
-            remedy="Check their units.",
-        )
+        cause = "the frequencies do not rise from above zero"
+        raise InputError(cause, place="--start, --stop", remedy="Check their units.")
     return start_hz, stop_hz
 
 
 def _step(step: str) -> float:
-    if not 0.01 <= (percent := _quantity(step, "%", "--step")) <= 100:
+    if not 0.01 <= (percent := quantity(step, "%", "--step")) <= 100:
         raise InputError(f"a step of {percent:g} % cannot be used", place="--step", remedy="1 % is usual.")
     return percent
-
-
-def _quantity(text: str, unit: str, option: str) -> float:
-    try:
-        return parse_quantity(text, unit)
-    except InputError as error:
-        raise InputError(error.cause, place=option, remedy=error.remedy) from None
 
 
 def _choice(word: str, choices: tuple[str, ...], option: str) -> str:

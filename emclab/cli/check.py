@@ -1,28 +1,30 @@
-"""`emclab check`."""
+"""`emclab check` checks a bench before it is used."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import typer
 
+from emclab.bench import Bench, SignalPath, open_bench
+from emclab.bench.checks import calibration_problems, example_problems
+from emclab.calibration import CalibrationStore
+from emclab.calibration.summary import newest_of_each
 from emclab.cli.options import DEFAULT_LAB, LabOption, SimulateFlag
 from emclab.cli.output import JsonFlag, print_json, print_line, print_table, say
 from emclab.errors import BenchError, InputError
+from emclab.roles.operator import Operator
 from emclab.text import SIMULATED_NOTICE
-
-if TYPE_CHECKING:
-    from emclab.bench import Bench, SignalPath
+from emclab.units import format_quantity
 
 
 def command(lab: LabOption = DEFAULT_LAB, simulate: SimulateFlag = False, as_json: JsonFlag = False) -> None:
-    """Check the bench file, corrections, calibration dates and instrument identities."""
-    from emclab.bench import open_bench
-    from emclab.bench.checks import calibration_problems, example_problems
-    from emclab.roles.operator import Operator
-
     with open_bench(lab, simulate=simulate, operator=Operator()) as bench:
         instruments, errors = _identify(bench)
         paths, simulated = list(bench.file.paths.values()), bench.is_simulated
-        problems = [*_told_once(errors), *calibration_problems(bench, paths), *example_problems(bench, paths)]
+        problems = [
+            *_error_messages(errors),
+            *calibration_problems(bench, paths),
+            *example_problems(bench, paths),
+        ]
         problems += [] if simulated else _rf_calibration_problems(bench)
 
     if as_json:
@@ -45,7 +47,7 @@ def command(lab: LabOption = DEFAULT_LAB, simulate: SimulateFlag = False, as_jso
         raise typer.Exit(2 if any(isinstance(error, InputError) for error in errors) else 4)
 
 
-def _identify(bench: "Bench") -> tuple[list[dict[str, Any]], list[InputError | BenchError]]:
+def _identify(bench: Bench) -> tuple[list[dict[str, Any]], list[InputError | BenchError]]:
     instruments, errors = [], []
     for name, entry in bench.file.instruments.items():
         identity = None
@@ -61,8 +63,8 @@ def _identify(bench: "Bench") -> tuple[list[dict[str, Any]], list[InputError | B
     return instruments, errors
 
 
-def _told_once(errors: list[InputError | BenchError]) -> list[str]:
-    """Twenty empty addresses need their remedy once."""
+def _error_messages(errors: list[InputError | BenchError]) -> list[str]:
+    """Gives each remedy only once, since many instruments may have the same error, such as no address."""
     messages, remedies = [], set()
     for error in {str(error): error for error in errors}.values():
         remedy = error.remedy if isinstance(error, InputError) else ""
@@ -71,22 +73,13 @@ def _told_once(errors: list[InputError | BenchError]) -> list[str]:
     return messages
 
 
-def _rf_calibration_problems(bench: "Bench") -> list[str]:
-    from emclab.calibration import CalibrationStore
-    from emclab.calibration.summary import newest_of_each
-
+def _rf_calibration_problems(bench: Bench) -> list[str]:
     summaries, missing = newest_of_each(CalibrationStore.of(bench))
     problems = [f"The path {name} has no calibration: use `emclab calibrate`." for name in missing]
     return problems + [f"{one['file']}: {problem}." for one in summaries for problem in one["problems"]]
 
 
-def _row(path: "SignalPath") -> list[str]:
-    from emclab.units import format_quantity
-
+def _row(path: SignalPath) -> list[str]:
     edges = (format_quantity(edge, "Hz") if 0 < edge < float("inf") else "" for edge in path.range_hz)
-    return [
-        path.name,
-        path.kind,
-        *edges,
-        ", ".join(correction.name for correction in path.loaded_corrections),
-    ]
+    corrections = ", ".join(correction.name for correction in path.loaded_corrections)
+    return [path.name, path.kind, *edges, corrections]

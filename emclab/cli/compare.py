@@ -1,15 +1,15 @@
-"""`emclab compare`."""
+"""`emclab compare` shows what changed between two runs."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from emclab.cli.output import JsonFlag, print_json, print_line, print_table, print_verdict, say
+from emclab.report.drift import Change, compare
+from emclab.report.drift.plots import save_overlay
 from emclab.text import SIMULATED_NOTICE
-
-if TYPE_CHECKING:
-    from emclab.report.drift import Change
+from emclab.units import parse_quantity, printed_unit
 
 
 def command(
@@ -19,14 +19,8 @@ def command(
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the spectra of both runs.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Show what changed between two runs. Status 1 if anything got worse, 3 if a test cannot be compared."""
-    from emclab.report.drift import compare
-    from emclab.units import parse_quantity
-
     comparison = compare(before, after, parse_quantity(tolerance, "dB"))
     if plot:
-        from emclab.report.drift.plots import save_overlay
-
         say(f"Plot: {save_overlay(comparison, plot)}")
     if as_json:
         print_json(comparison.to_json())
@@ -42,17 +36,10 @@ def command(
     raise typer.Exit(comparison.verdict.exit_status)
 
 
-def _row(change: "Change") -> list[str]:
-    from emclab.units import printed_unit
-
+def _row(change: Change) -> list[str]:
     levels = [
         f"{one.level:.4g} {printed_unit(one.unit)}" if one else "" for one in (change.before, change.after)
     ]
     worse = "" if change.worse_by_db is None else f"{change.worse_by_db:+.1f}"
-    return [
-        change.test,
-        change.kind.replace("_", " "),
-        change.after.place if change.after else change.note,
-        *levels,
-        worse,
-    ]
+    where = change.after.place if change.after else change.note
+    return [change.test, change.kind.replace("_", " "), where, *levels, worse]

@@ -1,19 +1,26 @@
-"""`emclab detect`: a capture through the software receiver."""
+"""`emclab detect` passes a capture through the software receiver."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
+import numpy as np
 import typer
+from rich.progress import Progress
 
-from emclab.cli.evaluate import optional_quantity, print_evaluation
+from emclab.analysis.traces.capture import evaluate_readings
+from emclab.cli.evaluate import print_evaluation
+from emclab.cli.options import CenterOption, CorrectionsOption, DistanceOption, optional_quantity
 from emclab.cli.output import JsonFlag, console, print_json, print_line, print_table, say
+from emclab.cli.plots import check_plot_file, plot_levels
+from emclab.detector.readings import Readings
 from emclab.errors import InputError
+from emclab.files import Capture, CorrectionEntry, corrected_unit, open_capture, total_correction_db
+from emclab.rulebook.limits.lookup import find_limit
 from emclab.text import tr
 from emclab.units import format_quantity
 
 if TYPE_CHECKING:
-    from emclab.detector import Readings, Receiver
-    from emclab.files import Capture
+    from emclab.detector import Receiver
 
 _DECIMALS = 3
 _OTHER_CHANNELS = tr(
@@ -27,7 +34,7 @@ def command(
     band: Annotated[str, typer.Option(help="The CISPR band: A, B, C, D, C/D or E.", show_default=False)],
     rate: Annotated[str | None, typer.Option(help="The sample rate, if not stated: 64MHz ...")] = None,
     scale: Annotated[float | None, typer.Option(help="Volts at the 50 ohm input for a value of 1.")] = None,
-    center: Annotated[str | None, typer.Option(help="The centre frequency of complex samples.")] = None,
+    center: CenterOption = None,
     dtype: Annotated[
         str | None, typer.Option(help="The type of raw samples: int16, float32, ci16 ...")
     ] = None,
@@ -37,30 +44,20 @@ def command(
     periodic: Annotated[bool, typer.Option("--periodic", help="The capture is one period: loop it.")] = False,
     start: Annotated[str | None, typer.Option(help="Measure only from this frequency.")] = None,
     stop: Annotated[str | None, typer.Option(help="Measure only up to this frequency.")] = None,
-    correction: Annotated[
-        list[str] | None,
-        typer.Option(help="A table to add; repeat for more. FILE,kind=loss supplies what it does not state."),
-    ] = None,
+    correction: CorrectionsOption = None,
     limit: Annotated[
         str | None, typer.Option(help="An id from `emclab limits`, or a file of your own.")
     ] = None,
     partial: Annotated[
         bool, typer.Option("--partial", help="Judge only the part of the limit that was measured.")
     ] = False,
-    distance: Annotated[
-        str | None, typer.Option(help="The measuring distance, if not the limit's own.")
-    ] = None,
+    distance: DistanceOption = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the levels into this PNG, SVG or PDF file.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Read a capture as a CISPR 16-1-1 measuring receiver would."""
-    from emclab.analysis.traces.capture import evaluate_readings
-    from emclab.cli.plots import check_plot_file, plot_levels
-    from emclab.detector import Receiver
-    from emclab.files import CorrectionEntry, corrected_unit, open_capture, total_correction_db
-    from emclab.rulebook.limits.lookup import find_limit
+    from emclab.detector import Receiver  # loads numba
 
-    # Whatever can be refused is refused before the long part.
+    # All input is checked before the detection, which takes long.
     chosen_limit = find_limit(limit) if limit else None
     corrections = [CorrectionEntry.from_argument(argument).load() for argument in correction or ()]
     unit, distance_m = corrected_unit("dBuV", corrections), optional_quantity(distance, "m", "--distance")
@@ -79,10 +76,9 @@ def command(
         full_scale=capture.full_scale if full_scale_v is None else full_scale_v,
         periodic=periodic,
     )
-    notes = [note.en for note in capture.notes] + _channel_notes(
-        capture, index, is_chosen=channel is not None
-    )
-    if not chosen_limit:  # judging gives these itself
+    notes = [note.en for note in capture.notes]
+    notes += _channel_notes(capture, index, is_chosen=channel is not None)
+    if not chosen_limit:  # otherwise the evaluation has these notes
         notes += [f"{each.name}: {note.en}" for each in corrections for note in each.notes]
     for note in notes:
         say(f"Note: {note.rstrip('.')}.")
@@ -112,14 +108,10 @@ def command(
     raise typer.Exit(evaluation.verdict.exit_status if evaluation else 0)
 
 
-def _center_hz(capture: "Capture") -> float | None:
+def _center_hz(capture: Capture) -> float | None:
     if capture.is_complex and capture.center_hz is None:
-        remedy = "Give it with --center, such as --center 100MHz."
-        raise InputError(
-            "the samples are complex, and their centre frequency is not stated",
-            file=capture.file,
-            remedy=remedy,
-        )
+        cause = "the samples are complex, and their centre frequency is not stated"
+        raise InputError(cause, file=capture.file, remedy="Give it with --center, such as --center 100MHz.")
     if not capture.is_complex and capture.center_hz:
         cause = (
             f"the samples are real, but have a centre frequency of {format_quantity(capture.center_hz, 'Hz')}"
@@ -129,7 +121,7 @@ def _center_hz(capture: "Capture") -> float | None:
     return capture.center_hz if capture.is_complex else None
 
 
-def _channel_notes(capture: "Capture", index: int, *, is_chosen: bool) -> list[str]:
+def _channel_notes(capture: Capture, index: int, *, is_chosen: bool) -> list[str]:
     notes = []
     if len(capture.channels) > 1 and not is_chosen:
         notes.append(
@@ -140,9 +132,7 @@ def _channel_notes(capture: "Capture", index: int, *, is_chosen: bool) -> list[s
     return notes
 
 
-def _measure(receiver: "Receiver", capture: "Capture", channel: int) -> "Readings":
-    from rich.progress import Progress
-
+def _measure(receiver: "Receiver", capture: Capture, channel: int) -> Readings:
     errors = console(stderr=True)
     with Progress(console=errors, transient=True, disable=not errors.is_terminal) as bar:
         task = bar.add_task("Detecting", total=capture.samples)
@@ -154,7 +144,7 @@ def _measure(receiver: "Receiver", capture: "Capture", channel: int) -> "Reading
         return receiver.readings()
 
 
-def _document(readings: "Readings", levels: dict[str, Any], unit: str) -> dict[str, Any]:
+def _document(readings: Readings, levels: dict[str, Any], unit: str) -> dict[str, Any]:
     return {
         "band": readings.band.name,
         "bandwidth_hz": readings.band.bandwidth_hz,
@@ -171,9 +161,7 @@ def _document(readings: "Readings", levels: dict[str, Any], unit: str) -> dict[s
     }
 
 
-def _print_levels(readings: "Readings", levels: dict[str, Any], unit: str) -> None:
-    import numpy as np
-
+def _print_levels(readings: Readings, levels: dict[str, Any], unit: str) -> None:
     frequency_hz = readings.frequency_hz
     span = " to ".join(format_quantity(hz, "Hz") for hz in frequency_hz[[0, -1]])
     length = format_quantity(readings.duration_s, "s", 4) + ", looped" * readings.looped

@@ -1,63 +1,61 @@
 """`emclab evaluate`: judges a saved trace against a limit."""
 
-import re
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated, Any
 
 import typer
 
+from emclab.analysis.traces import Evaluation, Point, evaluate
+from emclab.cli.options import CorrectionsOption, DistanceOption, optional_quantity, with_option_groups
 from emclab.cli.output import JsonFlag, print_json, print_line, print_table, print_verdict
 from emclab.errors import InputError, suggest
-from emclab.units import format_quantity, parse_quantity
-
-if TYPE_CHECKING:
-    from emclab.analysis.traces import Evaluation, Point
-    from emclab.files import Trace
-
-UnitOption = Annotated[str | None, typer.Option(help="The level unit, if not stated: dBuV, dBm, dBuV/m ...")]
-DetectorOption = Annotated[
-    str | None, typer.Option(help="The detector, if not stated: peak, qp, av, rms_av.")
-]
-BandwidthOption = Annotated[
-    str | None, typer.Option(help="The resolution bandwidth, if not stated: 9kHz ...")
-]
-FrequencyUnitOption = Annotated[
-    str | None, typer.Option(help="The frequency unit, if not stated: Hz, MHz ...")
-]
+from emclab.files import CorrectionEntry, Trace, read_traces
+from emclab.rulebook.limits.lookup import find_limit
+from emclab.units import format_quantity
 
 _POINTS_SHOWN = 10
 
 
+@dataclass(frozen=True)
+class TraceOptions:
+    """The options that supply what a trace file does not state."""
+
+    unit: Annotated[str | None, typer.Option(help="The level unit, if not stated: dBuV, dBm, dBuV/m ...")] = (
+        None
+    )
+    detector: Annotated[
+        str | None, typer.Option(help="The detector, if not stated: peak, qp, av, rms_av.")
+    ] = None
+    bandwidth: Annotated[
+        str | None, typer.Option(help="The resolution bandwidth, if not stated: 9kHz ...")
+    ] = None
+    frequency_unit: Annotated[
+        str | None, typer.Option(help="The frequency unit, if not stated: Hz, MHz ...")
+    ] = None
+
+    def reader_arguments(self) -> dict[str, Any]:
+        arguments = asdict(self)
+        arguments["bandwidth_hz"] = optional_quantity(arguments.pop("bandwidth"), "Hz", "--bandwidth")
+        return arguments
+
+
+@with_option_groups
 def command(
     file: Annotated[Path, typer.Argument(help="An instrument's export, or a table of frequency and level.")],
     limit: Annotated[str, typer.Option(help="An id from `emclab limits`, or a file of your own.")],
-    correction: Annotated[
-        list[str] | None,
-        typer.Option(help="A table to add; repeat for more. FILE,kind=loss supplies what it does not state."),
-    ] = None,
+    correction: CorrectionsOption = None,
     trace: Annotated[
         list[str] | None, typer.Option(help="Judge only the trace of this name; repeatable.")
     ] = None,
-    unit: UnitOption = None,
-    detector: DetectorOption = None,
-    bandwidth: BandwidthOption = None,
-    frequency_unit: FrequencyUnitOption = None,
+    *,
+    stated: TraceOptions,
     start: Annotated[str | None, typer.Option(help="Judge only from this frequency.")] = None,
     stop: Annotated[str | None, typer.Option(help="Judge only up to this frequency.")] = None,
-    distance: Annotated[
-        str | None, typer.Option(help="The measuring distance, if not the limit's own.")
-    ] = None,
+    distance: DistanceOption = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Judge a saved trace against a limit."""
-    from emclab.analysis.traces import evaluate
-    from emclab.files import CorrectionEntry, read_traces
-    from emclab.rulebook.limits.lookup import find_limit
-
-    bandwidth_hz = optional_quantity(bandwidth, "Hz", "--bandwidth")
-    traces = read_traces(
-        file, unit=unit, detector=detector, bandwidth_hz=bandwidth_hz, frequency_unit=frequency_unit
-    )
+    traces = read_traces(file, **stated.reader_arguments())
     evaluation = evaluate(
         _chosen(traces, trace, file) if trace else traces,
         find_limit(limit),
@@ -73,16 +71,7 @@ def command(
     raise typer.Exit(evaluation.verdict.exit_status)
 
 
-def optional_quantity(typed: str | None, unit: str, option: str) -> float | None:
-    if typed and unit == "Hz":
-        typed = re.sub(r"(?i)(?<=[\d ])([kmg]|(?=sps))(?:sps)?$", r"\1Hz", typed.strip())  # 64M, 2 Msps
-    try:
-        return None if typed is None else parse_quantity(typed, unit)
-    except InputError as error:
-        raise InputError(error.cause, place=option, remedy=error.remedy) from None
-
-
-def _chosen(traces: "list[Trace]", names: list[str], file: Path) -> "list[Trace]":
+def _chosen(traces: list[Trace], names: list[str], file: Path) -> list[Trace]:
     def plain(name: str) -> str:
         return name.lower().replace(" ", "")
 
@@ -93,7 +82,7 @@ def _chosen(traces: "list[Trace]", names: list[str], file: Path) -> "list[Trace]
     return [trace for trace in traces if plain(trace.name) in map(plain, names)]
 
 
-def print_evaluation(evaluation: "Evaluation") -> None:
+def print_evaluation(evaluation: Evaluation) -> None:
     if evaluation.lines:
         unit = evaluation.limit.unit
         headings = ("Frequency", f"Level {unit}", f"Limit {unit}", "Margin dB", "Trace")
@@ -110,7 +99,7 @@ def print_evaluation(evaluation: "Evaluation") -> None:
     print_verdict(evaluation.verdict, evaluation.reason.en)
 
 
-def _cells(point: "Point | None") -> list[str]:
+def _cells(point: Point | None) -> list[str]:
     if point is None:
         return ["-"] * 5
     levels = (f"{value:.2f}" for value in (point.level, point.limit, point.margin_db))

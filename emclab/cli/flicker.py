@@ -1,11 +1,17 @@
-"""`emclab flicker`: flicker and voltage changes in a capture, and their verdict."""
+"""`emclab flicker` measures and judges flicker and voltage changes in a capture.
+
+The analysis modules load scipy, so they are imported inside the functions to keep `--help` quick.
+"""
 
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from emclab.analysis.judgement import too_short
 from emclab.cli import sampled
+from emclab.cli.options import with_option_groups
 from emclab.cli.output import JsonFlag, print_line, print_table
+from emclab.rulebook.limits.tables import Flicker
 from emclab.units import format_duration, parse_quantity
 
 if TYPE_CHECKING:
@@ -14,6 +20,7 @@ if TYPE_CHECKING:
 _USUAL_LIMIT = "rra2023/13/flicker/dmax-4"
 
 
+@with_option_groups
 def command(
     file: sampled.CaptureFile,
     voltage: sampled.VoltageChannels = None,
@@ -29,28 +36,23 @@ def command(
     ] = None,
     plt: Annotated[bool, typer.Option(help="With --no-plt, ten minutes are enough for a verdict.")] = True,
     skip: sampled.Skip = "0s",
-    rate: sampled.Rate = None,
-    dtype: sampled.Dtype = None,
-    channels: sampled.Channels = None,
-    full_scale: sampled.FullScale = None,
+    *,
+    recorder: sampled.RecorderOptions,
     as_json: JsonFlag = False,
 ) -> None:
-    """Measure flicker and voltage changes in a capture (IEC 61000-4-15), and judge them if asked."""
-    from emclab.analysis.judgement import too_short
     from emclab.analysis.mains.flicker import judge_flicker
     from emclab.analysis.mains.flickermeter import PST_PERIOD_S
     from emclab.analysis.recording import choose_one_kind, from_capture, naming
-    from emclab.rulebook.limits.tables import Flicker
 
     table = sampled.find_table(limit, (Flicker,), _USUAL_LIMIT) if limit else None
     nominal_v = sampled.quantity(nominal, "V")
-    capture = sampled.open_file(file, rate, dtype, channels)
+    capture = recorder.open(file)
     volts = choose_one_kind(capture, sampled.names(voltage), "voltage")
     recording = from_capture(
         capture,
         voltage=volts,
         voltage_scale=voltage_scale,
-        full_scale=full_scale,
+        full_scale=recorder.full_scale,
         skip_s=parse_quantity(skip, "s"),
     )
     with naming(file):

@@ -1,22 +1,29 @@
-"""`emclab harmonics`: the harmonics in a capture, and their verdict."""
+"""`emclab harmonics` measures and judges the mains harmonics in a capture.
+
+The analysis modules load scipy, so they are imported inside the functions to keep `--help` quick.
+"""
 
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from emclab.analysis.judgement import Judgement
 from emclab.cli import sampled
+from emclab.cli.options import with_option_groups
 from emclab.cli.output import JsonFlag, print_line, print_table
 from emclab.errors import InputError
+from emclab.results import Cell, Column
+from emclab.rulebook.limits.tables import Distortion, HarmonicCurrents, HarmonicRatios
 from emclab.units import parse_quantity
 
 if TYPE_CHECKING:
-    from emclab.analysis.judgement import Judgement
     from emclab.analysis.mains.harmonics import Harmonics
 
 _CLASS_A = "rra2023/13/harmonics/up-to-16a"
 _UNBALANCED = "rra2023/13/harmonics/unbalanced"
 
 
+@with_option_groups
 def command(
     file: sampled.CaptureFile,
     voltage: sampled.VoltageChannels = None,
@@ -42,16 +49,12 @@ def command(
     ] = "notice",
     observation: Annotated[str, typer.Option(help="The least time that a verdict needs.")] = "10s",
     skip: sampled.Skip = "0s",
-    rate: sampled.Rate = None,
-    dtype: sampled.Dtype = None,
-    channels: sampled.Channels = None,
-    full_scale: sampled.FullScale = None,
+    *,
+    recorder: sampled.RecorderOptions,
     as_json: JsonFlag = False,
 ) -> None:
-    """Measure the mains harmonics in a capture (IEC 61000-4-7), and judge them if asked."""
     from emclab.analysis.mains import harmonic_rules as rules
     from emclab.analysis.recording import choose_channels, choose_one_kind, from_capture, naming
-    from emclab.rulebook.limits.tables import Distortion, HarmonicCurrents, HarmonicRatios
 
     limit = limit or (_CLASS_A if equipment_class else None if r_sce is None else _UNBALANCED)
     table = limit and sampled.find_table(limit, (HarmonicCurrents, HarmonicRatios, Distortion), _CLASS_A)
@@ -67,7 +70,7 @@ def command(
     chosen_reference = sampled.choose(reference, rules.REFERENCES)
     needed_s, power_w = parse_quantity(observation, "s"), sampled.quantity(power, "W")
 
-    capture = sampled.open_file(file, rate, dtype, channels)
+    capture = recorder.open(file)
     of_voltage = isinstance(table, Distortion)
     volts, amperes = (
         (choose_one_kind(capture, sampled.names(voltage), "voltage"), [])
@@ -80,7 +83,7 @@ def command(
         current=amperes,
         voltage_scale=voltage_scale,
         current_scale=current_scale,
-        full_scale=full_scale,
+        full_scale=recorder.full_scale,
         skip_s=parse_quantity(skip, "s"),
     )
     with naming(file):
@@ -109,7 +112,7 @@ def command(
     )
 
 
-def _print(harmonics: "Harmonics", judgement: "Judgement | None", channels: list[str], unit: str) -> None:
+def _print(harmonics: "Harmonics", judgement: Judgement | None, channels: list[str], unit: str) -> None:
     from emclab.analysis.tables import harmonic_tables
 
     figure = sampled.figure
@@ -128,15 +131,11 @@ def _print(harmonics: "Harmonics", judgement: "Judgement | None", channels: list
             f"{column.heading} ({column.unit})" if column.unit else column.heading.en
             for column in table.columns
         ]
-        rows = (
-            [
-                f"{cell:.{column.decimals}f}"
-                if isinstance(cell, float)
-                else ""
-                if cell is None
-                else str(cell)
-                for cell, column in zip(row, table.columns, strict=True)
-            ]
-            for row in table.rows
-        )
+        rows = ([_cell_text(*pair) for pair in zip(row, table.columns, strict=True)] for row in table.rows)
         print_table("", headings, rows)
+
+
+def _cell_text(cell: Cell, column: Column) -> str:
+    if isinstance(cell, float):
+        return f"{cell:.{column.decimals}f}"
+    return "" if cell is None else str(cell)

@@ -1,4 +1,4 @@
-"""`emclab init`."""
+"""`emclab init` writes a first bench file and session file."""
 
 from pathlib import Path
 from typing import Annotated
@@ -14,7 +14,6 @@ def command(
     folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write them.")] = Path(),
     as_json: JsonFlag = False,
 ) -> None:
-    """Write a commented bench file and session file that run as they are."""
     if folder.is_file():
         raise InputError("this is a file", file=folder, remedy="Name a folder, or none for the present one.")
     files = {

@@ -1,60 +1,46 @@
-"""`emclab inspect`: what was read from a trace, correction, limit or capture file."""
+"""`emclab inspect` shows what is read from a trace, correction, limit or capture file."""
 
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from emclab.cli.evaluate import (
-    BandwidthOption,
-    DetectorOption,
-    FrequencyUnitOption,
-    UnitOption,
-    optional_quantity,
-)
+from emclab.cli.evaluate import TraceOptions
+from emclab.cli.options import CenterOption, optional_quantity, with_option_groups
 from emclab.cli.output import JsonFlag, print_json, print_line, print_table
 from emclab.errors import InputError
+from emclab.files.captures.reader import is_capture, open_capture
+from emclab.files.inspection import describe_capture, describe_table
 from emclab.units import format_quantity
 
 
+@with_option_groups
 def command(
     file: Annotated[Path, typer.Argument(help="Its format is recognised from its content.")],
-    unit: UnitOption = None,
-    detector: DetectorOption = None,
-    bandwidth: BandwidthOption = None,
-    frequency_unit: FrequencyUnitOption = None,
+    stated: TraceOptions,
     rate: Annotated[str | None, typer.Option(help="A capture's sample rate, such as 3MHz.")] = None,
     scale: Annotated[float | None, typer.Option(help="What to multiply a capture's samples by.")] = None,
-    center: Annotated[str | None, typer.Option(help="The centre frequency of complex samples.")] = None,
+    center: CenterOption = None,
     dtype: Annotated[
         str | None, typer.Option(help="Raw binary samples: int16, float32, ci16, cu8 ...")
     ] = None,
     channels: Annotated[int | None, typer.Option(help="Interleaved channels in raw binary samples.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Show what is read from a trace, correction or capture file, and what it does not state."""
-    from emclab.files.captures.reader import is_capture, open_capture
-    from emclab.files.inspection import describe_capture, describe_table
-
     for_capture = any(option is not None for option in (rate, scale, center, dtype, channels))
-    for_table = any(option is not None for option in (unit, detector, bandwidth, frequency_unit))
+    for_table = stated != TraceOptions()
     if for_capture and for_table:
         raise InputError(
             "these options are partly for a trace and partly for a capture", remedy="See --help."
         )
     if for_capture or (not for_table and is_capture(file)):
-        rate_hz, center_hz = (
-            optional_quantity(rate, "Hz", "--rate"),
-            optional_quantity(center, "Hz", "--center"),
-        )
+        rate_hz = optional_quantity(rate, "Hz", "--rate")
+        center_hz = optional_quantity(center, "Hz", "--center")
         document = describe_capture(
             open_capture(file, rate=rate_hz, scale=scale, dtype=dtype, center=center_hz, channels=channels)
         )
     else:
-        bandwidth_hz = optional_quantity(bandwidth, "Hz", "--bandwidth")
-        document = describe_table(
-            file, unit=unit, detector=detector, bandwidth_hz=bandwidth_hz, frequency_unit=frequency_unit
-        )
+        document = describe_table(file, **stated.reader_arguments())
     if as_json:
         print_json(document)
     else:

@@ -6,6 +6,10 @@ from typing import Annotated
 import typer
 
 from emclab.cli.output import JsonFlag, print_json, print_line, print_table, say
+from emclab.errors import InputError
+from emclab.rulebook.limits import listing
+from emclab.rulebook.limits.limit import Limit
+from emclab.rulebook.limits.tables import LimitTable
 
 _MOST_WITH_DETAILS = 12
 _LOWEST_LIMIT_HZ = 9e3
@@ -40,12 +44,6 @@ def command(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """List the emission limits, one entry for each detector."""
-    from emclab.errors import InputError
-    from emclab.rulebook.limits import listing
-    from emclab.rulebook.limits.limit import Limit
-    from emclab.rulebook.limits.tables import LimitTable
-
     if tables and (at or plot):
         raise InputError("--tables lists what has no frequency axis", remedy="Leave out --at and --plot.")
     frequencies_hz = [listing.parse_frequency(text) for text in at or ()]
@@ -57,7 +55,7 @@ def command(
     others = [entry for entry in entries if isinstance(entry, LimitTable)]
     shown = others if tables else limits
     if plot:
-        from emclab.cli.plots import plot_limits
+        from emclab.cli.plots import plot_limits  # loads the report package, which a listing does not need
 
         plot_limits(limits, plot)
         say(f"Wrote {plot}")

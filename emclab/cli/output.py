@@ -1,18 +1,20 @@
-"""What every command shares: `--json`, and the two output streams."""
+"""This module prints for all commands: results on standard output, messages on standard error."""
 
 import json
 import math
 import sys
 from collections.abc import Iterable, Sequence
 from itertools import zip_longest
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
+from rich import box
+from rich.cells import cell_len
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
 
-if TYPE_CHECKING:
-    from rich.console import Console
-
-    from emclab.verdict import Verdict
+from emclab.verdict import Verdict
 
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print one JSON document on standard output.")]
 
@@ -22,17 +24,15 @@ _ROOMY_WIDTH = 140
 _SHORT_CELL = 12
 
 
-def console(*, stderr: bool = False) -> "Console":
-    """Markup is off, so that brackets in a user's text stay text."""
-    from rich.console import Console
-
+def console(*, stderr: bool = False) -> Console:
+    """Returns a console with markup off, so that brackets in a user's text stay text."""
     stream = sys.stderr if stderr else sys.stdout
     width = None if stream.isatty() else _PIPED_WIDTH
     return Console(stderr=stderr, markup=False, highlight=False, emoji=False, width=width)
 
 
 def say(message: str, style: str = "") -> None:
-    """Progress and messages, on standard error."""
+    """Prints progress or a message on standard error."""
     console(stderr=True).print(message, style=style, soft_wrap=True)
 
 
@@ -40,16 +40,11 @@ def print_line(text: str, style: str = "") -> None:
     console().print(text, style=style, soft_wrap=True)
 
 
-def print_verdict(verdict: "Verdict", reason: str = "") -> None:
+def print_verdict(verdict: Verdict, reason: str = "") -> None:
     print_line(f"Verdict: {verdict}" + (f" ({reason})" if reason else ""), VERDICT_STYLES.get(verdict, ""))
 
 
 def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    from rich import box
-    from rich.cells import cell_len
-    from rich.table import Table
-    from rich.text import Text
-
     cells, screen = [list(row) for row in rows], console()
     padding = (0, 1, 0, 0) if screen.width >= _ROOMY_WIDTH else 0
     caption = Text(title, "bold") if title else None
@@ -65,7 +60,7 @@ def print_table(title: str, headings: Sequence[str], rows: Iterable[Sequence[str
 
 
 def print_json(document: Any) -> None:
-    """ASCII only, so that it reads the same in every Windows code page. NaN becomes null."""
+    """Prints ASCII only, so that it reads the same in every Windows code page. NaN becomes null."""
     print(json.dumps(_plain(document), allow_nan=False, default=str), flush=True)
 
 

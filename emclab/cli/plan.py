@@ -1,11 +1,16 @@
-"""`emclab plan`: the tests that a session's product has to pass."""
+"""`emclab plan` lists the tests that a session's product has to pass."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from emclab.bench.file import load_bench_file
+from emclab.cli.options import DEFAULT_LAB
 from emclab.cli.output import JsonFlag, print_json
+from emclab.cli.plan_view import print_plan
+from emclab.planner import make_plan
+from emclab.session import load_session
 
 
 def command(
@@ -22,15 +27,9 @@ def command(
     ] = False,
     json: JsonFlag = False,
 ) -> None:
-    """List the tests that apply, those that do not and why, and the equipment and time needed."""
-    from emclab.bench.file import DEFAULT_BENCH_FILE, load_bench_file
-    from emclab.cli.plan_view import print_plan
-    from emclab.planner import make_plan
-    from emclab.session import load_session
-
     described = load_session(session)
-    if lab is None and Path(DEFAULT_BENCH_FILE).is_file():
-        lab = Path(DEFAULT_BENCH_FILE)
+    if lab is None and DEFAULT_LAB.is_file():
+        lab = DEFAULT_LAB
     plan = make_plan(described, load_bench_file(lab) if lab else None, only=only or ())
     if json:
         print_json(plan.to_json())

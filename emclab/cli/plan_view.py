@@ -1,4 +1,4 @@
-"""A plan on the terminal."""
+"""This module prints a test plan on the terminal."""
 
 from collections.abc import Iterable, Sequence
 

@@ -8,6 +8,7 @@ from emclab.analysis.traces import Evaluation
 from emclab.cli.output import say
 from emclab.detector.readings import Readings
 from emclab.errors import InputError
+from emclab.report import save_plot
 from emclab.results import Column, Plot, Series
 from emclab.rulebook.limits.limit import Limit
 from emclab.text import Text
@@ -16,7 +17,7 @@ from emclab.units import printed_unit
 MOST_LIMITS = 80
 
 _FORMATS = (".png", ".svg", ".pdf")
-_LIMIT_LOOKS, _LOOKS = 4, 12  # lines that can be told apart: as limits, and with the colours of traces
+_LIMIT_COLOURS, _ALL_COLOURS = 4, 12  # the number of colours for limits, and for limits and traces together
 _FREQUENCY = Column(Text("Frequency"), "Hz")
 _DETECTORS = {"peak": "Peak", "qp": "Quasi-peak", "rms_av": "RMS-average", "av": "CISPR-average"}
 
@@ -36,8 +37,6 @@ def plot_levels(
     unit: str,
     evaluation: Evaluation | None,
 ) -> None:
-    from emclab.report import save_plot
-
     frequency_hz = readings.frequency_hz
     start_hz, stop_hz = frequency_hz[[0, -1]]
     series = [
@@ -56,8 +55,6 @@ def plot_levels(
 
 def plot_limits(limits: Sequence[Limit], file: Path) -> None:
     """Lines in different units share the axis, and the legend gives each its unit."""
-    from emclab.report import save_plot
-
     check_plot_file(file)
     drawn = [limit for limit in limits if limit.lines]
     if not 0 < len(drawn) <= MOST_LIMITS:
@@ -70,10 +67,10 @@ def plot_limits(limits: Sequence[Limit], file: Path) -> None:
             details = [line.detector, *([f"{line.distance_m:g} m"] if line.distance_m else [])]
             details += [printed_unit(line.unit)] * (len(units) > 1)
             name = f"{limit.id.removeprefix('rra2023/')} ({', '.join(details)})"
-            is_red = len(series) % _LOOKS < _LIMIT_LOOKS
+            is_red = len(series) % _ALL_COLOURS < _LIMIT_COLOURS
             series.append(Series(Text(name), *line.outline(), "limit" if is_red else "trace"))
-    if len(series) > _LOOKS:
-        say(f"Colours repeat after {_LOOKS} lines. Search words narrow the choice.")
+    if len(series) > _ALL_COLOURS:
+        say(f"Colours repeat after {_ALL_COLOURS} lines. Search words narrow the choice.")
     save_plot(
         Plot(Text("Emission limits"), _FREQUENCY, Column(Text("Limit"), ", ".join(units)), series), file
     )

@@ -12,7 +12,7 @@ from emclab.session import PlannedTest
 
 
 class TerminalListener(Listener):
-    """A live bar in a terminal; in a log file, one line for each test."""
+    """This listener shows a live bar in a terminal. In a log file it writes only each test's start and end."""
 
     def __init__(self) -> None:
         self._console = console(stderr=True)

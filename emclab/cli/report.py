@@ -1,4 +1,4 @@
-"""`emclab report`."""
+"""`emclab report` writes a run's test report."""
 
 from pathlib import Path
 from typing import Annotated
@@ -7,6 +7,8 @@ import typer
 
 from emclab.cli.options import RunArgument
 from emclab.cli.output import JsonFlag, print_json, print_line, say
+from emclab.record import Run
+from emclab.report.write import FORMATS, write_report
 from emclab.text import SIMULATED_NOTICE
 
 
@@ -29,10 +31,6 @@ def command(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Write a run's test report from its record."""
-    from emclab.record import Run
-    from emclab.report.write import FORMATS, write_report
-
     ending = out.suffix.lower().lstrip(".") if out else ""
     format = format or (ending if ending in FORMATS else "html")
     recorded = Run(run)

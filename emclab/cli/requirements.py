@@ -1,16 +1,21 @@
 """`emclab requirements`: lists and searches the immunity requirements."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from emclab.cli.output import JsonFlag, print_json, print_line, print_table, say
-from emclab.errors import InputError
+from emclab.errors import InputError, suggest
+from emclab.rulebook.conditions import Condition
+from emclab.rulebook.entry import ANNEXES
+from emclab.rulebook.facts import choose, vocabulary
+from emclab.rulebook.requirements.listing import describe, level_entries, matches
+from emclab.rulebook.requirements.reader import load_requirements, requirements_of
+from emclab.rulebook.requirements.requirement import Requirement
+from emclab.rulebook.requirements.rows import method_of
+from emclab.rulebook.requirements.terms import immunity_methods
 from emclab.text import Language, Text, tr
-
-if TYPE_CHECKING:
-    from emclab.rulebook.requirements.requirement import Requirement
 
 _HEADINGS = (
     tr("Method", ko="시험방법"),
@@ -41,10 +46,6 @@ def command(
     lang: Annotated[str, typer.Option(metavar="ko|en", help="The language of the table.")] = "en",
     json: JsonFlag = False,
 ) -> None:
-    """List and search the immunity requirements."""
-    from emclab.rulebook.facts import choose
-    from emclab.rulebook.requirements.listing import level_entries, matches
-
     language: Language = "ko" if choose(lang, ("ko", "en"), "a language") == "ko" else "en"
     found = _narrowed(_gathered(annex or [], file or []), method, port)
     if wanted := [word for phrase in (*(words or ()), *(search or ())) for word in phrase.split()]:
@@ -61,21 +62,13 @@ def command(
     print_json([entry for one in found if one.id not in left_out for entry in level_entries(one)])
 
 
-def _gathered(annexes: list[str], files: list[Path]) -> list["Requirement"]:
-    from emclab.rulebook.entry import ANNEXES
-    from emclab.rulebook.requirements.reader import load_requirements, requirements_of
-
+def _gathered(annexes: list[str], files: list[Path]) -> list[Requirement]:
     chosen = annexes if annexes or files else ANNEXES
     lists = [*map(requirements_of, chosen), *map(load_requirements, files)]
     return list({one.id: one for requirements in lists for one in requirements}.values())
 
 
-def _narrowed(found: list["Requirement"], method: str | None, port: str | None) -> list["Requirement"]:
-    from emclab.errors import suggest
-    from emclab.rulebook.facts import choose, vocabulary
-    from emclab.rulebook.requirements.rows import method_of
-    from emclab.rulebook.requirements.terms import immunity_methods
-
+def _narrowed(found: list[Requirement], method: str | None, port: str | None) -> list[Requirement]:
     if method:
         name, known = method_of({"method": method})[0], {*immunity_methods(), *(one.method for one in found)}
         if name not in known:
@@ -93,7 +86,7 @@ def _why_none(annexes: list[str]) -> str:
     return "No requirement matches."
 
 
-def _print_tables(found: list["Requirement"], language: Language, notes: bool) -> None:
+def _print_tables(found: list[Requirement], language: Language, notes: bool) -> None:
     tables: dict[Text, list[Requirement]] = {}
     for one in found:
         title = Text.join([one.citation, one.table], ": ")
@@ -105,15 +98,13 @@ def _print_tables(found: list["Requirement"], language: Language, notes: bool) -
         if shared:
             print_line(Text.join([_HEADINGS[-1], shared], " ").to(language))
         print_table("", [heading.to(language) for heading in _HEADINGS], rows)
-        for remark in _remarks(requirements, notes):
-            print_line(f"  {remark.to(language)}")
+        for remark in _remarks(requirements, language, notes):
+            print_line(f"  {remark}")
         print_line("")
 
 
-def _without_shared_condition(requirements: list["Requirement"]) -> tuple[Text, list["Requirement"]]:
-    """What all the rows of a table need is said once, above it."""
-    from emclab.rulebook.conditions import Condition
-
+def _without_shared_condition(requirements: list[Requirement]) -> tuple[Text, list[Requirement]]:
+    """Separates the condition that all rows of a table share, so that it is printed once, above the table."""
     cases = [case for one in requirements for case in one.when.cases]
     shared = tuple(check for check in cases[0] if all(check in case for case in cases))
     rest = [
@@ -124,24 +115,24 @@ def _without_shared_condition(requirements: list["Requirement"]) -> tuple[Text, 
     return Condition((shared,)).text, rows
 
 
-def _row(requirement: "Requirement") -> list[Text]:
-    from emclab.rulebook.requirements.listing import describe
-
+def _row(requirement: Requirement) -> list[Text]:
     criteria = [Text(requirement.criterion.id if requirement.criterion else "")]
     for other in (other for other in requirement.criterion_if if not other.optional):
         name, when = other.criterion.id, other.when.text
-        criteria.append(tr("{name} if {when}", name=name, when=when, ko="{name} ({when})"))
+        criteria.append(
+            tr("{criterion} if {condition}", criterion=name, condition=when, ko="{criterion} ({condition})")
+        )
     level = describe(requirement)
     return [Text(requirement.method), requirement.name, level, Text.join(criteria), requirement.when.text]
 
 
-def _remarks(requirements: list["Requirement"], notes: bool) -> list[Text]:
-    """Doubts always; ids, notes and criteria on request."""
+def _remarks(requirements: list[Requirement], language: Language, notes: bool) -> list[str]:
+    """The lines below a table: always the doubts, and with `notes` also the ids, notes and criteria."""
     remarks, criteria = [], []
     for one in requirements if notes else ():
-        remarks.append(Text(" ← ".join((one.id, *one.references))))
-        remarks += [tr("  {note}", note=note, ko="  {note}") for note in one.notes]
+        remarks.append(" ← ".join((one.id, *one.references)))
+        remarks += [f"  {note.to(language)}" for note in one.notes]
         criteria += [one.criterion, *(other.criterion for other in one.criterion_if)]
     once = [Text.join([criterion.id, criterion.wording], ": ") for criterion in criteria if criterion]
     once += [Text.join([tr("Doubtful", ko="의문"), d.text], ": ") for one in requirements for d in one.doubts]
-    return remarks + list(dict.fromkeys(once))
+    return remarks + [text.to(language) for text in dict.fromkeys(once)]

@@ -1,17 +1,16 @@
-"""`emclab resume`."""
+"""`emclab resume` continues a stopped run."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from emclab.cli.options import AllowExpiredFlag, JunitOption, RunArgument, TrafficFlag
 from emclab.cli.output import JsonFlag
-from emclab.cli.run import follow
-
-if TYPE_CHECKING:
-    from emclab.record import Run
-    from emclab.sequence_api import Listener
+from emclab.cli.run import run_with_progress
+from emclab.record import Run
+from emclab.runner import resume
+from emclab.sequence_api import Listener
 
 
 def command(
@@ -29,14 +28,11 @@ def command(
     log_traffic: TrafficFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Carry a stopped run on from its last finished step."""
 
-    def start(listener: "Listener") -> "Run":
-        from emclab.runner import resume
-
+    def start(listener: Listener) -> Run:
         return resume(
             run, lab=lab, unattended=unattended, listener=listener, log_traffic=log_traffic,
             allow_expired=allow_expired, repeat_pulses=repeat_pulses,
         )  # fmt: skip
 
-    raise typer.Exit(follow(start, as_json, junit).exit_status)
+    raise typer.Exit(run_with_progress(start, as_json, junit).exit_status)

@@ -1,12 +1,14 @@
-"""`emclab run`."""
+"""`emclab run` runs a session's tests."""
 
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
+from emclab import runner
+from emclab.bench.signals import shielded, stopping_on_signals
 from emclab.cli.options import (
     DEFAULT_LAB,
     AllowExpiredFlag,
@@ -18,13 +20,15 @@ from emclab.cli.options import (
     UnattendedFlag,
 )
 from emclab.cli.output import JsonFlag, say
+from emclab.cli.progress import TerminalListener
 from emclab.cli.show import print_run
-from emclab.cli.streams import outlive_the_terminal
+from emclab.cli.streams import ignore_output_errors
+from emclab.clock import Clock
 from emclab.errors import EmclabError, Interrupted
-
-if TYPE_CHECKING:
-    from emclab.record import Run
-    from emclab.sequence_api import Listener
+from emclab.record import Run
+from emclab.report import write_report
+from emclab.report.formats.junit import write_junit, write_junit_error
+from emclab.sequence_api import Listener
 
 
 def command(
@@ -39,37 +43,28 @@ def command(
     log_traffic: TrafficFlag = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Run a session's tests, and write the record and an HTML report."""
 
-    def start(listener: "Listener") -> "Run":
-        from emclab.runner import run
-
-        return run(
+    def start(listener: Listener) -> Run:
+        return runner.run(
             session, lab, simulate=simulate, unattended=unattended, only=only or (), out=out,
             listener=listener, log_traffic=log_traffic, allow_expired=allow_expired,
         )  # fmt: skip
 
-    raise typer.Exit(follow(start, as_json, junit).exit_status)
+    raise typer.Exit(run_with_progress(start, as_json, junit).exit_status)
 
 
-def follow(start: "Callable[[Listener], Run]", as_json: bool, junit: Path | None = None) -> "Run":
+def run_with_progress(start: Callable[[Listener], Run], as_json: bool, junit: Path | None = None) -> Run:
     """Shows progress while a run goes, and its results and report once it is over."""
-    outlive_the_terminal()
-    from emclab.report.formats.junit import write_junit, write_junit_error
-
-    if junit:  # last night's results must not stand if this process is killed
+    ignore_output_errors()
+    if junit:  # an earlier run's results must not remain if this process is killed
         write_junit_error("the run did not end: it was killed, or is still going", junit)
-
-    from emclab.bench.signals import shielded, stopping_on_signals
-    from emclab.cli.progress import TerminalListener
-    from emclab.clock import Clock
 
     listener = TerminalListener()
     with stopping_on_signals(Clock(), until_exit=True):
         try:
             run = start(listener)
         except BaseException as error:
-            with shielded(), suppress(OSError, EmclabError):  # the error in hand is the one to tell
+            with shielded(), suppress(OSError, EmclabError):  # a second error must not hide the first
                 listener.pause()
                 if junit:
                     _write_stopped_junit(error, listener.folder, junit)
@@ -84,21 +79,17 @@ def follow(start: "Callable[[Listener], Run]", as_json: bool, junit: Path | None
 
 
 def _write_stopped_junit(error: BaseException, folder: Path | None, junit: Path) -> None:
-    from emclab.record import Run
-    from emclab.report.formats.junit import write_junit, write_junit_error
-
     message = str(error) if isinstance(error, EmclabError | Interrupted | OSError) else repr(error)
     write_junit_error(message, junit)
     if folder:
         stopped = Run(folder)
-        stopped.facts["bench_error"] = message  # a full disk keeps it out of the record, and a signal is none
+        # The record may lack the message: the disk may be full, and a signal is not stored as an error.
+        stopped.facts["bench_error"] = message
         write_junit(stopped, junit)
 
 
-def _write_report(run: "Run") -> None:
-    """Its failure must not hide the verdict."""
-    from emclab.report import write_report
-
+def _write_report(run: Run) -> None:
+    """Writes the HTML report. A failure here must not hide the verdict."""
     try:
         say(f"Report: {write_report(run)}")
     except (Exception, KeyboardInterrupt) as error:

@@ -1,35 +1,28 @@
-"""`emclab safe`."""
-
-from typing import TYPE_CHECKING
+"""`emclab safe` turns every output of the bench off."""
 
 import typer
 
+from emclab.bench.lock import BenchLock
+from emclab.bench.outputs import Outputs, load_instruments
+from emclab.bench.safety import unsafe_error
+from emclab.bench.signals import shielded, stopping_on_signals
 from emclab.cli.options import DEFAULT_LAB, LabOption
 from emclab.cli.output import JsonFlag, print_json, print_line, print_table, say
-from emclab.cli.streams import outlive_the_terminal
+from emclab.cli.streams import ignore_output_errors
+from emclab.clock import Clock
 from emclab.errors import InputError
-
-if TYPE_CHECKING:
-    from emclab.bench.outputs import Outputs
 
 _RUN_NOTICES_S = 0.5
 
 
 def command(lab: LabOption = DEFAULT_LAB, as_json: JsonFlag = False) -> None:
-    """Turn every output off and stop all motion, even while the bench is in use."""
-    from emclab.bench.lock import BenchLock
-    from emclab.bench.outputs import Outputs, load_instruments
-    from emclab.bench.safety import unsafe_error
-    from emclab.bench.signals import shielded, stopping_on_signals
-    from emclab.clock import Clock
-
-    outlive_the_terminal()
+    ignore_output_errors()
     bench = load_instruments(lab)
     outputs = Outputs(bench)
     with stopping_on_signals(Clock(), until_exit=True), shielded():
         holder = BenchLock(bench).ask_holder_to_stop()
         unconfirmed = outputs.turn_off()
-        if holder:  # it may have switched something on again before it noticed
+        if holder:  # that process may have switched an output on again before it saw the request
             Clock().sleep(_RUN_NOTICES_S)
             unconfirmed = outputs.turn_off()
         if unconfirmed:
@@ -41,13 +34,10 @@ def command(lab: LabOption = DEFAULT_LAB, as_json: JsonFlag = False) -> None:
     raise typer.Exit(4 if unconfirmed else 0)
 
 
-def _states(outputs: "Outputs", unconfirmed: dict[str, str]) -> dict[str, str]:
+def _states(outputs: Outputs, unconfirmed: dict[str, str]) -> dict[str, str]:
     states = dict.fromkeys(outputs.reachable, "off") | dict.fromkeys(unconfirmed, "unconfirmed")
-    return (
-        states
-        | dict.fromkeys(outputs.by_hand, "by_hand")
-        | dict.fromkeys(outputs.without_address, "no_address")
-    )
+    states |= dict.fromkeys(outputs.by_hand, "by_hand")
+    return states | dict.fromkeys(outputs.without_address, "no_address")
 
 
 def _show(states: dict[str, str], unconfirmed: dict[str, str], holder: str, as_json: bool) -> None:

@@ -1,29 +1,24 @@
-"""What `harmonics`, `flicker` and `verify` share: capture options, and printing a judgement."""
+"""`harmonics`, `flicker` and `verify` share these capture options, and this way to print a judgement."""
 
 import math
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
 import typer
 
+from emclab.analysis.judgement import Check, Judgement
 from emclab.cli.output import print_json, print_line, print_table, print_verdict, say
 from emclab.errors import InputError, suggest
+from emclab.files import open_capture
+from emclab.files.captures.capture import Capture
+from emclab.rulebook.limits.lookup import find_entry
 from emclab.units import format_quantity, parse_quantity
-
-if TYPE_CHECKING:
-    from emclab.analysis.judgement import Check, Judgement
-    from emclab.files.captures.capture import Capture
 
 Entry = TypeVar("Entry")
 Choice = TypeVar("Choice", bound=str)
 
 CaptureFile = Annotated[Path, typer.Argument(help="An oscilloscope or recorder file.", show_default=False)]
-Rate = Annotated[str | None, typer.Option(help="Sample rate, such as 10kHz, if the file does not state it.")]
-Dtype = Annotated[str | None, typer.Option(help="Sample type of a raw binary file, such as int16.")]
-Channels = Annotated[int | None, typer.Option(help="Number of interleaved channels in a raw binary file.")]
-FullScale = Annotated[
-    float | None, typer.Option(help="The recorder's largest value, as in the file: reaching it is clipping.")
-]
 Skip = Annotated[str, typer.Option(help="Time to leave out at the start, such as 10s.")]
 VoltageChannels = Annotated[
     list[str] | None,
@@ -31,6 +26,35 @@ VoltageChannels = Annotated[
         "--voltage", metavar="CH", help="Voltage channel, by name or number; CH1,CH2,CH3 for three phases."
     ),
 ]
+
+
+@dataclass(frozen=True)
+class FormatOptions:
+    """The options that supply what a capture file does not state."""
+
+    rate: Annotated[
+        str | None, typer.Option(help="Sample rate, such as 10kHz, if the file does not state it.")
+    ] = None
+    dtype: Annotated[str | None, typer.Option(help="Sample type of a raw binary file, such as int16.")] = None
+    channels: Annotated[
+        int | None, typer.Option(help="Number of interleaved channels in a raw binary file.")
+    ] = None
+
+    def open(self, file: Path) -> Capture:
+        capture = open_capture(file, rate=quantity(self.rate, "Hz"), dtype=self.dtype, channels=self.channels)
+        for note in capture.notes:
+            say(note.en)
+        return capture
+
+
+@dataclass(frozen=True)
+class RecorderOptions(FormatOptions):
+    """The format options, and the value at which the recorder clips."""
+
+    full_scale: Annotated[
+        float | None,
+        typer.Option(help="The recorder's largest value, as in the file: reaching it is clipping."),
+    ] = None
 
 
 def quantity(text: str | None, unit: str) -> float | None:
@@ -48,18 +72,7 @@ def choose(typed: str, choices: tuple[Choice, ...]) -> Choice:
     raise InputError(f"'{typed}' is not a choice", remedy=suggest(typed, choices))
 
 
-def open_file(file: Path, rate: str | None, dtype: str | None, channels: int | None) -> "Capture":
-    from emclab.files import open_capture
-
-    capture = open_capture(file, rate=quantity(rate, "Hz"), dtype=dtype, channels=channels)
-    for note in capture.notes:
-        say(note.en)
-    return capture
-
-
 def find_table(name: str, kinds: tuple[type[Entry], ...], example: str) -> Entry:
-    from emclab.rulebook.limits.lookup import find_entry
-
     entry = find_entry(name)
     if not isinstance(entry, kinds):
         raise InputError(f"{name} is not a limit for this measurement", remedy=f"Use one like {example}.")
@@ -73,7 +86,7 @@ def figure(value: float, unit: str = "") -> str:
     return format_quantity(value, unit, 4) if unit in ("s", "Hz", "V", "A") else f"{value:.4g} {unit}".strip()
 
 
-def print_checks(checks: "tuple[Check, ...]", judged: bool) -> None:
+def print_checks(checks: tuple[Check, ...], judged: bool) -> None:
     rows = [
         [
             check.name.en,
@@ -87,7 +100,7 @@ def print_checks(checks: "tuple[Check, ...]", judged: bool) -> None:
         print_table("", ["Figure", "Measured", "Lowest", "Highest", "Result", ""], rows)
 
 
-def conclude(judgement: "Judgement", document: dict[str, Any], as_json: bool, *, table: bool = True) -> None:
+def conclude(judgement: Judgement, document: dict[str, Any], as_json: bool, *, table: bool = True) -> None:
     """Prints the verdict, and exits with its status."""
     if as_json:
         print_json(judgement.to_json() | document)

@@ -1,16 +1,16 @@
-"""`emclab show`, whose summary also ends `run`, `resume` and `demo`."""
+"""`emclab show` prints a run's results. `run`, `resume` and `demo` end with the same summary."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from emclab.cli.options import RunArgument
 from emclab.cli.output import JsonFlag, print_json, print_line, print_table, print_verdict
 from emclab.errors import as_typed
+from emclab.record import Run
 from emclab.text import SIMULATED_NOTICE
-
-if TYPE_CHECKING:
-    from emclab.record import Run
+from emclab.units import format_duration
+from emclab.verdict import Verdict
 
 _TESTS_SHOWN_IN_FULL = 3
 
@@ -20,28 +20,18 @@ def command(
     tables: Annotated[bool, typer.Option("--tables", help="Print every test's result tables.")] = False,
     as_json: JsonFlag = False,
 ) -> None:
-    """Print a run's results from its record."""
-    from emclab.record import Run
-
     recorded = Run(run)
     print_run(recorded, as_json, tables)
     raise typer.Exit(recorded.exit_status)
 
 
-def print_run(run: "Run", as_json: bool, all_tables: bool = False) -> None:
-    from emclab.units import format_duration
-    from emclab.verdict import Verdict
-
+def print_run(run: Run, as_json: bool, all_tables: bool = False) -> None:
     if as_json:
         print_json(run.to_json())
         return
+    all_tables = all_tables or len(run.tests) <= _TESTS_SHOWN_IN_FULL
     for number, test in enumerate(run.tests):
-        if (
-            all_tables
-            or number == 0
-            or len(run.tests) <= _TESTS_SHOWN_IN_FULL
-            or test.verdict == Verdict.FAIL
-        ):
+        if all_tables or number == 0 or test.verdict == Verdict.FAIL:
             for table in test.outcome.tables:
                 if table.rows and not table.is_detail:
                     print_table(f"{test.id}: {table.title}", table.headings("en"), table.texts("en"))

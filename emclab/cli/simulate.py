@@ -1,4 +1,4 @@
-"""`emclab simulate`."""
+"""`emclab simulate` serves a simulated bench to other programs."""
 
 from contextlib import closing
 from pathlib import Path
@@ -8,10 +8,16 @@ from typing import Annotated
 import typer
 
 from emclab import templates
+from emclab.bench import load_bench_file
+from emclab.bench.served import check_replaceable, write_served_bench
+from emclab.bench.signals import stopping_on_signals
+from emclab.bench.simulation import find_simulation
 from emclab.cli.options import DEFAULT_LAB
 from emclab.cli.output import JsonFlag, print_json, say
-from emclab.cli.streams import outlive_the_terminal
+from emclab.cli.streams import ignore_output_errors
+from emclab.clock import Clock
 from emclab.errors import InputError, Interrupted, as_typed
+from emclab.session import load_session
 
 
 def command(
@@ -29,15 +35,7 @@ def command(
     scene: Annotated[Path | None, typer.Option(metavar="FILE", help="A scene file.")] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Serve a simulated bench in real time until stopped. Prints one line of addresses when ready."""
-    from emclab.bench import load_bench_file
-    from emclab.bench.served import check_replaceable, write_served_bench
-    from emclab.bench.signals import stopping_on_signals
-    from emclab.bench.simulation import find_simulation
-    from emclab.clock import Clock
-    from emclab.session import load_session
-
-    outlive_the_terminal()
+    ignore_output_errors()
     bench = load_bench_file(lab or (DEFAULT_LAB if DEFAULT_LAB.exists() else templates.FOLDER / "lab.toml"))
     if write.exists() and write.samefile(bench.file):
         raise InputError(
@@ -65,5 +63,5 @@ def command(
         try:
             while True:
                 clock.sleep(3600)
-        except Interrupted as stop:  # no error, and the line of addresses stays the only JSON document
+        except Interrupted as stop:  # the normal end: the addresses must stay the only JSON document
             raise SystemExit(stop.exit_status) from None

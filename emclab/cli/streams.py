@@ -1,4 +1,4 @@
-"""Keeps a console's code page, a closed terminal or a broken pipe from spoiling a run or its exit status."""
+"""These helpers keep a console's code page, a closed terminal or a broken pipe from stopping a run."""
 
 import codecs
 import io
@@ -7,7 +7,7 @@ import sys
 from typing import Any, TextIO
 
 # CP949 has no µ, dash or minus sign, and a margin must not lose its sign to a question mark.
-_STAND_INS = {
+_SUBSTITUTES = {
     **dict.fromkeys("\u2010\u2011\u2013\u2014\u2212", "-"),
     **dict.fromkeys("\u00a0\u2009\u202f", " "),
     **dict.fromkeys("\u00b5\u03bc", "u"),
@@ -16,19 +16,19 @@ _STAND_INS = {
 }
 
 
-def _stand_in(error: UnicodeError) -> tuple[str, int]:
+def _substitute(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeEncodeError)
-    return _STAND_INS.get(error.object[error.start], "?"), error.start + 1
+    return _SUBSTITUTES.get(error.object[error.start], "?"), error.start + 1
 
 
 def print_in_any_code_page() -> None:
-    codecs.register_error("emclab-stand-in", _stand_in)
+    codecs.register_error("emclab-stand-in", _substitute)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="emclab-stand-in")
 
 
-class _Forgiving:
+class _ErrorIgnoringStream:
     def __init__(self, stream: TextIO) -> None:
         self._stream = stream
 
@@ -54,11 +54,11 @@ class _Forgiving:
         os.close(nowhere)
 
 
-def outlive_the_terminal() -> None:
-    """For the rest of the process, since an error is printed last of all."""
+def ignore_output_errors() -> None:
+    """Discards output that cannot be written. It is never undone, because an error message is printed last."""
     for name in ("stdout", "stderr"):
         stream = getattr(sys, name)
         if stream is None:  # started with it closed
             setattr(sys, name, open(os.devnull, "w", encoding="utf-8"))  # noqa: SIM115, PTH123
         elif stream is getattr(sys, f"__{name}__"):
-            setattr(sys, name, _Forgiving(stream))
+            setattr(sys, name, _ErrorIgnoringStream(stream))

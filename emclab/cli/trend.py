@@ -1,4 +1,4 @@
-"""`emclab trend`."""
+"""`emclab trend` shows the worst margin of each run in a folder."""
 
 from pathlib import Path
 from typing import Annotated
@@ -6,6 +6,8 @@ from typing import Annotated
 import typer
 
 from emclab.cli.output import JsonFlag, print_json, print_table, say
+from emclab.report.drift import trend
+from emclab.report.drift.plots import save_trend
 
 
 def command(
@@ -15,18 +17,13 @@ def command(
     ] = None,
     as_json: JsonFlag = False,
 ) -> None:
-    """Show the worst margin of each run in a folder, night by night."""
-    from emclab.report.drift import trend
-
-    found = trend(folder)
-    for problem in found.unreadable:
+    history = trend(folder)
+    for problem in history.unreadable:
         say(f"Left out: {problem}", "yellow")
     if plot:
-        from emclab.report.drift.plots import save_trend
-
-        say(f"Plot: {save_trend(found, plot)}")
+        say(f"Plot: {save_trend(history, plot)}")
     if as_json:
-        print_json(found.to_json())
+        print_json(history.to_json())
         return
     rows = [
         (
@@ -34,6 +31,6 @@ def command(
             "" if night.worst_margin_db is None else f"{night.worst_margin_db:.2f}",
             *(night.worst_test or "", "SIMULATED" * night.simulated),
         )
-        for night in found.nights
+        for night in history.nights
     ]
     print_table("Trend", ("Started", "Run", "EUT", "Verdict", "Worst margin (dB)", "In", ""), rows)

@@ -4,7 +4,7 @@ import wave
 import numpy as np
 import pytest
 
-import emclab.report
+import emclab.cli.plots
 
 RATE = 500_000
 
@@ -114,7 +114,7 @@ def test_sigmf_supplies_rate_and_centre_and_band_e_has_no_quasi_peak(cli, tmp_pa
 
 
 def test_the_plot_shows_levels_limits_and_warnings(detect, limit, tmp_path, mocker):
-    drawn = mocker.spy(emclab.report, "save_plot")
+    drawn = mocker.spy(emclab.cli.plots, "save_plot")
     detect(sine(40, 0.1), *limit, "--plot", tmp_path / "plot.svg")
     plot = drawn.call_args.args[0]
     assert {"RMS-average", "Quasi-peak limit"} < {series.name.en for series in plot.series}

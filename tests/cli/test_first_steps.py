@@ -24,6 +24,22 @@ def test_help_loads_nothing_heavy():
     assert not {"numpy", "pydantic", "pyvisa", "scipy"} & set(loaded.split())
 
 
+def test_no_command_loads_the_slowest_libraries_for_its_help():
+    code = "import sys\nfrom emclab.cli.main import *\nlist(map(build_app, COMMANDS))\nprint(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert not {"numba", "scipy", "typst"} & set(loaded.split())
+
+
+def test_a_misspelt_command_is_answered_with_the_nearest(cli):
+    done = cli("limts")
+    assert (done.status, "Did you mean 'limits'" in done.err) == (2, True)
+
+
+def test_ctrl_c_while_a_command_is_imported_gives_130(cli, mocker):
+    mocker.patch("emclab.cli.main.importlib").import_module.side_effect = KeyboardInterrupt
+    assert cli("limits", "--json").json["exit_status"] == 130
+
+
 def test_what_init_writes_runs_as_it_is_and_shows_the_same_again(folder, cli):
     done = cli(
         "run", "session.toml", "--simulate", "--unattended", "--log-traffic", "--out", "first", "--json"
@@ -75,7 +91,7 @@ def test_only_says_when_the_session_itself_leaves_that_test_out(folder, cli):
 
 
 def test_ctrl_c_before_a_run_begins_still_gives_a_document(folder, cli, mocker):
-    mocker.patch("emclab.cli.run.outlive_the_terminal", side_effect=KeyboardInterrupt)
+    mocker.patch("emclab.cli.run.ignore_output_errors", side_effect=KeyboardInterrupt)
     done = cli("run", "session.toml", "--simulate", "--json")
     assert (done.status, done.json["exit_status"]) == (130, 130)
 
@@ -101,7 +117,7 @@ def test_check_passes_the_simulated_bench_until_a_calibration_runs_out(folder, c
 
 
 def test_a_failing_eut_gives_status_1_even_if_its_report_breaks(folder, cli, mocker):
-    mocker.patch("emclab.report.write_report", side_effect=RuntimeError)
+    mocker.patch("emclab.cli.run.write_report", side_effect=RuntimeError)
     write_session(folder, scene={"conducted": {"sources": [{"frequency": "1 MHz", "level": 50}]}})
     done = cli("run", "session.toml", "--simulate", "--only", "9816-2-1")
     assert (done.status, "4.00 dB over the limit at 1 MHz" in done.out) == (1, True)

@@ -1,6 +1,6 @@
 import pytest
 
-import emclab.report
+import emclab.cli.plots
 from emclab.rulebook.entry import ANNEXES
 
 
@@ -84,7 +84,7 @@ def test_annexes_may_be_repeated_and_spelt_as_people_do(cli, command):
 
 
 def test_plot(cli, tmp_path, mocker):
-    drawn = mocker.spy(emclab.report, "save_plot")
+    drawn = mocker.spy(emclab.cli.plots, "save_plot")
     assert cli("limits", "14/radiated", "--plot", tmp_path / "lift.svg").status == 0
     assert "14/radiated (qp, 10 m)" in [series.name.en for series in drawn.call_args.args[0].series]
     assert "<svg" in (tmp_path / "lift.svg").read_text("utf-8")
