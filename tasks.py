@@ -1,4 +1,4 @@
-"""python tasks.py demo | test | lint | setup | benchmark NAME
+"""python tasks.py demo | test | lint | catalogue | setup | benchmark NAME
 
 Each task first sets up what it needs in .venv. Only Python is needed. Further arguments are passed on.
 """
@@ -14,6 +14,7 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 SCRIPTS = VENV / ("Scripts" if os.name == "nt" else "bin")
 PYTHON = SCRIPTS / "python"
+SOURCE = ("emclab", "drivers", "sequences", "simulators")
 
 
 def run(*command: object) -> None:
@@ -56,6 +57,16 @@ def set_up(*extras: str) -> None:
         stamp.write_text(fingerprint)
 
 
+def update_catalogue() -> None:
+    """Makes the Korean catalogue list the messages that the source has now. It keeps their translations."""
+    template = VENV / "messages.pot"
+    babel = (PYTHON, "-W", "ignore", "-m", "babel.messages.frontend", "--quiet")
+    keywords = ("--no-default-keywords", "--keyword=tr", "--keyword=tr_in:1c,2")
+    run(*babel, "extract", *keywords, "--add-location=file", "--project=emclab", "-o", template, *SOURCE)
+    options = ("--no-fuzzy-matching", "--ignore-obsolete", "--ignore-pot-creation-date", "--width=110")
+    run(*babel, "update", *options, "--locale=ko", "-i", template, "-o", "emclab/locale/ko.po")
+
+
 def main(task: str = "", *arguments: str) -> None:
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("emclab needs Python 3.11 or later.")
@@ -83,6 +94,9 @@ def main(task: str = "", *arguments: str) -> None:
         run(PYTHON, "-m", "ruff", "format", "--check", ".")
         run(PYTHON, "-m", "mypy")
         run(SCRIPTS / "lint-imports")
+    elif task == "catalogue":
+        set_up()
+        update_catalogue()
     elif task == "setup":
         set_up("test", "lint")
     elif task == "benchmark" and arguments:

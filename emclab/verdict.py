@@ -27,10 +27,10 @@ class Verdict(StrEnum):
 
 
 _LABELS = {
-    Verdict.PASS: tr("pass", ko="적합"),
-    Verdict.FAIL: tr("fail", ko="부적합"),
-    Verdict.INCONCLUSIVE: tr("inconclusive", ko="판정 불가"),
-    Verdict.NOT_APPLICABLE: tr("not applicable", ko="해당 없음"),
+    Verdict.PASS: tr("pass"),
+    Verdict.FAIL: tr("fail"),
+    Verdict.INCONCLUSIVE: tr("inconclusive"),
+    Verdict.NOT_APPLICABLE: tr("not applicable"),
 }
 
 

@@ -89,7 +89,6 @@ class ScpiDigitiser(ScpiDriver):
                 reason = tr(
                     "{name} was not triggered: check the probe, and that the supply was switched",
                     name=self.name,
-                    ko="{name} 트리거 없음: 프로브와 전원 스위칭 확인 필요",
                 )
                 raise Inconclusive(reason)
             self.clock.sleep(0.2)

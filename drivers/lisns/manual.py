@@ -13,10 +13,5 @@ class ManualLisn(ManualInstrument):
     roles = ("lisn",)
 
     def select_line(self, line: str) -> None:
-        instruction = tr(
-            "Switch {name} to line {line}.",
-            name=self.name,
-            line=line,
-            ko="{name}의 측정선을 {line}(으)로 바꾸십시오.",
-        )
+        instruction = tr("Switch {name} to line {line}.", name=self.name, line=line)
         self.surroundings.operator.arrange(instruction, **{line_key(self.name): line})

@@ -27,12 +27,7 @@ class _Manual(ManualInstrument, Axis):
     def move_to(self, target: float) -> None:
         self._check_target(target)
         position = f"{round(target, 0 if self.unit == 'deg' else 2) + 0:g} {self.unit}"
-        instruction = tr(
-            "Set {name} to {position}.",
-            name=self.name,
-            position=position,
-            ko="{name}을(를) {position}에 맞추십시오.",
-        )
+        instruction = tr("Set {name} to {position}.", name=self.name, position=position)
         self.surroundings.operator.arrange(instruction, **{self.name: position})
 
     @contextmanager
@@ -67,7 +62,7 @@ class ManualMast(_Manual):
 
     def polarise(self, polarisation: Polarisation) -> None:
         instruction = {
-            "horizontal": tr("Turn the antenna to horizontal.", ko="안테나를 수평 편파로 돌리십시오."),
-            "vertical": tr("Turn the antenna to vertical.", ko="안테나를 수직 편파로 돌리십시오."),
+            "horizontal": tr("Turn the antenna to horizontal."),
+            "vertical": tr("Turn the antenna to vertical."),
         }[polarisation]
         self.surroundings.operator.arrange(instruction, polarisation=polarisation)

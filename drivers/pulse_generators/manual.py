@@ -27,10 +27,7 @@ class ManualPulseGenerator(ManualInstrument):
     def load(self, train: Train) -> None:
         self._train, self._progress = None, Progress(0, False)
         instruction = tr(
-            "With its high voltage off, set {name} to: {settings}.",
-            name=self.name,
-            settings=train.text,
-            ko="고전압을 끈 채 {name}을(를) 설정하십시오: {settings}.",
+            "With its high voltage off, set {name} to: {settings}.", name=self.name, settings=train.text
         )
         self.surroundings.operator.do(instruction, topic="pulse-set", generator=self.name, **asdict(train))
         self._train = train
@@ -43,13 +40,12 @@ class ManualPulseGenerator(ManualInstrument):
             "Fire the {count} pulses, then SWITCH THE HIGH VOLTAGE OFF. Were all fired, or "
             "fewer, or did the generator limit a value or stop on its safety circuit?",
             count=train.count,
-            ko="{count}회 인가한 뒤 고전압을 끄십시오. 모두 인가(all fired), 일부만 인가(fewer), 설정값 제한(limited), 안전 회로 동작(safety circuit) 가운데 무엇입니까?",
         )
         self._may_be_on = True
         answer = self.surroundings.operator.ask(question, _OUTCOMES, topic="pulse-fire", generator=self.name)
         self._may_be_on = False
         problems = {
-            "fewer": tr("not all the pulses were fired", ko="펄스를 모두 인가하지 못함"),
+            "fewer": tr("not all the pulses were fired"),
             "limited": limited(self.name),
             "safety circuit": safety_circuit_open(self.name),
         }

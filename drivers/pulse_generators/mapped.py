@@ -167,15 +167,9 @@ class MappedPulseGenerator(LinkedDriver):
         if "limited" in self._heard:
             return limited(self.name, f"code {self._heard['limited']}")
         if code := self._heard.get("error"):
-            return tr(
-                "{name} reported the code {code}", name=self.name, code=code, ko="{name} 오류 코드 {code}"
-            )
+            return tr("{name} reported the code {code}", name=self.name, code=code)
         if self._has_gap:
-            return tr(
-                "reports from {name} may have been lost",
-                name=self.name,
-                ko="{name}의 상태 보고가 유실되었을 수 있음",
-            )
+            return tr("reports from {name} may have been lost", name=self.name)
         return Text("")
 
     @contextmanager

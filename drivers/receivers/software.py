@@ -109,7 +109,6 @@ class SoftwareReceiver(Instrument):
                 "{name} has the CISPR bandwidths only, and {bandwidth} is needed",
                 name=self.name,
                 bandwidth=format_quantity(settings.bandwidth_hz, "Hz"),
-                ko="{name}에는 CISPR 대역폭만 있으나 {bandwidth}가 필요함",
             )
         )
 
@@ -135,7 +134,6 @@ class SoftwareReceiver(Instrument):
                     ),
                     source=self.options.source,
                     highest_frequency=format_quantity(top_hz, "Hz"),
-                    ko="{name}은(는) {frequency_range}를 측정할 수 없음: {source}의 샘플링 속도로는 {highest_frequency}까지임",
                 )
             )
 
@@ -148,7 +146,6 @@ class SoftwareReceiver(Instrument):
                     source=self.options.source,
                     duration=format_quantity(duration_s, "s", 4),
                     settling_time=format_quantity(least_s, "s", 4),
-                    ko="{source}의 레코드 길이는 {duration}이고 검파기가 안정되려면 {settling_time}가 필요함",
                 )
             )
 

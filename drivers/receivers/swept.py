@@ -165,14 +165,7 @@ class SweptAnalyser(ScpiDriver):
         if not LOWEST_HZ <= start_hz <= stop_hz <= self.top_hz:
             lacks.append(f"range at {format_quantity(stop_hz if stop_hz > self.top_hz else start_hz, 'Hz')}")
         if lacks:
-            raise Inconclusive(
-                tr(
-                    "{name} has no {feature}",
-                    name=self.name,
-                    feature=lacks[0],
-                    ko="{name}에 없는 기능: {feature}",
-                )
-            )
+            raise Inconclusive(tr("{name} has no {feature}", name=self.name, feature=lacks[0]))
 
     def _is_overloaded(
         self, levels: dict[Detector, Array], stop_hz: float, settings: ReceiverSettings

@@ -15,10 +15,10 @@ from ..scpi import Setting, Switch
 
 OUTPUT = Switch("OUTP:STAT")
 
-LIMITED = tr("limited its current", ko="전류를 제한함")
-UNREGULATED = tr("could not hold its output", ko="출력을 유지하지 못함")
-TRIPPED = tr("tripped its protection", ko="보호 회로가 동작함")
-INHIBITED = tr("has its safety circuit open", ko="안전 회로가 열려 있음")
+LIMITED = tr("limited its current")
+UNREGULATED = tr("could not hold its output")
+TRIPPED = tr("tripped its protection")
+INHIBITED = tr("has its safety circuit open")
 
 
 class Numbers(Setting[Sequence[float]]):
@@ -63,11 +63,7 @@ class Source(ScpiDriver):
         is_on = self.scpi.get(OUTPUT)
         if self._was_left_on and not is_on:
             raise Inconclusive(
-                tr(
-                    "{name} has tripped or was switched off by hand, and is left off",
-                    name=self.name,
-                    ko="{name}의 보호 회로가 동작했거나 수동으로 꺼져 다시 켜지 않음",
-                )
+                tr("{name} has tripped or was switched off by hand, and is left off", name=self.name)
             )
         return is_on
 
@@ -91,28 +87,20 @@ class Source(ScpiDriver):
         if not math.isfinite(bits):
             raise self.link.bad_reply("its status", str(bits))
         return Text.join(
-            tr("{name} {trouble}", name=self.name, trouble=trouble, ko="{name}: {trouble}")
+            tr("{name} {trouble}", name=self.name, trouble=trouble)
             for mask, trouble in self.troubles.items()
             if int(bits) & mask
         )
 
     def _cannot_give(self, output: Text) -> CannotApply:
-        reason = tr(
-            "{name} cannot give {output}", name=self.name, output=output, ko="{name} 출력 불가: {output}"
-        )
+        reason = tr("{name} cannot give {output}", name=self.name, output=output)
         return CannotApply(reason)
 
     def _require_within(self, values: Iterable[float], low: float, high: float, unit: str) -> None:
         for value in values:
             if not low <= round(value, 6) <= high:
                 asked, least, most = (format_quantity(number, unit, 4) for number in (value, low, high))
-                output = tr(
-                    "{asked} (its range is {low} to {high})",
-                    asked=asked,
-                    low=least,
-                    high=most,
-                    ko="{asked} (범위 {low} ~ {high})",
-                )
+                output = tr("{asked} (its range is {low} to {high})", asked=asked, low=least, high=most)
                 raise self._cannot_give(output)
 
 

@@ -90,7 +90,7 @@ class Keysight681x(Source):
         segments, phase_deg = programme.segments, programme.phase_deg
         self._check([segment.supply for segment in segments], programme.highest_v)
         if programme.ripple_v or len(segments) >= _MOST_POINTS:
-            raise self._cannot_give(tr("this programme", ko="이 프로그램"))
+            raise self._cannot_give(tr("this programme"))
         values: Settings = dict.fromkeys(_MODES.values(), "FIX")
         is_pulse = len(segments) == 1 and not (programme.shape or segments[0].ramp_s)
         if is_pulse and segments[0].supply.frequency_hz == self._supply.frequency_hz:
@@ -123,11 +123,7 @@ class Keysight681x(Source):
         self._events |= events
         trouble, was_armed = self._trouble(self._events), self._armed_on is not None
         if was_armed and not trouble and (self._lost_events or self._armed_on != self.link.times_opened):
-            trouble = tr(
-                "the status of {name} was lost, so limiting cannot be ruled out",
-                name=self.name,
-                ko="{name}의 상태 정보가 유실되어 전류 제한 여부를 확인할 수 없음",
-            )
+            trouble = tr("the status of {name} was lost, so limiting cannot be ruled out", name=self.name)
         return SourceState(is_on, trigger == "BUSY", was_armed and is_on and trigger == "IDLE", trouble)
 
     def measure(self) -> SupplyReading:
@@ -136,7 +132,7 @@ class Keysight681x(Source):
 
     def _check(self, supplies: Sequence[Supply], highest_v: float) -> None:
         if supplies[0].phases > 1:
-            raise self._cannot_give(tr("three phases", ko="3상"))
+            raise self._cannot_give(tr("three phases"))
         self._require_within([supply.frequency_hz for supply in supplies], _LOWEST_HZ, _HIGHEST_HZ, "Hz")
         self._require_within([highest_v], 0, self.options.highest_voltage, "V")
 

@@ -59,9 +59,7 @@ class ScpiPowerSource(OwnSource):
         supplies = [segment.supply for segment in segments]
         self._check(supplies, programme.highest_v)
         if len(segments) > _MOST_SEGMENTS:
-            raise self._cannot_give(
-                tr("over {count} segments", count=_MOST_SEGMENTS, ko="{count}개를 넘는 구간")
-            )
+            raise self._cannot_give(tr("over {count} segments", count=_MOST_SEGMENTS))
         values: Settings = {
             Numbers("PROG:RAMP"): [segment.ramp_s for segment in segments],
             Numbers("PROG:HOLD"): [segment.hold_s for segment in segments],
@@ -98,7 +96,7 @@ class ScpiPowerSource(OwnSource):
     def _check(self, supplies: Sequence[Supply], highest_v: float) -> None:
         options, frequencies = self.options, [supply.frequency_hz for supply in supplies]
         if supplies[0].phases > options.phases:
-            raise self._cannot_give(tr("three phases", ko="3상"))
+            raise self._cannot_give(tr("three phases"))
         if self.entry.role == DC_SOURCE.name:
             self._require_within(frequencies, 0, 0, "Hz")
         else:

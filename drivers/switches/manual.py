@@ -13,7 +13,5 @@ class ManualSwitch(ManualInstrument):
     needs_calibration = False
 
     def select(self, route: str) -> None:
-        instruction = tr(
-            "Set {name} to '{route}'.", name=self.name, route=route, ko="{name}을(를) '{route}'에 맞추십시오."
-        )
+        instruction = tr("Set {name} to '{route}'.", name=self.name, route=route)
         self.surroundings.operator.arrange(instruction, **{self.name: route})

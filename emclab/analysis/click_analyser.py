@@ -132,7 +132,7 @@ class ClickAnalyser:
         self._cut_at_s: float | None = None
         self._continuous: Disturbance | None = None
         if not math.isfinite(self.limit_dbuv):
-            self._doubts.append(tr("there is no limit to compare with", ko="비교할 허용기준이 없음"))
+            self._doubts.append(tr("there is no limit to compare with"))
 
     @property
     def duration_s(self) -> float:

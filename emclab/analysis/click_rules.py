@@ -19,15 +19,10 @@ _CLICKS_PER_SWITCHING = 2  # more than this, and the switch is not what clicks
 _COUNTED_FROM_RATE = 30.0
 
 # The exceptions, as a report names them.
-_PAIR = tr("a close pair counts as two clicks", ko="근접한 두 방해를 클릭 2개로 셈")
-_BURST = tr("one burst under 600 ms counts as a click", ko="600 ms 미만의 클릭 묶음 하나를 클릭 1개로 셈")
-_SHORT_CLICKS = tr(
-    "rare and short clicks pass at any amplitude", ko="드물고 짧은 클릭은 크기와 무관하게 적합"
-)
-_RATE_BY_CLICKS = tr(
-    "the clicks are far more than the switching operations, so they give the rate",
-    ko="클릭이 전환 동작보다 훨씬 많아 클릭 수로 클릭률을 구함",
-)
+_PAIR = tr("a close pair counts as two clicks")
+_BURST = tr("one burst under 600 ms counts as a click")
+_SHORT_CLICKS = tr("rare and short clicks pass at any amplitude")
+_RATE_BY_CLICKS = tr("the clicks are far more than the switching operations, so they give the rate")
 
 
 def rate_frequency_hz(frequency_hz: float) -> float:
@@ -114,25 +109,18 @@ class ClickResult:
                 "a disturbance of {duration} is no click, and is {excess_db:.2f} dB over the continuous limit",
                 duration=format_quantity(worst.duration_s, "s", 3),
                 excess_db=worst.level_dbuv - self.observation.limit_dbuv,
-                ko="{duration} 동안의 방해는 클릭이 아니며 연속성 방해 허용기준을 {excess_db:.2f} dB 초과",
             )
         if self.doubts:
             return Text.join(self.doubts)
         count, rate = len(self.clicks), f"{self.rate_per_min:.3g}"
         if self.is_too_frequent:
-            return tr(
-                "{count} clicks at {rate} a minute are too frequent",
-                count=count,
-                rate=rate,
-                ko="클릭 {count}개, 클릭률 {rate}로 기준 초과",
-            )
+            return tr("{count} clicks at {rate} a minute are too frequent", count=count, rate=rate)
         return tr(
             "{over} of {count} clicks over the click limit, {allowed} allowed, N = {rate}",
             over=self.over,
             count=count,
             allowed=self.allowed,
             rate=rate,
-            ko="클릭 {count}개 중 {over}개가 클릭 허용기준 초과 (허용 {allowed}개, N = {rate})",
         )
 
 
@@ -154,30 +142,15 @@ def _judge(
     table, doubts = rules.table, list(seen.doubts)
     if for_rate is None:
         at = format_quantity(rate_frequency_hz(seen.frequency_hz), "Hz")
-        doubts.append(
-            tr(
-                "the click rate was not measured at {frequency}",
-                frequency=at,
-                ko="{frequency}의 클릭률을 측정하지 않음",
-            )
-        )
+        doubts.append(tr("the click rate was not measured at {frequency}", frequency=at))
         for_rate = seen
     time_s = rules.observation_s(for_rate.disturbances)
     if (watched_s := min(seen.duration_s, for_rate.duration_s)) < time_s:
         had, needed = f"{watched_s / 60:.1f} min", f"{time_s / 60:.1f} min"
-        doubts.append(
-            tr(
-                "it was watched for {observed} of {needed}",
-                observed=had,
-                needed=needed,
-                ko="관측 시간 {needed} 중 {observed}만 관측함",
-            )
-        )
+        doubts.append(tr("it was watched for {observed} of {needed}", observed=had, needed=needed))
     if seen.cut_at_s is not None and seen.cut_at_s <= time_s:
         at = f"{seen.cut_at_s:.1f} s"
-        doubts.append(
-            tr("the disturbance at {time} was cut short", time=at, ko="{time}의 방해가 중간에 끊김")
-        )
+        doubts.append(tr("the disturbance at {time} was cut short", time=at))
     doubts += for_rate.doubts
 
     pairs_count = len(_classify(for_rate, time_s, rules, True)[0]) * 60 / time_s < _PAIRS_UNDER_RATE
@@ -186,7 +159,7 @@ def _judge(
     rate = counted * 60 / time_s
     if table.switching_factor is not None and (counted or clicks):
         if switching is None:
-            doubts.append(tr("the switching operations were not counted", ko="전환 동작 수를 세지 않음"))
+            doubts.append(tr("the switching operations were not counted"))
         elif counted > _CLICKS_PER_SWITCHING * (operations := switching.count * time_s / switching.time_s):
             exceptions.append(_RATE_BY_CLICKS)
         elif (by_switching := table.switching_factor * operations * 60 / time_s) < _COUNTED_FROM_RATE:

@@ -90,14 +90,14 @@ def judge(
     names = [check.name for check in checks if check.verdict is verdict]
     named = Text.join(names[:_FAILURES_NAMED] + [Text("…")] * (len(names) > _FAILURES_NAMED), ", ")
     if verdict is Verdict.FAIL:
-        reason = tr("outside the limit: {figures}", figures=named, ko="허용 범위를 벗어남: {figures}")
+        reason = tr("outside the limit: {figures}", figures=named)
     elif reason := Text.join(incomplete):
         verdict = Verdict.INCONCLUSIVE
     elif verdict is Verdict.PASS:
-        reason = tr("every figure is within its limit", ko="모든 측정값이 허용 범위 이내")
+        reason = tr("every figure is within its limit")
     else:
-        figures = named or tr("any figure", ko="모든 항목")
-        reason = tr("not measured: {figures}", figures=figures, ko="측정하지 못함: {figures}")
+        figures = named or tr("any figure")
+        reason = tr("not measured: {figures}", figures=figures)
     return Judgement(verdict, reason, checks, notes)
 
 
@@ -106,7 +106,6 @@ def too_short(observed_s: float, needed_s: float) -> Text:
         "too short for a verdict: {observed_s:.4g} s observed, {needed_s:.4g} s needed",
         observed_s=observed_s,
         needed_s=needed_s,
-        ko="관측 시간이 짧아 판정할 수 없음: 관측 {observed_s:.4g} s, 필요 {needed_s:.4g} s",
     )
 
 
@@ -124,9 +123,4 @@ def on_phase(check: Check, phase: int, phases: int) -> Check:
 
 def too_slow(rate_hz: float, needed_hz: float) -> Text:
     rate, needed = (format_quantity(value, "S/s", 3) for value in (rate_hz, needed_hz))
-    return tr(
-        "sampled too slowly: {rate}, and {needed_rate} is needed",
-        rate=rate,
-        needed_rate=needed,
-        ko="표본화율 부족: {rate}, 필요 {needed_rate}",
-    )
+    return tr("sampled too slowly: {rate}, and {needed_rate} is needed", rate=rate, needed_rate=needed)

@@ -19,8 +19,7 @@ _OFFSETS_DB = {"dBA": 0.0, "dBuA": 120.0}
 _FEWEST_PERIODS, _BLOCK_PERIODS = 10, 40  # of the band's lowest frequency
 _LOBE = 4  # lines either side that hold a tone's power under the Blackman-Harris window
 _NO_RIPPLE = tr(
-    "no ripple frequency stands out of the noise: check that the welder is under load, and the range",
-    ko="잡음과 구별되는 리플 주파수가 없음: 용접기의 부하 상태와 측정 범위 확인 필요",
+    "no ripple frequency stands out of the noise: check that the welder is under load, and the range"
 )
 
 
@@ -61,10 +60,7 @@ def measure_ripple(
         invalid.append(_NO_RIPPLE)
     seen, top = format_quantity(sample_rate_hz / 2, "Hz"), format_quantity(limit.stop_hz, "Hz")
     gap = tr(
-        "the samples reach {sampled_up_to}, and the limit {limit_up_to}",
-        sampled_up_to=seen,
-        limit_up_to=top,
-        ko="표본은 {sampled_up_to}까지이나 허용기준은 {limit_up_to}까지임",
+        "the samples reach {sampled_up_to}, and the limit {limit_up_to}", sampled_up_to=seen, limit_up_to=top
     )
     incomplete = [gap] * (sample_rate_hz < 2 * limit.stop_hz)
     return worst, judge(_checks(worst, limit) if worst else [], invalid=invalid, incomplete=incomplete)
@@ -100,8 +96,8 @@ def _checks(ripple: Ripple, limit: LimitLine) -> list[Check]:
         return Check(key, name, level, limit.unit, float(limit.levels(frequency_hz)))
 
     main, nearest = (format_quantity(hz, "Hz", 4) for hz in (ripple.frequency_hz, ripple.line_hz))
-    ripple_name = tr("ripple at {frequency}", frequency=main, ko="{frequency} 리플")
-    line_name = tr("spectral line at {frequency}", frequency=nearest, ko="{frequency} 스펙트럼 성분")
+    ripple_name = tr("ripple at {frequency}", frequency=main)
+    line_name = tr("spectral line at {frequency}", frequency=nearest)
     return [
         check("ripple", ripple_name, ripple.frequency_hz, ripple.peak_to_peak_a),
         check("line", line_name, ripple.line_hz, ripple.line_peak_to_peak_a),

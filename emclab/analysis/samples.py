@@ -13,8 +13,7 @@ from emclab.text import tr
 Floats = Array
 
 CLIPPED = tr(
-    "the samples look clipped: record on a higher range, or if the crest is truly flat give the full scale",
-    ko="클리핑이 의심됨: 더 높은 범위로 다시 기록하거나, 원래 평탄한 파형이면 최대 측정 범위 지정 필요",
+    "the samples look clipped: record on a higher range, or if the crest is truly flat give the full scale"
 )
 HIGHEST_MAINS_RATE_HZ = 10e6
 _NEAR_FULL_SCALE = 0.999

@@ -9,16 +9,16 @@ import numpy as np
 from emclab.analysis.judgement import Check, Judgement, phase_key
 from emclab.analysis.mains.harmonics import ORDERS, Harmonics
 from emclab.results import Cell, Column, Plot, Series, Table
-from emclab.text import Text, tr
+from emclab.text import Text, tr, tr_in
 from emclab.verdict import Verdict, combine
 
 if TYPE_CHECKING:
     from emclab.analysis.mains.flicker import FlickerReading
 
-LIMIT = tr("Limit", ko="허용기준")
-_MEAN, _HIGHEST = tr("Mean", ko="평균값"), tr("Max", ko="최댓값")
-_ORDER, _RESULT, _NOTE = tr("Order", ko="차수"), tr("Result", ko="결과"), tr("Note", ko="비고")
-_RESULTS = {Verdict.PASS: tr("pass", ko="적합"), Verdict.FAIL: tr("fail", ko="부적합")}
+LIMIT = tr("Limit")
+_MEAN, _HIGHEST = tr("Mean"), tr("Max")
+_ORDER, _RESULT, _NOTE = tr("Order"), tr_in("figure", "Result"), tr("Note")
+_RESULTS = {Verdict.PASS: tr("pass"), Verdict.FAIL: tr("fail")}
 
 
 def _number(value: float) -> float | None:
@@ -36,11 +36,11 @@ def _titled(title: Text, phase: int, phases: int) -> Text:
 
 def checks_table(judgement: Judgement, title: Text) -> Table:
     headings = [
-        tr("Figure", ko="항목"),
-        tr("Measured", ko="측정값"),
+        tr_in("measured", "Figure"),
+        tr("Measured"),
         LIMIT,
-        tr("Margin", ko="여유"),
-        tr("Unit", ko="단위"),
+        tr_in("figure", "Margin"),
+        tr("Unit"),
     ]
     columns = [Column(heading, decimals=3 if 0 < at < 4 else None) for at, heading in enumerate(headings)]
     rows: list[list[Cell]] = [
@@ -64,7 +64,7 @@ def harmonic_tables(harmonics: Harmonics, judgement: Judgement | None, unit: str
     if limit_unit and limit_unit != unit:
         columns += [Column(_MEAN, limit_unit, decimals), Column(_HIGHEST, limit_unit, decimals)]
     if limit_unit:
-        limits = tr("Mean limit", ko="평균값 허용기준"), tr("Max limit", ko="최댓값 허용기준")
+        limits = tr("Mean limit"), tr("Max limit")
         columns += [*(Column(name, limit_unit, decimals) for name in limits), Column(_RESULT), Column(_NOTE)]
     tables, phases = [], len(harmonics.phases)
     for number, phase in enumerate(harmonics.phases):
@@ -82,7 +82,7 @@ def harmonic_tables(harmonics: Harmonics, judgement: Judgement | None, unit: str
             elif key not in heads:
                 continue
             rows.append(row + [None] * (len(columns) - len(row)))
-        tables.append(Table(_titled(tr("Harmonics", ko="고조파"), number, phases), columns, rows))
+        tables.append(Table(_titled(tr("Harmonics"), number, phases), columns, rows))
     return tables
 
 
@@ -105,14 +105,14 @@ def harmonic_plots(harmonics: Harmonics, judgement: Judgement, unit: str) -> lis
             x = np.array([[h - 0.45, h + 0.45, h + 0.5] for h in limited]).ravel()
             y = np.array([[check.high, check.high, math.nan] for check in limited.values()]).ravel()
             series.append(Series(LIMIT, x, y * scale, "limit"))
-        quantity = tr("Current", ko="전류") if unit == "A" else tr("Voltage", ko="전압")
-        title = _titled(tr("Harmonics", ko="고조파"), number, phases)
+        quantity = tr("Current") if unit == "A" else tr("Voltage")
+        title = _titled(tr("Harmonics"), number, phases)
         plots.append(Plot(title, Column(_ORDER), Column(quantity, unit), series, "linear"))
     return plots
 
 
 def pst_results(phases: Sequence["FlickerReading"], limit: float) -> tuple[Table, Plot]:
-    title, period = tr("Pst of each 10 minutes", ko="10분 구간별 Pst"), Column(tr("Period", ko="구간"))
+    title, period = tr("Pst of each 10 minutes"), Column(tr("Period"))
     names = [_titled(Text("Pst", "Pst"), number, len(phases)) for number in range(len(phases))]
     rows: list[list[Cell]] = [
         [at + 1, *values] for at, values in enumerate(zip(*(one.pst for one in phases), strict=True))

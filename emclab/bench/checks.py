@@ -110,13 +110,8 @@ def _lapse(entry: InstrumentEntry) -> Text:
             "{equipment} was used although its calibration had expired on {due}",
             equipment=entry.name,
             due=due,
-            ko="교정 유효기간({due})이 지난 {equipment}을(를) 사용함",
         )
-    return tr(
-        "{equipment} was used with no calibration date",
-        equipment=entry.name,
-        ko="교정 일자가 없는 {equipment}을(를) 사용함",
-    )
+    return tr("{equipment} was used with no calibration date", equipment=entry.name)
 
 
 def _open(bench: Bench, name: str) -> None:

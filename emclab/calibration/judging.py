@@ -68,14 +68,10 @@ def _uniformity(frequency_hz: Array, spread_db: Array) -> tuple[list[Text], list
             "The field is uniform only within {spread} {where}, which is allowed at 3 % of the frequencies.",
             spread=worst,
             where=where,
-            ko="{where} 전기장 균일도가 {spread}이며 주파수의 3 %까지 허용됨.",
         )
         return [], [note]
     problem = tr(
-        "the field is not uniform {where}: up to {spread} where 6 dB is allowed",
-        where=where,
-        spread=worst,
-        ko="{where} 전기장이 균일하지 않음: 최대 {spread} (허용 6 dB)",
+        "the field is not uniform {where}: up to {spread} where 6 dB is allowed", where=where, spread=worst
     )
     return [problem], []
 
@@ -83,7 +79,7 @@ def _uniformity(frequency_hz: Array, spread_db: Array) -> tuple[list[Text], list
 def _amplifier_problems(calibration: Calibration, forward_dbm: Array) -> Iterator[Text]:
     check, frequency_hz = calibration.amplifier, np.array(calibration.frequency_hz)
     if check is None:
-        yield tr("it is not finished", ko="교정이 끝나지 않음")
+        yield tr("it is not finished")
     if check is None or not calibration.ends_in.saturation:
         return
     change_db, (least_db, most_db) = np.array(check.change_db), SATURATION_RANGE_DB
@@ -95,13 +91,11 @@ def _amplifier_problems(calibration: Calibration, forward_dbm: Array) -> Iterato
             "the amplifier is saturated {where}: 5.1 dB of drive changes the power by {change_db:.1f} dB",
             where=_where(frequency_hz, is_saturated),
             change_db=max(change_db[is_saturated], key=lambda change: abs(change - 5.1)),
-            ko="{where} 증폭기가 포화됨: 입력 5.1 dB에 대한 출력 변화 {change_db:.1f} dB",
         )
     if is_short.any():
         yield tr(
             "the power for the modulation's crest is out of reach {where}",
             where=_where(frequency_hz, is_short),
-            ko="{where} 변조 첨두에 필요한 전력에 도달하지 못함",
         )
 
 
@@ -109,11 +103,5 @@ def _where(frequency_hz: Array, is_bad: NDArray[np.bool_]) -> Text:
     bad_hz = frequency_hz[is_bad]
     first, last = (format_quantity(float(bad_hz[end]), "Hz", 4) for end in (0, -1))
     if len(bad_hz) == 1:
-        return tr("at {frequency}", frequency=first, ko="{frequency}에서")
-    return tr(
-        "at {count} frequencies from {first} to {last}",
-        count=len(bad_hz),
-        first=first,
-        last=last,
-        ko="{first} ~ {last}의 주파수 {count}개에서",
-    )
+        return tr("at {frequency}", frequency=first)
+    return tr("at {count} frequencies from {first} to {last}", count=len(bad_hz), first=first, last=last)

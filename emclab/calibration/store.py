@@ -91,56 +91,35 @@ class CalibrationStore:
                 path=calibration_name(path.name, polarisation),
                 folder=self.folder,
                 command=command_for(path),
-                ko="{folder}에 {path}의 교정 결과가 없음: `{command}` 실행 필요",
             )
         )
 
     def misfits(self, path: RfPath, calibration: Calibration, use: Use | None = None) -> Iterator[Text]:
         """Why it is not a calibration of this bench, or not for this use."""
         if calibration.simulated and not self.simulated:
-            yield tr("it was made on a simulated bench", ko="모의 설비에서 만든 교정임")
+            yield tr("it was made on a simulated bench")
         for key, now in setup_of(self.bench, path).items():
             if (then := calibration.setup.get(key, "")) != now:
-                yield tr(
-                    "the set-up has changed ({key}: '{old}', now '{new}')",
-                    key=key,
-                    old=then,
-                    new=now,
-                    ko="교정 후 구성이 바뀜 ({key}: '{old}' → '{new}')",
-                )
+                yield tr("the set-up has changed ({key}: '{old}', now '{new}')", key=key, old=then, new=now)
         if use is None:
             return
         if not calibration.covers(use.start_hz, use.stop_hz):
             span = " – ".join(format_quantity(edge, "Hz", 4) for edge in (use.start_hz, use.stop_hz))
-            yield tr("it does not cover {span}", span=span, ko="{span} 전체를 포함하지 않음")
+            yield tr("it does not cover {span}", span=span)
         if calibration.step_percent > max(use.step_percent, 1.0):
             step = f"{calibration.step_percent:g} %"
-            yield tr(
-                "its steps of {step} are wider than the test's",
-                step=step,
-                ko="교정 간격 {step}가 시험 간격보다 넓음",
-            )
+            yield tr("its steps of {step} are wider than the test's", step=step)
         if calibration.ends_in.saturation and use.level > calibration.level * 1.001:
             made, used = (format_quantity(v, path.ends_in.unit, 4) for v in (calibration.level, use.level))
-            yield tr(
-                "it holds up to {calibrated}, not {level}",
-                calibrated=made,
-                level=used,
-                ko="{calibrated}까지만 유효함 (시험 레벨 {level})",
-            )
+            yield tr("it holds up to {calibrated}, not {level}", calibrated=made, level=used)
 
     def faults(self, path: RfPath, calibration: Calibration) -> Iterator[Text]:
         """Why it is unfit for any use."""
         made, due = calibration.measured.astimezone().date(), due_date(path, calibration)
         if due < date.today():
-            yield tr(
-                "it is stale: made on {date}, it ran out on {due}",
-                date=made,
-                due=due,
-                ko="유효기간 만료 ({date} 교정, {due}까지)",
-            )
+            yield tr("it is stale: made on {date}, it ran out on {due}", date=made, due=due)
         if made > date.today():
-            yield tr("its date, {date}, is yet to come", date=made, ko="교정일 {date}이(가) 미래임")
+            yield tr("its date, {date}, is yet to come", date=made)
         yield from judge(calibration).problems
 
     def save(self, calibration: Calibration) -> Path:
@@ -188,6 +167,5 @@ def _refusal(path: RfPath, file: Path, why: Text) -> Inconclusive:
             file=file.name,
             reason=why,
             command=command_for(path),
-            ko="교정 결과 {file} 사용 불가: {reason}. 조치 후 `{command}` 실행 필요",
         )
     )

@@ -23,10 +23,7 @@ if TYPE_CHECKING:
     from emclab.detector import Receiver
 
 _DECIMALS = 3
-_OTHER_CHANNELS = tr(
-    "only the first of the capture's channels was read: choose each in turn with --channel",
-    ko="캡처의 첫 채널만 읽음: --channel로 채널을 하나씩 지정할 것",
-)
+_OTHER_CHANNELS = tr("only the first of the capture's channels was read: choose each in turn with --channel")
 
 
 def command(

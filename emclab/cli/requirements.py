@@ -15,14 +15,14 @@ from emclab.rulebook.requirements.reader import load_requirements, requirements_
 from emclab.rulebook.requirements.requirement import Requirement
 from emclab.rulebook.requirements.rows import method_of
 from emclab.rulebook.requirements.terms import immunity_methods
-from emclab.text import Language, Text, tr
+from emclab.text import Language, Text, tr, tr_in
 
 _HEADINGS = (
-    tr("Method", ko="시험방법"),
-    tr("Test", ko="시험항목"),
-    tr("Level", ko="시험조건"),
-    tr("Criterion", ko="기준"),
-    tr("Only if", ko="적용 조건"),
+    tr("Method"),
+    tr_in("requirement", "Test"),
+    tr_in("requirement", "Level"),
+    tr_in("requirement", "Criterion"),
+    tr("Only if"),
 )
 
 
@@ -119,9 +119,7 @@ def _row(requirement: Requirement) -> list[Text]:
     criteria = [Text(requirement.criterion.id if requirement.criterion else "")]
     for other in (other for other in requirement.criterion_if if not other.optional):
         name, when = other.criterion.id, other.when.text
-        criteria.append(
-            tr("{criterion} if {condition}", criterion=name, condition=when, ko="{criterion} ({condition})")
-        )
+        criteria.append(tr("{criterion} if {condition}", criterion=name, condition=when))
     level = describe(requirement)
     return [Text(requirement.method), requirement.name, level, Text.join(criteria), requirement.when.text]
 
@@ -134,5 +132,5 @@ def _remarks(requirements: list[Requirement], language: Language, notes: bool) -
         remarks += [f"  {note.to(language)}" for note in one.notes]
         criteria += [one.criterion, *(other.criterion for other in one.criterion_if)]
     once = [Text.join([criterion.id, criterion.wording], ": ") for criterion in criteria if criterion]
-    once += [Text.join([tr("Doubtful", ko="의문"), d.text], ": ") for one in requirements for d in one.doubts]
+    once += [Text.join([tr("Doubtful"), d.text], ": ") for one in requirements for d in one.doubts]
     return remarks + [text.to(language) for text in dict.fromkeys(once)]

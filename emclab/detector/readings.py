@@ -82,7 +82,6 @@ class Readings:
                 "the capture is too short: it lasts {duration}, and the meters need {settling_time} to settle",
                 duration=format_quantity(self.duration_s, "s", 4),
                 settling_time=format_quantity(self.band.settling_s, "s"),
-                ko="캡처가 너무 짧음: 길이는 {duration}이고 지시계가 안정되려면 {settling_time}가 필요함",
             )
             found.append(too_short)
         if self.seam_jump and self.duration_s < _SEAM_TIMES * self.band.sigma_s:
@@ -97,26 +96,14 @@ class Readings:
 
 _SEAM = tr(
     "the signal jumps at the seam of the loop, which adds a broadband pulse: the capture is not "
-    "a whole period",
-    ko="반복 이음매에서 신호가 불연속이어서 광대역 펄스가 더해짐: 캡처가 온전한 주기가 아님",
+    "a whole period"
 )
 
 
 def sample_doubts(clipped: int, invalid: int, flat_topped: bool) -> Iterator[Text]:
     if clipped:
-        yield tr(
-            "samples clipped at full scale: {count}",
-            count=clipped,
-            ko="최대 입력 범위에서 잘린 샘플: {count}개",
-        )
+        yield tr("samples clipped at full scale: {count}", count=clipped)
     elif flat_topped:
-        yield tr(
-            "the samples look clipped: their crests are flat (state the full scale if they are not)",
-            ko="파형의 마루가 평탄하여 샘플이 잘린 것으로 보임 (아니라면 최대 입력 범위를 지정할 것)",
-        )
+        yield tr("the samples look clipped: their crests are flat (state the full scale if they are not)")
     if invalid:
-        yield tr(
-            "samples that are NaN or infinite, and were taken as zero: {count}",
-            count=invalid,
-            ko="NaN 또는 무한대여서 0으로 처리한 샘플: {count}개",
-        )
+        yield tr("samples that are NaN or infinite, and were taken as zero: {count}", count=invalid)

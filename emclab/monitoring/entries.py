@@ -44,7 +44,7 @@ class OperatorEntry(MonitorEntry):
     @property
     def title(self) -> Text:
         what = f" ({self.watch})" if self.watch else ""
-        return tr("the operator{watched_for}", watched_for=what, ko="시험원 관찰{watched_for}")
+        return tr("the operator{watched_for}", watched_for=what)
 
 
 class AutomaticEntry(MonitorEntry):
@@ -71,7 +71,7 @@ class CallableEntry(AutomaticEntry):
     @property
     def title(self) -> Text:
         name = self.call if isinstance(self.call, str) else getattr(self.call, "__name__", "callable")
-        return tr("the function {name}", name=name, ko="감시 함수 {name}")
+        return tr("the function {name}", name=name)
 
 
 class InstrumentEntry(AutomaticEntry):
@@ -108,7 +108,7 @@ class HeartbeatEntry(InstrumentEntry):
 
     @property
     def title(self) -> Text:
-        return tr("heartbeat '{line}'", line=self.expect, ko="하트비트 '{line}'")
+        return tr("heartbeat '{line}'", line=self.expect)
 
 
 class ReadingEntry(InstrumentEntry):
@@ -143,7 +143,7 @@ class ReadingEntry(InstrumentEntry):
     def title(self) -> Text:
         low, high = ("" if edge is None else f"{edge:g}" for edge in (self.low, self.high))
         window = f"{low} … {high} {self.unit}".strip()
-        return tr("reading within {range}", range=window, ko="측정값 범위 {range}")
+        return tr("reading within {range}", range=window)
 
 
 _KINDS: dict[str, type[MonitorEntry]] = {

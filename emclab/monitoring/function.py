@@ -41,11 +41,7 @@ class FunctionMonitor(Monitor):
             return answer
         if isinstance(answer, bool | np.bool_):
             return NORMAL if answer else Sign("degraded", "returned False")
-        cause = tr(
-            "returned {answer}, not True, False or a Sign",
-            answer=repr(answer)[:60],
-            ko="True, False, Sign이 아닌 {answer} 반환",
-        )
+        cause = tr("returned {answer}, not True, False or a Sign", answer=repr(answer)[:60])
         raise MonitorFailed.because(self.name, cause)
 
     def reset_eut(self) -> None:
@@ -82,10 +78,10 @@ class FunctionMonitor(Monitor):
             self._bench.clock.check()
             if error is not None:
                 shown = f"{type(error).__name__}: {error}"[:300]
-                cause = tr("crashed ({error})", error=shown, ko="오류로 중단됨 ({error})")
+                cause = tr("crashed ({error})", error=shown)
                 raise MonitorFailed.because(self.name, cause)
             return answer
-        cause = tr("hung for {timeout_s:g} s", timeout_s=timeout_s, ko="{timeout_s:g} s 동안 응답 없음")
+        cause = tr("hung for {timeout_s:g} s", timeout_s=timeout_s)
         raise MonitorFailed.because(self.name, cause)
 
     def _serve(self) -> None:

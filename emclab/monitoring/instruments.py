@@ -102,7 +102,7 @@ class MeterMonitor(Monitor):
         entry = self._entry
         value = cast(EutMeter, _instrument(entry, self._bench)).read(entry.query)
         if math.isnan(value):
-            raise MonitorFailed.because(self.name, tr("has no valid reading", ko="유효한 측정값 없음"))
+            raise MonitorFailed.because(self.name, tr("has no valid reading"))
         low = -math.inf if entry.low is None else entry.low
         high = math.inf if entry.high is None else entry.high
         if math.isfinite(value) and low <= value <= high:

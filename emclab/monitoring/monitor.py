@@ -35,9 +35,7 @@ class MonitorFailed(Inconclusive):
 
     @classmethod
     def because(cls, name: str, cause: Text) -> "MonitorFailed":
-        return cls(
-            tr("the monitor '{name}' {cause}", name=name, cause=cause, ko="감시 수단 '{name}': {cause}")
-        )
+        return cls(tr("the monitor '{name}' {cause}", name=name, cause=cause))
 
 
 class Monitor:

@@ -7,34 +7,31 @@ from emclab.rulebook.requirements.reader import criteria_of
 from emclab.text import Text, tr
 
 _BEHAVIOURS = {
-    Behaviour.UNAFFECTED: tr("no effect", ko="이상 없음"),
-    Behaviour.WITHIN_TOLERANCE: tr("changed within its specification", ko="사양 이내의 변화"),
-    Behaviour.RECOVERED: tr("degraded, and recovered by itself", ko="성능 저하 후 스스로 복구"),
-    Behaviour.NEEDED_RESET: tr("degraded, and needed a reset", ko="성능 저하 후 재시동으로 복구"),
-    Behaviour.NOT_RECOVERED: tr("did not recover, even after a reset", ko="재시동 후에도 복구되지 않음"),
+    Behaviour.UNAFFECTED: tr("no effect"),
+    Behaviour.WITHIN_TOLERANCE: tr("changed within its specification"),
+    Behaviour.RECOVERED: tr("degraded, and recovered by itself"),
+    Behaviour.NEEDED_RESET: tr("degraded, and needed a reset"),
+    Behaviour.NOT_RECOVERED: tr("did not recover, even after a reset"),
 }
-_NOT_RESET = tr(
-    "did not recover by itself, and nothing or nobody could reset it",
-    ko="스스로 복구되지 않았고 재시동할 수단이나 시험원이 없음",
-)
-_DOUBTFUL = tr("may have been degraded", ko="성능 저하 여부 불확실")
+_NOT_RESET = tr("did not recover by itself, and nothing or nobody could reset it")
+_DOUBTFUL = tr("may have been degraded")
 _EFFECTS = {
-    Effect.FUNCTION_STOPPED: tr("a function stopped", ko="기능 정지"),
-    Effect.DATA_LOST: tr("data were lost", ko="데이터 손실"),
-    Effect.STATE_CHANGED: tr("the operating state changed", ko="동작 상태 변경"),
-    Effect.HAZARD: tr("something unsafe happened", ko="위험한 동작"),
+    Effect.FUNCTION_STOPPED: tr("a function stopped"),
+    Effect.DATA_LOST: tr("data were lost"),
+    Effect.STATE_CHANGED: tr("the operating state changed"),
+    Effect.HAZARD: tr("something unsafe happened"),
 }
 _OWN_WORDS = {
-    "callable": tr("callable", ko="감시 함수"),
-    "heartbeat": tr("heartbeat", ko="하트비트"),
-    "reading": tr("reading", ko="측정값"),
-    "operator": tr("operator", ko="시험원"),
-    "returned False": tr("returned False", ko="False 반환"),
-    "no heartbeat": tr("no heartbeat", ko="신호 없음"),
-    "no answer": tr("no answer", ko="응답 없음"),
-    "one answer lost": tr("one answer lost", ko="응답 1회 유실"),
-    "connection lost": tr("connection lost", ko="연결 끊김"),
-    "simulated observation": tr("simulated observation", ko="모의 관찰"),
+    "callable": tr("callable"),
+    "heartbeat": tr("heartbeat"),
+    "reading": tr("reading"),
+    "operator": tr("operator"),
+    "returned False": tr("returned False"),
+    "no heartbeat": tr("no heartbeat"),
+    "no answer": tr("no answer"),
+    "one answer lost": tr("one answer lost"),
+    "connection lost": tr("connection lost"),
+    "simulated observation": tr("simulated observation"),
 }
 
 

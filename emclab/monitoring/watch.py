@@ -18,10 +18,7 @@ from emclab.text import Text, tr
 
 Result = TypeVar("Result")
 
-NO_MONITOR = tr(
-    "nothing watches the EUT: add a [[monitors]] table to the session",
-    ko="시험기자재 감시 수단이 없음: 세션에 [[monitors]] 표를 추가하십시오",
-)
+NO_MONITOR = tr("nothing watches the EUT: add a [[monitors]] table to the session")
 _MOST_NOTES = 3
 _AT_ONCE_S = 0.5
 _RECOVERY_POLL_S = 0.1
@@ -84,9 +81,7 @@ class Watch:
             return False
         if self._comes_back_after_reset(after_manual_reset):
             return True
-        reason = tr(
-            "the EUT does not work even without stress", ko="인가 전에도 시험기자재가 정상 동작하지 않음"
-        )
+        reason = tr("the EUT does not work even without stress")
         if seen := Text.join(map(note_text, self._evidence.notes)):
             reason = Text(f"{reason} ({seen})", f"{reason.ko} ({seen.ko})")
         raise MonitorFailed(reason)

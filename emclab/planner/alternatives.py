@@ -26,11 +26,7 @@ def choose_options(
             chosen = _chosen(word, among, exclusions)
         by_id |= {test.id: test for test in chosen}
         if chosen:
-            text = tr(
-                "of the regulation's alternatives, {alternative} is chosen",
-                alternative=word,
-                ko="고시가 허용하는 대안 중 {alternative} 선택",
-            )
+            text = tr("of the regulation's alternatives, {alternative} is chosen", alternative=word)
             ids = tuple(test.id for test in chosen)
             deviations.append(Deviation("choice", text, ids, session.changes.reason))
     return list(by_id.values()), deviations

@@ -39,7 +39,6 @@ def narrow(tests: Sequence[PlannedTest], session: Session, only: Sequence[str]) 
                 count=len(dropped),
                 total=len(tests),
                 selection=f"{place} {', '.join(selectors)}",
-                ko="시험 {total}개 중 {count}개 제외({selection})",
             )
             reason = "" if place == "--only" else session.changes.reason
             deviations.append(Deviation("narrowed", text, tuple(dropped), reason))
@@ -54,7 +53,7 @@ def raise_levels(tests: Sequence[PlannedTest], session: Session) -> Changed:
             raised = _raised(change, [test for test in named if not test.blocked])
         by_id |= {test.id: test for test, _ in raised}
         for test, steps in raised:
-            heading = tr("level raised in {test}", test=test.id, ko="{test}의 시험 레벨 상향")
+            heading = tr("level raised in {test}", test=test.id)
             text = Text.join([heading, Text.join(steps)], ": ")
             deviations.append(Deviation("level", text, (test.id,), change.reason or session.changes.reason))
     return list(by_id.values()), deviations
@@ -119,13 +118,11 @@ def _level(requirement: Requirement) -> Text:
     low, high = (format_quantity(one, requirement.unit, 4) for one in (min(levels), max(levels)))
     if min(levels) == max(levels):
         return Text(low)
-    return tr("{low} to {high}", low=low, high=high, ko="{low} ~ {high}")
+    return tr("{low} to {high}", low=low, high=high)
 
 
 def _step(old: Requirement, new: Requirement) -> Text:
-    return tr(
-        "{name} {old} → {new}", name=old.name, old=_level(old), new=_level(new), ko="{name} {old} → {new}"
-    )
+    return tr("{name} {old} → {new}", name=old.name, old=_level(old), new=_level(new))
 
 
 def other_deviations(
@@ -135,26 +132,17 @@ def other_deviations(
     changes, deviations = session.changes, []
     if changes.margin_db:
         margin = f"{changes.margin_db:g} dB"
-        text = tr(
-            "every emission limit line is lowered by {margin}",
-            margin=margin,
-            ko="모든 장해 허용기준 선을 {margin} 낮춤",
-        )
+        text = tr("every emission limit line is lowered by {margin}", margin=margin)
         deviations.append(Deviation("margin", text, tuple(test.id for test in tests if test.limits)))
     for limit_id, line in changes.lines.items():
         name, lost = line.file.name, limit_id.strip().lower()
-        text = tr(
-            "the lab's line in {file} stands for the lost figure {limit_id}",
-            file=name,
-            limit_id=lost,
-            ko="유실된 그림 {limit_id} 대신 시험소의 {file} 사용",
-        )
+        text = tr("the lab's line in {file} stands for the lost figure {limit_id}", file=name, limit_id=lost)
         ids = (test.id for test in tests if any(limit.id == lost for limit in test.limits))
         deviations.append(Deviation("line", text, tuple(ids)))
     for source in sources:
         if source.file:
             name = source.file.name
-            text = tr("the lab's own {file} is added", file=name, ko="시험소 자체 기준 {file} 추가")
+            text = tr("the lab's own {file} is added", file=name)
             own = (test for test in tests if test.side == source.side and source.annex in dict(test.clauses))
             deviations.append(Deviation("added", text, tuple(test.id for test in own)))
     return [replace(deviation, reason=changes.reason) for deviation in deviations]

@@ -21,7 +21,7 @@ from emclab.text import Text, tr
 
 MOST_TESTS = 5000
 
-_STATES = {"running": tr("running", ko="동작 상태"), "charging": tr("charging", ko="충전 상태")}
+_STATES = {"running": tr("running"), "charging": tr("charging")}
 _CHARGING = ("charging", korean_input.CHARGING)
 
 # Tests that can damage the product run last, in order of rising risk.
@@ -176,11 +176,7 @@ def undecided_drafts(waiting: Iterable[tuple[AnyEntry, list[Question]]], port: P
             clauses=_clauses(entry for entry, _ in group),
             port=port,
             mode="",
-            blocked=tr(
-                "whether and how it applies depends on {facts}",
-                facts=names,
-                ko="적용 여부는 {facts}에 따라 정해짐",
-            ),
+            blocked=tr("whether and how it applies depends on {facts}", facts=names),
         )
         drafts.append(Draft(test, ("undecided",), 1, asked))
     return drafts

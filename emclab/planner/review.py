@@ -12,13 +12,9 @@ from emclab.session import PlannedTest, Port, Session
 from emclab.text import Text, tr
 
 _INPUTS = ("ac-mains", "dc-power")
-_NO_TEST = tr(
-    "No test applies to this product, so a run cannot pass. The reasons are listed.",
-    ko="이 기기에 적용되는 시험이 없어 적합 판정을 낼 수 없다. 사유는 목록에 있다.",
-)
+_NO_TEST = tr("No test applies to this product, so a run cannot pass. The reasons are listed.")
 _NO_POWER_INPUT = tr(
-    "No power input is listed. Add its port, or write battery_powered = true if it has none.",
-    ko="전원 입력 포트가 없다. 포트를 추가하거나, 없으면 battery_powered = true를 적는다.",
+    "No power input is listed. Add its port, or write battery_powered = true if it has none."
 )
 
 
@@ -46,8 +42,7 @@ def notes_on(session: Session, sources: Sequence[Source]) -> list[Text]:
         notes.append(
             tr(
                 "There are also tests for kinds of port that the session does not list: {kinds}.",
-                kinds=Text(", ".join(absent), names.to("ko")),  # English names them as the session file does
-                ko="세션에 없는 종류의 포트에도 시험이 있다: {kinds}.",
+                kinds=Text(", ".join(absent), names.to("ko")),
             )
         )
     return list(dict.fromkeys(notes))
@@ -71,7 +66,6 @@ def uncovered_ports(session: Session, sources: Sequence[Source]) -> list[NotAppl
             "there is no {side} test for a port of this kind in {annexes}",
             side=name,
             annexes=annex_names(source.annex for source in own),
-            ko="{annexes}에는 이 종류의 포트에 대한 {side} 시험이 없음",
         )
         title = Text(side.capitalize(), name.to("ko"))
         ports = [port for port in session.ports if own and port.kind not in covered]
@@ -87,13 +81,7 @@ def warnings_on(session: Session, sources: Sequence[Source], tests: Sequence[Pla
     warnings = [_untested(port) for port in session.ports if port.name not in tested]
     for side, name in SIDES.items():
         if all(test.side != side for test in tests):
-            warnings.append(
-                tr(
-                    "No {side} test applies to this product.",
-                    side=name,
-                    ko="이 기기에 적용되는 {side} 시험이 없다.",
-                )
-            )
+            warnings.append(tr("No {side} test applies to this product.", side=name))
     is_fed = any(port.kind in _INPUTS for port in session.ports) or session.facts.get("battery_powered")
     if not is_fed and any(kind in _INPUTS for kind in _absent_kinds(session, sources)):
         warnings.append(_NO_POWER_INPUT)
@@ -102,20 +90,8 @@ def warnings_on(session: Session, sources: Sequence[Source], tests: Sequence[Pla
 
 def unused_changes(deviations: Sequence[Deviation]) -> list[Text]:
     """Warns of changes that affect no test, such as a lab's file whose conditions all fail."""
-    return [
-        tr(
-            "This changes no test: {change}.",
-            change=one.text,
-            ko="어느 시험에도 적용되지 않는 변경: {change}.",
-        )
-        for one in deviations
-        if not one.tests
-    ]
+    return [tr("This changes no test: {change}.", change=one.text) for one in deviations if not one.tests]
 
 
 def _untested(port: Port) -> Text:
-    return tr(
-        "No test applies to the port {port}. Check its kind and its facts.",
-        port=port.title,
-        ko="{port}에 적용되는 시험이 없다. 포트 종류와 조건을 확인한다.",
-    )
+    return tr("No test applies to the port {port}. Check its kind and its facts.", port=port.title)

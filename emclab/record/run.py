@@ -19,7 +19,7 @@ from emclab.text import Text, tr
 from emclab.verdict import Verdict, combine
 
 _NAMING_KEYS = ("id", "method", "annex", "clause", "port", "mode")
-_NOT_FINISHED = tr("the run stopped before this test was finished", ko="이 시험이 끝나기 전에 실행이 중단됨")
+_NOT_FINISHED = tr("the run stopped before this test was finished")
 
 
 @dataclass(frozen=True, kw_only=True)

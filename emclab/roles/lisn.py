@@ -23,4 +23,4 @@ def line_key(name: str) -> str:
 
 
 def missing_line(name: str, line: str) -> Inconclusive:
-    return Inconclusive(tr("{name} has no line {line}", name=name, line=line, ko="{name}에 {line} 선이 없음"))
+    return Inconclusive(tr("{name} has no line {line}", name=name, line=line))

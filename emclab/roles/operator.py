@@ -53,13 +53,7 @@ class Operator:
                 continue
             if math.isfinite(number):
                 return number
-        raise NeedsOperator(
-            tr(
-                "no number was entered for: {question}",
-                question=question,
-                ko="숫자가 입력되지 않음: {question}",
-            )
-        )
+        raise NeedsOperator(tr("no number was entered for: {question}", question=question))
 
     def _note(self, setup: dict[str, str]) -> None:
         self.setup = setup
@@ -67,11 +61,4 @@ class Operator:
 
 
 def _nobody_there(request: Text, wiring: str = "") -> NeedsOperator:
-    return NeedsOperator(
-        tr(
-            "needs an operator: {request}{wiring}",
-            request=request,
-            wiring=wiring,
-            ko="시험원이 필요함: {request}{wiring}",
-        )
-    )
+    return NeedsOperator(tr("needs an operator: {request}{wiring}", request=request, wiring=wiring))

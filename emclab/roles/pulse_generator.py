@@ -53,12 +53,11 @@ class Train:
         parts: list[Text | str] = [
             self.waveform + (_TIME_UNITS.get(self.kind, "") if self.waveform else ""),
             *(format_quantity(value, unit) for value, unit in figures if value),
-            supply and tr("on {supply_voltage}", supply_voltage=supply, ko="전원 {supply_voltage}"),
+            supply and tr("on {supply_voltage}", supply_voltage=supply),
             tr(
                 "{count} × every {interval}",
                 count=self.count,
                 interval=format_quantity(self.interval_s, "s", 3),
-                ko="{interval} 간격 {count}회",
             ),
         ]
         return Text.join(parts, ", ")
@@ -103,14 +102,9 @@ PULSE_GENERATOR: Role[PulseGenerator] = Role("pulse_generator")
 
 
 def safety_circuit_open(name: str) -> Text:
-    return tr("the safety circuit of {name} is open", name=name, ko="{name}의 안전 회로가 열려 있음")
+    return tr("the safety circuit of {name} is open", name=name)
 
 
 def limited(name: str, detail: str = "") -> Text:
     detail = f" ({detail})" if detail else ""
-    return tr(
-        "{name} cannot apply the values asked for{detail}",
-        name=name,
-        detail=detail,
-        ko="{name}이(가) 설정값대로 인가할 수 없음{detail}",
-    )
+    return tr("{name} cannot apply the values asked for{detail}", name=name, detail=detail)

@@ -10,7 +10,7 @@ from emclab.rulebook.facts import Facts, ProductKind, vocabulary
 from emclab.text import Text, tr
 
 Side = Literal["emission", "immunity"]
-SIDES: dict[Side, Text] = {"emission": tr("emission", ko="장해방지"), "immunity": tr("immunity", ko="내성")}
+SIDES: dict[Side, Text] = {"emission": tr("emission"), "immunity": tr("immunity")}
 
 _GENERIC = {"residential": "1", "industrial": "2"}
 
@@ -48,11 +48,7 @@ def _needs_generic(kinds: dict[str, ProductKind], side: Side) -> bool:
 
 
 def _generic(side: Side, facts: Facts) -> list[AnnexUse]:
-    why = tr(
-        "article 5: no product annex covers its {side}",
-        side=SIDES[side],
-        ko="제5조: 대상기기별 {side} 기준이 없음",
-    )
+    why = tr("article 5: no product annex covers its {side}", side=SIDES[side])
     if "environment" in facts:
         return [AnnexUse(_GENERIC[str(facts["environment"])], side, why)]
     return [AnnexUse(annex, side, why, Condition.parse({"environment": e})) for e, annex in _GENERIC.items()]
@@ -61,12 +57,7 @@ def _generic(side: Side, facts: Facts) -> list[AnnexUse]:
 def _why(kind: ProductKind) -> Text:
     if not kind.article:
         return kind.name
-    return tr(
-        "article {article}: {product_kind}",
-        article=kind.article,
-        product_kind=kind.name,
-        ko="제{article}조: {product_kind}",
-    )
+    return tr("article {article}: {product_kind}", article=kind.article, product_kind=kind.name)
 
 
 def _together(uses: list[AnnexUse]) -> AnnexUse:

@@ -45,7 +45,7 @@ class Check:
         signs = {"<=": "≤ ", ">=": "≥ ", "<": "< ", ">": "> ", "=": ""}
         bounds = ", ".join(f"{signs[sign]}{self.fact.show(bound)}" for sign, bound in self.bounds)
         wanted = joined_by_or([bounds] if bounds else map(self.fact.show, self.values))
-        return tr("other than {choices}", choices=wanted, ko="{choices} 이외") if self.negated else wanted
+        return tr("other than {choices}", choices=wanted) if self.negated else wanted
 
     def to_json(self) -> Any:
         bounds = ", ".join(f"{sign} {bound:.12g} {self.fact.unit}".strip() for sign, bound in self.bounds)
@@ -151,7 +151,6 @@ def why_not(failed: Iterable[Check], facts: Facts) -> Text:
             fact=fact.name,
             given=fact.show(facts[key]),
             wanted=joined_by_or(dict.fromkeys(values)),
-            ko="{fact}: {given} (적용 조건: {wanted})",
         )
         reasons.append(reason)
     return Text.join(reasons)

@@ -35,7 +35,7 @@ def annex_name(annex: str) -> Text:
         return Text("KOSHA E-95-2011", "KOSHA E-95-2011")
     if annex in ANNEXES:
         number = Text(annex, annex.replace("-", korean_input.ANNEX_DASH))
-        return tr("annex {number}", number=number, ko="별표 {number}")
+        return tr("annex {number}", number=number)
     return Text(annex, annex)
 
 
@@ -62,7 +62,6 @@ class Doubt(Schema):
             printed=self.printed,
             read_as=self.read_as,
             why=self.why,
-            ko="원문 '{printed}', 해석 {read_as}: {why}",
         )
 
     def to_json(self) -> dict[str, Any]:

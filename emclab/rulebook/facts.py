@@ -54,7 +54,7 @@ def choose(word: object, choices: Iterable[str], what: str) -> str:
 
 def joined_by_or(parts: Iterable[Text | str], before: str = " ") -> Text:
     """`C1 or C2`. `before` stands in front of each `or`."""
-    texts, word = list(map(Text.of, parts)), tr("or", ko="또는")
+    texts, word = list(map(Text.of, parts)), tr("or")
     korean = f"{before}{word.to('ko')} ".join(text.to("ko") for text in texts)
     return Text(f"{before}{word.en} ".join(text.en for text in texts), korean)
 
@@ -104,13 +104,13 @@ class Fact(Schema):
 
     def show(self, value: Value) -> Text:
         if isinstance(value, bool):
-            return tr("yes", ko="예") if value else tr("no", ko="아니요")
+            return tr("yes") if value else tr("no")
         if isinstance(value, tuple):
             return Text.join(map(self.show, value), ", ")
         if isinstance(value, str):
             return Text(value, self.choices_ko.get(value, ""))
         if math.isinf(value):
-            return tr("unknown", ko="모름")
+            return tr("unknown")
         return Text(format_quantity(value, self.unit) if self.unit else f"{value:g}")
 
     @property

@@ -24,11 +24,7 @@ class Job:
         if self.test.blocked:
             return self.test.blocked
         if self.sequence is None:
-            return tr(
-                "there is no sequence for the method {method}",
-                method=self.test.method,
-                ko="시험방법 {method}의 절차가 없음",
-            )
+            return tr("there is no sequence for the method {method}", method=self.test.method)
         return Text.join(self.needs.lacking) or None
 
     @property

@@ -133,11 +133,7 @@ class ActiveRun:
             with_retries(self.bench, check, context.warn)
         except InterlockOpen as error:  # whoever changed the set-up may have left the door open
             with suppress(NeedsOperator):
-                request = tr(
-                    "{open_interlock}",
-                    open_interlock=error,
-                    ko="인터록이 열려 있습니다. 닫은 뒤 계속하십시오. ({open_interlock})",
-                )
+                request = tr("{open_interlock}", open_interlock=error)
                 self.bench.operator.do(request, topic="close-interlock")
             with_retries(self.bench, check, context.warn)
 
@@ -146,5 +142,5 @@ class ActiveRun:
         message = self.bench_errors[test_id] = str(error) if is_explained else f"internal error: {error!r}"
         self._writer.add_event("error", message if is_explained else traceback.format_exc(), test_id)
         self.bench.disconnect()
-        reason = tr("bench error: {message}", message=message, ko="시험 설비 오류: {message}")
+        reason = tr("bench error: {message}", message=message)
         return Outcome(Verdict.INCONCLUSIVE, reason)

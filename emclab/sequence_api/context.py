@@ -129,7 +129,6 @@ class Context:
                 "{test}: '{step}' was cut short and applied again, so the EUT may have had more than is prescribed",
                 test=self.test.id,
                 step=self._key,
-                ko="{test}: '{step}' 단계가 중단되어 다시 인가함 (규정보다 많이 인가되었을 수 있음)",
             )
             self._record.add_deviation("repeated", text, [self.test.id])
         self._record.mark_firing(self.test.id, self._key)
@@ -162,50 +161,30 @@ class Context:
     def _prepare_eut(self, eut_on: bool) -> None:
         arrange, mode, state = self.operator.arrange, self.test.mode, self.test.state
         if not eut_on:
-            arrange(tr("Switch the EUT off.", ko="시험기자재의 전원을 끄십시오."), eut="off")
+            arrange(tr("Switch the EUT off."), eut="off")
             return
-        arrange(tr("Switch the EUT on.", ko="시험기자재의 전원을 켜십시오."), eut="on")
-        instruction = tr(
-            "Put the EUT in the mode '{mode}'.", mode=mode, ko="시험기자재를 '{mode}' 모드로 동작시키십시오."
-        )
+        arrange(tr("Switch the EUT on."), eut="on")
+        instruction = tr("Put the EUT in the mode '{mode}'.", mode=mode)
         arrange(instruction, mode=mode)
         if state:
-            instruction = tr(
-                "Put the EUT in this state: {state}.",
-                state=state,
-                ko="시험기자재를 다음 상태로 하십시오: {state}",
-            )
+            instruction = tr("Put the EUT in this state: {state}.", state=state)
             arrange(instruction, state=state.en)
         elif "state" in self.operator.setup:
-            instruction = tr(
-                "Return the EUT to its normal state.", ko="시험기자재를 통상 상태로 되돌리십시오."
-            )
+            instruction = tr("Return the EUT to its normal state.")
             arrange(instruction, state="normal")
 
     def _never_refire(self, fault: InstrumentFault) -> None:
         if self._has_fired:
             raise Inconclusive(
-                tr(
-                    "{step} was cut short and is not repeated unasked ({fault})",
-                    step=self._key,
-                    fault=fault,
-                    ko="{step} 단계가 중단되었으며 자동으로 반복하지 않음 ({fault})",
-                )
+                tr("{step} was cut short and is not repeated unasked ({fault})", step=self._key, fault=fault)
             ) from fault
 
     def _require_permission_to_repeat(self, key: str) -> None:
         unfinished = tr(
-            "'{step}' began to fire at {time} and never finished",
-            step=key,
-            time=self._cut_short[key],
-            ko="'{step}' 단계가 {time}에 인가를 시작한 뒤 끝나지 않음",
+            "'{step}' began to fire at {time} and never finished", step=key, time=self._cut_short[key]
         )
         self.warn(unfinished.en)
-        question = tr(
-            "{unfinished}. Apply it again in full?",
-            unfinished=unfinished,
-            ko="{unfinished}. 처음부터 다시 인가하시겠습니까?",
-        )
+        question = tr("{unfinished}. Apply it again in full?", unfinished=unfinished)
         if self._repeat_pulses:
             return
         with suppress(NeedsOperator):
@@ -215,6 +194,5 @@ class Context:
             tr(
                 "{unfinished}, and is not repeated unasked: resume with --repeat-pulses",
                 unfinished=unfinished,
-                ko="{unfinished}. 자동으로 반복하지 않음: --repeat-pulses로 재개하십시오",
             )
         )

@@ -28,7 +28,7 @@ class Needs:
         if name:
             self.instrument(name)
         elif not optional:
-            self.lack(tr("the bench has no {role}", role=role.name, ko="시험 설비에 {role} 없음"))
+            self.lack(tr("the bench has no {role}", role=role.name))
         return name
 
     def instrument(self, name: str) -> None:
@@ -52,16 +52,9 @@ class Needs:
         called = f"{kind} '{name}'" if name else kind
         if candidates and span_hz:
             span = " – ".join(format_quantity(edge, "Hz") for edge in span_hz)
-            self.lack(
-                tr(
-                    "no {kind} path has corrections for all of {span}",
-                    kind=called,
-                    span=span,
-                    ko="{span} 전체의 보정값이 있는 {kind} 경로 없음",
-                )
-            )
+            self.lack(tr("no {kind} path has corrections for all of {span}", kind=called, span=span))
         else:
-            self.lack(tr("the bench has no {kind} path", kind=called, ko="시험 설비에 {kind} 경로 없음"))
+            self.lack(tr("the bench has no {kind} path", kind=called))
         return None
 
     def use(self, path: SignalPath) -> None:

@@ -149,7 +149,7 @@ class Port:
         kind = vocabulary().ports[self.kind].name
         if self.name == self.kind:
             return kind
-        return tr("{name} ({detail})", name=self.name, detail=kind, ko="{name} ({detail})")
+        return tr("{name} ({detail})", name=self.name, detail=kind)
 
     def to_json(self) -> dict[str, Any]:
         return {

@@ -15,10 +15,10 @@ from .prescan import coverage_gaps
 from .search import Search
 
 DETECTOR_NAMES: dict[Detector, Text] = {
-    "peak": tr("peak", ko="첨두값"),
-    "qp": tr("quasi-peak", ko="준첨두값"),
-    "av": tr("average", ko="평균값"),
-    "rms_av": tr("RMS-average", ko="실효-평균값"),
+    "peak": tr("peak"),
+    "qp": tr("quasi-peak"),
+    "av": tr("average"),
+    "rms_av": tr("RMS-average"),
 }
 # An excess is the EUT's own only if the ambient is this far under the reading, and under the limit.
 _AMBIENT_UNDER_READING_DB = 6.0
@@ -26,19 +26,11 @@ _AMBIENT_UNDER_LIMIT_DB = 4.8
 _FLOOR_UNDER_LIMIT_DB = 6.0
 _MOST_REASONS = 3
 
-_AMBIENT = tr(
-    "the ambient is too high to blame the EUT", ko="주변 잡음이 높아 시험기자재의 방출인지 판단할 수 없음"
-)
-_NOISE = tr(
-    "the receiver's own noise is too high to blame the EUT",
-    ko="수신기 잡음이 높아 시험기자재의 방출인지 판단할 수 없음",
-)
-_LOST = tr(
-    "the prescan saw more than the limit allows, and it did not come again",
-    ko="사전 측정에서 허용기준을 넘었으나 재현되지 않음",
-)
-NOTHING_MEASURED = tr("nothing was measured", ko="측정된 값 없음")
-_INVALID = tr("the reading is invalid", ko="측정값이 유효하지 않음")
+_AMBIENT = tr("the ambient is too high to blame the EUT")
+_NOISE = tr("the receiver's own noise is too high to blame the EUT")
+_LOST = tr("the prescan saw more than the limit allows, and it did not come again")
+NOTHING_MEASURED = tr("nothing was measured")
+_INVALID = tr("the reading is invalid")
 
 
 @dataclass(frozen=True)
@@ -116,9 +108,9 @@ def _remark(search: Search, suspect: Suspect, final: Final, detector: Detector) 
     parts = [Text(search.remark_on(suspect))]
     if stand_in := _stand_in(search, detector):
         name = DETECTOR_NAMES[stand_in]
-        parts.append(tr("at most: read as {detector}", detector=name, ko="상한 ({detector} 측정)"))
+        parts.append(tr("at most: read as {detector}", detector=name))
     if not (final.is_found_again or final.is_from_prescan):
-        parts.append(tr("lower than in the prescan", ko="사전 측정보다 낮음"))
+        parts.append(tr("lower than in the prescan"))
     return Text.join(parts, ", ")
 
 
@@ -143,7 +135,6 @@ def _doubt(
             "the receiver has no {detector} detector, and the {stand_in} does not clear the limit",
             detector=DETECTOR_NAMES[detector],
             stand_in=DETECTOR_NAMES[stand_in],
-            ko="수신기에 {detector} 검파기가 없고 {stand_in}은 허용기준을 넘음",
         )
     if final.is_from_prescan:
         return _LOST
@@ -177,7 +168,7 @@ def _floor_dbuv(search: Search, detector: Detector) -> float:
 def gaps_of(search: Search) -> list[Text]:
     """Why the search cannot pass, whatever its finals say."""
     if search.prescan is None:
-        return [tr("{position} was not scanned", position=search.position, ko="{position} 스캔 안 됨")]
+        return [tr("{position} was not scanned", position=search.position)]
     gaps = [*coverage_gaps(search.prescan, search.target), *search.unresolved]
     return [Text.join([search.position, gap], ": ") for gap in gaps]
 
@@ -193,7 +184,6 @@ def notes_of(search: Search) -> list[Text]:
                     "{position}: the ambient is less than 6 dB under the limit, most of all at {frequency}.",
                     position=search.position,
                     frequency=format_quantity(float(ambient.frequency_hz[np.nanargmin(margin_db)]), "Hz", 5),
-                    ko="{position}: 주변 잡음과 허용기준의 차이가 6 dB 미만임 (최대 {frequency}).",
                 )
                 notes.append(note)
         if prescan and np.isfinite(prescan.ceiling(detector)).any():
@@ -203,7 +193,6 @@ def notes_of(search: Search) -> list[Text]:
                     "{position}: the noise floor is less than 6 dB under the limit in {span}.",
                     position=search.position,
                     span=target.name,
-                    ko="{position}: {span}에서 잡음 바닥과 허용기준의 차이가 6 dB 미만임.",
                 )
                 notes.append(note)
     return list(dict.fromkeys(notes))
@@ -213,16 +202,11 @@ def decide(emissions: list[Emission], gaps: list[Text]) -> tuple[Verdict, Text]:
     ranked = by_margin(emissions)
     if over := [emission for emission in ranked if emission.verdict == Verdict.FAIL]:
         return Verdict.FAIL, tr(
-            "{excess} over the limit at {place}",
-            excess=f"{-over[0].margin_db:.2f} dB",
-            place=over[0].place,
-            ko="허용기준 {excess} 초과 ({place})",
+            "{excess} over the limit at {place}", excess=f"{-over[0].margin_db:.2f} dB", place=over[0].place
         )
     doubts = [*gaps, *(Text.join([one.place, one.doubt], ": ") for one in ranked if one.doubt)]
     if doubts or not ranked:
         more = [f"+{len(doubts) - _MOST_REASONS}"] if len(doubts) > _MOST_REASONS else []
         return Verdict.INCONCLUSIVE, Text.join([*doubts[:_MOST_REASONS], *more]) or NOTHING_MEASURED
     margin, place = f"{ranked[0].margin_db:.2f} dB", ranked[0].place
-    return Verdict.PASS, tr(
-        "least margin {margin} at {place}", margin=margin, place=place, ko="최소 마진 {margin} ({place})"
-    )
+    return Verdict.PASS, tr("least margin {margin} at {place}", margin=margin, place=place)

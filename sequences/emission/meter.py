@@ -93,7 +93,6 @@ class Meter:
                     tr(
                         "the receiver is overloaded even with {attenuation_db:g} dB of attenuation",
                         attenuation_db=self.attenuation_db,
-                        ko="감쇠 {attenuation_db:g} dB에서도 수신기 과부하",
                     )
                 )
         return result

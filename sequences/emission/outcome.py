@@ -4,7 +4,7 @@ import numpy as np
 
 from emclab.results import Array, Cell, Column, Finding, Outcome, Plot, Series, Table
 from emclab.rulebook.limits.limit import Limit
-from emclab.text import Text, tr
+from emclab.text import Text, tr, tr_in
 from emclab.units import format_quantity
 from emclab.verdict import Verdict
 
@@ -14,9 +14,9 @@ from .settings import SearchSettings
 from .target import DETECTOR_ORDER
 from .uncertainty import budget_tables, uncertainty_notes, uncertainty_setup
 
-AMBIENT_TRACE = tr("ambient, peak", ko="주변 잡음 (첨두값)")
-FREQUENCY_AXIS = Column(tr("Frequency", ko="주파수"), "Hz")
-UNSTEADY = tr("unsteady", ko="변동")
+AMBIENT_TRACE = tr("ambient, peak")
+FREQUENCY_AXIS = Column(tr("Frequency"), "Hz")
+UNSTEADY = tr("unsteady")
 
 
 def outcome_of(searches: list[Search], limit: Limit, settings: SearchSettings, position: Text) -> Outcome:
@@ -33,8 +33,8 @@ def outcome_of(searches: list[Search], limit: Limit, settings: SearchSettings, p
         findings=[finding_of(emission, limit.unit) for emission in emissions],
         setup=[*_setup(searches, limit, settings), *uncertainty_setup(uses)],
         tables=[
-            _table(tr("Highest emissions", ko="주요 방출"), highest, limit.unit, position),
-            _table(tr("All finals", ko="전체 최종 측정값"), emissions, limit.unit, position, is_detail=True),
+            _table(tr("Highest emissions"), highest, limit.unit, position),
+            _table(tr("All finals"), emissions, limit.unit, position, is_detail=True),
             *budget_tables(uses),
         ],
         plots=[_spectrum(name, searches, highest, limit) for name in positions],
@@ -63,25 +63,25 @@ def spectrum_plot(title: Text, pieces: dict[Text, list[Array]], finals: list[Emi
     """Each piece of a trace is a row of frequencies and a row of levels, and ends with a NaN as a gap."""
     series = [Series(name, *np.hstack(parts)[:, :-1]) for name, parts in pieces.items()]
     for line in limit.lines:
-        label = tr("{detector} limit", detector=DETECTOR_NAMES[line.detector], ko="{detector} 허용기준")
+        label = tr("{detector} limit", detector=DETECTOR_NAMES[line.detector])
         series.append(Series(label, *line.outline(), style="limit"))
     for detector, name in DETECTOR_NAMES.items():
         if marks := [(one.frequency_hz, one.level) for one in finals if one.detector == detector]:
-            label = tr("final {detector}", detector=name, ko="최종 {detector}")
+            label = tr("final {detector}", detector=name)
             series.append(Series(label, np.array(marks)[:, 0], np.array(marks)[:, 1], "marks"))
-    return Plot(title, FREQUENCY_AXIS, Column(tr("Level", ko="레벨"), limit.unit), series)
+    return Plot(title, FREQUENCY_AXIS, Column(tr("Level"), limit.unit), series)
 
 
 def level_columns(unit: str, has_added: bool) -> list[Column]:
     """The columns from the reading to the margin, with every term, so that a row adds up."""
     return [
-        Column(tr("Detector", ko="검파기")),
-        Column(tr("Reading", ko="측정값"), "dBuV", 2),
-        Column(tr("Correction", ko="보정계수"), "dB", 2),
-        *[Column(tr("Uncertainty added", ko="불확도 가산"), "dB", 2)] * has_added,
-        Column(tr("Level", ko="결과"), unit, 2),
-        Column(tr("Limit", ko="허용기준"), unit, 2),
-        Column(tr("Margin", ko="마진"), "dB", 2),
+        Column(tr("Detector")),
+        Column(tr("Reading"), "dBuV", 2),
+        Column(tr("Correction"), "dB", 2),
+        *[Column(tr("Uncertainty added"), "dB", 2)] * has_added,
+        Column(tr_in("final", "Level"), unit, 2),
+        Column(tr("Limit"), unit, 2),
+        Column(tr("Margin"), "dB", 2),
     ]
 
 
@@ -98,8 +98,8 @@ def _table(
         Column(FREQUENCY_AXIS.heading, "MHz", 5),
         Column(position),
         *level_columns(unit, has_added),
-        Column(tr("Verdict", ko="판정")),
-        Column(tr("Remark", ko="비고")),
+        Column(tr("Verdict")),
+        Column(tr("Remark")),
     ]
     rows: list[list[Cell]] = [
         [
@@ -127,7 +127,7 @@ def _spectrum(position: str, searches: list[Search], highest: list[Emission], li
             level += search.target.added_db
             piece = np.array([[*scan.frequency_hz, scan.frequency_hz[-1]], [*level, np.nan]])
             pieces.setdefault(name, []).append(piece)
-    title = tr("Spectrum, {position}", position=position, ko="스펙트럼, {position}")
+    title = tr("Spectrum, {position}", position=position)
     return spectrum_plot(title, pieces, [one for one in highest if one.position == position], limit)
 
 
@@ -140,19 +140,19 @@ def _setup(searches: list[Search], limit: Limit, settings: SearchSettings) -> li
     dwells = Text.join(f"{len(scan.passes)} × {format_quantity(scan.dwell_s, 's')}" for scan in scans)
     exempt = [" – ".join(format_quantity(edge, "Hz") for edge in band) for band in limit.exempt_bands]
     return [
-        (tr("Limit", ko="허용기준"), Text.join([limit.name, limit.id], ", ")),
-        *[(tr("Exempt bands", ko="적용 제외 대역"), Text.join(exempt))] * bool(exempt),
-        (tr("Range and bandwidth", ko="주파수 범위와 대역폭"), ranges),
-        (tr("Path and corrections", ko="경로와 보정"), paths),
-        (tr("Prescan dwell", ko="사전 측정 체재시간"), dwells),
+        (tr("Limit"), Text.join([limit.name, limit.id], ", ")),
+        *[(tr("Exempt bands"), Text.join(exempt))] * bool(exempt),
+        (tr("Range and bandwidth"), ranges),
+        (tr("Path and corrections"), paths),
+        (tr("Prescan dwell"), dwells),
         final_dwell_row(settings),
-        (tr("Attenuation", ko="감쇠"), Text.join(f"{scan.attenuation_db:g} dB" for scan in scans)),
+        (tr("Attenuation"), Text.join(f"{scan.attenuation_db:g} dB" for scan in scans)),
     ]
 
 
 def final_dwell_row(settings: SearchSettings) -> tuple[Text, str]:
     dwells = f"{settings.final_dwell:g} s / {settings.observation:g} s"
-    return tr("Final dwell, steady / unsteady", ko="최종 측정 시간 (안정 / 변동)"), dwells
+    return tr("Final dwell, steady / unsteady"), dwells
 
 
 def _short_dwell(search: Search, settings: SearchSettings) -> list[Text]:
@@ -163,6 +163,5 @@ def _short_dwell(search: Search, settings: SearchSettings) -> list[Text]:
             "The prescan watched each frequency for {dwell} at a time: a narrow emission that comes less "
             "often can escape it.",
             dwell=format_quantity(search.prescan.dwell_s, "s"),
-            ko="사전 측정은 주파수마다 {dwell}씩 관측함. 이보다 드물게 나타나는 협대역 방출은 놓칠 수 있음.",
         )
     ]

@@ -9,20 +9,12 @@ from emclab.units import printed_unit
 
 def unit_problem(path: SignalPath, unit: str) -> Text | None:
     if not path.corrections:
-        return tr(
-            "the path '{path}' has no corrections: state them, even if they are 0 dB",
-            path=path.name,
-            ko="'{path}' 경로에 보정값이 없음 (0 dB이어도 기재해야 함)",
-        )
+        return tr("the path '{path}' has no corrections: state them, even if they are 0 dB", path=path.name)
     corrections = path.loaded_corrections
     try:
         given = corrected_unit("dBuV", corrections)
     except InputError:
-        return tr(
-            "the path '{path}' has more than one transducer's factor",
-            path=path.name,
-            ko="'{path}' 경로에 변환 계수가 둘 이상 있음",
-        )
+        return tr("the path '{path}' has more than one transducer's factor", path=path.name)
     if given == unit:
         return None
     return tr(
@@ -31,5 +23,4 @@ def unit_problem(path: SignalPath, unit: str) -> Text | None:
         path=path.name,
         path_unit=printed_unit(given),
         limit_unit=printed_unit(unit),
-        ko="'{path}' 경로의 보정 결과는 {path_unit}이나 허용기준은 {limit_unit}임",
     )

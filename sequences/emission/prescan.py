@@ -136,18 +136,11 @@ def coverage_gaps(prescan: Prescan, target: Target) -> list[Text]:
     frequency_hz, span, gaps = prescan.frequency_hz, target.name, []
     first_hz, last_hz = target.start_hz - target.bandwidth_hz / 4, target.stop_hz + target.bandwidth_hz / 4
     if np.diff(frequency_hz, prepend=first_hz, append=last_hz).max() > _WIDEST_STEP * target.bandwidth_hz:
-        gaps.append(tr("the scan has gaps in {span}", span=span, ko="{span} 스캔에 빠진 구간이 있음"))
+        gaps.append(tr("the scan has gaps in {span}", span=span))
     is_valid = np.all([np.isfinite(prescan.held(detector)) for detector in prescan.detectors], axis=0)
     if count := int(np.count_nonzero(~is_valid)):
-        gaps.append(
-            tr(
-                "{count} invalid readings in {span}",
-                count=count,
-                span=span,
-                ko="{span}에 유효하지 않은 측정값 {count}개",
-            )
-        )
+        gaps.append(tr("{count} invalid readings in {span}", count=count, span=span))
     inside_hz = np.clip(frequency_hz, target.start_hz, target.stop_hz)
     if not np.isfinite(target.path.correction_db(inside_hz)).all():
-        gaps.append(tr("corrections do not cover {span}", span=span, ko="{span}의 보정값이 없음"))
+        gaps.append(tr("corrections do not cover {span}", span=span))
     return gaps

@@ -67,7 +67,6 @@ class Search:
             reason = tr(
                 "{count} peaks near the limit got no final: lower the noise floor, or raise most_finals",
                 count=left,
-                ko="허용기준에 가까운 첨두 {count}개를 최종 측정하지 못함",
             )
             self.unresolved.append(reason)
         return sorted(suspects, key=lambda one: one.margins_db[one.detector])[: settings.most_finals]
@@ -92,7 +91,6 @@ class Search:
         reason = tr(
             "the peak is over the limit at {frequency}, and the limit's own detector did not see the same",
             frequency=format_quantity(float(open_hz[0]), "Hz", 6),
-            ko="{frequency}에서 첨두값이 허용기준을 넘었으나 해당 검파기로 확인하지 못함",
         )
         return [reason]
 

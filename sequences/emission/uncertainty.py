@@ -27,8 +27,7 @@ U_CISPR_DB: dict[str, tuple[tuple[float, float, float], ...]] = {
 
 _RULE = tr(
     "CISPR 16-4-2: whatever U_lab exceeds U_cispr by is added to the level. A level equal to the "
-    "limit passes.",
-    ko="CISPR 16-4-2: U_lab이 U_cispr보다 큰 만큼을 결과에 더하여 판정함. 허용기준과 같은 값은 적합.",
+    "limit passes."
 )
 
 
@@ -55,9 +54,9 @@ class Uncertainty:
     def text(self) -> Text:
         lab_db, cispr_db = self.u_lab_db, self.u_cispr_db
         parts: list[Text | str] = [
-            tr("U_lab not stated", ko="U_lab 미기재") if lab_db is None else f"U_lab {lab_db:.2f} dB (k = 2)",
-            tr("no U_cispr", ko="U_cispr 규정 없음") if cispr_db is None else f"U_cispr {cispr_db:g} dB",
-            tr("{added_db:.2f} dB added", added_db=self.added_db, ko="가산 {added_db:.2f} dB"),
+            tr("U_lab not stated") if lab_db is None else f"U_lab {lab_db:.2f} dB (k = 2)",
+            tr("no U_cispr") if cispr_db is None else f"U_cispr {cispr_db:g} dB",
+            tr("{added_db:.2f} dB added", added_db=self.added_db),
         ]
         return Text.join(parts, ", ")
 
@@ -99,8 +98,8 @@ def _by_path(uses: Iterable[Use]) -> list[tuple[SignalPath, Uncertainty]]:
 def uncertainty_setup(uses: Iterable[Use]) -> list[tuple[Text, Text | str]]:
     figures = (Text.join([f"{path.name}, {one.span}", one.text], ": ") for path, one in _by_path(uses))
     return [
-        (tr("Measurement uncertainty", ko="측정 불확도"), Text.join(figures)),
-        (tr("Decision rule", ko="의사결정 규칙"), _RULE),
+        (tr("Measurement uncertainty"), Text.join(figures)),
+        (tr("Decision rule"), _RULE),
     ]
 
 
@@ -110,7 +109,6 @@ def uncertainty_notes(uses: Iterable[Use]) -> list[Text]:
             "The path '{path}' states no uncertainty for {span}, so the verdict assumes that U_lab is within U_cispr.",
             path=path.name,
             span=one.span,
-            ko="'{path}' 경로의 {span} 측정 불확도가 기재되지 않아 U_lab이 U_cispr 이하라고 가정하여 판정함.",
         )
         for path, one in _by_path(uses)
         if one.u_lab_db is None
@@ -119,13 +117,13 @@ def uncertainty_notes(uses: Iterable[Use]) -> list[Text]:
 
 def budget_tables(uses: Iterable[Use]) -> list[Table]:
     columns = [
-        Column(tr("Contribution", ko="불확도 요인")),
-        Column(tr("From", ko="시작"), "MHz"),
-        Column(tr("To", ko="끝"), "MHz"),
-        Column(tr("Plus", ko="상한"), "dB", 2),
-        Column(tr("Minus", ko="하한"), "dB", 2),
-        Column(tr("Distribution", ko="확률분포")),
-        Column(tr("Standard uncertainty", ko="표준 불확도"), "dB", 2),
+        Column(tr("Contribution")),
+        Column(tr("From"), "MHz"),
+        Column(tr("To"), "MHz"),
+        Column(tr("Plus"), "dB", 2),
+        Column(tr("Minus"), "dB", 2),
+        Column(tr("Distribution")),
+        Column(tr("Standard uncertainty"), "dB", 2),
     ]
     tables = []
     for name, path in {path.name: path for path, _ in uses}.items():
@@ -138,6 +136,6 @@ def budget_tables(uses: Iterable[Use]) -> list[Table]:
             for row in (path.budget if isinstance(path, MeasuringPath) else [])
         ]
         if rows:
-            title = tr("Uncertainty budget, {path}", path=name, ko="불확도 총괄표, {path}")
+            title = tr("Uncertainty budget, {path}", path=name)
             tables.append(Table(title, columns, rows, is_detail=True))
     return tables

@@ -28,5 +28,4 @@ def waived_band(context: Context, session: Session) -> tuple[tuple[float, float]
     return band, tr(
         "{span} is deemed met and was not measured: the disturbance power kept its margin on every lead.",
         span=span,
-        ko="모든 선에서 방해전력 여유값을 만족하여 {span} 대역은 측정하지 않고 적합한 것으로 봄.",
     )

@@ -74,13 +74,7 @@ class ImmunitySequence(Sequence):
         """Notes for the report a setting that is milder than usual. It is allowed where the notice gives no figure."""
         unit = next((unit for word, unit in _UNITS.items() if word in setting), "")
         given, default = (format_quantity(one, unit) if unit else str(one).lower() for one in (value, usual))
-        words = tr(
-            "{setting} = {value} in place of {default}",
-            setting=setting,
-            value=given,
-            default=default,
-            ko="{setting} = {value} (기본값 {default})",
-        )
+        words = tr("{setting} = {value} in place of {default}", setting=setting, value=given, default=default)
         if words not in self._eased:
             self._eased.append(words)
 
@@ -94,13 +88,11 @@ class ImmunitySequence(Sequence):
         return float(value)
 
     def outcome(self, series: ExposureSeries) -> Outcome:
-        watched_by = (tr("EUT watched by", ko="시험기자재 감시"), Text.join(map(_described, self.monitors)))
+        watched_by = (tr("EUT watched by"), Text.join(map(_described, self.monitors)))
         outcome, why = outcome_of(series, [*self.setup(), watched_by]), self.settings.deviation.strip()
         if eased := Text.join(self._eased, ", "):
             series.context.deviate(eased, why)
-            note = tr(
-                "Not the usual figures: {settings}.", settings=eased, ko="기본값과 다른 설정: {settings}."
-            )
+            note = tr("Not the usual figures: {settings}.", settings=eased)
             outcome = replace(outcome, notes=[*outcome.notes, note])
         if reductions := Text.join(self.reductions(), ", "):
             series.context.deviate(reductions, why)
@@ -134,7 +126,7 @@ def _described(entry: MonitorEntry) -> Text:
     if not isinstance(entry, AutomaticEntry):
         return entry.title
     interval = format_quantity(entry.interval, "s", 3)
-    return Text.join([entry.title, tr("every {interval}", interval=interval, ko="{interval} 간격")], ", ")
+    return Text.join([entry.title, tr("every {interval}", interval=interval)], ", ")
 
 
 def _add_monitor(needs: Needs, entry: InstrumentEntry) -> None:
@@ -144,11 +136,4 @@ def _add_monitor(needs: Needs, entry: InstrumentEntry) -> None:
     elif name in needs.bench.with_role(role):
         needs.instrument(name)
     else:
-        needs.lack(
-            tr(
-                "the bench has no {role} called '{name}'",
-                role=role,
-                name=name,
-                ko="시험 설비에 {role} '{name}' 없음",
-            )
-        )
+        needs.lack(tr("the bench has no {role} called '{name}'", role=role, name=name))

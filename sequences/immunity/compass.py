@@ -7,17 +7,17 @@ from emclab.errors import Inconclusive
 from emclab.results import Column, Outcome, Table
 from emclab.rulebook.limits.tables import Compass
 from emclab.sequence_api import Context, Needs, Sequence
-from emclab.text import tr
+from emclab.text import tr, tr_in
 from emclab.verdict import Verdict
 
 _STEP_S = 900.0
 _MOST_FIELD_A_PER_M = 60.0  # well above the earth's anywhere, so more means a wrong unit
-_EARTH_FIELD = tr("Earth's horizontal field", ko="지구 자기장 수평 성분")
+_EARTH_FIELD = tr("Earth's horizontal field")
 _COLUMNS = [
-    Column(tr("Distance", ko="거리"), "m", 2),
-    Column(tr("Deflection", ko="편향각"), "deg", 2),
-    Column(tr("Allowed", ko="허용값"), "deg", 2),
-    Column(tr("Result", ko="판정")),
+    Column(tr("Distance"), "m", 2),
+    Column(tr("Deflection"), "deg", 2),
+    Column(tr("Allowed"), "deg", 2),
+    Column(tr_in("exposure", "Result")),
 ]
 
 
@@ -50,7 +50,6 @@ class CompassDeflection(Sequence):
             deflection_deg=deflection_deg,
             distance_m=distance_m,
             allowed_deg=allowed_deg,
-            ko="{distance_m:g} m에서 {deflection_deg:.2f}° (허용값 {allowed_deg:.2f}°)",
         )
         row = Table(table.name, _COLUMNS, [[distance_m, deflection_deg, allowed_deg, verdict.label]])
         return Outcome(
@@ -59,19 +58,10 @@ class CompassDeflection(Sequence):
 
 
 def _earth_field(context: Context) -> float:
-    question = tr(
-        "What is the horizontal part of the earth's field here, in A/m (1 µT is 0.8 A/m)?",
-        ko="이곳 지구 자기장의 수평 성분은 몇 A/m입니까(1 µT는 0.8 A/m)?",
-    )
+    question = tr("What is the horizontal part of the earth's field here, in A/m (1 µT is 0.8 A/m)?")
     field = context.operator.ask_number(question, "A/m", topic="earth-field")
     if not 0 < field <= _MOST_FIELD_A_PER_M:
-        raise Inconclusive(
-            tr(
-                "{field:g} A/m cannot be the earth's field",
-                field=field,
-                ko="{field:g} A/m는 지구 자기장일 수 없음",
-            )
-        )
+        raise Inconclusive(tr("{field:g} A/m cannot be the earth's field", field=field))
     return field
 
 
@@ -80,7 +70,6 @@ def _deflection_deg(context: Context, distance_m: float) -> float:
         "Put the EUT {distance_m:g} m east or west of the compass, and turn it every way. "
         "What is the largest deflection, in degrees?",
         distance_m=distance_m,
-        ko="시험기자재를 나침반의 동쪽이나 서쪽 {distance_m:g} m에 놓고 모든 방향으로 돌리십시오. 최대 편향각은 몇 도입니까?",
     )
     answer = context.operator.ask_number(question, "deg", topic="compass-deflection", distance_m=distance_m)
     return abs(answer)
@@ -91,7 +80,6 @@ def _distance_m(context: Context, angle_deg: float) -> float:
         "Move the EUT towards the compass, turning it every way. At how many metres is the "
         "deflection {deflection_deg:.2f}°?",
         deflection_deg=angle_deg,
-        ko="시험기자재를 모든 방향으로 돌리며 나침반에 다가가십시오. 편향각이 {deflection_deg:.2f}°가 되는 거리는 몇 m입니까?",
     )
     metres = context.operator.ask_number(question, "m", topic="compass-distance", deflection_deg=angle_deg)
     return abs(metres)

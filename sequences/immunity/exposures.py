@@ -17,10 +17,7 @@ _FIRST_STEP_DB = 6.0
 _DEEPEST_DB = 36.0
 _RESOLUTION_DB = 0.4  # leaves room within 1 dB for the error of the level itself
 
-_FOUND_DOWN = tr(
-    "the EUT was found degraded between two stresses, and the one before may be the cause",
-    ko="인가 사이에 시험기자재의 성능 저하가 발견되었으며 직전 인가가 원인일 수 있음",
-)
+_FOUND_DOWN = tr("the EUT was found degraded between two stresses, and the one before may be the cause")
 
 
 class ExposureSeries:
@@ -115,7 +112,6 @@ class ExposureSeries:
                     "{stress} was cut short, and is not repeated unasked ({fault})",
                     stress=stresses[0].title,
                     fault=fault,
-                    ko="{stress} 인가가 중단되었으며 자동으로 반복하지 않음 ({fault})",
                 )
             ) from fault
 
@@ -195,9 +191,5 @@ class ExposureSeries:
 
 
 def _somewhere_from(first: Stress, result: Result) -> Result:
-    note = tr(
-        "seen once between {stress} and here",
-        stress=first.title,
-        ko="{stress}부터 여기까지 사이에서 한 번 관찰됨",
-    )
+    note = tr("seen once between {stress} and here", stress=first.title)
     return replace(result, observation=replace(result.observation, notes=(*result.observation.notes, note)))

@@ -31,28 +31,20 @@ class GuidedRig(Rig):
 
     def apply(self, stress: Stress, watch: Watch) -> Applied:
         watch.during(lambda: self._instruct(stress))
-        question = tr("Was all of it applied, at the full level?", ko="규정된 레벨로 빠짐없이 인가했습니까?")
+        question = tr("Was all of it applied, at the full level?")
         if self._context.operator.ask(question, YES_NO, topic="guided-complete") == "yes":
             return Applied(by_hand=True)
-        shortfall = tr("the operator did not apply all of it", ko="시험원이 전부 인가하지 못함")
+        shortfall = tr("the operator did not apply all of it")
         return Applied(shortfall, by_hand=True)
 
     def _instruct(self, stress: Stress) -> None:
         requirement, test, operator = stress.requirement, self._context.test, self._context.operator
         lines = [
-            tr(
-                "{requirement}, on {port}:",
-                requirement=requirement.name,
-                port=test.port.title,
-                ko="{port}에 {requirement}:",
-            ),
+            tr("{requirement}, on {port}:", requirement=requirement.name, port=test.port.title),
             describe(requirement),
             *requirement.notes,
             requirement.criterion.wording if requirement.criterion else "",
-            tr(
-                "Apply it and watch the EUT. Then switch the rig off, and press Enter.",
-                ko="인가하면서 시험기자재를 관찰하십시오. 끝나면 장치를 끄고 Enter를 누르십시오.",
-            ),
+            tr("Apply it and watch the EUT. Then switch the rig off, and press Enter."),
         ]
         details = {
             "method": test.method, "port": test.port.name, "position": requirement.variant, "level": stress.level,

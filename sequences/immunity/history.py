@@ -8,7 +8,7 @@ from emclab.text import tr
 
 from .stress import Result, Stress
 
-_CUT_SHORT = tr("degraded in an attempt that was cut short", ko="중단된 이전 시도에서 성능 저하가 있었음")
+_CUT_SHORT = tr("degraded in an attempt that was cut short")
 
 
 class UpsetHistory:

@@ -9,7 +9,7 @@ import numpy as np
 from emclab.monitoring import Observation
 from emclab.results import Cell, Column, Finding, Outcome, Plot, Series, Table
 from emclab.rulebook.criteria import Behaviour, Criterion
-from emclab.text import Text, tr
+from emclab.text import Text, tr, tr_in
 from emclab.units import format_quantity
 from emclab.verdict import Verdict, combine
 
@@ -20,27 +20,27 @@ _MOST_ROWS = 40
 _MOST_LISTED_LEVELS = 5
 _VERDICTS = {True: Verdict.PASS, False: Verdict.FAIL, None: Verdict.INCONCLUSIVE}
 
-_NOT_MET = tr("Criterion not met", ko="기준 불만족")
-_POSITION = Column(tr("Applied to", ko="인가 부위"))
-_FREQUENCY = Column(tr("Frequency", ko="주파수"))
-_LEVEL = Column(tr("Level", ko="시험 레벨"))
-_CONDITIONS = Column(tr("Conditions", ko="시험 조건"))
-_OBSERVATION = Column(tr("Observation", ko="관찰 현상"))
-_THRESHOLD = Column(tr("Threshold", ko="오동작 임계 레벨"))
+_NOT_MET = tr("Criterion not met")
+_POSITION = Column(tr("Applied to"))
+_FREQUENCY = Column(tr("Frequency"))
+_LEVEL = Column(tr_in("test level", "Level"))
+_CONDITIONS = Column(tr_in("exposure", "Conditions"))
+_OBSERVATION = Column(tr("Observation"))
+_THRESHOLD = Column(tr("Threshold"))
 _JUDGEMENT = [
-    Column(tr("Criterion required", ko="요구 기준")),
-    Column(tr("Criterion met", ko="성능평가 결과")),
-    Column(tr("Result", ko="판정")),
+    Column(tr("Criterion required")),
+    Column(tr("Criterion met")),
+    Column(tr_in("exposure", "Result")),
 ]
 _READINGS = {
-    "Forward power (dBm)": tr("Forward power (dBm)", ko="순방향 전력 (dBm)"),
-    "Level reached": tr("Level reached", ko="도달 레벨"),
-    "Limited current (mA)": tr("Limited current (mA)", ko="제한된 전류 (mA)"),
-    "Voltage (V)": tr("Voltage (V)", ko="전압 (V)"),
-    "Voltage (V r.m.s.)": tr("Voltage (V r.m.s.)", ko="전압 실효값 (V)"),
-    "Current (A)": tr("Current (A)", ko="전류 (A)"),
-    "THD (%)": tr("THD (%)", ko="왜곡률 (%)"),
-    "Ripple (V)": tr("Ripple (V)", ko="맥동 전압 (V)"),
+    "Forward power (dBm)": tr("Forward power (dBm)"),
+    "Level reached": tr("Level reached"),
+    "Limited current (mA)": tr("Limited current (mA)"),
+    "Voltage (V)": tr("Voltage (V)"),
+    "Voltage (V r.m.s.)": tr("Voltage (V r.m.s.)"),
+    "Current (A)": tr("Current (A)"),
+    "THD (%)": tr("THD (%)"),
+    "Ripple (V)": tr("Ripple (V)"),
 }
 
 
@@ -55,9 +55,9 @@ def outcome_of(series: ExposureSeries, setup: list[tuple[Text, Text | str]]) -> 
     affected = [e for e in exposures if e.observation.is_degraded or e.met is False]
     tables = [
         _summary(exposures),
-        _listing(tr("Susceptibilities", ko="오동작 내역"), affected, len(affected) > _MOST_ROWS),
-        _listing(tr("Threshold search", ko="임계 레벨 탐색"), series.searches, is_detail=True),
-        _listing(tr("Every stress applied", ko="전체 인가 내역"), exposures, is_detail=True),
+        _listing(tr("Susceptibilities"), affected, len(affected) > _MOST_ROWS),
+        _listing(tr("Threshold search"), series.searches, is_detail=True),
+        _listing(tr("Every stress applied"), exposures, is_detail=True),
     ]
     return Outcome(
         verdict,
@@ -74,27 +74,22 @@ def outcome_of(series: ExposureSeries, setup: list[tuple[Text, Text | str]]) -> 
 def with_reductions(outcome: Outcome, what: Text, deviation: str) -> Outcome:
     """A reduced test passes only as a deviation, for which the lab has given its reason."""
     why = f" ({deviation})" if deviation else ""
-    reduced = tr(
-        "reduced test: {reductions}{reason}",
-        reductions=what,
-        reason=why,
-        ko="축소 시험: {reductions}{reason}",
-    )
+    reduced = tr("reduced test: {reductions}{reason}", reductions=what, reason=why)
     if outcome.verdict != Verdict.PASS:
         return outcome
     if deviation:
         return replace(outcome, reason=Text.join([outcome.reason, reduced]))
-    remedy = tr('it passes only with deviation = "WHY"', ko='적합 판정에는 deviation = "사유" 설정이 필요함')
+    remedy = tr('it passes only with deviation = "WHY"')
     return replace(outcome, verdict=Verdict.INCONCLUSIVE, reason=Text.join([reduced, remedy]))
 
 
 def _criterion_name(criterion: Criterion) -> Text:
     letter = f" {criterion.letter}" if criterion.letter else ""
-    return tr("Performance criterion{letter}", letter=letter, ko="성능평가 기준{letter}")
+    return tr("Performance criterion{letter}", letter=letter)
 
 
 def _left_out(count: int) -> Text:
-    return tr("stresses not applied: {count}", count=count, ko="인가하지 못한 항목 {count}개")
+    return tr("stresses not applied: {count}", count=count)
 
 
 def _worst(exposures: Iterable[Exposure]) -> Exposure:
@@ -107,7 +102,7 @@ def _worst(exposures: Iterable[Exposure]) -> Exposure:
 
 def _reason(verdict: Verdict, series: ExposureSeries) -> Text:
     if not series.exposures:
-        return tr("no stress was applied", ko="인가한 항목 없음")
+        return tr("no stress was applied")
     has_failed = any(exposure.met is False for exposure in series.exposures)
     lower = (e for e in series.searches if e.observation.eut_is_down or (e.met is False and not has_failed))
     worst = _worst([*series.exposures, *lower])
@@ -116,7 +111,7 @@ def _reason(verdict: Verdict, series: ExposureSeries) -> Text:
         criteria = (exposure.stress.requirement.criterion for exposure in series.exposures)
         letters = sorted({one.letter for one in criteria if one and one.letter})
         named = f" {', '.join(letters)}" if letters else ""
-        met = tr("criterion{letters} met", letters=named, ko="성능평가 기준{letters} 만족")
+        met = tr("criterion{letters} met", letters=named)
         seen = _what_happened(worst) if worst.observation.is_degraded else worst.observation.text
         return Text.join([met, seen], ": ")
     if worst.met:
@@ -124,11 +119,11 @@ def _reason(verdict: Verdict, series: ExposureSeries) -> Text:
     if worst.met is None:
         return _why_open(worst, criterion)
     named = f" {criterion.letter}" if criterion and criterion.letter else ""
-    not_met = tr("criterion{letter} not met", letter=named, ko="성능평가 기준{letter} 불만족")
+    not_met = tr("criterion{letter} not met", letter=named)
     reason = Text.join([not_met, _what_happened(worst)], ": ")
     if worst.threshold is None:
         return reason
-    return Text.join([reason, tr("threshold {level}", level=_threshold(worst), ko="임계 레벨 {level}")])
+    return Text.join([reason, tr("threshold {level}", level=_threshold(worst))])
 
 
 def _what_happened(exposure: Exposure) -> Text:
@@ -140,15 +135,9 @@ def _why_open(exposure: Exposure, criterion: Criterion | None) -> Text:
     if exposure.applied.shortfall:
         return Text.join([exposure.stress.title, exposure.applied.shortfall], ": ")
     if criterion is None or criterion.undecided_up_to:
-        why = tr(
-            "the annex names no criterion to judge this by", ko="별표에 이를 판정할 성능평가 기준이 없음"
-        )
+        why = tr("the annex names no criterion to judge this by")
     elif not observation.awaits_reset and (unsettled := Text.join(observation.unsettled(criterion), ", ")):
-        why = tr(
-            "no monitor could rule out that {effects}",
-            effects=unsettled,
-            ko="감시로 배제하지 못함: {effects}",
-        )
+        why = tr("no monitor could rule out that {effects}", effects=unsettled)
     else:
         why = Text("")
     return Text.join([_what_happened(exposure), why])
@@ -196,7 +185,7 @@ def _summary(exposures: Sequence[Exposure]) -> Table:
         levels = _span((e.stress.level for e in group), worst.stress.requirement.unit)
         rows.append([position, frequencies, levels, conditions or None, _observed(worst), *_judgement(worst)])
     columns = [_POSITION, _FREQUENCY, _LEVEL, _CONDITIONS, _OBSERVATION, *_JUDGEMENT]
-    return _table(tr("Results", ko="시험 결과"), columns, rows, is_detail=False)
+    return _table(tr("Results"), columns, rows, is_detail=False)
 
 
 def _listing(title: Text, exposures: Sequence[Exposure], is_detail: bool) -> Table:
@@ -256,4 +245,4 @@ def _threshold_plots(exposures: Sequence[Exposure]) -> list[Plot]:
         Series(_NOT_MET, failed_hz, np.array([e.lowest_level for e in failed]), "marks"),
     ]
     y_axis = Column(_LEVEL.heading, failed[0].stress.requirement.unit)
-    return [Plot(tr("Susceptibilities", ko="오동작 내역"), Column(_FREQUENCY.heading, "Hz"), y_axis, series)]
+    return [Plot(tr("Susceptibilities"), Column(_FREQUENCY.heading, "Hz"), y_axis, series)]

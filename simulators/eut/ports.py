@@ -8,8 +8,8 @@ from emclab.roles.instrument import SIMULATED_MARK
 from emclab.rulebook.criteria import Effect
 
 from ..instrument import Simulator
+from ..world.eut.state import Condition, SimulatedEut
 from ..world.world import World
-from .eut import Condition, SimulatedEut
 
 Entry = TypeVar("Entry", bound=InstrumentEntry)
 

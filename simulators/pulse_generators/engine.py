@@ -10,7 +10,8 @@ from pydantic import Field
 from emclab.files.schema import Schema, Volts
 from emclab.roles.pulse_generator import Train
 
-from ..eut import Disturbance, SimulatedEut
+from ..world.eut.state import SimulatedEut
+from ..world.eut.weakness import Disturbance
 from ..world.world import Part, World
 
 # For each kind of pulse: its test method, and the generator's highest level in volts.

@@ -8,7 +8,7 @@ import numpy as np
 
 from emclab.roles.power_source import Programme, Supply, SupplyReading, distortion_percent
 
-from ..eut import SimulatedEut
+from ..world.eut.state import SimulatedEut
 from ..world.supply.effects import disturbances
 from ..world.supply.scene import SupplyBench
 from ..world.world import World

@@ -4,9 +4,10 @@ import math
 
 from emclab.bench.paths.coil import CoilPath
 
-from ..eut import Disturbance, SimulatedEut
 from ..instrument import ScpiSimulator
 from ..wire import Boolean, Number, ScpiError, command, setting
+from ..world.eut.state import SimulatedEut
+from ..world.eut.weakness import Disturbance
 from ..world.supply.scene import SupplyBench
 
 

@@ -13,5 +13,3 @@ def switch_on(bench, frequency_hz=100e6, level_dbm=-30.0, envelope=CW):
     amplifier.operate(amplifier.band_of(frequency_hz))
     generator.set_output(True)
     return generator
-
-

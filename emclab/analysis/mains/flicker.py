@@ -34,14 +34,8 @@ from emclab.text import Text, tr
 
 _SHORTEST_S = 0.5
 _BLOCK_SAMPLES = 2**16
-_NEVER_STEADY = tr(
-    "The voltage was never steady: d_c is 0, and d_max is from highest to lowest",
-    ko="1초 이상의 정상 상태가 없어 d_c는 0, d_max는 최댓값과 최솟값의 차로 함",
-)
-_GAP = tr(
-    "the voltage has gaps or jumps: the supply was interrupted, or samples were lost",
-    ko="전압 파형이 끊기거나 건너뜀: 전원이 차단되었거나 표본이 누락됨",
-)
+_NEVER_STEADY = tr("The voltage was never steady: d_c is 0, and d_max is from highest to lowest")
+_GAP = tr("the voltage has gaps or jumps: the supply was interrupted, or samples were lost")
 
 
 @dataclass(frozen=True)
@@ -206,19 +200,19 @@ def judge_flicker(
         if not flicker.was_steady:
             notes.append(_NEVER_STEADY)
     if not long_term:
-        notes.append(tr("Plt was not asked for", ko="Plt는 평가하지 않음"))
+        notes.append(tr("Plt was not asked for"))
     return judge(checks, invalid=invalid, incomplete=incomplete, notes=dict.fromkeys(notes))
 
 
 def _checks(flicker: FlickerReading, limits: Flicker, long_term: bool) -> list[Check]:
     threshold = f"{limits.dt_percent:g} %"
-    time_name = tr("d(t) above {threshold}", threshold=threshold, ko="d(t) {threshold} 초과 시간")
+    time_name = tr("d(t) above {threshold}", threshold=threshold)
     time_s = flicker.time_above_s if flicker.threshold_percent == limits.dt_percent else math.nan
     rows = (
-        ("pst", tr("Pst", ko="단기 플리커 Pst"), max(flicker.pst, default=math.nan), "", limits.pst),
-        ("plt", tr("Plt", ko="장기 플리커 Plt"), flicker.plt, "", limits.plt if long_term else None),
-        ("dc", tr("d_c", ko="정상 상태 전압 변화 d_c"), flicker.dc_percent, "%", limits.dc_percent),
-        ("dmax", tr("d_max", ko="최대 전압 변동 d_max"), flicker.dmax_percent, "%", limits.dmax_percent),
+        ("pst", tr("Pst"), max(flicker.pst, default=math.nan), "", limits.pst),
+        ("plt", tr("Plt"), flicker.plt, "", limits.plt if long_term else None),
+        ("dc", tr("d_c"), flicker.dc_percent, "%", limits.dc_percent),
+        ("dmax", tr("d_max"), flicker.dmax_percent, "%", limits.dmax_percent),
         ("dt", time_name, time_s, "s", limits.dt_longest_s),
     )
     return [Check(key, name, value, unit, high) for key, name, value, unit, high in rows if high is not None]

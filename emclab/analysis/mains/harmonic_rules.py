@@ -37,16 +37,12 @@ _CLASS_D_MA_PER_W = {3: 3.4, 5: 1.9, 7: 1.0, 9: 0.5, 11: 0.35} | {h: 3.85 / h fo
 _LEAST_POWER_W = {"C": 25, "D": 75}
 _CLASS_D_TOP_W = 600
 
-_DISREGARDED = tr("too small to count", ko="미소 전류로 평가 제외")
-_BY_PARTIAL_ODD = tr("partial odd harmonic allowance", ko="부분 홀수 고조파 전류 완화 적용")
-_BY_SHORT_BURSTS = tr("200 % allowance", ko="200 % 완화 적용")
-_NO_CURRENT = tr(
-    "hardly any current flows: check that the EUT is on, and the current channel and its scale",
-    ko="전류가 거의 흐르지 않음: 시험기자재 동작, 전류 채널과 배율 확인 필요",
-)
+_DISREGARDED = tr("too small to count")
+_BY_PARTIAL_ODD = tr("partial odd harmonic allowance")
+_BY_SHORT_BURSTS = tr("200 % allowance")
+_NO_CURRENT = tr("hardly any current flows: check that the EUT is on, and the current channel and its scale")
 _THREE_PHASES = tr(
-    "the table is for balanced three-phase equipment, and not all three currents were measured",
-    ko="평형 3상 기기의 기준이나 세 상의 전류를 모두 측정하지 않음",
+    "the table is for balanced three-phase equipment, and not all three currents were measured"
 )
 
 
@@ -84,7 +80,7 @@ def judge_currents(
         limits = _class_limits(class_a, equipment_class, phase, power_w, len(harmonics.phases))
         on_this_phase = _with_best_allowance(phase, limits, burst_s)
         checks += [on_phase(check, number, len(harmonics.phases)) for check in on_this_phase]
-    class_name = tr("Class {letter}", letter=equipment_class, ko="{letter}급")
+    class_name = tr("Class {letter}", letter=equipment_class)
     notes = [Text.join([class_name, f"{power_w:.1f} W" if math.isfinite(power_w) else ""], ", ")]
     return judge(checks, invalid=invalid, notes=notes)
 
@@ -102,24 +98,19 @@ def reasons_not_to_judge(harmonics: Harmonics, needed_s: float) -> list[Text]:
 def _power_w(harmonics: Harmonics, declared_w: float | None) -> float:
     measured_w = sum(phase.highest_power_w for phase in harmonics.phases)
     if math.isnan(measured_w):
-        raise Inconclusive(
-            tr("classes C and D need each phase's voltage", ko="C급과 D급은 각 상의 전압 표본이 필요함")
-        )
+        raise Inconclusive(tr("classes C and D need each phase's voltage"))
     return declared_w if declared_w and 0.9 <= measured_w / declared_w <= 1.1 else measured_w
 
 
 def _outside_scope(equipment_class: EquipmentClass, power_w: float) -> Judgement:
     if equipment_class == "D":
         reason = tr(
-            "class D has no limits at 75 W or less, and the EUT takes {power_w:.1f} W",
-            power_w=power_w,
-            ko="75 W 이하({power_w:.1f} W)에는 D급 허용기준이 없음",
+            "class D has no limits at 75 W or less, and the EUT takes {power_w:.1f} W", power_w=power_w
         )
         return Judgement(Verdict.NOT_APPLICABLE, reason)
     reason = tr(
         "lighting of 25 W or less ({power_w:.1f} W) has rules of its own, which emclab does not hold",
         power_w=power_w,
-        ko="25 W 이하({power_w:.1f} W) 조명기기의 별도 기준은 지원하지 않음",
     )
     return judge([], invalid=[reason])
 
@@ -162,7 +153,7 @@ def _with_best_allowance(phase: PhaseHarmonics, limits: Floats, burst_s: float) 
 def _order_checks(mean: Floats, highest: Floats, limits: Floats, floor: float, unit: str) -> list[Check]:
     checks = []
     for order in np.flatnonzero(np.isfinite(limits)):
-        name = tr("order {order}", order=order, ko="{order}차")
+        name = tr("order {order}", order=order)
         for check in _mean_and_highest(f"h{order}", name, mean[order], highest[order], limits[order], unit):
             is_disregarded = check.high < check.value < floor
             checks.append(replace(check, high=floor, note=_DISREGARDED) if is_disregarded else check)
@@ -172,8 +163,8 @@ def _order_checks(mean: Floats, highest: Floats, limits: Floats, floor: float, u
 def _mean_and_highest(
     key: str, name: Text, mean: float, highest: float, limit: float, unit: str
 ) -> list[Check]:
-    mean_name = tr("{harmonic} mean", harmonic=name, ko="{harmonic} 평균")
-    highest_name = tr("{harmonic} max", harmonic=name, ko="{harmonic} 최대")
+    mean_name = tr("{harmonic} mean", harmonic=name)
+    highest_name = tr("{harmonic} max", harmonic=name)
     return [
         Check(f"{key}/mean", mean_name, float(mean), unit, float(limit)),
         Check(f"{key}/max", highest_name, float(highest), unit, SHORT_TERM_FACTOR * float(limit)),
@@ -217,19 +208,12 @@ def judge_ratios(
             r_sce=r_sce,
             reference_a=order_a,
             thd_reference_a=total_a,
-            ko="R_sce {r_sce:g}; 개별 고조파는 {reference_a:.4g} A, THD와 PWHD는 {thd_reference_a:.4g} A 기준",
         )
     ]
     ratios = range(math.ceil(table.rows[0][0]), math.ceil(table.rows[-1][0]) + 1)
     lowest = bisect_left(ratios, True, key=lambda ratio: judge(checks_at(ratio)).verdict is Verdict.PASS)
     if lowest < len(ratios) and not invalid:
-        notes.append(
-            tr(
-                "The lowest R_sce that passes is {r_sce}",
-                r_sce=ratios[lowest],
-                ko="적합한 최소 R_sce: {r_sce}",
-            )
-        )
+        notes.append(tr("The lowest R_sce that passes is {r_sce}", r_sce=ratios[lowest]))
     incomplete = [_THREE_PHASES] if 3 not in table.orders and len(harmonics.phases) < 3 else []
     return judge(checks_at(r_sce), invalid=invalid, incomplete=incomplete, notes=notes)
 
@@ -262,7 +246,7 @@ def judge_distortion(
         raise InputError(f"{table.id} reaches above order 40", remedy="End its band at 2 kHz or lower.")
     invalid = [reason for reason in reasons_not_to_judge(harmonics, needed_s) if reason != _NO_CURRENT]
     top = min(HIGHEST_ORDER, int(table.stop_hz / nominal_frequency(harmonics.frequency_hz)))
-    name = tr("THD, orders 2 to {order}", order=top, ko="총 고조파 왜율(2 ~ {order}차)")
+    name = tr("THD, orders 2 to {order}", order=top)
     checks = []
     for number, phase in enumerate(harmonics.phases):
         invalid += supply_doubts(phase.rms, harmonics.frequency_hz, None, None)

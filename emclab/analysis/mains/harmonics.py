@@ -243,11 +243,8 @@ class _Statistics:
                 "{unlocked} of {windows} windows could not be locked to the mains",
                 unlocked=self._unlocked,
                 windows=self.windows,
-                ko="측정 창 {windows}개 중 {unlocked}개가 전원 주파수에 동기되지 않음",
             )
         if missing := ORDERS[np.isnan(self._sum[0, :_RMS])].tolist():
             yield tr(
-                "the sample rate is too low for orders {order} and up: use 6 kS/s or more",
-                order=missing[0],
-                ko="표본화율이 낮아 {order}차 이상을 측정할 수 없음: 6 kS/s 이상 필요",
+                "the sample rate is too low for orders {order} and up: use 6 kS/s or more", order=missing[0]
             )

@@ -61,14 +61,12 @@ def supply_doubts(
             voltage_v=voltage_v,
             low_v=low_v,
             high_v=high_v,
-            ko="전원 전압 {voltage_v:.4g} V가 {low_v:.4g} ~ {high_v:.4g} V를 벗어남: 전압 채널과 배율 확인 필요",
         )
     if nominal_hz and nominal_frequency(frequency_hz) != nominal_hz:
         yield tr(
             "the supply runs at {frequency_hz:.2f} Hz, not {nominal_hz:g} Hz",
             frequency_hz=frequency_hz,
             nominal_hz=nominal_hz,
-            ko="전원 주파수가 {nominal_hz:g} Hz가 아닌 {frequency_hz:.2f} Hz임",
         )
 
 

@@ -17,8 +17,7 @@ _RINGING_S = 1e-6  # crossings closer than this belong to one pulse
 _SAMPLES_PER_REPETITION = 20
 _MOST_PULSES = 1_000_000
 _IRREGULAR = tr(
-    "the pulses are not evenly spaced: some may fall between samples, so use peak detection or a higher rate",
-    ko="펄스 간격이 고르지 않음: 표본 사이의 펄스가 누락되었을 수 있으므로 첨두 검출 또는 더 높은 표본화율 필요",
+    "the pulses are not evenly spaced: some may fall between samples, so use peak detection or a higher rate"
 )
 
 
@@ -35,9 +34,9 @@ def verify_burst_timing(
         raise InputError(f"{repetition_hz:g} Hz is no repetition frequency", remedy="Use 5kHz or 100kHz.")
     duration_s = _PULSES_PER_BURST / repetition_hz
     figures = (
-        Figure("repetition", tr("repetition frequency", ko="반복 주파수"), "Hz", repetition_hz, 20),
-        Figure("duration", tr("burst duration", ko="버스트 지속 시간"), "s", duration_s, 20),
-        Figure("period", tr("burst period", ko="버스트 주기"), "s", _BURST_PERIOD_S, 20),
+        Figure("repetition", tr("repetition frequency"), "Hz", repetition_hz, 20),
+        Figure("duration", tr("burst duration"), "s", duration_s, 20),
+        Figure("period", tr("burst period"), "s", _BURST_PERIOD_S, 20),
     )
     check_tolerances(tolerances or {}, figures)
     needed_hz = _SAMPLES_PER_REPETITION * repetition_hz

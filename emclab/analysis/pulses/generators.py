@@ -19,7 +19,7 @@ Tolerances = Mapping[str, float | tuple[float, float]]  # per cent either way, o
 _SAMPLES_PER_RISE = 4
 _BLOCK_SAMPLES = 2**20
 _LONGEST_EXCERPT = 2**24
-_ENDS_EARLY = tr("not measured, as the record ends too early", ko="기록이 일찍 끝나 측정하지 못함")
+_ENDS_EARLY = tr("not measured, as the record ends too early")
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Waveform:
         return replace(self, figures=tuple(one for one in self.figures if one.key in keys), left_out=left_out)
 
 
-_PEAK, _RISE = tr("peak", ko="첨두값"), tr("rise time", ko="상승 시간")
+_PEAK, _RISE = tr("peak"), tr("rise time")
 
 
 def esd(level_v: float) -> Waveform:
@@ -69,16 +69,14 @@ def esd(level_v: float) -> Waveform:
     kilovolts = _magnitude(level_v) / 1000
 
     def current_at(ns: int, amperes_per_kv: float) -> Figure:
-        name = tr("current at {time_ns} ns", time_ns=ns, ko="{time_ns} ns에서의 전류")
+        name = tr("current at {time_ns} ns", time_ns=ns)
 
         def measure(pulse: Pulse) -> float:
             return pulse.level_at(pulse.rises_through_s(0.1) + ns * 1e-9, 1e-9)
 
         return Figure(f"i{ns}", name, "A", amperes_per_kv * kilovolts, 30, measure)
 
-    peak = Figure(
-        "peak", tr("first peak", ko="첫 첨두 전류"), "A", 3.75 * kilovolts, 15, lambda pulse: pulse.peak
-    )
+    peak = Figure("peak", tr("first peak"), "A", 3.75 * kilovolts, 15, lambda pulse: pulse.peak)
     rise = Figure("rise", _RISE, "s", 0.8e-9, 25, Pulse.rise_s)
     return Waveform((peak, rise, current_at(30, 2), current_at(60, 1)), 0.8e-9, 200e-9, first_peak=True)
 
@@ -93,7 +91,7 @@ def burst(level_v: float, load_ohm: float = 50) -> Waveform:
     figures = (
         Figure("peak", _PEAK, "V", peak_v, 10 if load_ohm == 50 else 20, lambda pulse: pulse.peak),
         Figure("rise", _RISE, "s", 5e-9, 30, Pulse.rise_s),
-        Figure("width", tr("width", ko="펄스 폭"), "s", width_s, width_percent, Pulse.width_s),
+        Figure("width", tr("width"), "s", width_s, width_percent, Pulse.width_s),
     )
     return Waveform(figures, 5e-9, 1e-6)
 
@@ -121,16 +119,14 @@ def surge(level_v: float, wave: str = "1.2/50", source_ohm: float | None = None)
     def front_s(pulse: Pulse) -> float:
         return 1.25 * pulse.rise_s(0.1, 0.9) if usual_ohm else 1.67 * pulse.rise_s(0.3, 0.9)
 
-    duration = tr("duration", ko="지속 시간")
+    duration = tr("duration")
     figures: tuple[Figure, ...] = (
         Figure("peak", _PEAK, "A" if usual_ohm else "V", peak, 10, lambda pulse: pulse.peak),
-        Figure(
-            "front", tr("front time", ko="파두 시간"), "s", front_us / 1e6, 20 if usual_ohm else 30, front_s
-        ),
+        Figure("front", tr("front time"), "s", front_us / 1e6, 20 if usual_ohm else 30, front_s),
         Figure("duration", duration, "s", duration_us / 1e6, 20, lambda pulse: factor * pulse.width_s()),
     )
     if wave in ("1.2/50", "8/20"):
-        name = tr("undershoot", ko="언더슈트")
+        name = tr("undershoot")
         figures += (Figure("undershoot", name, "%", 0, 30, lambda pulse: 100 * pulse.undershoot()),)
     return Waveform(figures, front_us / 1e6 / 2, 20 * duration_us / 1e6)
 
@@ -175,13 +171,11 @@ def verify_waveform(
     checks = [figure.check(figure.measure(pulse), tolerances) for figure in waveform.figures]
     checks = [replace(one, note=_ENDS_EARLY) if math.isnan(one.value) else one for one in checks]
     if polarity:
-        checks.append(Check("polarity", tr("polarity", ko="극성"), pulse.polarity, "", polarity, polarity))
-    found = (
-        tr("Positive pulse", ko="양극 펄스") if pulse.polarity > 0 else tr("Negative pulse", ko="음극 펄스")
-    )
+        checks.append(Check("polarity", tr("polarity"), pulse.polarity, "", polarity, polarity))
+    found = tr("Positive pulse") if pulse.polarity > 0 else tr("Negative pulse")
     notes = [found]
     if left_out := Text.join(waveform.left_out, ", "):
-        notes.append(tr("Not verified: {figures}", figures=left_out, ko="확인하지 않은 항목: {figures}"))
+        notes.append(tr("Not verified: {figures}", figures=left_out))
     incomplete = [_ENDS_EARLY for check in checks if math.isnan(check.value)]
     return judge(checks, invalid=[*invalid, *pulse.doubts], incomplete=incomplete, notes=notes)
 

@@ -12,12 +12,9 @@ from emclab.text import tr
 _FEWEST_BASELINE_SAMPLES = 5
 _FINE_POINTS_PER_RISE = 50
 _MOST_NOISE = 0.015  # of the crest, after smoothing: more would use up the tolerance
-_NO_PULSE = tr("no pulse stands out of the noise", ko="잡음과 구별되는 펄스가 없음")
-_NO_BASELINE = tr(
-    "the record has no quiet stretch before the pulse: move the trigger point to the right",
-    ko="펄스 앞의 기준선 구간이 없음: 트리거 위치 조정 필요",
-)
-_NOISY = tr("the record is too noisy: use a lower range", ko="잡음이 너무 큼: 더 낮은 측정 범위 필요")
+_NO_PULSE = tr("no pulse stands out of the noise")
+_NO_BASELINE = tr("the record has no quiet stretch before the pulse: move the trigger point to the right")
+_NOISY = tr("the record is too noisy: use a lower range")
 
 
 class Pulse:

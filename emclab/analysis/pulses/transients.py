@@ -21,11 +21,10 @@ LOWEST_RATE_HZ = 100e6
 _BLOCK_SAMPLES = 2**18
 _OUTLINE_POINTS = 1000
 _NO_SUPPLY = tr(
-    "the record neither starts nor ends at the supply voltage: check the scale, d.c. coupling and trigger",
-    ko="기록의 처음과 끝 어디에도 전원 전압이 없음: 배율, 직류 결합, 트리거 확인 필요",
+    "the record neither starts nor ends at the supply voltage: check the scale, d.c. coupling and trigger"
 )
-_NO_EVENT = tr("the record holds no switching event", ko="기록에 스위칭 동작이 없음")
-_CUT_SHORT = tr("the record ends while the pulse is still growing", ko="펄스가 커지는 도중에 기록이 끝남")
+_NO_EVENT = tr("the record holds no switching event")
+_CUT_SHORT = tr("the record ends while the pulse is still growing")
 
 
 @dataclass(frozen=True)
@@ -66,8 +65,8 @@ def measure_transient(
     negative_v = lowest_v - (0 if origin == "zero" else supply_v)
     bounds_v = table.negative_v + lowest_v - negative_v, table.positive_v + highest_v - positive_v
     checks = [
-        Check("positive", tr("positive pulse", ko="양극 펄스"), positive_v, "V", high=table.positive_v),
-        Check("negative", tr("negative pulse", ko="음극 펄스"), negative_v, "V", low=table.negative_v),
+        Check("positive", tr("positive pulse"), positive_v, "V", high=table.positive_v),
+        Check("negative", tr("negative pulse"), negative_v, "V", low=table.negative_v),
     ]
     invalid = [_NO_SUPPLY] * (not 0.75 <= supply_v / table.supply_v <= 1.35)
     # A clipped or slowly sampled pulse is at least as large as it looks, so it can still fail.

@@ -12,14 +12,8 @@ from emclab.rulebook.limits.limit import Limit
 from emclab.text import Text, tr
 from emclab.verdict import Verdict
 
-_STILL_RISING = tr(
-    "a level is so near the limit that a longer capture could exceed it: capture 3 s or more",
-    ko="레벨이 허용기준에 가까워 더 길게 캡처하면 초과할 수 있음: 3초 이상 캡처할 것",
-)
-_SILENT = tr(
-    "the capture holds no signal, not even noise: check the channel, the cable and the scale",
-    ko="캡처에 신호도 잡음도 없음: 채널, 케이블, 배율을 확인할 것",
-)
+_STILL_RISING = tr("a level is so near the limit that a longer capture could exceed it: capture 3 s or more")
+_SILENT = tr("the capture holds no signal, not even noise: check the channel, the cable and the scale")
 _SILENCE_DBUV = -100.0  # 56 dB below the thermal noise of 50 Ω in the narrowest band
 
 

@@ -30,16 +30,16 @@ class Transducer:
 
 
 TRANSDUCERS = {
-    "uniform-field": Transducer(tr("Uniform field area", ko="균일 전기장 영역"), "V/m", None, True, "down"),
+    "uniform-field": Transducer(tr("Uniform field area"), "V/m", None, True, "down"),
     # The meter gets a half for the matched load, and of that a third behind the adapter.
-    "cdn": Transducer(tr("CDN", ko="결합·감결합 회로망"), "V", 6.0, saturation="up"),
-    "em-clamp": Transducer(tr("EM clamp", ko="전자기 클램프"), "V", 6.0, saturation="up"),
-    "current-clamp": Transducer(tr("Current clamp", ko="전류 클램프"), "V", 2.0, saturation="up"),  # 50 Ω jig
-    "bci": Transducer(tr("Injection probe", ko="전류 주입 프로브"), "A", 1 / 50),
-    "field-antenna": Transducer(tr("Antenna", ko="안테나"), "V/m", has_antenna=True),
-    "stripline-150-mm": Transducer(tr("150 mm stripline", ko="150 mm 스트립라인"), "V/m"),
-    "stripline-800-mm": Transducer(tr("800 mm stripline", ko="800 mm 스트립라인"), "V/m"),
-    "tem-cell": Transducer(tr("TEM cell", ko="TEM 셀"), "V/m"),
+    "cdn": Transducer(tr("CDN"), "V", 6.0, saturation="up"),
+    "em-clamp": Transducer(tr("EM clamp"), "V", 6.0, saturation="up"),
+    "current-clamp": Transducer(tr("Current clamp"), "V", 2.0, saturation="up"),  # 50 Ω jig
+    "bci": Transducer(tr("Injection probe"), "A", 1 / 50),
+    "field-antenna": Transducer(tr("Antenna"), "V/m", has_antenna=True),
+    "stripline-150-mm": Transducer(tr("150 mm stripline"), "V/m"),
+    "stripline-800-mm": Transducer(tr("800 mm stripline"), "V/m"),
+    "tem-cell": Transducer(tr("TEM cell"), "V/m"),
 }
 
 

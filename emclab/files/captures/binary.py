@@ -124,11 +124,7 @@ class Layout:
             raise InputError(cause, file=self.file, remedy=CUT_SHORT)
         half_range = self.sample_type.half_range
         if self.sample_type.number.kind == "u":
-            note = tr(
-                "unsigned samples: {middle_code:.0f} is taken as zero",
-                middle_code=half_range,
-                ko="부호 없는 샘플: {middle_code:.0f}을(를) 0으로 봄",
-            )
+            note = tr("unsigned samples: {middle_code:.0f} is taken as zero", middle_code=half_range)
             facts["notes"] = (*facts.get("notes", ()), note)
         return Capture(
             self.file,
@@ -210,10 +206,7 @@ def _with_time_stamps(capture: Capture) -> Capture:
         for chunk in capture.source(0, 1 << 16):
             stamps.add(chunk.astype(float))
         rate_hz, uneven = stamps.rate(None)
-    note = tr(
-        "the first column rises evenly, and is read as seconds",
-        ko="고르게 증가하는 첫 열을 시간(초)으로 읽음",
-    )
+    note = tr("the first column rises evenly, and is read as seconds")
     return replace(
         capture,
         channels=capture.channels[:-1],

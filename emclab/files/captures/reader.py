@@ -101,11 +101,11 @@ def _open_described(file: Path, head: bytes) -> Capture | None:
 def _with_options(capture: Capture, rate: float | None, scale: float | None, center: float | None) -> Capture:
     notes = list(capture.notes)
     if rate is not None and capture.uneven:
-        in_brief = tr("the time stamps are not evenly spaced", ko="시간 값의 간격이 고르지 않음")
+        in_brief = tr("the time stamps are not evenly spaced")
         notes.append(Text(capture.uneven, in_brief.ko))  # only the English gives the details
     for setting, stated, given in (
-        (tr("sample rate", ko="샘플링 속도"), capture.sample_rate_hz, rate),
-        (tr("centre frequency", ko="중심 주파수"), capture.center_hz, center),
+        (tr("sample rate"), capture.sample_rate_hz, rate),
+        (tr("centre frequency"), capture.center_hz, center),
     ):
         if stated and given is not None and not math.isclose(stated, given, rel_tol=1e-4):
             old, new = format_quantity(stated, "Hz"), format_quantity(given, "Hz")
@@ -114,13 +114,12 @@ def _with_options(capture: Capture, rate: float | None, scale: float | None, cen
                 setting=setting,
                 stated=old,
                 given=new,
-                ko="파일의 {setting} {stated} 대신 {given} 사용",
             )
             notes.append(note)
     named_iq = [name.upper() for name in capture.channels] == ["I", "Q"]
     if not capture.is_complex and len(capture.channels) == 2 and (center is not None or named_iq):
         capture = _as_complex(capture)
-        notes.append(tr("the two channels are taken as I and Q", ko="두 채널을 I와 Q로 봄"))
+        notes.append(tr("the two channels are taken as I and Q"))
     scale = 1.0 if scale is None else float(scale)
     return replace(
         capture,

@@ -37,10 +37,7 @@ _KINDS_BY_UNIT = {
 _ADDED_AS_WRITTEN = (formats.KEYSIGHT_CORRECTION, formats.RS_TRANSDUCER)
 _RIPPLE_DB = 0.5  # a short cable's measured loss can stray this far to the wrong side of zero
 _LARGEST_DB = 300.0
-_LOWERS = tr(
-    "the negative values are added as written, and lower the levels (kind=loss if they are a loss)",
-    ko="음수 값을 그대로 더하므로 레벨이 낮아짐(손실이면 kind=loss로 지정)",
-)
+_LOWERS = tr("the negative values are added as written, and lower the levels (kind=loss if they are a loss)")
 
 
 def how_to_give(option: str) -> str:
@@ -205,8 +202,7 @@ def _to_added(
     if kind is None and low >= -_RIPPLE_DB and high >= -low:
         note = tr(
             "what the values are is not stated; they are added as a loss in dB (kind=gain or "
-            "kind=antenna says otherwise)",
-            ko="값의 종류가 명시되지 않아 손실(dB)로 보고 더함",
+            "kind=antenna says otherwise)"
         )
         return values, "dB", [note]
     if kind is None:
@@ -220,7 +216,7 @@ def _to_added(
         raise InputError(f"the {kind} has both signs ({low:g} to {high:g} dB)", file=where, remedy=remedy)
     size = values if high >= -low else -values
     if kind == "loss":
-        note = tr("the negative values are read as a loss, added", ko="음수 값을 손실로 보고 더함")
+        note = tr("the negative values are read as a loss, added")
     else:
-        note = tr("the negative values are read as a gain, taken off", ko="음수 값을 이득으로 보고 뺌")
+        note = tr("the negative values are read as a gain, taken off")
     return np.asarray(size if kind == "loss" else -size), "dB", [note] if high < -low else []

@@ -303,9 +303,7 @@ class _BlockReader:
             return "Hz", []
         if top >= _SURELY_HERTZ:
             note = tr(
-                "the frequency unit is not stated; numbers up to {highest:.0f} are read as Hz",
-                highest=top,
-                ko="주파수 단위가 명시되지 않아 최대 {highest:.0f}인 값을 Hz로 읽음",
+                "the frequency unit is not stated; numbers up to {highest:.0f} are read as Hz", highest=top
             )
             return "Hz", [note]
         return None, []

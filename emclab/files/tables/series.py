@@ -55,7 +55,7 @@ class Origin:
 
 def not_read(headings: list[str]) -> list[Text]:
     listed = ", ".join(f"'{heading}'" for heading in dict.fromkeys(headings) if heading)
-    note = tr("columns not read as levels: {headings}", headings=listed, ko="레벨로 읽지 않은 열: {headings}")
+    note = tr("columns not read as levels: {headings}", headings=listed)
     return [note] if listed else []
 
 

@@ -235,30 +235,18 @@ def _reads_low(
     detector = detector_in(detector_words)
     mode = _mode(format_name, series)
     if re.search(r"min", mode.lower()) or (re.search(r"aver|avg", mode.lower()) and detector != "av"):
-        yield tr(
-            "the trace mode '{mode}' hides emissions that come and go",
-            mode=mode,
-            ko="트레이스 모드 '{mode}'에서는 간헐적인 방해가 낮게 표시됨",
-        )
+        yield tr("the trace mode '{mode}' hides emissions that come and go", mode=mode)
     if not _UNSET.fullmatch(math_mode := origin.own("tracemath")):
-        yield tr(
-            "trace math ({math_mode}) was on",
-            math_mode=math_mode,
-            ko="트레이스 연산({math_mode})이 켜져 있음",
-        )
+        yield tr("trace math ({math_mode}) was on", math_mode=math_mode)
     video_hz = origin.settings.number(*names.VIDEO_BANDWIDTH, before=origin.before)
     if format_name == formats.TEKTRONIX_RSA:
         switch = origin.general("videobandwidthenable", "vbwenable")
         video_hz = video_hz if switch.lower() == "true" else None
     if video_hz and isinstance(bandwidth_hz, float) and video_hz < bandwidth_hz / 2 and detector != "av":
         video = format_quantity(video_hz, "Hz")
-        yield tr(
-            "the video bandwidth of {bandwidth} is narrow enough to lower pulses",
-            bandwidth=video,
-            ko="비디오 대역폭({bandwidth})이 좁아 펄스가 낮게 측정됨",
-        )
+        yield tr("the video bandwidth of {bandwidth} is narrow enough to lower pulses", bandwidth=video)
     if origin.own("overload", "ovld").lower() in ("on", "yes", "true", "1"):
-        yield tr("the instrument was overloaded", ko="측정기가 과부하 상태였음")
+        yield tr("the instrument was overloaded")
 
 
 def _transducers(origin: Origin) -> tuple[str, ...]:

@@ -10,25 +10,19 @@ from emclab.report.plain import one_line
 from emclab.text import Language, Text, tr
 
 _LAYOUT_WORDS = {
-    "contents": tr("Contents", ko="목차"),
-    "result": tr("Result", ko="시험결과"),
-    "signature": tr("(signature)", ko="(서명)"),
-    "page_before": tr("Page ", ko="페이지 "),
-    "page_between": tr(" of ", ko=" / "),
-    "end": tr("– End of report –", ko="- 끝 -"),
-    "checksum": tr("Record SHA-256", ko="기록 SHA-256"),
-    "cover": tr("Report", ko="성적서"),
-    "thinned": tr(
-        "thinned, with every peak kept; the CSV report has all points",
-        ko="첨두를 보존하여 간추림. 전체 값은 CSV 성적서에 있음",
-    ),
-    "plot_help": tr(
-        "Drag to zoom, Shift-drag to move, double-click to reset.",
-        ko="드래그: 확대, Shift+드래그: 이동, 더블클릭: 원래대로",
-    ),
-    "zoom_in": tr("Zoom in", ko="확대"),
-    "zoom_out": tr("Zoom out", ko="축소"),
-    "reset": tr("Reset", ko="원래대로"),
+    "contents": tr("Contents"),
+    "result": tr("Result"),
+    "signature": tr("(signature)"),
+    "page_before": tr("Page "),
+    "page_between": tr(" of "),
+    "end": tr("– End of report –"),
+    "checksum": tr("Record SHA-256"),
+    "cover": tr("Report"),
+    "thinned": tr("thinned, with every peak kept; the CSV report has all points"),
+    "plot_help": tr("Drag to zoom, Shift-drag to move, double-click to reset."),
+    "zoom_in": tr("Zoom in"),
+    "zoom_out": tr("Zoom out"),
+    "reset": tr("Reset"),
 }
 
 
@@ -36,15 +30,11 @@ def assemble(source: Source, language: Language, *, with_detail: bool = False) -
     """Builds the report. `with_detail` includes the tables that are too long to print."""
     say, notices = Wording(language), cover.notices(source)
     number, run_id = source.details.get("number"), source.run.facts["id"]
-    identifier = (
-        tr("Report {number}", number=number, ko="발급번호 {number}")
-        if number
-        else tr("Run {run_id}", run_id=run_id, ko="시험 기록 번호 {run_id}")
-    )
+    identifier = tr("Report {number}", number=number) if number else tr("Run {run_id}", run_id=run_id)
     return Report(
         language=language,
-        title=say(tr("Test report", ko="시험성적서")),
-        subtitle=say(tr("Electromagnetic compatibility (EMC)", ko="전자파적합성 (EMC)")),
+        title=say(tr("Test report")),
+        subtitle=say(tr("Electromagnetic compatibility (EMC)")),
         eut=one_line(say(source.eut["name"]), 200),
         identifier=one_line(say(identifier), 80),
         notice=say(Text.join((Text.join(notice, ": ") for notice in notices), " · ")),

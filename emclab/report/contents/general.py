@@ -9,27 +9,27 @@ from emclab.report.contents.wording import NONE, Value, Wording, sentence, text_
 from emclab.report.document import Block, Cell, Section
 from emclab.rulebook.entry import annex_name
 from emclab.rulebook.facts import vocabulary
-from emclab.text import Text, tr
+from emclab.text import Text, tr, tr_in
 from emclab.units import format_quantity
 
-SIDES = {"emission": tr("Emission", ko="전자파 장해방지"), "immunity": tr("Immunity", ko="전자파 보호(내성)")}
-TEST, PORT, MODE = tr("Test", ko="시험 항목"), tr("Port", ko="포트"), tr("Mode", ko="동작 모드")
-SECTION, CLAUSE, METHOD = tr("Section", ko="항"), tr("Clause", ko="적용 조항"), tr("Method", ko="시험방법")
+SIDES = {"emission": tr("Emission"), "immunity": tr("Immunity")}
+TEST, PORT, MODE = tr("Test"), tr("Port"), tr("Mode")
+SECTION, CLAUSE, METHOD = tr("Section"), tr("Clause"), tr("Method")
 MODEL, MAKER, SERIAL = (
-    tr("Model", ko="모델명"),
-    tr("Manufacturer", ko="제조자"),
-    tr("Serial number", ko="제조번호"),
+    tr("Model"),
+    tr("Manufacturer"),
+    tr("Serial number"),
 )
-_REASON = tr("Reason", ko="사유")
+_REASON = tr("Reason")
 # A fact's other choices are printed as the session file spells them.
 _WORDS = {
-    "no": tr("no", ko="아니요"),
-    "other": tr("other", ko="기타"),
-    "general": tr("general", ko="일반"),
-    "residential": tr("residential", ko="주거·상업·경공업 환경"),
-    "industrial": tr("industrial", ko="산업 환경"),
-    "test-site": tr("test-site", ko="시험장"),
-    "in-situ": tr("in-situ", ko="설치 장소"),
+    "no": tr("no"),
+    "other": tr("other"),
+    "general": tr("general"),
+    "residential": tr("residential"),
+    "industrial": tr("industrial"),
+    "test-site": tr("test-site"),
+    "in-situ": tr("in-situ"),
 }
 
 
@@ -37,15 +37,18 @@ def summary(source: Source, say: Wording) -> list[Section]:
     blocks: list[Block] = [
         say.fields(
             [
-                (tr("Product", ko="시험기자재"), Text.join([source.eut["name"], source.eut["model"]], " / ")),
-                (tr("Requirements", ko="시험기준"), cover.regulations(source) or "–"),
-                (tr("Result", ko="시험결과"), cover.verdict(source, say)),
-                (tr("Scope of the result", ko="판정 범위"), Text.join(cover.verdict_scope(source), "\n")),
+                (
+                    tr_in("owner of a fact", "Product"),
+                    Text.join([source.eut["name"], source.eut["model"]], " / "),
+                ),
+                (tr("Requirements"), cover.regulations(source) or "–"),
+                (tr("Result"), cover.verdict(source, say)),
+                (tr("Scope of the result"), Text.join(cover.verdict_scope(source), "\n")),
             ]
         )
     ]
     has_modes = len(source.eut["modes"]) > 1
-    finding, verdict = tr("Finding", ko="결과 요약"), tr("Verdict", ko="판정")
+    finding, verdict = tr("Finding"), tr("Verdict")
     columns = [SECTION, TEST, PORT, *[MODE] * has_modes, METHOD, finding, verdict]
     for side in dict.fromkeys(result.plan.get("side", "") for result in source.results):
         rows: list[list[Value]] = [
@@ -60,57 +63,55 @@ def summary(source: Source, say: Wording) -> list[Section]:
         ]  # fmt: skip
         blocks.append(say.grid(columns, rows, SIDES.get(side, "")))
     if any(result.outcome.entered_by_hand for result in source.results):
-        by_hand = tr(
-            "* Holds results that were entered by hand.", ko="* 시험원이 수기로 입력한 결과가 포함된 항목."
-        )
+        by_hand = tr("* Holds results that were entered by hand.")
         blocks.append(say.paragraph(by_hand, "quiet"))
     remarks = {
-        "revision": tr("What this issue changes, and why", ko="재발급 내용 및 사유"),
-        "external_results": tr("Results from outside providers", ko="외부 기관에서 제공받은 결과"),
-        "opinion": tr("Opinion (not a test result)", ko="의견 및 해석 (시험결과가 아님)"),
+        "revision": tr("What this issue changes, and why"),
+        "external_results": tr("Results from outside providers"),
+        "opinion": tr("Opinion (not a test result)"),
     }
     if given := [(label, source.details[key]) for key, label in remarks.items() if source.details.get(key)]:
-        blocks.append(say.fields(given, tr("Remarks", ko="비고")))
-    return [Section("summary", SUMMARY, say(tr("Summary", ko="종합 의견")), blocks, starts_page=True)]
+        blocks.append(say.fields(given, tr("Remarks")))
+    return [Section("summary", SUMMARY, say(tr("Summary")), blocks, starts_page=True)]
 
 
 def laboratory(source: Source, say: Wording) -> list[Section]:
     lab, details = source.lab, source.details
     ours = [
-        (tr("Name", ko="기관명"), lab["name"]),
-        (tr("Address", ko="주소"), lab["address"]),
-        (tr("Test site", ko="시험장소"), lab["site"]),
-        (tr("Designation number", ko="지정번호"), lab.get("designation")),
+        (tr_in("laboratory", "Name"), lab["name"]),
+        (tr("Address"), lab["address"]),
+        (tr("Test site"), lab["site"]),
+        (tr("Designation number"), lab.get("designation")),
     ]
     theirs = [
-        (tr("Name", ko="상호 또는 성명"), details.get("applicant") or source.eut["applicant"]),
-        (tr("Representative", ko="대표자"), details.get("representative")),
-        (tr("Business number", ko="사업자등록번호"), details.get("business_number")),
-        (tr("Address", ko="주소"), details.get("applicant_address")),
-        (tr("Contact", ko="연락처"), details.get("applicant_contact")),
+        (tr("Name"), details.get("applicant") or source.eut["applicant"]),
+        (tr("Representative"), details.get("representative")),
+        (tr("Business number"), details.get("business_number")),
+        (tr("Address"), details.get("applicant_address")),
+        (tr("Contact"), details.get("applicant_contact")),
     ]
     blocks: list[Block] = [
-        say.fields(ours, tr("Laboratory", ko="시험기관")),
-        say.fields(theirs, tr("Applicant", ko="신청인")),
+        say.fields(ours, tr("Laboratory")),
+        say.fields(theirs, tr("Applicant")),
     ]
-    title = say(tr("Laboratory and applicant", ko="시험기관 및 신청인"))
+    title = say(tr("Laboratory and applicant"))
     return [Section("laboratory", LABORATORY, title, blocks)]
 
 
 def standards(source: Source, say: Wording) -> list[Section]:
     parts = [
-        ("clauses", tr("Clauses applied", ko="적용 기준 및 조항"), _clauses),
-        ("not-applicable", tr("Tests that do not apply", ko="적용 대상이 아닌 시험"), _not_applicable),
-        ("left-out", tr("Tests left out", ko="계획에서 제외한 시험"), _left_out),
+        ("clauses", tr("Clauses applied"), _clauses),
+        ("not-applicable", tr("Tests that do not apply"), _not_applicable),
+        ("left-out", tr("Tests left out"), _left_out),
         (
             "deviations",
-            tr("Additions, deviations and exclusions", ko="시험기준의 추가·변경·제외"),
+            tr("Additions, deviations and exclusions"),
             _deviations,
         ),
-        ("doubts", tr("Doubtful readings of the regulation", ko="기준 원문의 해석"), _doubts),
+        ("doubts", tr("Doubtful readings of the regulation"), _doubts),
     ]
     return [
-        Section("standards", STANDARDS, say(tr("Requirements", ko="시험기준")), [], starts_page=True),
+        Section("standards", STANDARDS, say(tr("Requirements")), [], starts_page=True),
         *(
             Section(key, f"{STANDARDS}.{number}", say(title), blocks_of(source, say))
             for number, (key, title, blocks_of) in enumerate(parts, 1)
@@ -131,11 +132,11 @@ def _clauses(source: Source, say: Wording) -> list[Block]:
     notes = map(text_of, [*source.plan["notes"], *source.plan["warnings"]])
     return [
         say.grid_or_none(
-            [tr("Field", ko="구분"), tr("Annex", ko="적용 기준"), tr("Why it applies", ko="적용 근거")],
+            [tr("Field"), tr("Annex"), tr("Why it applies")],
             annexes,
         ),
         *([say.grid([TEST, CLAUSE, METHOD, SECTION], rows)] if rows else []),
-        *say.items(tr("Notes", ko="참고"), notes),
+        *say.items(tr_in("plan", "Notes"), notes),
     ]
 
 
@@ -175,7 +176,7 @@ def _deviations(source: Source, say: Wording) -> list[Block]:
         numbers = ", ".join(source.numbers[test] for test in one["tests"] if test in source.numbers)
         where = f"{STANDARDS}.3" if one["kind"] == "narrowed" else numbers or None
         rows.append([text_of(one["text"]), where, say.given(one["reason"])])
-    return [say.grid_or_none([tr("Change", ko="내용"), SECTION, _REASON], rows)]
+    return [say.grid_or_none([tr("Change"), SECTION, _REASON], rows)]
 
 
 def _doubts(source: Source, say: Wording) -> list[Block]:
@@ -183,10 +184,9 @@ def _doubts(source: Source, say: Wording) -> list[Block]:
         return [say.paragraph(NONE)]
     introduction = tr(
         "The text of the regulation is unclear in these places, and was read as shown. The "
-        "official text prevails.",
-        ko="기준 원문이 분명하지 않은 다음 부분은 표와 같이 해석하여 적용하였습니다. 해석이 다를 때에는 원문이 우선합니다.",
+        "official text prevails."
     )
-    columns = [CLAUSE, tr("As printed", ko="원문"), tr("Read as", ko="해석"), tr("Why", ko="근거")]
+    columns = [CLAUSE, tr("As printed"), tr("Read as"), tr("Why")]
     rows = [[text_of(doubt[key]) for key in ("where", "printed", "read_as", "why")] for doubt in doubts]
     return [say.paragraph(introduction), say.grid(columns, rows)]
 
@@ -194,35 +194,34 @@ def _doubts(source: Source, say: Wording) -> list[Block]:
 def eut(source: Source, say: Wording) -> list[Section]:
     item, details, supply = source.eut, source.details, source.session["supply"]
     rows: list[tuple[Text, Value]] = [
-        (tr("Product", ko="기자재 명칭"), item["name"]),
+        (tr("Product"), item["name"]),
         (MODEL, item["model"]),
-        (tr("Derived models", ko="파생모델"), details.get("derived_models")),
+        (tr("Derived models"), details.get("derived_models")),
         (SERIAL, item["serial"]),
-        (tr("Version", ko="버전"), item["version"]),
+        (tr("Version"), item["version"]),
         (MAKER, item["manufacturer"]),
-        (tr("Description", ko="제품 개요"), item["description"]),
-        (tr("Condition on receipt", ko="접수 시 상태"), details.get("condition")),
-        (tr("Modifications for the test", ko="보완 내용"), details.get("modifications")),
-        *([(tr("Sampling", ko="샘플링"), details["sampling"])] if details.get("sampling") else []),
-        (tr("Operating modes", ko="동작 모드"), "\n".join(item["modes"])),
+        (tr("Description"), item["description"]),
+        (tr("Condition on receipt"), details.get("condition")),
+        (tr("Modifications for the test"), details.get("modifications")),
+        *([(tr("Sampling"), details["sampling"])] if details.get("sampling") else []),
+        (tr("Operating modes"), "\n".join(item["modes"])),
     ]
     if supply:
         mains = f"{supply['voltage_v']:g} V, {supply['frequency_hz']:g} Hz"
-        rows.append((tr("Supply in the test", ko="시험 전원"), mains))
+        rows.append((tr("Supply in the test"), mains))
     declared = tr(
         "The product's details and characteristics are as declared, and were not verified by "
         "the tests. They decide which tests and limits apply, so an error in them can affect "
-        "the validity of the results.",
-        ko="기자재의 정보와 기술제원은 제공받은 내용이며 시험으로 확인한 것이 아닙니다. 이에 따라 시험 항목과 허용기준이 정해지므로, 사실과 다르면 결과의 유효성에 영향을 줄 수 있습니다.",
+        "the validity of the results."
     )
     blocks: list[Block] = [
         say.fields(rows),
-        say.fields(_facts(source.session["facts"]), tr("Characteristics", ko="기술제원")),
+        say.fields(_facts(source.session["facts"]), tr("Characteristics")),
         _ports(source, say),
         *_peripherals_and_cables(details, say),
         say.paragraph(declared, "quiet"),
     ]
-    return [Section("eut", EUT, say(tr("Equipment under test", ko="시험기자재")), blocks, starts_page=True)]
+    return [Section("eut", EUT, say(tr("Equipment under test")), blocks, starts_page=True)]
 
 
 def _facts(facts: dict[str, Any]) -> list[tuple[Text, Text]]:
@@ -253,8 +252,8 @@ def _ports(source: Source, say: Wording) -> Block:
         about = Text.join([port["description"], *facts]) or None
         lines = ", ".join(port["lines"]) or None
         rows.append([source.port_name(port["name"]), kind.name if kind else port["kind"], lines, about])
-    columns = [PORT, tr("Kind", ko="종류"), tr("Lines", ko="선"), tr("Details", ko="내용")]
-    return say.grid(columns, rows, tr("Ports", ko="포트 구성"))
+    columns = [PORT, tr("Kind"), tr("Lines"), tr("Details")]
+    return say.grid(columns, rows, tr("Ports"))
 
 
 def _peripherals_and_cables(details: dict[str, Any], say: Wording) -> list[Block]:
@@ -263,10 +262,10 @@ def _peripherals_and_cables(details: dict[str, Any], say: Wording) -> list[Block
         rows = [
             [say.given(unit[key]) for key in ("name", "model", "manufacturer", "serial")] for unit in units
         ]
-        columns = [tr("Unit", ko="기자재 명칭"), MODEL, MAKER, SERIAL]
-        blocks.append(say.grid(columns, rows, tr("Peripherals", ko="주변기기")))
+        columns = [tr_in("equipment", "Unit"), MODEL, MAKER, SERIAL]
+        blocks.append(say.grid(columns, rows, tr("Peripherals")))
     if cables := details.get("cables"):
-        screens = {True: tr("screened", ko="차폐"), False: tr("unscreened", ko="비차폐")}
+        screens = {True: tr("screened"), False: tr("unscreened")}
         rows = [
             [
                 *(say.given(cable["name"]), say.given(cable["to"])),
@@ -276,10 +275,10 @@ def _peripherals_and_cables(details: dict[str, Any], say: Wording) -> list[Block
             for cable in cables
         ]
         columns = [
-            tr("Cable", ko="케이블"),
-            tr("Leads to", ko="접속 대상"),
-            tr("Length", ko="길이"),
-            tr("Screen", ko="차폐 여부"),
+            tr("Cable"),
+            tr("Leads to"),
+            tr("Length"),
+            tr("Screen"),
         ]
-        blocks.append(say.grid(columns, rows, tr("Cables", ko="접속 케이블")))
+        blocks.append(say.grid(columns, rows, tr("Cables")))
     return blocks

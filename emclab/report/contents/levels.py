@@ -7,24 +7,24 @@ from emclab.report.contents.general import CLAUSE
 from emclab.report.contents.source import Result, citation
 from emclab.report.contents.wording import Value, Wording, text_of
 from emclab.report.document import Block
-from emclab.text import Text, tr
+from emclab.text import Text, tr, tr_in
 from emclab.units import format_quantity, printed_unit
 
 DETECTORS = {
-    "peak": tr("peak", ko="첨두값"),
-    "qp": tr("quasi-peak", ko="준첨두값"),
-    "av": tr("average", ko="평균값"),
-    "rms_av": tr("RMS-average", ko="실효 평균값"),
+    "peak": tr("peak"),
+    "qp": tr("quasi-peak"),
+    "av": tr("average"),
+    "rms_av": tr_in("limit table", "RMS-average"),
 }
 _PARAMETERS = (
     ("frequency_hz", "Hz", Text("")),
-    ("frequency_percent", "%", tr("supply frequency", ko="전원 주파수")),
-    ("ripple_percent", "%", tr("ripple", ko="리플")),
+    ("frequency_percent", "%", tr("supply frequency")),
+    ("ripple_percent", "%", tr("ripple")),
     ("current_a", "A", Text("")),
     ("source_ohm", "Ω", Text("")),
     ("duration_s", "s", Text("")),
-    ("longest_s", "s", tr("up to", ko="최대")),
-    ("dwell_s", "s", tr("dwell", ko="체재시간")),
+    ("longest_s", "s", tr("up to")),
+    ("dwell_s", "s", tr("dwell")),
 )
 
 
@@ -32,13 +32,12 @@ def limits_and_levels(result: Result, say: Wording) -> list[Block]:
     blocks: list[Block] = []
     plan, options = result.plan, result.limits
     for number, option in enumerate(options, 1):
-        title = tr("Limits", ko="허용기준")
+        title = tr("Limits")
         if len(options) > 1:
             title = tr(
                 "Limits, alternative {number} of {count} (any one is enough)",
                 number=number,
                 count=len(options),
-                ko="허용기준, 선택 {number}/{count} (하나만 만족하면 됨)",
             )
         blocks += [_limit(limit, title, say) for limit in option if limit["lines"]]
     if plan.get("requirements"):
@@ -59,15 +58,11 @@ def _limit(limit: dict[str, Any], title: Text, say: Wording) -> Block:
             ends = dict.fromkeys(f"{round(segment[end], 2):g}" for end in ("start_level", "stop_level"))
             row = levels.setdefault((segment["start_hz"], segment["stop_hz"]), [None] * len(lines))
             row[index] = " → ".join(ends)
-    columns = [tr("Frequency range", ko="주파수 범위"), *map(_line_heading, lines)]
+    columns = [tr("Frequency range"), *map(_line_heading, lines)]
     rows = [[_span(*span), *row] for span, row in sorted(levels.items())]
     name = text_of(limit["name"])
     if margin_db := limit.get("margin_db"):
-        margin = tr(
-            "with the lab's margin of {margin_db:g} dB",
-            margin_db=margin_db,
-            ko="시험소 마진 {margin_db:g} dB 적용",
-        )
+        margin = tr("with the lab's margin of {margin_db:g} dB", margin_db=margin_db)
         name = Text.join([name, margin], ", ")
     return say.grid(columns, rows, Text.join([title, name], ": "))
 
@@ -80,14 +75,14 @@ def _line_heading(line: dict[str, Any]) -> Text:
 
 def _requirements(requirements: list[dict[str, Any]], say: Wording) -> Block:
     columns = [
-        *(tr("Requirement", ko="항목"), tr("Level", ko="시험 레벨"), tr("Conditions", ko="조건")),
-        *(tr("Criterion", ko="성능평가 기준"), CLAUSE),
+        *(tr("Requirement"), tr_in("test level", "Level"), tr("Conditions")),
+        *(tr("Criterion"), CLAUSE),
     ]
     rows: list[list[Value]] = [
         [text_of(one["name"]), _level(one), _conditions(one) or None, one["criterion"], citation(one)]
         for one in requirements
     ]
-    return say.grid(columns, rows, tr("Test levels required", ko="내성 기준"))
+    return say.grid(columns, rows, tr("Test levels required"))
 
 
 def _level(requirement: dict[str, Any]) -> Text | None:
@@ -99,7 +94,7 @@ def _level(requirement: dict[str, Any]) -> Text | None:
     )
     if requirement["unit"] == "%" and requirement["method"] in ("9610-4-11", "9610-4-29", "9610-4-34"):
         shown = "< " * bool(requirement.get("below")) + shown
-        return tr("{voltage} remaining", voltage=shown, ko="잔류 전압 {voltage}")
+        return tr("{voltage} remaining", voltage=shown)
     return Text(shown)
 
 
@@ -121,7 +116,7 @@ def _bands(requirement: dict[str, Any]) -> str:
 
 
 def _either(first: Text, second: Text) -> Text:
-    return tr("{first} or {second}", first=first, second=second, ko="{first} 또는 {second}")
+    return tr("{first} or {second}", first=first, second=second)
 
 
 def _conditions(requirement: dict[str, Any]) -> Text:
@@ -134,8 +129,8 @@ def _conditions(requirement: dict[str, Any]) -> Text:
     if cycles := get("cycles"):
         at_50_hz = get("cycles_50hz")
         other = f"(50 Hz: {at_50_hz:g})" if at_50_hz and at_50_hz != cycles else ""
-        several = tr("{cycles:g} cycles", cycles=cycles, ko="{cycles:g} 주기")
-        parts.append(Text.join([tr("1 cycle", ko="1 주기") if cycles == 1 else several, other], " "))
+        several = tr("{cycles:g} cycles", cycles=cycles)
+        parts.append(Text.join([tr("1 cycle") if cycles == 1 else several, other], " "))
     for key, unit, name in _PARAMETERS:
         if get(key):
             parts.append(Text.join([name, format_quantity(requirement[key], unit)], " "))

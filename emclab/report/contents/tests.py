@@ -11,26 +11,18 @@ from emclab.report.document import Block, Figure, Section
 from emclab.report.plots.chart import Chart, chart_of
 from emclab.text import Text, tr
 
-_CLIMATE = tr("Climate", ko="환경조건")
-_FIGURE = tr("Figure", ko="그림")
-_BY_HAND = tr(
-    "Results of this test were entered by hand, and not read from an instrument.",
-    ko="이 시험에는 장비에서 읽지 않고 시험원이 수기로 입력한 결과가 있습니다.",
-)
-_LONG_TABLES = tr(
-    "The full lists of readings and stresses are in the XLSX and CSV forms of this report.",
-    ko="전체 측정값과 인가 내역은 이 성적서의 XLSX·CSV 파일에 수록되어 있습니다.",
-)
-_UNFINISHED = tr("This test was not completed.", ko="이 시험은 완료되지 않았습니다.")
+_CLIMATE = tr("Climate")
+_FIGURE = tr("Figure")
+_BY_HAND = tr("Results of this test were entered by hand, and not read from an instrument.")
+_LONG_TABLES = tr("The full lists of readings and stresses are in the XLSX and CSV forms of this report.")
+_UNFINISHED = tr("This test was not completed.")
 
 
 def tests(source: Source, say: Wording, with_detail: bool) -> list[Section]:
     blocks: list[Block] = [] if source.results else [say.paragraph(NONE)]
     if not with_detail and any(table.is_detail for one in source.results for table in one.outcome.tables):
         blocks.append(say.paragraph(_LONG_TABLES, "quiet"))
-    sections = [
-        Section("tests", TESTS, say(tr("Tests and results", ko="시험방법 및 결과")), blocks, starts_page=True)
-    ]
+    sections = [Section("tests", TESTS, say(tr("Tests and results")), blocks, starts_page=True)]
     warnings: dict[str, list[str]] = {}
     for event in source.run.events:
         if event.kind == "warning":
@@ -38,9 +30,7 @@ def tests(source: Source, say: Wording, with_detail: bool) -> list[Section]:
     previous_has_plots = False
     for result in source.results:
         blocks = _blocks(source, result, say, with_detail)
-        blocks += say.items(
-            tr("Warnings during the test", ko="시험 중 경고"), warnings.get(result.test.id, [])
-        )
+        blocks += say.items(tr("Warnings during the test"), warnings.get(result.test.id, []))
         # Short tests share a page. One with several plots has its pages to itself.
         has_plots = len(result.outcome.plots) > 1
         starts_page = len(sections) > 1 and (previous_has_plots or has_plots)
@@ -57,36 +47,36 @@ def _title(source: Source, result: Result) -> Text:
     where = Text.join([port, text_of(result.plan.get("state")), mode], ", ")
     if not where:
         return test.title
-    return tr("{name} ({detail})", name=test.title, detail=where, ko="{name} ({detail})")
+    return tr("{name} ({detail})", name=test.title, detail=where)
 
 
 def _blocks(source: Source, result: Result, say: Wording, with_detail: bool) -> list[Block]:
     test, outcome = result.test, result.outcome
     rows: list[tuple[Text, Value]] = [
-        (tr("Verdict", ko="판정"), test.verdict.label),
-        (tr("Finding", ko="결과 요약"), test.reason or "–"),
+        (tr("Verdict"), test.verdict.label),
+        (tr("Finding"), test.reason or "–"),
         (Text.join([CLAUSE, METHOD], " / "), Text.join([citation(result.plan), result.method], " / ")),
         (Text.join([PORT, MODE], " / "), _port_and_mode(source, result)),
     ]
     if outcome.tables or outcome.plots or outcome.setup or test.bench_time_s:
         rows += [
-            (tr("Date of test", ko="시험일"), period([test.started, test.ended])),
+            (tr("Date of test"), period([test.started, test.ended])),
             (_CLIMATE, _climate(source)),
         ]
     deviations = (text_of(one["text"]) for one in source.plan["deviations"] if test.id in one["tests"])
     if changes := Text.join(deviations, "\n"):
-        rows.append((tr("Deviations", ko="변경·예외 사항"), changes))
+        rows.append((tr("Deviations"), changes))
     blocks: list[Block] = [say.fields(rows)]
     blocks += [say.paragraph(_UNFINISHED, "open")] * (not test.is_finished)
     blocks += [say.paragraph(_BY_HAND, "open")] * outcome.entered_by_hand
     blocks += limits_and_levels(result, say)
     notes = (note for note in map(text_of, result.plan.get("notes", [])) if note not in outcome.notes)
-    blocks += say.items(tr("Notes in the regulation", ko="기준의 주석"), notes)
+    blocks += say.items(tr("Notes in the regulation"), notes)
     if setup := [(label, value or "–") for label, value in outcome.setup if label.en != _CLIMATE.en]:
-        blocks.append(say.fields(setup, tr("Set-up and conditions", ko="시험 구성 및 조건")))
+        blocks.append(say.fields(setup, tr("Set-up and conditions")))
     used = [item for item in source.run.equipment if item.name in (*test.instruments, *result.paths)]
     if test.bench_time_s:
-        blocks += equipment_grid(source, used, say, tr("Equipment used", ko="사용 장비"))
+        blocks += equipment_grid(source, used, say, tr("Equipment used"))
     return blocks + _results(source, result, say, with_detail)
 
 
@@ -94,7 +84,7 @@ def _results(source: Source, result: Result, say: Wording, with_detail: bool) ->
     outcome = source.whole(result) if with_detail or result.outcome.plots else result.outcome
     tables = [table for table in outcome.tables if table.rows and table.columns]
     blocks: list[Block] = [say.table(table) for table in tables if with_detail or not table.is_detail]
-    blocks += say.items(tr("Notes", ko="비고"), outcome.notes)
+    blocks += say.items(tr("Notes"), outcome.notes)
 
     def load(index: int) -> Chart:
         return chart_of(source.whole(result).plots[index], say.language)
@@ -109,15 +99,15 @@ def _results(source: Source, result: Result, say: Wording, with_detail: bool) ->
 def _port_and_mode(source: Source, result: Result) -> Text:
     mode = Text.join([result.test.mode, text_of(result.plan.get("state"))], ", ")
     port = source.port_name(result.test.port)
-    return tr("{port} / {mode}", port=port, mode=mode, ko="{port} / {mode}")
+    return tr("{port} / {mode}", port=port, mode=mode)
 
 
 def _climate(source: Source) -> Text:
     climate = source.session["climate"]
     readings = [
-        (tr("temperature", ko="온도"), climate["temperature_c"], 1, "°C"),
-        (tr("humidity", ko="상대습도"), climate["humidity_percent"], 1, "%"),
-        (tr("pressure", ko="기압"), climate["pressure_pa"], 1e3, "kPa"),
+        (tr("temperature"), climate["temperature_c"], 1, "°C"),
+        (tr("humidity"), climate["humidity_percent"], 1, "%"),
+        (tr("pressure"), climate["pressure_pa"], 1e3, "kPa"),
     ]
     given = [
         Text.join([name, f"{value / scale:g} {unit}"], " ")
@@ -125,6 +115,4 @@ def _climate(source: Source) -> Text:
         if value is not None
     ]
     words = Text.join(given, ", ")
-    return words and tr(
-        "{readings} (entered once for the run)", readings=words, ko="{readings} (시험 시작 시 입력한 값)"
-    )
+    return words and tr("{readings} (entered once for the run)", readings=words)

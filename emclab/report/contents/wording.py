@@ -12,8 +12,8 @@ from emclab.results import Column, Table
 from emclab.text import Language, Text, tr
 from emclab.verdict import Verdict
 
-NOT_SUPPLIED = tr("not supplied", ko="미기재")
-NONE = tr("None.", ko="해당 사항 없음.")
+NOT_SUPPLIED = tr("not supplied")
+NONE = tr("None.")
 TONES: dict[Verdict, Tone] = {
     Verdict.PASS: "pass",
     Verdict.FAIL: "fail",

@@ -17,9 +17,9 @@ from emclab.errors import InputError
 from emclab.report import document as model
 from emclab.report.document import ACCENT, COLOURS, RULE, SHADE, Cell, Picture, Report
 from emclab.report.formats import docx_xml as word
+from emclab.report.formats.image import pictures_of
 from emclab.report.layouts import Template
 from emclab.report.plain import one_line
-from emclab.report.plots.image import pictures_of
 
 _WRITER = "emclab"
 _ALIGN = {

@@ -1,1 +1,1 @@
-"""Drawing of plots, for reports and as pictures of their own."""
+"""Drawing of plots, for every format."""

@@ -170,11 +170,7 @@ class Limit(EmissionEntry):
             for line in self.lines
             if line.distance_m
         )
-        note = tr(
-            "Converted to {distance_m:g} m at 20 dB a decade.",
-            distance_m=distance_m,
-            ko="20 dB/decade로 {distance_m:g} m에 환산했다.",
-        )
+        note = tr("Converted to {distance_m:g} m at 20 dB a decade.", distance_m=distance_m)
         return moved.noted(note)
 
     def supplied_by(self, own: "Limit") -> "Limit":
@@ -222,8 +218,4 @@ class Limit(EmissionEntry):
 
 
 def users_line_note(own: Limit) -> Text:
-    return tr(
-        "The line is the user's: {limit_id}.",
-        limit_id=own.id,
-        ko="허용기준 선은 사용자가 제공했다: {limit_id}.",
-    )
+    return tr("The line is the user's: {limit_id}.", limit_id=own.id)

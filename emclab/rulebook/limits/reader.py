@@ -115,11 +115,7 @@ def _check_columns(table: TableSpec) -> None:
 
 
 def _only_at_note(band: BandRule) -> Text:
-    return tr(
-        "The relaxed limit holds only at the {band}.",
-        band=band.name,
-        ko="완화된 허용기준은 {band}에만 적용한다.",
-    )
+    return tr("The relaxed limit holds only at the {band}.", band=band.name)
 
 
 def _merged(table: TableSpec, column: LimitSpec) -> LimitSpec:
@@ -138,10 +134,7 @@ def _limit(spec: LimitSpec, limit_id: str, annex: str, name: Text) -> Limit:
         raise InputError("it needs a unit and columns", remedy=remedy)
     method, port, transducer = USUAL_SETUP[spec.unit]
     lines = _lines(spec, spec.unit, spec.columns)
-    lost = tr(
-        "The limit is a figure, which the text has lost. Supply the line from the printed notice.",
-        ko="허용기준이 그림으로 되어 있어 원문 텍스트에 없다. 고시의 그림에서 읽은 선을 제공해야 한다.",
-    )
+    lost = tr("The limit is a figure, which the text has lost. Supply the line from the printed notice.")
     return Limit(
         id=limit_id,
         annex=annex,

@@ -243,11 +243,7 @@ def _up_to_top_frequency(limit: Limit, facts: Facts) -> Limit:
         return limit
     _need(facts, *(["highest_frequency"] if step.times else []))
     top = format_quantity(step.stop_hz(facts), "Hz")
-    reason = tr(
-        "The highest internal frequency ends the measurement at {frequency}.",
-        frequency=top,
-        ko="최고 내부 주파수에 따라 {frequency}까지 측정한다.",
-    )
+    reason = tr("The highest internal frequency ends the measurement at {frequency}.", frequency=top)
     cut = limit.within(0, step.stop_hz(facts))
     if not cut.lines:
         raise _Inapplicable(reason)
@@ -259,11 +255,7 @@ def _without_exempt_bands(limit: Limit, facts: Facts) -> Limit:
         for band in _bands(rule, limit, facts):
             start, stop = (format_quantity(edge_hz, "Hz") for edge_hz in band)
             reason = tr(
-                "Not judged from {start} to {stop}: {exemption}.",
-                start=start,
-                stop=stop,
-                exemption=rule.name,
-                ko="{start} ~ {stop} 대역은 판정에서 제외한다: {exemption}.",
+                "Not judged from {start} to {stop}: {exemption}.", start=start, stop=stop, exemption=rule.name
             )
             limit = limit.with_lines(line.without([band]) for line in limit.lines).noted(reason)
             limit = limit.changed(exempt_bands=(*limit.exempt_bands, band), doubts=limit.doubts + rule.doubts)
@@ -292,7 +284,5 @@ def _add_table(table: LimitTable, limits: list[Limit], demands: EmissionDemands)
     if continuous:
         demands.obligations.append(Obligation(table.id, (continuous,), table))
     elif not demands.missing:
-        reason = tr(
-            "no continuous limit applies to this port", ko="이 포트에 적용되는 연속성 방해 허용기준이 없다"
-        )
+        reason = tr("no continuous limit applies to this port")
         demands.not_applicable.append((table, reason))

@@ -61,11 +61,7 @@ def _replaced(requirement: Requirement, replacements: list[Requirement]) -> Text
     """Only a level that the regulation does not give can be replaced, so that none can be lowered."""
     ids = ", ".join(one.id for one in replacements if requirement.id in one.replaces)
     if requirement.unavailable and ids:
-        return tr(
-            "the lab's own levels stand for it: {requirement_ids}",
-            requirement_ids=ids,
-            ko="시험소의 자체 레벨로 대체: {requirement_ids}",
-        )
+        return tr("the lab's own levels stand for it: {requirement_ids}", requirement_ids=ids)
     return None
 
 

@@ -142,12 +142,12 @@ class DisturbancePower(PortSequence):
 
     def measure(self, context: Context, limit: Limit, routes: list[Route], label: str) -> Outcome:
         searches = [search for route in routes for search in self._searches(context, route, label)]
-        outcome = outcome_of([*searches], limit, self.settings, tr("Lead", ko="선"))
+        outcome = outcome_of([*searches], limit, self.settings, tr("Lead"))
         outcome.plots.extend(_standing_waves(search, limit.unit) for search in searches if search.finals)
         prescans = [one.prescan for one in searches if isinstance(one.prescan, AlongLead)]
         places = {place for prescan in prescans for place in prescan.places}
         travel = f"{len(places)}: {min(places):g} – {max(places):g} m" if places else "0"
-        outcome.setup.append((tr("Places of the clamp", ko="흡수 클램프 위치"), travel))
+        outcome.setup.append((tr("Places of the clamp"), travel))
         if limit.clamp_margin and outcome.verdict == Verdict.PASS:
             outcome.notes.append(self._margin_rule(context, limit, searches))
         return outcome
@@ -198,7 +198,6 @@ class DisturbancePower(PortSequence):
                 "radiated limit in {span} is deemed met.",
                 reason=reason,
                 span=span,
-                ko="이 선은 방해전력 여유값을 만족함 ({reason}). 모든 선이 만족하면 {span} 방사성 방해 기준을 만족하는 것으로 봄.",
             )
         del context.open_points[earlier:]  # the rule is a shortcut, and the limit itself has been met
         return tr(
@@ -206,7 +205,6 @@ class DisturbancePower(PortSequence):
             "measured as radiated emission.",
             reason=reason,
             span=span,
-            ko="방해전력 여유값을 만족하지 않으므로 (여유값 적용 시 {reason}) {span} 방사성 방해를 측정해야 함.",
         )
 
 
@@ -215,7 +213,6 @@ def _too_short(travel_m: float, half_wave_m: float) -> Text:
         "the clamp travels {travel_m:.2f} m, and half a wavelength is {half_wave_m:.2f} m",
         travel_m=travel_m,
         half_wave_m=half_wave_m,
-        ko="클램프 이동 거리 {travel_m:.2f} m가 반파장 {half_wave_m:.2f} m보다 짧음",
     )
 
 
@@ -228,6 +225,6 @@ def _standing_waves(search: ClampSearch, unit: str) -> Plot:
         level += search.target.path.correction_db(suspect.frequency_hz) + search.target.added_db
         name = Text(format_quantity(suspect.frequency_hz, "Hz", 5))
         series.append(Series(name, np.array(list(prescan.places)), level))
-    title = tr("Peak along the lead, {port}", port=search.position, ko="클램프 위치별 첨두값, {port}")
-    place = Column(tr("Place of the clamp", ko="클램프 위치"), "m")
-    return Plot(title, place, Column(tr("Level", ko="레벨"), unit), series, "linear")
+    title = tr("Peak along the lead, {port}", port=search.position)
+    place = Column(tr("Place of the clamp"), "m")
+    return Plot(title, place, Column(tr("Level"), unit), series, "linear")

@@ -9,7 +9,7 @@ import numpy as np
 from emclab.bench import SignalPath
 from emclab.results import Cell, Column, Finding, Outcome, Plot, Series, Table
 from emclab.rulebook.limits.limit import Limit
-from emclab.text import Text, tr
+from emclab.text import Text, tr, tr_in
 from emclab.units import format_quantity
 from emclab.verdict import Verdict, combine
 
@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 
     Row = tuple[str, "Channel", ClickResult]  # the first is the line
 
-_LINE, _FREQUENCY = Column(tr("Line", ko="선")), Column(tr("Frequency", ko="주파수"), "MHz", 2)
-_TIME, _LEVEL = tr("Time", ko="시각"), tr("Quasi-peak", ko="준첨두값")
+_LINE, _FREQUENCY = Column(tr("Line")), Column(tr("Frequency"), "MHz", 2)
+_TIME, _LEVEL = tr_in("time of day", "Time"), tr("Quasi-peak")
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,9 @@ def click_outcome(
         Text.join([_place(deciding), deciding[2].reason], ": "),
         findings=findings,
         setup=[
-            (tr("Limit", ko="허용기준"), Text.join([rules.table.name, rules.table.id, limit.id], ", ")),
-            (tr("Path and corrections", ko="경로와 보정"), f"{path.name}: {corrections}"),
-            *[(tr("Switching factor", ko="동작 조건 계수"), f"{factor}")] * (factor is not None),
+            (tr("Limit"), Text.join([rules.table.name, rules.table.id, limit.id], ", ")),
+            (tr("Path and corrections"), f"{path.name}: {corrections}"),
+            *[(tr("Switching factor"), f"{factor}")] * (factor is not None),
             *uncertainty_setup(uses),
         ],
         tables=[_summary(rows, limit.unit), _every_disturbance(rows, limit.unit), *budget_tables(uses)],
@@ -92,15 +92,15 @@ def _summary(rows: "list[Row]", unit: str) -> Table:
     columns = [
         _LINE,
         _FREQUENCY,
-        Column(tr("Observed", ko="관측 시간"), "min", 1),
-        Column(tr("Clicks", ko="클릭 수")),
-        Column(tr("Click rate", ko="클릭률"), "1/min", 2),
-        Column(tr("Continuous limit", ko="연속성 허용기준"), unit, 1),
-        Column(tr("Click limit", ko="클릭 허용기준"), unit, 1),
-        Column(tr("Over", ko="초과")),
-        Column(tr("Allowed", ko="허용")),
-        Column(tr("Not clicks", ko="클릭 외 방해")),
-        Column(tr("Verdict", ko="판정")),
+        Column(tr("Observed"), "min", 1),
+        Column(tr_in("count", "Clicks")),
+        Column(tr("Click rate"), "1/min", 2),
+        Column(tr("Continuous limit"), unit, 1),
+        Column(tr("Click limit"), unit, 1),
+        Column(tr("Over")),
+        Column(tr_in("clicks", "Allowed")),
+        Column(tr("Not clicks")),
+        Column(tr("Verdict")),
     ]
     cells: list[list[Cell]] = []
     for line, channel, one in rows:
@@ -109,32 +109,32 @@ def _summary(rows: "list[Row]", unit: str) -> Table:
         observed: list[Cell] = [line, channel.frequency_hz / 1e6, minutes, len(one.clicks), one.rate_per_min]
         judged = [channel.limit, click_limit, one.over, one.allowed, len(one.others)]
         cells.append([*observed, *judged, one.verdict.label])
-    return Table(tr("Clicks", ko="클릭"), columns, cells)
+    return Table(tr("Clicks"), columns, cells)
 
 
 def _every_disturbance(rows: "list[Row]", unit: str) -> Table:
-    duration = Column(tr("Duration", ko="지속 시간"), "ms", 1)
+    duration = Column(tr("Duration"), "ms", 1)
     columns = [_LINE, _FREQUENCY, Column(_TIME, "s", 3), duration, Column(_LEVEL, unit, 2)]
     cells: list[list[Cell]] = []
     for line, channel, result in rows:
         for one in result.observation.disturbances:
             level = one.level_dbuv + channel.correction_db
             cells.append([line, channel.frequency_hz / 1e6, one.start_s, one.duration_s * 1e3, level])
-    return Table(tr("All disturbances", ko="전체 불연속 방해"), columns, cells, is_detail=True)
+    return Table(tr("All disturbances"), columns, cells, is_detail=True)
 
 
 def _plot(row: "Row", unit: str) -> Plot:
     _, channel, result = row
     ends = np.array([0, result.observation.duration_s / 60])
     limits = {
-        tr("continuous limit", ko="연속성 허용기준"): channel.limit,
-        tr("click limit", ko="클릭 허용기준"): channel.limit + result.relaxation_db,
+        tr("continuous limit"): channel.limit,
+        tr("click limit"): channel.limit + result.relaxation_db,
     }
     series = [Series(name, ends, np.full(2, db), "limit") for name, db in limits.items() if math.isfinite(db)]
-    marks = {tr("clicks", ko="클릭"): result.clicks, tr("not clicks", ko="클릭 외 방해"): result.others}
+    marks = {tr("clicks"): result.clicks, tr("not clicks"): result.others}
     for name, found in marks.items():
         if found:
             minutes, readings = np.array([(one.start_s / 60, one.level_dbuv) for one in found]).T
             series.append(Series(name, minutes, readings + channel.correction_db, "marks"))
-    title = tr("Clicks, {place}", place=_place(row), ko="클릭, {place}")
+    title = tr("Clicks, {place}", place=_place(row))
     return Plot(title, Column(_TIME, "min"), Column(_LEVEL, unit), series, "linear")

@@ -50,12 +50,7 @@ class DiscontinuousDisturbance(PortSequence):
     def need_instruments(self, needs: Needs, limit: Limit, route: Route | None) -> None:
         need_instruments(needs, limit.transducer, route.path if route else None, CLICK_RECEIVER)
         if route and route.limit is not limit:
-            needs.lack(
-                tr(
-                    "clicks need one path for the whole range",
-                    ko="클릭 측정에는 전 대역을 포함하는 경로 하나가 필요함",
-                )
-            )
+            needs.lack(tr("clicks need one path for the whole range"))
 
     def estimate_s(self, bench: BenchFile | None) -> float:
         assert isinstance(self.test.table, Clicks)
@@ -85,10 +80,7 @@ class DiscontinuousDisturbance(PortSequence):
         wiring.connect(line)
         operator = wiring.context.operator
         if rules.table.switching_factor and not self.settings.switching_rate and operator.is_present:
-            instruction = tr(
-                "From now on, note the time of each opening and closing of the EUT's switch.",
-                ko="지금부터 시험기자재의 전환 동작(개방과 투입) 시각을 기록하십시오.",
-            )
+            instruction = tr("From now on, note the time of each opening and closing of the EUT's switch.")
             operator.do(instruction, topic="switching-operations", time_s=0.0, port=self.test.port.name)
         return _watch(wiring, channels, rules)
 
@@ -110,12 +102,11 @@ class DiscontinuousDisturbance(PortSequence):
                 "How many times did the EUT's switch open or close in the first {minutes:.1f} min of "
                 "this observation?",
                 minutes=time_s / 60,
-                ko="이번 관측의 처음 {minutes:.1f}분 동안 시험기자재의 전환 동작(개방과 투입)은 몇 번이었습니까?",
             )
             details = {"time_s": time_s, "port": self.test.port.name}
             count = context.operator.ask_number(question, "", topic="switching-operations", **details)
             if count < 0:
-                raise Inconclusive(tr("{count:g} is no count", count=count, ko="{count:g}은(는) 횟수가 아님"))
+                raise Inconclusive(tr("{count:g} is no count", count=count))
             return count
 
         count = context.attempt(f"{key}: switching operations", float, ask, eut_on=None)
@@ -129,13 +120,7 @@ def _channel(limit: Limit, path: EmissionPath, frequency_hz: float) -> Channel:
     correction_db = float(path.correction_db(frequency_hz)) + added_uncertainty_db(path, (frequency_hz,) * 2)
     if level is None or not math.isfinite(correction_db):
         at = format_quantity(frequency_hz, "Hz")
-        raise Inconclusive(
-            tr(
-                "there is no limit or no correction at {frequency}",
-                frequency=at,
-                ko="{frequency}의 허용기준 또는 보정값이 없음",
-            )
-        )
+        raise Inconclusive(tr("there is no limit or no correction at {frequency}", frequency=at))
     return Channel(frequency_hz, level, correction_db)
 
 

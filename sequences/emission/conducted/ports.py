@@ -109,7 +109,7 @@ class PortSequence(Sequence):
         order = [Verdict.PASS, Verdict.FAIL, Verdict.INCONCLUSIVE]
         deciding = min(tried, key=lambda pair: order.index(pair[1].verdict))
         outcome = deciding[1]
-        state = [(tr("Prescribed state", ko="규정된 동작 상태"), self.test.state)] if self.test.state else []
+        state = [(tr("Prescribed state"), self.test.state)] if self.test.state else []
         notes = [_other_note(*pair) for pair in tried if pair is not deciding]
         if outcome.verdict == Verdict.FAIL:
             notes += self._untried_note([option.name for option, _ in tried])
@@ -142,7 +142,6 @@ class PortSequence(Sequence):
         note = tr(
             "Meeting one of these alternatives, which were not measured, would be enough: {alternatives}.",
             alternatives=untried,
-            ko="측정하지 않은 다음 대체 기준 중 하나를 만족하면 적합함: {alternatives}.",
         )
         return [note]
 
@@ -153,7 +152,6 @@ def _other_note(option: Option, outcome: Outcome) -> Text:
         alternative=option.name,
         verdict=outcome.verdict.label,
         reason=outcome.reason,
-        ko="대체 기준 {alternative} 측정 결과: {verdict}, {reason}.",
     )
 
 

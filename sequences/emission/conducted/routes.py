@@ -71,16 +71,6 @@ def _covering(paths: list[EmissionPath], limit: Limit) -> list[Route]:
 def _lack(limit: Limit, port: Port, fit: list[EmissionPath]) -> Text:
     kind = limit.transducer
     if not fit:
-        return tr(
-            "no {kind} path is for the port '{port}'",
-            kind=kind,
-            port=port.name,
-            ko="'{port}' 포트용 {kind} 경로 없음",
-        )
+        return tr("no {kind} path is for the port '{port}'", kind=kind, port=port.name)
     span = " – ".join(format_quantity(edge, "Hz") for edge in (limit.start_hz, limit.stop_hz))
-    return tr(
-        "no {kind} path has corrections for all of {span}",
-        kind=kind,
-        span=span,
-        ko="{span} 전체의 보정값이 있는 {kind} 경로 없음",
-    )
+    return tr("no {kind} path has corrections for all of {span}", kind=kind, span=span)

@@ -70,7 +70,7 @@ class ConductedEmission(PortSequence):
             for again in _retests(search, limit.retest):
                 again.scan_and_measure(context, self.settings)
                 searches.append(again)
-        heading = tr("Line", ko="선") if lines else tr("Port", ko="포트")
+        heading = tr("Line") if lines else tr("Port")
         outcome = outcome_of(searches, limit, self.settings, heading)
         outcome.notes.extend(_retest_notes(searches, limit))
         return outcome
@@ -104,7 +104,6 @@ def _retest_notes(searches: list[Search], limit: Limit) -> list[Text]:
                 place=f"{search.position}, " + " – ".join(format_quantity(edge, "Hz", 5) for edge in stretch),
                 limit=limit.id,
                 retest_limit=limit.retest.id if limit.retest else "",
-                ko="{place}: {limit} 초과로 다시 측정하여 {retest_limit}(으)로 판정함.",
             )
             notes.append(note)
     return notes

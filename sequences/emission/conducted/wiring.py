@@ -20,37 +20,21 @@ _MOST_CONDUCTORS = 100
 def _first_instruction(kind: str, port: str) -> Text:
     """How to put each kind of transducer on the port. `Wiring.connect` finishes the sentence."""
     return {
-        "lisn": tr(
-            "Feed the port '{port}' through the LISN", port=port, ko="'{port}' 포트를 의사전원회로망에 연결"
-        ),
-        "aan": tr(
-            "Put the AAN in the cable of the port '{port}'",
-            port=port,
-            ko="'{port}' 포트의 케이블에 비대칭 의사회로망을 연결",
-        ),
+        "lisn": tr("Feed the port '{port}' through the LISN", port=port),
+        "aan": tr("Put the AAN in the cable of the port '{port}'", port=port),
         "current-probe": tr(
             "Close the current probe round the cable of the port '{port}', terminated as the method prescribes",
             port=port,
-            ko="시험방법에 따라 종단한 '{port}' 포트의 케이블에 전류 프로브를 설치",
         ),
         "capacitive-probe": tr(
-            "Lay the cable of the port '{port}' in the capacitive voltage probe",
-            port=port,
-            ko="'{port}' 포트의 케이블에 용량성 전압 프로브를 설치",
+            "Lay the cable of the port '{port}' in the capacitive voltage probe", port=port
         ),
-        "voltage-probe": tr(
-            "Take the voltage probe to the port '{port}'", port=port, ko="'{port}' 포트에 전압 프로브를 설치"
-        ),
-        "direct": tr(
-            "Connect the port '{port}' through the matching pad",
-            port=port,
-            ko="'{port}' 포트를 정합 패드에 연결",
-        ),
+        "voltage-probe": tr("Take the voltage probe to the port '{port}'", port=port),
+        "direct": tr("Connect the port '{port}' through the matching pad", port=port),
         "absorbing-clamp": tr(
             "Lay the lead of the port '{port}' straight through the absorbing clamp, its transformer "
             "facing the EUT",
             port=port,
-            ko="'{port}' 포트의 선을 곧게 펴고 전류 변성기가 시험기자재를 향하도록 흡수 클램프를 설치",
         ),
     }[kind]
 
@@ -73,13 +57,10 @@ def lines_of(context: Context, stated: dict[str, list[str]]) -> tuple[str, ...]:
             "How many conductors has the port '{port}', not counting earth? (The setting "
             "`conductors` names them.)",
             port=port.name,
-            ko="'{port}' 포트의 도체는 접지를 빼고 몇 개입니까? (`conductors` 설정으로 지정할 수 있음)",
         )
         count = context.operator.ask_number(question, "", topic="conductors", port=port.name)
         if count not in range(1, _MOST_CONDUCTORS + 1):
-            raise Inconclusive(
-                tr("{count:g} is no number of conductors", count=count, ko="{count:g}은(는) 도체 수가 아님")
-            )
+            raise Inconclusive(tr("{count:g} is no number of conductors", count=count))
         return int(count)
 
     return tuple(str(number + 1) for number in range(context.step("conductors", int, ask, eut_on=None)))
@@ -112,17 +93,13 @@ class Wiring:
             terminals=f" ({moved})" if moved else "",
             path=path.name,
             receiver=listener,
-            ko="{instruction}하고{terminals} '{path}' 경로를 {receiver}에 연결하십시오.",
         )
         context.operator.arrange(instruction, **{transducer or "": port, listener: path.name})
         if path.kind == "lisn":
             context.bench.get(LISN, path).select_line(terminals.get(line, line))
         elif line:
             instruction = tr(
-                "Put the probe on the line {line} of the port '{port}' alone.",
-                line=line,
-                port=port,
-                ko="프로브를 '{port}' 포트의 {line} 선에만 설치하십시오.",
+                "Put the probe on the line {line} of the port '{port}' alone.", line=line, port=port
             )
             context.operator.arrange(instruction, **{line_key(path.name): f"{port}: {line}"})
 

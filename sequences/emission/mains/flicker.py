@@ -24,8 +24,7 @@ if TYPE_CHECKING:
 
 _LEAST_CURRENT_A = 0.005
 _IMPEDANCE = tr(
-    "Feed the EUT through the reference impedance, and measure the voltage at the EUT's terminals.",
-    ko="기준 임피던스를 통해 시험기자재에 전원을 공급하고, 시험기자재 단자에서 전압을 측정하십시오.",
+    "Feed the EUT through the reference impedance, and measure the voltage at the EUT's terminals."
 )
 
 
@@ -67,10 +66,10 @@ class VoltageFluctuation(SampledSequence):
         setup = [
             supply_line(first.voltage_v, first.frequency_hz),
             observation_line(first.duration_s),
-            (tr("Lamp model", ko="램프 모델"), f"{first.lamp_v} V"),
+            (tr("Lamp model"), f"{first.lamp_v} V"),
         ]
         table, plot = pst_results(phases, self.table.pst)
-        summary = checks_table(judgement, tr("Flicker and voltage changes", ko="플리커와 전압 변동"))
+        summary = checks_table(judgement, tr("Flicker and voltage changes"))
         return outcome_of(judgement, [source], setup, [summary, table], [plot] if first.pst else [])
 
     def _measure(self, context: Context) -> tuple[list["FlickerReading"], Source]:
@@ -92,4 +91,4 @@ def _with_the_eut_running(recording: "Recording") -> Iterator[tuple[Array, Array
         has_drawn_current = has_drawn_current or amperes.std() >= _LEAST_CURRENT_A
         yield volts, amperes
     if not has_drawn_current:
-        raise Inconclusive(tr("the EUT drew no current", ko="시험기자재에 전류가 흐르지 않음"))
+        raise Inconclusive(tr("the EUT drew no current"))

@@ -55,12 +55,12 @@ class _Harmonics(SampledSequence):
         tables = harmonic_tables(harmonics, judgement, unit)
         if of_current:
             currents = ", ".join(f"{phase.rms:.3f} A" for phase in harmonics.phases)
-            setup.append((tr("Input current", ko="입력 전류"), currents))
+            setup.append((tr("Input current"), currents))
         else:
-            tables.insert(0, checks_table(judgement, tr("Distortion", ko="총 고조파 왜율")))
+            tables.insert(0, checks_table(judgement, tr("Distortion")))
         if (power_w := sum(phase.power_w for phase in harmonics.phases)) > 0:
             power = f"{power_w:.1f} W, {first.power_factor:.3f}"
-            setup.append((tr("Active power, power factor", ko="유효 전력, 역률"), power))
+            setup.append((tr("Active power, power factor"), power))
         return outcome_of(judgement, [source], setup, tables, harmonic_plots(harmonics, judgement, unit))
 
     def _measure(self, context: Context) -> tuple["Harmonics", Source]:
@@ -69,7 +69,7 @@ class _Harmonics(SampledSequence):
             recording, source = self.from_file(self.captures[0])
         else:
             if of_current:
-                instruction = tr("Bypass the reference impedance.", ko="기준 임피던스를 바이패스하십시오.")
+                instruction = tr("Bypass the reference impedance.")
                 context.operator.arrange(instruction, supply_impedance="bypassed")
             currents, duration_s = self.phases * of_current, self.settings.observation + _SPARE_S
             recording, source = self.from_digitiser(context, self.phases, currents, duration_s)
@@ -111,10 +111,7 @@ class HarmonicCurrent(_Harmonics):
             needed_s=settings.observation,
             doubts=doubts,
         )
-        departure = tr(
-            "The notice prints class A limits only: this class is the lab's choice",
-            ko="고시에는 A급 허용기준만 있으며, 이 등급은 시험소가 선택함",
-        )
+        departure = tr("The notice prints class A limits only: this class is the lab's choice")
         return replace(judgement, notes=judgement.notes + (departure,) * (settings.equipment_class != "A"))
 
 

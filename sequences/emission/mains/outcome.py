@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from emclab.analysis.judgement import Judgement
 from emclab.results import Finding, Outcome, Plot, Table
-from emclab.text import Text, tr
+from emclab.text import Text, tr, tr_in
 from emclab.units import format_duration, format_quantity
 
 _FINDINGS = 6
@@ -30,8 +30,8 @@ def outcome_of(
 ) -> Outcome:
     rates = dict.fromkeys(format_quantity(source.sample_rate_hz, "S/s", 4) for source in sources)
     origin: list[SetupLine] = [
-        (tr("Samples from", ko="표본 출처"), ", ".join(dict.fromkeys(source.name for source in sources))),
-        (tr("Sample rate", ko="표본화율"), ", ".join(rates)),
+        (tr("Samples from"), ", ".join(dict.fromkeys(source.name for source in sources))),
+        (tr("Sample rate"), ", ".join(rates)),
     ]
     return Outcome(
         judgement.verdict,
@@ -59,8 +59,8 @@ def _findings(judgement: Judgement) -> list[Finding]:
 
 def supply_line(voltage_v: float, frequency_hz: float) -> SetupLine:
     volts = f"{voltage_v:.1f} V, " if math.isfinite(voltage_v) else ""
-    return tr("Supply, as measured", ko="전원 측정값"), f"{volts}{frequency_hz:.2f} Hz"
+    return tr("Supply, as measured"), f"{volts}{frequency_hz:.2f} Hz"
 
 
 def observation_line(duration_s: float) -> SetupLine:
-    return tr("Observation", ko="관측 시간"), format_duration(duration_s)
+    return tr_in("duration", "Observation"), format_duration(duration_s)

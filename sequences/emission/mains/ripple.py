@@ -20,7 +20,7 @@ from .sampled import SampledSequence, SampledSettings
 if TYPE_CHECKING:
     from emclab.analysis.ripple import Ripple
 
-_TITLE = tr("Output current ripple", ko="출력 전류 리플")
+_TITLE = tr("Output current ripple")
 
 
 class WelderRipple(SampledSequence):
@@ -53,12 +53,12 @@ class WelderRipple(SampledSequence):
         series = [Series(LIMIT, *self.line.outline(), "limit")]
         setup: list[SetupLine] = []
         if ripple:
-            setup.append((tr("Ripple, peak to peak", ko="리플(첨두-첨두)"), f"{ripple.peak_to_peak_a:.4g} A"))
+            setup.append((tr("Ripple, peak to peak"), f"{ripple.peak_to_peak_a:.4g} A"))
             frequencies_hz = ripple.frequency_hz, ripple.line_hz
             for check, frequency_hz in zip(judgement.checks, frequencies_hz, strict=True):
                 series.append(Series(check.name, np.array([frequency_hz]), np.array([check.value]), "marks"))
-        level = Column(tr("Peak to peak", ko="첨두-첨두"), self.line.unit)
-        plot = Plot(_TITLE, Column(tr("Frequency", ko="주파수"), "Hz"), level, series)
+        level = Column(tr("Peak to peak"), self.line.unit)
+        plot = Plot(_TITLE, Column(tr("Frequency"), "Hz"), level, series)
         return outcome_of(judgement, [source], setup, [checks_table(judgement, _TITLE)], [plot])
 
     def _measure(self, context: Context) -> tuple["Ripple | None", Judgement, Source]:

@@ -113,13 +113,7 @@ class SampledSequence(Sequence):
             needs.equipment.append(DIGITISER.name)
             needs.instrument(name)
         else:
-            needs.lack(
-                tr(
-                    "the bench has no digitiser '{instrument}'",
-                    instrument=name,
-                    ko="시험 설비에 digitiser '{instrument}' 없음",
-                )
-            )
+            needs.lack(tr("the bench has no digitiser '{instrument}'", instrument=name))
         return needs
 
     def input_files(self) -> list[Path]:
@@ -134,9 +128,7 @@ class SampledSequence(Sequence):
             try:
                 return action()
             except InputError as error:
-                raise Inconclusive(
-                    tr("{samples_error}", samples_error=error, ko="표본을 사용할 수 없음: {samples_error}")
-                ) from error
+                raise Inconclusive(tr("{samples_error}", samples_error=error)) from error
 
         return context.step(key, kind, guarded, eut_on=None if self.captures else True)
 
@@ -167,10 +159,7 @@ class SampledSequence(Sequence):
     def connect(self, context: Context) -> Digitiser:
         name, port = self.needs(context.bench.file).instruments[0], self.test.port.name
         instruction = tr(
-            "Connect the probes of {instrument} to the port '{port}'.",
-            instrument=name,
-            port=port,
-            ko="{instrument}의 프로브를 '{port}' 포트에 연결하십시오.",
+            "Connect the probes of {instrument} to the port '{port}'.", instrument=name, port=port
         )
         context.operator.arrange(instruction, **{name: port})
         return cast(Digitiser, context.bench.instrument(name))
@@ -206,7 +195,6 @@ class SampledSequence(Sequence):
             "the port has {phases} phases, and {measured} were measured",
             phases=self.phases,
             measured=measured,
-            ko="포트는 {phases}상이나 {measured}상만 측정함",
         )
         return [doubt] if measured < self.phases else []
 

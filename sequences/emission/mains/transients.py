@@ -21,15 +21,15 @@ from .outcome import SetupLine, Source, outcome_of
 from .sampled import SampledSequence, SampledSettings
 
 _SECONDS_PER_SWITCHING = 5.0
-_TITLE = tr("Conducted transients", ko="전도성 과도 전압")
+_TITLE = tr("Conducted transients")
 _SWITCH = {
-    "open": tr("Open the switch in the EUT's supply.", ko="시험기자재의 전원 스위치를 여십시오."),
-    "closed": tr("Close the switch in the EUT's supply.", ko="시험기자재의 전원 스위치를 닫으십시오."),
+    "open": tr("Open the switch in the EUT's supply."),
+    "closed": tr("Close the switch in the EUT's supply."),
 }
 _ORIGINS = {
-    "stricter": tr("zero if positive, the supply if negative", ko="양극은 0 V, 음극은 전원 전압"),
-    "supply": tr("the supply", ko="전원 전압"),
-    "zero": tr("zero", ko="0 V"),
+    "stricter": tr("zero if positive, the supply if negative"),
+    "supply": tr("the supply"),
+    "zero": tr("zero"),
 }
 
 
@@ -80,12 +80,12 @@ class TransientEmission(SampledSequence):
         end_us, (low_v, high_v) = max(one.x[-1] for one in series), worst["negative"][0].bounds_v
         limit_v = np.array([low_v, low_v, np.nan, high_v, high_v])
         series.append(Series(LIMIT, np.array([0, end_us, end_us, end_us, 0]), limit_v, "limit"))
-        axes = Column(tr("Time", ko="시간"), "µs"), Column(tr("Voltage", ko="전압"), "V")
+        axes = Column(tr("Time"), "µs"), Column(tr("Voltage"), "V")
         plot = Plot(_TITLE, *axes, series, "linear")
         setup: list[SetupLine] = [
-            (tr("Supply, as measured", ko="전원 측정값"), f"{trusted[0][0].supply_v:.1f} V"),
-            (tr("Records", ko="기록 횟수"), str(count)),
-            (tr("Amplitudes count from", ko="진폭의 기준"), _ORIGINS[self.settings.origin]),
+            (tr("Supply, as measured"), f"{trusted[0][0].supply_v:.1f} V"),
+            (tr("Records"), str(count)),
+            (tr("Amplitudes count from"), _ORIGINS[self.settings.origin]),
         ]
         sources = [source for *_, source in records]
         return outcome_of(judgement, sources, setup, [checks_table(judgement, _TITLE)], [plot])
@@ -111,7 +111,6 @@ class TransientEmission(SampledSequence):
         instruction = tr(
             "Feed the EUT from the {voltage} system's supply, through the artificial network and the switch.",
             voltage=supply,
-            ko="의사회로망과 스위치를 통해 시험기자재에 {voltage} 계통 전원을 공급하십시오.",
         )
         operator.arrange(instruction, vehicle_supply=supply)
         before, after = ("open", "closed") if closing else ("closed", "open")

@@ -30,11 +30,8 @@ from .suspects import narrowband_bins
 _AMBIENT_CLEAR_DB = 6.0  # over its surroundings; keeps noise out of the list of ambient signals
 _MOST_AMBIENTS_PRINTED = 40  # a longer list would fill the report, so only spreadsheets get it
 _STRATEGIES = {
-    "fast": tr("continuous turns, then a height scan for each emission", ko="연속 회전 후 방출별 높이 주사"),
-    "baseline": tr(
-        "stepped prescan, then a turn and a height scan for each emission",
-        ko="단계식 사전 측정 후 방출별 회전과 높이 주사",
-    ),
+    "fast": tr("continuous turns, then a height scan for each emission"),
+    "baseline": tr("stepped prescan, then a turn and a height scan for each emission"),
 }
 
 
@@ -54,8 +51,8 @@ def outcome_of(searches: list[StationSearch], option: Option, settings: Radiated
         findings=[finding_of(found.emission, found.station.limit.unit) for found in _ranked(judged)],
         setup=[*_setup(searches, option, settings), *uncertainty_setup(uses)],
         tables=[
-            *_tables(tr("Highest emissions", ko="주요 방출"), highest, option),
-            *_tables(tr("All finals", ko="전체 최종 측정값"), _ranked(everything), option, is_detail=True),
+            *_tables(tr("Highest emissions"), highest, option),
+            *_tables(tr("All finals"), _ranked(everything), option, is_detail=True),
             *(table for search in searches for table in _ambient_table(search)),
             *budget_tables(uses),
         ],
@@ -106,19 +103,19 @@ def _tables(
 def _columns(unit: str, has_added: bool = False) -> list[Column]:
     return [
         Column(FREQUENCY_AXIS.heading, "MHz", 4),
-        Column(tr("Polarisation", ko="편파")),
-        Column(tr("Angle", ko="각도"), "deg", 0),
-        Column(tr("Height", ko="높이"), "m", 2),
+        Column(tr("Polarisation")),
+        Column(tr("Angle"), "deg", 0),
+        Column(tr("Height"), "m", 2),
         *level_columns(unit, has_added),
-        Column(tr("Verdict", ko="판정")),
+        Column(tr("Verdict")),
     ]
 
 
 def _row(found: LocatedEmission, has_added: bool) -> list[Cell]:
     one, maximum = found.emission, found.maximum
     remarks = [
-        tr("retested", ko="재측정함") if found.is_retested else one.verdict.label,
-        tr("retest", ko="재측정") if found.is_retest else "",
+        tr("retested") if found.is_retested else one.verdict.label,
+        tr("retest") if found.is_retest else "",
         one.doubt or "",
         "" if one.is_steady else UNSTEADY,
     ]
@@ -147,13 +144,11 @@ def _ambient_table(search: StationSearch) -> list[Table]:
                 rows.append([frequency_hz / 1e6, place_name(place), level, min(margins_db)])
     columns = [
         *_columns(search.station.limit.unit)[:2],
-        Column(tr("Peak level", ko="첨두값"), search.station.limit.unit, 2),
-        Column(tr("Under the limit by", ko="허용기준과의 차이"), "dB", 2),
+        Column(tr("Peak level"), search.station.limit.unit, 2),
+        Column(tr("Under the limit by"), "dB", 2),
     ]
     name = search.station.name
-    title = tr(
-        "Ambient signals (EUT off), {antenna}", antenna=name, ko="주변 신호 (시험기자재 전원 끔), {antenna}"
-    )
+    title = tr("Ambient signals (EUT off), {antenna}", antenna=name)
     rows.sort(key=lambda row: float(str(row[0])))
     return [Table(title, columns, rows, len(rows) > _MOST_AMBIENTS_PRINTED)] if rows else []
 
@@ -162,26 +157,24 @@ def _setup(
     searches: list[StationSearch], option: Option, settings: RadiatedSettings
 ) -> list[tuple[Text, Text | str]]:
     limits = Text.join(Text.join([one.name, one.id], ", ") for one in option.limits)
-    rows: list[tuple[Text, Text | str]] = [(tr("Limit", ko="허용기준"), limits)]
+    rows: list[tuple[Text, Text | str]] = [(tr("Limit"), limits)]
     for search in searches:
         station, (low_m, high_m) = search.station, search.rig.heights_m
         used_db = [one.search.prescan.attenuation_db for one in search.places if one.search.prescan]
         heights = f"{low_m:g} m" if low_m == high_m else f"{low_m:g} – {high_m:g} m"
         parts: list[Text | str] = [
             *(f"{one.name} ({format_quantity(one.bandwidth_hz, 'Hz')})" for one in station.targets),
-            tr("height {heights}", heights=heights, ko="높이 {heights}") if station.distance_m else "",
+            tr("height {heights}", heights=heights) if station.distance_m else "",
             "0 – 360°" if station.is_turned else "",
             Text.join((place_name(place) for place in search.places), " / "),
             ", ".join(one.name for one in station.path.loaded_corrections),
-            *(tr("attenuation {decibels:g} dB", decibels=db, ko="감쇠 {decibels:g} dB") for db in used_db),
+            *(tr("attenuation {decibels:g} dB", decibels=db) for db in used_db),
         ]
-        rows.append((tr("Antenna {antenna}", antenna=station.name, ko="안테나 {antenna}"), Text.join(parts)))
+        rows.append((tr("Antenna {antenna}", antenna=station.name), Text.join(parts)))
     if exempt := [band_text(band) for limit in option.limits for band in limit.exempt_bands]:
-        rows.append(
-            (tr("Exempt bands, not measured", ko="적용 제외 대역 (측정하지 않음)"), Text.join(exempt))
-        )
+        rows.append((tr("Exempt bands, not measured"), Text.join(exempt)))
     if any(search.station.is_turned for search in searches):
-        rows.append((tr("Search", ko="탐색 방법"), _STRATEGIES[settings.strategy]))
+        rows.append((tr("Search"), _STRATEGIES[settings.strategy]))
     return [*rows, final_dwell_row(settings)]
 
 
@@ -194,7 +187,6 @@ def _notes(search: StationSearch) -> list[Text]:
             "can escape them.",
             path=search.station.path.name,
             dwell=format_quantity(min(dwells_s), "s", 3),
-            ko="{path}: 사전 측정은 주파수마다 한 번에 {dwell}씩 관측함. 드물게 나타나는 협대역 방출은 놓칠 수 있음.",
         )
         notes.append(note)
     (low_m, high_m), station = search.rig.heights_m, search.station
@@ -203,7 +195,6 @@ def _notes(search: StationSearch) -> list[Text]:
             "The session cut the height scan to {low_m:g} – {high_m:g} m. The usual one is 1 – 4 m.",
             low_m=low_m,
             high_m=high_m,
-            ko="세션 설정으로 높이 주사를 {low_m:g}~{high_m:g} m로 줄임. 통상의 범위는 1~4 m임.",
         )
         notes.append(note)
     unchecked = [one for one in search.found if one.is_same_all_round and one.place.search.ambient is None]
@@ -214,14 +205,12 @@ def _notes(search: StationSearch) -> list[Text]:
             "Perhaps ambient, as the level stays the same while the table turns, but counted as the "
             "EUT's: {frequencies}.",
             frequencies=Text.join((format_quantity(one, "Hz", 5) for one in signals), ", "),
-            ko="턴테이블이 돌아도 레벨이 같아 주변 신호일 수 있으나 시험기자재의 방출로 계산함: {frequencies}.",
         )
         notes.append(note)
     retest = station.limit.retest if any(one.is_retest for one in search.found) else None
     if any(line.video_bandwidth_hz for limit in (station.limit, retest) if limit for line in limit.lines):
         note = tr(
-            "Where the limit names a video bandwidth, the CISPR average detector was used in its place.",
-            ko="허용기준이 비디오 대역폭을 지정한 곳에는 그 대신 CISPR 평균값 검파기를 사용함.",
+            "Where the limit names a video bandwidth, the CISPR average detector was used in its place."
         )
         notes.append(note)
     return notes

@@ -21,7 +21,7 @@ _MOST_CURVES = 3  # more patterns in one plot are hard to read
 
 def place_name(place: Place) -> Text:
     names = (PLACE_NAMES[word] for word in (place.side, place.polarisation) if word)
-    return Text.join(names, ", ") or tr("antenna feed", ko="안테나 급전점")
+    return Text.join(names, ", ") or tr("antenna feed")
 
 
 def plots_of(search: StationSearch, highest: list[LocatedEmission]) -> list[Plot]:
@@ -39,7 +39,7 @@ def _spectrum(search: StationSearch, name: Text, highest: list[LocatedEmission])
         if own.ambient:
             pieces.setdefault(AMBIENT_TRACE, []).append(_piece(own.ambient, "peak", own.target))
     finals = [one.emission for one in highest if place_name(one.place) == name]
-    title = Text.join([tr("Spectrum", ko="스펙트럼"), search.station.name, name], ", ")
+    title = Text.join([tr("Spectrum"), search.station.name, name], ", ")
     return spectrum_plot(title, pieces, finals, search.station.limit)
 
 
@@ -62,10 +62,10 @@ def _patterns(search: StationSearch, highest: list[LocatedEmission]) -> list[Plo
             turns.append(_curve(found, found.maximum.turn, f"{found.maximum.turn.fixed:.2f} m"))
             if scan := found.maximum.height_scan:
                 scans.append(_curve(found, scan, f"{scan.fixed % 360:.0f}°"))
-    name, level = search.station.name, Column(tr("Level", ko="레벨"), search.station.limit.unit)
-    angle, height = Column(tr("Angle", ko="각도"), "deg"), Column(tr("Antenna height", ko="안테나 높이"), "m")
-    by_angle = tr("Level against angle, {antenna}", antenna=name, ko="각도별 레벨, {antenna}")
-    by_height = tr("Level against height, {antenna}", antenna=name, ko="높이별 레벨, {antenna}")
+    name, level = search.station.name, Column(tr("Level"), search.station.limit.unit)
+    angle, height = Column(tr("Angle"), "deg"), Column(tr("Antenna height"), "m")
+    by_angle = tr("Level against angle, {antenna}", antenna=name)
+    by_height = tr("Level against height, {antenna}", antenna=name)
     plots = [Plot(by_angle, angle, level, turns, "polar"), Plot(by_height, height, level, scans, "linear")]
     return [plot for plot in plots if plot.series]
 

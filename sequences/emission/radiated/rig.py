@@ -16,15 +16,15 @@ from .settings import RadiatedSettings
 from .stations import Station
 
 PLACE_NAMES = {
-    "horizontal": tr("horizontal", ko="수평"),
-    "vertical": tr("vertical", ko="수직"),
-    "coaxial": tr("coaxial", ko="동축"),
-    "coplanar": tr("coplanar", ko="동일 평면"),
-    "front": tr("front", ko="앞"),
-    "right": tr("right", ko="오른쪽"),
-    "back": tr("back", ko="뒤"),
-    "left": tr("left", ko="왼쪽"),
-    **{axis: tr("loop {axis}", axis=axis, ko="{axis} 루프") for axis in "XYZ"},
+    "horizontal": tr("horizontal"),
+    "vertical": tr("vertical"),
+    "coaxial": tr("coaxial"),
+    "coplanar": tr("coplanar"),
+    "front": tr("front"),
+    "right": tr("right"),
+    "back": tr("back"),
+    "left": tr("left"),
+    **{axis: tr("loop {axis}", axis=axis) for axis in "XYZ"},
 }
 
 
@@ -65,11 +65,7 @@ class Rig:
         lowest, highest = self.table.travel
         if highest - lowest < 360 - self.settings.angle_step:
             raise Inconclusive(
-                tr(
-                    "the turntable's soft limits leave only {degrees:g}° of a turn",
-                    degrees=highest - lowest,
-                    ko="턴테이블의 이동 한계가 {degrees:g}°만 허용함",
-                )
+                tr("the turntable's soft limits leave only {degrees:g}° of a turn", degrees=highest - lowest)
             )
         start = max(lowest, min(0.0, highest - 360))
         return start, min(start + 360, highest)
@@ -78,17 +74,11 @@ class Rig:
         self._place_antenna()
         state, operator = self.context.test.state, self.context.operator
         if state and operator.setup.get("eut") != "off":
-            instruction = tr(
-                "Put the EUT in this state: {state}", state=state, ko="시험기자재의 상태: {state}"
-            )
+            instruction = tr("Put the EUT in this state: {state}", state=state)
             operator.arrange(instruction, state=state.en)
         if side:
             name = PLACE_NAMES[side]
-            instruction = tr(
-                "Stand the antenna on the EUT's {side} side.",
-                side=name,
-                ko="안테나를 시험기자재의 {side} 면에 두십시오.",
-            )
+            instruction = tr("Stand the antenna on the EUT's {side} side.", side=name)
             operator.arrange(instruction, side=side)
         if self.station.path.is_on_mast:
             self._check_mast()
@@ -97,11 +87,7 @@ class Rig:
                 self.mast.move_to(self.heights_m[0])
         elif polarisation:
             name = PLACE_NAMES[polarisation]
-            instruction = tr(
-                "Set the antenna to: {polarisation}.",
-                polarisation=name,
-                ko="안테나를 다음에 맞추십시오: {polarisation}.",
-            )
+            instruction = tr("Set the antenna to: {polarisation}.", polarisation=name)
             operator.arrange(instruction, polarisation=polarisation)
 
     def meter(self, target: Target, attenuation_db: float) -> Meter:
@@ -131,7 +117,6 @@ class Rig:
                     highest_m=highest,
                     low_m=low_m,
                     high_m=high_m,
-                    ko="안테나 마스트의 이동 한계({lowest_m:g}~{highest_m:g} m)가 {low_m:g}~{high_m:g} m에 미치지 못함",
                 )
             )
 
@@ -140,28 +125,16 @@ class Rig:
         receiver = bench.file.instrument_for(RECEIVER.name, path) or ""
         cable = (bench.file.instrument_for(RF_SWITCH.name, path) or "") if path.route else path.name
         wanted = {receiver: cable}
-        instruction = tr(
-            "Connect '{cable}' to the receiver.", cable=cable, ko="'{cable}'을(를) 수신기에 연결하십시오."
-        )
+        instruction = tr("Connect '{cable}' to the receiver.", cable=cable)
         if station.distance_m:
             place = Text(f"{station.distance_m:g} m")
             if (height_m := station.height_m) and not path.is_on_mast and height_m != path.height:
-                place = tr(
-                    "{distance}, {height_m:g} m high",
-                    distance=place,
-                    height_m=height_m,
-                    ko="{distance}, 높이 {height_m:g} m",
-                )
+                place = tr("{distance}, {height_m:g} m high", distance=place, height_m=height_m)
             # An antenna with one place, which it has not left, needs nobody.
             has_one_place = [place.en] == [f"{one:g} m" for one in path.distances]
             if not has_one_place or path.name in self.context.operator.setup:
                 wanted[path.name] = place.en
-            stand = tr(
-                "Set up the antenna '{path}' at {distance}.",
-                path=path.name,
-                distance=place,
-                ko="'{path}' 안테나를 거리 {distance}에 설치하십시오.",
-            )
+            stand = tr("Set up the antenna '{path}' at {distance}.", path=path.name, distance=place)
             instruction = Text.join([stand, instruction], " ")
         self.context.operator.arrange(instruction, **wanted)
         if path.route:

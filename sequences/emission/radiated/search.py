@@ -197,7 +197,6 @@ class StationSearch:
             reason = tr(
                 "the emission at {frequency} comes too seldom to be maximised: raise observation to the EUT's cycle",
                 frequency=format_quantity(suspect.frequency_hz, "Hz", 6),
-                ko="{frequency}의 방출이 드물어 최대화하지 못함: observation을 시험기자재의 동작 주기 이상으로 설정하십시오",
             )
             candidate.search.unresolved.append(reason)
 

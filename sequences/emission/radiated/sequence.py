@@ -89,10 +89,7 @@ class RadiatedEmission(Sequence):
             search.run()
         outcome = outcome_of(searches, option, self.settings)
         if outcome.verdict == Verdict.FAIL and not option.can_fail:
-            why = tr(
-                "the vehicle's own antenna can only show a pass",
-                ko="차량 자체 안테나로는 적합만 입증할 수 있음",
-            )
+            why = tr("the vehicle's own antenna can only show a pass")
             return replace(outcome, verdict=Verdict.INCONCLUSIVE, reason=Text.join([outcome.reason, why]))
         return outcome
 
@@ -140,13 +137,7 @@ def _with_the_others(chosen: Outcome, tried: list[tuple[Option, Outcome]], count
     for option, outcome in tried:
         if outcome is not chosen:
             result = Text.join([option.name, outcome.verdict.label, outcome.reason], ": ")
-            notes.append(
-                tr(
-                    "Another alternative was measured too. {result}.",
-                    result=result,
-                    ko="다른 대안도 측정함. {result}.",
-                )
-            )
+            notes.append(tr("Another alternative was measured too. {result}.", result=result))
             highest = outcome.tables[0]
             tables.append(replace(highest, title=Text.join([highest.title, option.name], ", ")))
     if chosen.verdict != Verdict.PASS and len(tried) < count:
@@ -155,15 +146,10 @@ def _with_the_others(chosen: Outcome, tried: list[tuple[Option, Outcome]], count
             "any one is enough.",
             count=count,
             measured=len(tried),
-            ko="기준이 허용하는 대안 {count}개 중 {measured}개를 측정함. 그중 하나만 만족하면 적합임.",
         )
         notes.append(note)
     reason = chosen.reason
     if chosen.verdict == Verdict.PASS and len(tried) > 1:
-        only = tr(
-            "only by the alternative '{alternative}'",
-            alternative=tried[-1][0].name,
-            ko="대안 '{alternative}'으로만 적합",
-        )
+        only = tr("only by the alternative '{alternative}'", alternative=tried[-1][0].name)
         reason = Text.join([reason, only])
     return replace(chosen, reason=reason, notes=[*notes, *chosen.notes], tables=[*chosen.tables, *tables])

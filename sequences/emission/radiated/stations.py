@@ -150,7 +150,6 @@ def _option(limits: tuple[Limit, ...], paths: list[RadiatedPath], settings: Radi
                     "no {kind} path has corrections from {frequency} up",
                     kind=kind,
                     frequency=format_quantity(rest.start_hz, "Hz"),
-                    ko="{frequency} 이상의 보정값이 있는 {kind} 경로 없음",
                 )
                 option.lacking.append(Text.join(filter(None, objections)) or none)
                 break
@@ -166,36 +165,20 @@ def _objection(path: RadiatedPath, limit: Limit, settings: RadiatedSettings) -> 
     if all(unit_problem(path, unit) for unit in units):
         return unit_problem(path, limit.unit)
     if diameter_m and path.diameter and diameter_m != path.diameter:
-        return tr(
-            "'{path}' is no {diameter_m:g} m loop",
-            path=name,
-            diameter_m=diameter_m,
-            ko="'{path}' 경로는 {diameter_m:g} m 루프가 아님",
-        )
+        return tr("'{path}' is no {diameter_m:g} m loop", path=name, diameter_m=diameter_m)
     if path.kind not in ("antenna", "loop"):
         return None
     if distance_m is None:
-        return tr("{limit} names no distance", limit=limit.id, ko="{limit}에 측정 거리가 없음")
+        return tr("{limit} names no distance", limit=limit.id)
     if limit.site != "in-situ" and distance_m not in path.distances:
-        return tr(
-            "{distance_m:g} m is not among the distances of '{path}'",
-            distance_m=distance_m,
-            path=name,
-            ko="'{path}' 경로의 측정 거리(distances)에 {distance_m:g} m 없음",
-        )
+        return tr("{distance_m:g} m is not among the distances of '{path}'", distance_m=distance_m, path=name)
     if settings.distance not in (None, distance_m) and limit.start_hz < _HEIGHT_SCAN_UP_TO_HZ:
-        return tr(
-            "the session's distance rules out {distance_m:g} m",
-            distance_m=distance_m,
-            ko="세션의 distance 설정이 {distance_m:g} m를 제외함",
-        )
+        return tr("the session's distance rules out {distance_m:g} m", distance_m=distance_m)
     is_scanned = limit.site == "test-site" and path.kind == "antenna" and not limit.antenna_height_m
     needs_mast = is_scanned and path.ground == "plane" and limit.start_hz < _HEIGHT_SCAN_UP_TO_HZ
     if needs_mast and not path.is_on_mast:
         return tr(
-            "'{path}' has a fixed height, but over a ground plane the height must be scanned",
-            path=name,
-            ko="'{path}' 경로는 높이가 고정되어 있으나 접지면 위에서는 높이를 주사해야 함",
+            "'{path}' has a fixed height, but over a ground plane the height must be scanned", path=name
         )
     return None
 

@@ -102,9 +102,7 @@ class Tuner:
             if np.isfinite((quick := self._read_once()).level):
                 return quick
         at = format_quantity(self.suspect.frequency_hz, "Hz", 6)
-        reason = tr(
-            "the readings at {frequency} are invalid", frequency=at, ko="{frequency}의 측정값이 유효하지 않음"
-        )
+        reason = tr("the readings at {frequency} are invalid", frequency=at)
         raise Inconclusive(reason)
 
     def _read_once(self) -> QuickReading:

@@ -22,7 +22,7 @@ from .train import PulseSequence, PulseSettings, polarities, pulses_in
 _PERIOD_S = 0.3
 _USUAL_RATES_HZ = (5e3, 100e3)
 _CLAMP_FROM_A = 100.0
-_PLACES = {"clamp": tr("capacitive clamp", ko="용량성 클램프"), "all": tr("all lines", ko="모든 선")}
+_PLACES = {"clamp": tr("capacitive clamp"), "all": tr("all lines")}
 
 
 class Burst(PulseSequence):
@@ -56,11 +56,7 @@ class Burst(PulseSequence):
         uses_network = any(stress.details.train.coupling != "clamp" for stress in self.stresses)
         missed = ", ".join(line for line in live_lines(self.test.port) if line not in named)
         if missed and (uses_network or "CLAMP" in named) and "ALL" not in named:
-            yield tr(
-                "no bursts through the network on {lines}",
-                lines=missed,
-                ko="{lines}에 결합 회로망으로 인가하지 않음",
-            )
+            yield tr("no bursts through the network on {lines}", lines=missed)
 
     @property
     def _is_large_port(self) -> bool:

@@ -14,7 +14,7 @@ from emclab.roles.pulse_generator import Train
 from emclab.rulebook.requirements.requirement import Requirement
 from emclab.sequence_api import Needs
 from emclab.session.model import Climate, Names
-from emclab.text import Text, tr
+from emclab.text import Text, tr, tr_in
 
 from ..base import SetupLines
 from ..exposures import ExposureSeries
@@ -22,9 +22,9 @@ from ..stress import Stress
 from .train import Placement, PulseSequence, PulseSettings, levels_up_to, polarities
 
 _LEVELS_V = {"contact": (2e3, 4e3, 6e3, 8e3), "air": (2e3, 4e3, 8e3, 15e3)}
-_MODES = {"contact": tr("contact", ko="접촉방전"), "air": tr("air", ko="기중방전")}
-_SIDES = (tr("front", ko="앞"), tr("rear", ko="뒤"), tr("left", ko="왼쪽"), tr("right", ko="오른쪽"))
-_HCP, _VCP = tr("HCP", ko="수평결합면"), tr("VCP", ko="수직결합면")
+_MODES = {"contact": tr("contact"), "air": tr("air")}
+_SIDES = (tr("front"), tr("rear"), tr("left"), tr("right"))
+_HCP, _VCP = tr("HCP"), tr("VCP")
 
 
 class Esd(PulseSequence):
@@ -75,7 +75,6 @@ class Esd(PulseSequence):
                         'the session must name the {key}{minimum} in [settings."9610-4-2"]',
                         key=key,
                         minimum=least,
-                        ko='세션의 [settings."9610-4-2"]에 인가 지점({key}{minimum})을 지정해야 함',
                     )
                 )
 
@@ -85,24 +84,18 @@ class Esd(PulseSequence):
         if has_air and (problem := _climate_problem(self.session.climate)):
             series.context.open_points.append(Inconclusive(problem))
         if not any(map(self._points, self.test.requirements)):
-            reason = tr(
-                "no point on the EUT itself is named", ko="시험기자재에 직접 인가할 지점이 지정되지 않음"
-            )
+            reason = tr("no point on the EUT itself is named")
             series.context.open_points.append(Inconclusive(reason))
 
     def setup(self) -> SetupLines:
         climate = _readings(self.session.climate)
         shown = ", ".join(f"{value:g} {unit}" for value, _, _, unit in climate if value is not None)
-        return [(tr("Climate", ko="환경 조건"), shown)] if shown else []
+        return [(tr_in("ESD", "Climate"), shown)] if shown else []
 
     def outcome(self, series: ExposureSeries) -> Outcome:
         outcome = super().outcome(series)
         notes = [
-            tr(
-                "The session says that the EUT has no point for {mode} discharge.",
-                mode=_MODES[r.coupling],
-                ko="세션에 따르면 시험기자재에 {mode}을 인가할 지점이 없다.",
-            )
+            tr("The session says that the EUT has no point for {mode} discharge.", mode=_MODES[r.coupling])
             for r in self.test.requirements
             if not self._points(r)
         ]
@@ -123,16 +116,10 @@ class Esd(PulseSequence):
 
 def _placement(point: Text, mode: str) -> Placement:
     if mode == "air":
-        instruction = tr(
-            "Fit the round tip, and take the ESD gun to: {point}.",
-            point=point,
-            ko="둥근 팁을 끼우고 방전건을 다음 위치로 가져가십시오: {point}.",
-        )
+        instruction = tr("Fit the round tip, and take the ESD gun to: {point}.", point=point)
     else:
         instruction = tr(
-            "Fit the pointed tip, and hold it against: {point}. A remote gun fires after Enter.",
-            point=point,
-            ko="뾰족한 팁을 끼워 다음 위치에 대십시오: {point}. 원격 방전건은 Enter를 누르면 방전합니다.",
+            "Fit the pointed tip, and hold it against: {point}. A remote gun fires after Enter.", point=point
         )
     return Placement(instruction, point.en, {"esd_tip": mode})
 
@@ -155,8 +142,4 @@ def _climate_problem(climate: Climate) -> Text:
     )
     if not wrong:
         return Text("")
-    return tr(
-        "air discharge was left out: the session's [climate] must be within {ranges}",
-        ranges=wrong,
-        ko="기중방전을 하지 않음: 세션의 [climate]가 다음 범위여야 함: {ranges}",
-    )
+    return tr("air discharge was left out: the session's [climate] must be within {ranges}", ranges=wrong)

@@ -36,7 +36,7 @@ class Surge(PulseSequence):
         waveform = requirement.waveform.partition(" ")[0]
         levels_v = list(levels_up_to(requirement, _LEVELS_V, by_default=True))
         pairs = conductor_pairs(self.test.port, requirement.coupling)
-        protected = tr("protected", ko="1차 보호기 장착") if requirement.primary_protection else ""
+        protected = tr("protected") if requirement.primary_protection else ""
         for level_v, pair, polarity in product(levels_v, pairs, polarities(requirement)):
             for phase_deg in self._phases_deg(requirement, polarity):
                 train = Train(
@@ -65,14 +65,10 @@ class Surge(PulseSequence):
         port, is_fitted = self.test.port.name, requirement.primary_protection
         if is_fitted:
             instruction = tr(
-                "Couple the surge generator to the port '{port}', with its primary protector.",
-                port=port,
-                ko="1차 보호기를 장착하고 서지 발생기를 '{port}' 포트에 결합하십시오.",
+                "Couple the surge generator to the port '{port}', with its primary protector.", port=port
             )
         else:
             instruction = tr(
-                "Couple the surge generator to the port '{port}', without its primary protector.",
-                port=port,
-                ko="1차 보호기를 떼고 서지 발생기를 '{port}' 포트에 결합하십시오.",
+                "Couple the surge generator to the port '{port}', without its primary protector.", port=port
             )
         return Placement(instruction, port, {"primary_protector": "fitted" if is_fitted else "removed"})

@@ -26,12 +26,12 @@ _SHORTEST_POLL_S, _LONGEST_POLL_S = 0.2, 60.0
 _POLLS_PER_TRAIN = 4
 _SPARE_S = 30.0  # for charging, and for a last pulse that is itself long
 _KIND_NAMES = {
-    "esd": tr("esd", ko="정전기 방전"),
-    "burst": tr("burst", ko="버스트"),
-    "surge": tr("surge", ko="서지"),
-    "damped-wave": tr("damped-wave", ko="감쇠 진동파"),
-    "vehicle": tr("vehicle", ko="차량 과도 펄스"),
-    "spike": tr("spike", ko="스파이크"),
+    "esd": tr("esd"),
+    "burst": tr("burst"),
+    "surge": tr("surge"),
+    "damped-wave": tr("damped-wave"),
+    "vehicle": tr("vehicle"),
+    "spike": tr("spike"),
 }
 
 
@@ -140,10 +140,7 @@ def _count_problem(progress: Progress, train: Train) -> Text:
     if progress.fired >= train.count:
         return Text("")
     return tr(
-        "the generator confirms only {fired} of {count} pulses",
-        fired=progress.fired,
-        count=train.count,
-        ko="발생기에서 {count}회 중 {fired}회만 확인됨",
+        "the generator confirms only {fired} of {count} pulses", fired=progress.fired, count=train.count
     )
 
 
@@ -152,7 +149,6 @@ def _trigger_instruction(stress: Stress) -> Text:
         "The gun is CHARGED. Approach and discharge {count} times ({stress}), then press Enter.",
         count=stress.details.train.count,
         stress=stress.title,
-        ko="방전건이 충전되어 있습니다. 접근시키며 {count}회 방전한 뒤({stress}) Enter를 누르십시오.",
     )
 
 
@@ -181,10 +177,7 @@ class PulseSequence(ImmunitySequence):
         phase = "" if train.phase_deg is None else f", {train.phase_deg:g}°"
         port = self.test.port.name
         instruction = tr(
-            "Couple the {kind} generator to the port '{port}'.",
-            kind=_KIND_NAMES[self.kind],
-            port=port,
-            ko="{kind} 발생기를 '{port}' 포트에 결합하십시오.",
+            "Couple the {kind} generator to the port '{port}'.", kind=_KIND_NAMES[self.kind], port=port
         )
         placement = placement or Placement(instruction, port)
         return Stress(
@@ -208,16 +201,11 @@ class PulseSequence(ImmunitySequence):
         if needs.bench and (name := self._generator_in(needs.bench)):
             needs.instrument(name)
             return
-        generator = tr("pulse_generator", ko="발생기")
+        generator = tr("pulse_generator")
         if self.settings.generator:
             generator = replace(generator, en=f"{generator} called '{self.settings.generator}'")
         needs.lack(
-            tr(
-                "the bench has no {generator} for {kind}",
-                generator=generator,
-                kind=_KIND_NAMES[self.kind],
-                ko="시험 설비에 {kind} {generator} 없음",
-            )
+            tr("the bench has no {generator} for {kind}", generator=generator, kind=_KIND_NAMES[self.kind])
         )
 
     def estimate_s(self, bench: BenchFile | None) -> float:

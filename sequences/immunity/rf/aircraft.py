@@ -32,7 +32,6 @@ class AircraftConducted(LevelledSweep):
             "Put the probe of {path} round the cable bundle of the port {port}.",
             path=path.name,
             port=self.test.port.name,
-            ko="{port} 포트의 케이블 묶음에 {path}의 주입 프로브를 설치하십시오.",
         )
 
 

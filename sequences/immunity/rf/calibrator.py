@@ -69,14 +69,9 @@ class RfCalibrator(Calibrator):
                 "Connect {generator} straight to {sensor}, with no amplifier.",
                 generator=generator,
                 sensor=sensor,
-                ko="증폭기 없이 {generator}을(를) {sensor}에 바로 연결하십시오.",
             ),
             f"loss of {item}": tr(
-                "Put {item} between {generator} and {sensor}.",
-                item=item,
-                generator=generator,
-                sensor=sensor,
-                ko="{generator}와(과) {sensor} 사이에 {item}을(를) 연결하십시오.",
+                "Put {item} between {generator} and {sensor}.", item=item, generator=generator, sensor=sensor
             ),
         }
         sweeps = []
@@ -169,39 +164,23 @@ class RfCalibrator(Calibrator):
 
 def _instruction(path: RfPath, number: int) -> Text:
     if not number:
-        return tr(
-            "Set {path} up as it was calibrated, with no EUT.",
-            path=path.name,
-            ko="시험기자재 없이 {path}을(를) 교정 때와 같이 구성하십시오.",
-        )
+        return tr("Set {path} up as it was calibrated, with no EUT.", path=path.name)
     if path.ends_in.level_per_volt:
-        fixture = tr("the 150 Ω to 50 Ω adapters", ko="150 Ω/50 Ω 어댑터")
+        fixture = tr("the 150 Ω to 50 Ω adapters")
         if path.kind in ("bci", "current-clamp"):
-            fixture = tr("its 50 Ω jig", ko="50 Ω 지그")
+            fixture = tr("its 50 Ω jig")
         return tr(
             "Take the EUT away. Connect {path} through {fixture} to {level_sensor}, and end the "
             "far side in 50 Ω.",
             path=path.name,
             fixture=fixture,
             level_sensor=path.level_sensor,
-            ko="시험기자재를 떼고 {path}을(를) {fixture}로 {level_sensor}에 연결한 뒤 반대쪽을 50 Ω로 종단하십시오.",
         )
     side = math.isqrt(path.point_count)
     row, column = (index + 1 for index in divmod(number - 1, side))
-    where = tr("point {number}", number=number, ko="{number}번 지점")
+    where = tr("point {number}", number=number)
     if path.point_count == 1:
-        where = tr("the reference point", ko="기준점")
+        where = tr("the reference point")
     elif side * side == path.point_count:
-        where = tr(
-            "{point} (row {row} from below, column {column})",
-            point=where,
-            row=row,
-            column=column,
-            ko="{point}(아래에서 {row}행, {column}열)",
-        )
-    return tr(
-        "With no EUT in {path}, put the field probe at {point}.",
-        path=path.name,
-        point=where,
-        ko="{path}에서 시험기자재를 치우고 전기장 프로브를 {point}에 놓으십시오.",
-    )
+        where = tr("{point} (row {row} from below, column {column})", point=where, row=row, column=column)
+    return tr("With no EUT in {path}, put the field probe at {point}.", path=path.name, point=where)

@@ -25,7 +25,7 @@ from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 DBM_TO_DBV = -13.01  # across 50 Ω
-POLARISATION_NAMES = {"vertical": tr("vertical", ko="수직"), "horizontal": tr("horizontal", ko="수평")}
+POLARISATION_NAMES = {"vertical": tr("vertical"), "horizontal": tr("horizontal")}
 
 
 class Runaway(BenchError):
@@ -43,13 +43,7 @@ def equip_chain(needs: Needs, path: RfPath | None, taps: tuple[Tap, ...]) -> Non
         if name in needs.bench.with_role(POWER_SENSOR.name):
             needs.role(POWER_SENSOR, path.model_copy(update={"instruments": {POWER_SENSOR.name: name}}))
         else:
-            needs.lack(
-                tr(
-                    "the bench has no power_sensor called '{name}'",
-                    name=name,
-                    ko="시험 설비에 전력 센서 '{name}' 없음",
-                )
-            )
+            needs.lack(tr("the bench has no power_sensor called '{name}'", name=name))
     if path.route:
         needs.role(RF_SWITCH, path)
     if MAST.name in path.instruments:
@@ -89,9 +83,7 @@ class Chain:
         if operator.setup.get(path.name, "").casefold() != target.casefold():
             self.amplifier.standby()  # `make_safe` does not reach an amplifier that is switched by hand
         wiring = tr(
-            "Connect the signal generator, the amplifier and the power sensors for {path}.",
-            path=source,
-            ko="신호발생기, 증폭기, 전력 센서를 {path}에 맞게 연결하십시오.",
+            "Connect the signal generator, the amplifier and the power sensors for {path}.", path=source
         )
         operator.arrange(wiring, rf=source)
         operator.arrange(instruction, **{path.name: target})
@@ -187,6 +179,5 @@ class Chain:
             "Turn the antenna of {path} to {polarisation} polarisation.",
             path=path.name,
             polarisation=POLARISATION_NAMES[polarisation],
-            ko="{path}의 안테나를 {polarisation} 편파로 놓으십시오.",
         )
         self.bench.operator.arrange(instruction, **{f"{path.name}_polarisation": polarisation})

@@ -19,14 +19,12 @@ class ConductedImmunity(LevelledSweep):
                 "Connect the port {port} through {path}. End one other network in 50 Ω.",
                 port=port,
                 path=path.name,
-                ko="{port} 포트를 {path}에 연결하고 다른 결합/감결합 회로망 하나를 50 Ω로 종단하십시오.",
             )
-        probe = tr(", with the monitoring probe on the EUT's side", ko=" (감시 프로브는 시험기자재 쪽)")
+        probe = tr(", with the monitoring probe on the EUT's side")
         probe = probe if path.current_sensor else Text("")
         return tr(
             "Put {path} round the cable of the port {port}{probe_hint}.",
             path=path.name,
             port=port,
             probe_hint=probe,
-            ko="{port} 포트의 케이블에 {path}을(를) 설치하십시오{probe_hint}.",
         )

@@ -21,7 +21,5 @@ class RadiatedImmunity(LevelledSweep):
 
     def instruction(self, path: RfPath) -> Text:
         return tr(
-            "Stand the EUT in the uniform field area of {path}, and take the field probe out.",
-            path=path.name,
-            ko="시험기자재를 {path}의 균일 전기장 영역에 놓고 전기장 프로브를 치우십시오.",
+            "Stand the EUT in the uniform field area of {path}, and take the field probe out.", path=path.name
         )

@@ -10,7 +10,7 @@ from emclab.bench.paths.rf import RfPath
 from emclab.calibration import Calibration, judge
 from emclab.results import Cell, Column, Outcome, Plot, Series, Table
 from emclab.roles.rf import Envelope
-from emclab.text import Text, tr
+from emclab.text import Text, tr, tr_in
 from emclab.units import format_quantity
 from emclab.verdict import Verdict
 
@@ -18,13 +18,13 @@ from ..stress import Exposure
 from .chain import POLARISATION_NAMES
 from .rig import CURRENT_READING, FACE_NAMES, LEVEL_READING, Dwell, Placement
 
-_OR = tr(" or ", ko=" 또는 ")
+_OR = tr(" or ")
 _CALIBRATION_COLUMNS = [
-    Column(tr("Path", ko="경로")),
-    Column(tr("Kind", ko="종류")),
-    Column(tr("Level", ko="교정 레벨")),
-    Column(tr("Date", ko="교정일")),
-    Column(tr("Checksum", ko="체크섬")),
+    Column(tr("Path")),
+    Column(tr("Kind")),
+    Column(tr_in("calibration", "Level")),
+    Column(tr("Date")),
+    Column(tr("Checksum")),
 ]
 _GAP_RATIO = 1.15  # between two frequencies that a plot does not join
 
@@ -32,27 +32,27 @@ _GAP_RATIO = 1.15  # between two frequencies that a plot does not join
 def position(placement: Placement) -> Text:
     """Leaves out the path's name, so that a sweep through several paths is reported as one."""
     if not placement.polarisation:
-        return tr("enclosure", ko="함체") if placement.port == "enclosure" else Text(placement.port)
+        return tr("enclosure") if placement.port == "enclosure" else Text(placement.port)
     return Text.join([FACE_NAMES.get(placement.face, ""), POLARISATION_NAMES[placement.polarisation]], ", ")
 
 
 @lru_cache(maxsize=64)
 def conditions(dwell: Dwell) -> Text:
     seconds = format_quantity(dwell.seconds, "s", 3)
-    held = tr("{time} dwell", time=seconds, ko="체재시간 {time}")
+    held = tr("{time} dwell", time=seconds)
     return Text.join([*map(_modulation, dwell.signal.envelopes), held], ", ")
 
 
 def _modulation(envelope: Envelope) -> Text:
     rate = format_quantity(envelope.rate_hz, "Hz", 4)
     if envelope.kind == "cw":
-        return tr("CW", ko="무변조")
+        return tr("CW")
     if envelope.kind == "am":
         return Text(f"{envelope.depth_percent:g} % AM ({rate})")
     if abs(envelope.width_s * envelope.rate_hz - 0.5) < 1e-9:
-        return tr("square wave ({rate})", rate=rate, ko="구형파 변조 ({rate})")
+        return tr("square wave ({rate})", rate=rate)
     width = format_quantity(envelope.width_s, "s", 4)
-    return tr("{width} pulses ({rate})", width=width, rate=rate, ko="{width} 펄스 변조 ({rate})")
+    return tr("{width} pulses ({rate})", width=width, rate=rate)
 
 
 def no_path(kinds: Sequence[str], port: str, frequencies_hz: Sequence[float]) -> Text:
@@ -62,7 +62,6 @@ def no_path(kinds: Sequence[str], port: str, frequencies_hz: Sequence[float]) ->
         kinds=Text(_OR.en.join(kinds), _OR.ko.join(kinds)),
         port=port,
         span=span,
-        ko="시험 설비에 {port}의 {span}에 쓸 {kinds} 경로 없음",
     )
 
 
@@ -70,7 +69,6 @@ def unused_spot(frequency_hz: float) -> Text:
     return tr(
         "The spot frequency {frequency} is outside the range of the test, and was left out.",
         frequency=format_quantity(frequency_hz, "Hz"),
-        ko="지정 주파수 {frequency}은(는) 시험 범위 밖이므로 인가하지 않음.",
     )
 
 
@@ -78,15 +76,11 @@ def with_calibrations(
     outcome: Outcome, exposures: Sequence[Exposure], used: Sequence[Calibration]
 ) -> Outcome:
     rows = [_calibration_row(calibration) for calibration in used]
-    table = Table(tr("Calibrations used", ko="사용한 교정 결과"), _CALIBRATION_COLUMNS, rows)
+    table = Table(tr("Calibrations used"), _CALIBRATION_COLUMNS, rows)
     notes = [Text.join([c.name, note], ": ") for c in used for note in judge(c).notes]
     if limited := sum(CURRENT_READING in exposure.applied.readings for exposure in exposures):
         notes.append(
-            tr(
-                "At {count} frequencies the current was held to the level over 150 Ω.",
-                count=limited,
-                ko="주파수 {count}개에서 전류를 시험 레벨/150 Ω로 제한함.",
-            )
+            tr("At {count} frequencies the current was held to the level over 150 Ω.", count=limited)
         )
     plots = [*outcome.plots, *_level_plots(exposures)]
     return replace(outcome, tables=[*outcome.tables, table], notes=[*outcome.notes, *notes], plots=plots)
@@ -94,7 +88,7 @@ def with_calibrations(
 
 def _calibration_row(calibration: Calibration) -> list[Cell]:
     polarisation = POLARISATION_NAMES.get(calibration.polarisation, calibration.polarisation)
-    simulated = tr("simulated", ko="모의") if calibration.simulated else ""
+    simulated = tr("simulated") if calibration.simulated else ""
     return [
         Text.join([calibration.path, polarisation], ", "),
         calibration.ends_in.title,
@@ -105,9 +99,7 @@ def _calibration_row(calibration: Calibration) -> list[Cell]:
 
 
 def path_line(path: RfPath) -> tuple[Text, Text]:
-    distance = (
-        tr("at {distance:g} m", distance=path.distance, ko="거리 {distance:g} m") if path.distance else ""
-    )
+    distance = tr("at {distance:g} m", distance=path.distance) if path.distance else ""
     return path.ends_in.title, Text.join([path.name, distance, path.setup], ", ")
 
 
@@ -125,7 +117,6 @@ def with_band_shares(outcome: Outcome, exposures: Sequence[Exposure]) -> Outcome
             level=sweep[0].stress.shown(),
             share=share,
             needed=needed,
-            ko="대역의 {share:.1f} %에서 {level}에 도달함 (요구 {needed:g} %)",
         )
         words = Text.join([place, words], ": ")
         if share < needed and outcome.verdict == Verdict.PASS:
@@ -161,9 +152,9 @@ def _level_plots(exposures: Sequence[Exposure]) -> list[Plot]:
     frequency_hz = np.insert(table[:, 0], breaks, table[breaks, 0])
     reached, required = (np.insert(table[:, column], breaks, np.nan) for column in (1, 2))
     series = [
-        Series(tr("Required", ko="요구 레벨"), frequency_hz, required, "limit"),
-        Series(tr("Applied", ko="인가 레벨"), frequency_hz, reached),
+        Series(tr("Required"), frequency_hz, required, "limit"),
+        Series(tr("Applied"), frequency_hz, reached),
     ]
-    x_axis = Column(tr("Frequency", ko="주파수"), "Hz")
-    y_axis = Column(tr("Level", ko="레벨"), exposures[0].stress.requirement.unit)
-    return [Plot(tr("Level applied", ko="인가 레벨"), x_axis, y_axis, series)]
+    x_axis = Column(tr("Frequency"), "Hz")
+    y_axis = Column(tr("Level"), exposures[0].stress.requirement.unit)
+    return [Plot(tr("Level applied"), x_axis, y_axis, series)]

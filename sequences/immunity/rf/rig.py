@@ -5,19 +5,19 @@ from dataclasses import dataclass
 from emclab.monitoring import Watch
 from emclab.roles.positioner import TURNTABLE
 from emclab.roles.rf import CW, Envelope
-from emclab.text import Text, tr
+from emclab.text import Text, tr, tr_in
 
 from ..stress import Applied, Rig, Stress
 from .levelling import Demand, Leveller, Reached
 
 FACE_ANGLES_DEG = {"front": 0.0, "right": 90.0, "back": 180.0, "left": 270.0}
 FACE_NAMES = {
-    "front": tr("front", ko="전면"),
-    "right": tr("right", ko="우측면"),
-    "back": tr("back", ko="후면"),
-    "left": tr("left", ko="좌측면"),
-    "top": tr("top", ko="윗면"),
-    "bottom": tr("bottom", ko="밑면"),
+    "front": tr_in("face", "front"),
+    "right": tr_in("face", "right"),
+    "back": tr_in("face", "back"),
+    "left": tr_in("face", "left"),
+    "top": tr("top"),
+    "bottom": tr("bottom"),
 }
 LEVEL_READING = "Level reached"
 CURRENT_READING = "Limited current (mA)"
@@ -81,9 +81,7 @@ class SweepRig(Rig):
         demand = Demand(frequency_hz, stress.level, signal.levelled_with, signal.crest_db, most_current_a)
         if not leveller.can_measure(demand):
             self.off()
-            return Applied(
-                tr("too weak for the forward sensor", ko="순방향 전력 센서로 측정하기에 너무 약함")
-            )
+            return Applied(tr("too weak for the forward sensor"))
         is_next_step = leveller.is_next_step(frequency_hz)
         if not is_next_step:
             self._check_last_dwell()
@@ -105,7 +103,6 @@ class SweepRig(Rig):
             shortfall = shortfall or tr(
                 "the modulation is clipped or missing: its mean power is {error_db:+.1f} dB off",
                 error_db=error_db,
-                ko="변조가 왜곡되었거나 없음: 평균 전력 오차 {error_db:+.1f} dB",
             )
             self._unchecked_dwells = _DWELLS_PER_CHECK  # to find how far it goes
         return Applied(shortfall, readings)
@@ -142,11 +139,7 @@ def _within(travel: tuple[float, float], angle_deg: float) -> float:
 
 
 def _facing(face: str) -> Text:
-    return tr(
-        "Turn the EUT so that its {face} faces the antenna.",
-        face=FACE_NAMES[face],
-        ko="시험기자재의 {face}이 안테나를 향하게 하십시오.",
-    )
+    return tr("Turn the EUT so that its {face} faces the antenna.", face=FACE_NAMES[face])
 
 
 def _readings(reached: Reached) -> dict[str, float]:
@@ -164,4 +157,4 @@ def _level_shortfall(stress: Stress, reached: Reached) -> Text:
     if reached.level >= least or reached.is_current_limited:
         return Text("")
     shown = stress.shown(reached.level)
-    return tr("the level was not reached: {level}", level=shown, ko="시험 레벨에 도달하지 못함: {level}")
+    return tr("the level was not reached: {level}", level=shown)

@@ -66,7 +66,7 @@ class LevelledSweep(ImmunitySequence):
         return Signal(envelopes[modulation.kind])
 
     def instruction(self, path: RfPath) -> Text:
-        return tr("Set the EUT up in {path}.", path=path.name, ko="시험기자재를 {path}에 배치하십시오.")
+        return tr("Set the EUT up in {path}.", path=path.name)
 
     def kinds_for(self, requirement: Requirement) -> tuple[str, ...]:
         return self.kinds
@@ -127,7 +127,7 @@ class LevelledSweep(ImmunitySequence):
         outcome = report_parts.with_calibrations(super().outcome(series), series.exposures, self.calibrations)
         outcome = report_parts.with_band_shares(outcome, series.exposures)
         steps = {f"{self._step_percent(r):g} %" for r in self.test.requirements if r.bands}
-        step = [(tr("Frequency step", ko="주파수 간격"), ", ".join(sorted(steps)))] if steps else []
+        step = [(tr("Frequency step"), ", ".join(sorted(steps)))] if steps else []
         paths = [report_parts.path_line(path) for path, _ in self._routes(series.context.bench.file)[0]]
         unused = [f for f in self.settings.spots if all(f not in applied for _, applied in self._spots)]
         notes = [*outcome.notes, *map(report_parts.unused_spot, unused)]
@@ -218,21 +218,16 @@ class LevelledSweep(ImmunitySequence):
     def reductions(self) -> Iterator[Text]:
         for requirement in self.test.requirements:
             if (dwell_s := self._dwell_s(requirement)) < (requirement.dwell_s or self.least_dwell_s):
-                yield tr("a dwell of {dwell_s:g} s", dwell_s=dwell_s, ko="체재시간 {dwell_s:g} s")
+                yield tr("a dwell of {dwell_s:g} s", dwell_s=dwell_s)
             step = self._step_percent(requirement)
             if requirement.bands and step > (requirement.step_percent or _STEP_PERCENT):
-                yield tr("steps of {step:g} %", step=step, ko="주파수 간격 {step:g} %")
+                yield tr("steps of {step:g} %", step=step)
             if not all(map(self.settings.wants, requirement.frequencies(min(step, _STEP_PERCENT)))):
-                yield tr("only part of the frequency range", ko="주파수 범위의 일부만 시험")
+                yield tr("only part of the frequency range")
         if len(self.faces) < self.least_faces:
-            yield tr(
-                "{count} of {required} faces",
-                count=len(self.faces),
-                required=self.least_faces,
-                ko="{required}면 중 {count}면",
-            )
+            yield tr("{count} of {required} faces", count=len(self.faces), required=self.least_faces)
         if len(self.polarisations) < self.least_polarisations:
-            yield tr("one polarisation", ko="한 편파만 시험")
+            yield tr("one polarisation")
 
 
 def _recorded(context: Context, calibration: Calibration) -> Calibration:

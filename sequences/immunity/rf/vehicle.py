@@ -67,8 +67,4 @@ class VehicleBci(_VehicleSweep):
     kinds = ("bci",)
 
     def instruction(self, path: RfPath) -> Text:
-        return tr(
-            "Put the probe of {path} round the EUT's whole harness.",
-            path=path.name,
-            ko="시험기자재의 배선 전체에 {path}의 주입 프로브를 설치하십시오.",
-        )
+        return tr("Put the probe of {path} round the EUT's whole harness.", path=path.name)

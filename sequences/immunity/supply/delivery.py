@@ -10,7 +10,7 @@ from emclab.roles.power_source import (
     SupplyReading,
     distortion_percent,
 )
-from emclab.text import Text, tr
+from emclab.text import Text, tr, tr_in
 from emclab.units import format_quantity
 
 _FEED_SHARE = 0.02
@@ -20,13 +20,13 @@ _FREQUENCY_SHARE = 0.001
 _DISTORTION_SHARE, _LEAST_DISTORTION_PERCENT = 0.05, 0.1
 _LIVE_SHARE = 0.1  # under this no frequency can be measured
 
-_VOLTAGE = tr("voltage", ko="전압")
-_FREQUENCY = tr("frequency", ko="주파수")
-_LOWEST = tr("lowest voltage", ko="최저 전압")
-_DISTORTION = tr("distortion", ko="왜곡률")
-_UNBALANCE = tr("unbalance", ko="불평형률")
-_RIPPLE = tr("ripple", ko="맥동 전압")
-_OFF = tr("the source's output is off", ko="전원 공급기의 출력이 꺼져 있음")
+_VOLTAGE = tr("voltage")
+_FREQUENCY = tr("frequency")
+_LOWEST = tr("lowest voltage")
+_DISTORTION = tr("distortion")
+_UNBALANCE = tr("unbalance")
+_RIPPLE = tr_in("supply", "ripple")
+_OFF = tr("the source's output is off")
 
 
 def mismatch(what: Text, measured: float, wanted: float, allowed: float, unit: str) -> Text:
@@ -34,17 +34,9 @@ def mismatch(what: Text, measured: float, wanted: float, allowed: float, unit: s
         return NO_TROUBLE
     found, asked = (format_quantity(value, unit, 4) for value in (measured, wanted))
     if not math.isfinite(measured):
-        return tr(
-            "the source gave no reading of its {quantity}",
-            quantity=what,
-            ko="출력 {quantity}의 측정값이 없음",
-        )
+        return tr("the source gave no reading of its {quantity}", quantity=what)
     return tr(
-        "the source's {quantity} was {measured}, not {target}",
-        quantity=what,
-        measured=found,
-        target=asked,
-        ko="출력 {quantity}: {measured} (설정 {target})",
+        "the source's {quantity} was {measured}, not {target}", quantity=what, measured=found, target=asked
     )
 
 

@@ -20,11 +20,11 @@ from .feeding import Duration
 from .programme import ProgrammeSequence, ProgrammeSettings, lasting
 
 _NAMES = {
-    "interruption": tr("interruption", ko="순간정전"),
-    "supply-failure": tr("supply failure", ko="전원 고장"),
-    "variation": tr("variation", ko="전압변동"),
+    "interruption": tr("interruption"),
+    "supply-failure": tr("supply failure"),
+    "variation": tr("variation"),
 }
-_DIP = tr("dip", ko="전압강하")
+_DIP = tr("dip")
 _ALL_LINES = ""
 _TO_NEUTRAL = ("L1-N", "L2-N", "L3-N")
 _BETWEEN_LINES = ("L1-L2", "L2-L3", "L3-L1")
@@ -43,7 +43,7 @@ class Dips(ProgrammeSequence):
     def unfit(self, requirement: Requirement) -> Text | None:
         if requirement.duration_s or (requirement.cycles and self.test.port.kind.startswith("ac-")):
             return None
-        return tr("it gives no duration", ko="지속시간이 없음")
+        return tr("it gives no duration")
 
     def steps(self, requirement: Requirement, steady: Supply) -> Iterator[list[Stress]]:
         hertz, level = steady.frequency_hz, requirement.level or 0.0
@@ -51,17 +51,12 @@ class Dips(ProgrammeSequence):
         length = Text(lasting(hold_s))
         if requirement.cycles and hertz:
             cycles = round(hold_s * hertz, 3)
-            length = tr("{cycles:g} cycle", cycles=cycles, ko="{cycles:g} 주기")
+            length = tr("{cycles:g} cycle", cycles=cycles)
             if cycles > 1:
-                length = tr("{cycles:g} cycles", cycles=cycles, ko="{cycles:g} 주기")
+                length = tr("{cycles:g} cycles", cycles=cycles)
         name = Text.join([_NAMES.get(requirement.variant, _DIP), f"{level:g} %", length], " ")
         count, rest_s = self._repetition(requirement, hold_s)
-        conditions = tr(
-            "{count} times, {interval} apart",
-            count=count,
-            interval=lasting(rest_s),
-            ko="{interval} 간격으로 {count}회",
-        )
+        conditions = tr("{count} times, {interval} apart", count=count, interval=lasting(rest_s))
         for lines in self._lines(requirement, steady):
             for phase_deg in self._phases(requirement, hold_s * hertz):
                 programme_at = partial(_dip, requirement, steady, lines, hold_s, phase_deg)

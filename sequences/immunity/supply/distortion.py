@@ -22,7 +22,7 @@ from .programme import ProgrammeSequence, ProgrammeSettings, lasting
 _STEP_DEG = 360 / SHAPE_POINTS
 _ANGLES_DEG = np.arange(SHAPE_POINTS) * _STEP_DEG
 _PAUSE_S = 1.0
-_NOT_AC = tr("the port is not an a.c. port", ko="교류 포트가 아님")
+_NOT_AC = tr("the port is not an a.c. port")
 
 _Measurable = Annotated[Duration, Field(ge=4)]  # long enough for the source to measure its distortion
 _NotchAngle = Annotated[Degrees, Field(ge=30, le=150)]
@@ -55,11 +55,7 @@ class Harmonics(ProgrammeSequence):
 
     def unfit(self, requirement: Requirement) -> Text | None:
         if max(requirement.harmonics, default=0) > HIGHEST_ORDER:
-            return tr(
-                "orders above {highest_order} cannot be verified",
-                highest_order=HIGHEST_ORDER,
-                ko="{highest_order}차 초과는 확인할 수 없음",
-            )
+            return tr("orders above {highest_order} cannot be verified", highest_order=HIGHEST_ORDER)
         return None if is_alternating(self.test) else _NOT_AC
 
     def steps(self, requirement: Requirement, steady: Supply) -> Iterator[list[Stress]]:
@@ -69,21 +65,14 @@ class Harmonics(ProgrammeSequence):
                 continue
             mix, hold_s = self.settings.mix, self.at_least(requirement.duration_s, "duration")
             orders = ", ".join(map(str, mix))
-            position = tr(
-                "total distortion, {phase_deg:g}°", phase_deg=phase_deg, ko="총 고조파 왜곡률, {phase_deg:g}°"
-            )
-            conditions = tr(
-                "orders {orders}; {duration}",
-                orders=orders,
-                duration=lasting(hold_s),
-                ko="{orders}차; {duration}",
-            )
+            position = tr("total distortion, {phase_deg:g}°", phase_deg=phase_deg)
+            conditions = tr("orders {orders}; {duration}", orders=orders, duration=lasting(hold_s))
             event = Event(steady, partial(_with_harmonics, steady, mix, phase_deg, hold_s), _PAUSE_S)
             yield [Stress(requirement, position, requirement.level or 0.0, None, conditions, details=event)]
 
     def _orders(self, requirement: Requirement, steady: Supply, phase_deg: float) -> Iterator[Stress]:
         hold_s = self.at_least(requirement.dwell_s, "dwell")
-        position = tr("single orders, {phase_deg:g}°", phase_deg=phase_deg, ko="개별 차수, {phase_deg:g}°")
+        position = tr("single orders, {phase_deg:g}°", phase_deg=phase_deg)
         for order, percent in sorted(requirement.harmonics.items()):
             event = Event(steady, partial(_with_harmonics, steady, {order: 1.0}, phase_deg, hold_s), _PAUSE_S)
             frequency_hz = order * steady.frequency_hz
@@ -110,18 +99,16 @@ class Notches(ProgrammeSequence):
 
     def unfit(self, requirement: Requirement) -> Text | None:
         if not (requirement.area_percent_deg and requirement.level):
-            return tr("it needs a depth and a notch_area", ko="깊이와 notch_area가 필요함")
+            return tr("it needs a depth and a notch_area")
         return None if is_alternating(self.test) else _NOT_AC
 
     def steps(self, requirement: Requirement, steady: Supply) -> Iterator[list[Stress]]:
         depth, hold_s = requirement.level or 1.0, self.at_least(requirement.duration_s, "duration")
         points = math.ceil((requirement.area_percent_deg or 0.0) / depth / _STEP_DEG - 1e-9)
         width = f"{points * _STEP_DEG:.3g}°"
-        conditions = tr(
-            "{width} wide; {duration}", width=width, duration=lasting(hold_s), ko="폭 {width}; {duration}"
-        )
+        conditions = tr("{width} wide; {duration}", width=width, duration=lasting(hold_s))
         for phase_deg in self.settings.phases:
-            position = tr("notch at {phase_deg:g}°", phase_deg=phase_deg, ko="{phase_deg:g}° 위치의 노치")
+            position = tr("notch at {phase_deg:g}°", phase_deg=phase_deg)
             event = Event(steady, partial(_notched, steady, phase_deg, points, hold_s), _PAUSE_S)
             yield [Stress(requirement, position, depth, None, conditions, details=event)]
 
@@ -150,7 +137,7 @@ class Ripple(ProgrammeSequence):
         ripple_frequency: Annotated[Hertz, Field(gt=0)] | None = None  # where the requirement gives none
 
     def unfit(self, requirement: Requirement) -> Text | None:
-        return tr("the port is not a d.c. port", ko="직류 포트가 아님") if is_alternating(self.test) else None
+        return tr("the port is not a d.c. port") if is_alternating(self.test) else None
 
     def steps(self, requirement: Requirement, steady: Supply) -> Iterator[list[Stress]]:
         hold_s = self.at_least(requirement.duration_s, "duration")
@@ -160,6 +147,6 @@ class Ripple(ProgrammeSequence):
             ripple_v = percent / 100 * steady.voltages_v[0]
             return Programme((Segment(steady, hold_s),), ripple_v=ripple_v, ripple_hz=ripple_hz)
 
-        position, event = tr("ripple, peak to peak", ko="맥동(첨두-첨두)"), Event(steady, programme_at)
+        position, event = tr("ripple, peak to peak"), Event(steady, programme_at)
         level, conditions = requirement.level or 0.0, Text(lasting(hold_s))
         yield [Stress(requirement, position, level, ripple_hz, conditions, details=event)]

@@ -19,13 +19,8 @@ _MUST_BE_MEASURED_FROM_S = 4.0
 _SETTLING_S = 0.25
 _POLL_S, _SPARE_S = 0.02, 2.0
 
-_NOT_FIRED = tr(
-    "the source does not confirm the event, and the trigger is not sent again",
-    ko="전원 공급기에서 인가가 확인되지 않았으며 트리거를 다시 보내지 않음",
-)
-_NOT_MEASURED = tr(
-    "the source could not be read while the event lasted", ko="인가 중에 전원 공급기의 출력을 측정하지 못함"
-)
+_NOT_FIRED = tr("the source does not confirm the event, and the trigger is not sent again")
+_NOT_MEASURED = tr("the source could not be read while the event lasted")
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,6 @@ def no_voltage(test: PlannedTest) -> Text:
     return tr(
         "the voltage of the port '{port}' is not known: give it a rated_voltage in the session",
         port=test.port.name,
-        ko="'{port}' 포트의 전압을 알 수 없음: 세션에 rated_voltage를 입력하십시오",
     )
 
 
@@ -80,9 +79,9 @@ def supply_of(test: PlannedTest, voltage_v: float, frequency_hz: float) -> Suppl
 def supply_words(supply: Supply) -> Text:
     voltage = format_quantity(supply.voltages_v[0] * math.sqrt(supply.phases), "V", 4)
     if not supply.frequency_hz:
-        return tr("{voltage} d.c.", voltage=voltage, ko="직류 {voltage}")
+        return tr("{voltage} d.c.", voltage=voltage)
     words = f"{voltage} {supply.frequency_hz:g} Hz"
-    return tr("{supply}, three-phase", supply=words, ko="3상 {supply}") if supply.phases == 3 else Text(words)
+    return tr("{supply}, three-phase", supply=words) if supply.phases == 3 else Text(words)
 
 
 def _quantity(*values: object) -> float | None:
@@ -107,14 +106,7 @@ def choose_source(
                 return name
     called = f"{role.name} '{settings.source}'" if settings.source else role.name
     load = Text.join([supply_words(supply), f"{current_a:g} A" if current_a else ""], ", ")
-    needs.lack(
-        tr(
-            "the bench has no {source} for {load}",
-            source=called,
-            load=load,
-            ko="시험 설비에 {load}용 {source} 없음",
-        )
-    )
+    needs.lack(tr("the bench has no {source} for {load}", source=called, load=load))
     return ""
 
 
@@ -145,7 +137,6 @@ class Feeder:
             port=port,
             source=self.name,
             supply=words,
-            ko="'{port}' 포트의 전원을 {source}에 연결하십시오. {supply}이(가) 출력됩니다.",
         )
         self.context.operator.arrange(instruction, **{self.name: port})
         try:
@@ -188,7 +179,6 @@ class Feeder:
                 "{source} is off. Give the port '{port}' its usual supply again, and start the EUT.",
                 source=self.name,
                 port=port,
-                ko="{source}의 출력이 꺼졌습니다. '{port}' 포트에 평소의 전원을 다시 연결하고 시험기자재를 기동하십시오.",
             )
             with suppress(NeedsOperator):
                 operator.arrange(instruction, **{self.name: "none"})

@@ -43,9 +43,9 @@ _MOST_HARMONICS = 5000
 _HIGHEST_OVER_NOMINAL = 122 / 115  # of an aircraft's a.c. supply
 
 _COUPLINGS = {
-    "series": tr("in series with the supply", ko="전원과 직렬"),
-    "line-line": tr("line to line", ko="선-선 간"),
-    "line-earth": tr("line to earth", ko="선-접지 간"),
+    "series": tr("in series with the supply"),
+    "line-line": tr("line to line"),
+    "line-earth": tr("line to earth"),
 }
 
 _Step = Annotated[Percent, Field(ge=0.1, le=10)]
@@ -104,7 +104,6 @@ class LowFrequency(ImmunitySequence):
                 "levels as a share of {given_v:g} V, not of the port's {declared_v:g} V",
                 given_v=given_v,
                 declared_v=declared_v,
-                ko="포트 전압 {declared_v:g} V가 아닌 {given_v:g} V 기준의 시험 레벨",
             )
 
     def equip(self, needs: Needs) -> None:
@@ -116,7 +115,7 @@ class LowFrequency(ImmunitySequence):
     def setup(self) -> SetupLines:
         shares = [one for one in self.test.requirements if one.unit == "%"]
         whole = [format_quantity(100 * self.volts_per_level(one), "V", 4) for one in shares]
-        return [(tr("100 % is", ko="100 % 기준 전압"), f"{whole[0]} r.m.s.")] if whole else []
+        return [(tr("100 % is"), f"{whole[0]} r.m.s.")] if whole else []
 
     def expose(self, series: ExposureSeries) -> None:
         context = series.context
@@ -154,13 +153,7 @@ class LowFrequency(ImmunitySequence):
         elif wanted in needs.bench.with_role(LF_GENERATOR.name):
             needs.instrument(wanted)
         else:
-            needs.lack(
-                tr(
-                    "the bench has no lf_generator '{name}'",
-                    name=wanted,
-                    ko="시험 설비에 lf_generator '{name}' 없음",
-                )
-            )
+            needs.lack(tr("the bench has no lf_generator '{name}'", name=wanted))
         steady = next(filter(None, map(self._steady, requirements)), None)
         if steady is None:
             return wanted, ""
@@ -181,16 +174,15 @@ class LowFrequency(ImmunitySequence):
         parts = (requirement.source_ohm, "Ω"), (requirement.capacitor_f, "F")
         network = " + ".join(format_quantity(value, unit) for value, unit in parts if value)
         how, port = Text.join([_COUPLINGS.get(coupling, coupling), line, network], ", "), self.test.port.name
-        sense = tr("across the port", ko="포트 양단")
+        sense = tr("across the port")
         if network:
-            sense = tr("on the generator's side of the network", ko="결합 회로의 발생기 쪽")
+            sense = tr("on the generator's side of the network")
         instruction = tr(
             "Couple {generator} to the port '{port}': {coupling}. Put its sense leads {place}.",
             generator=generator,
             port=port,
             coupling=how,
             place=sense,
-            ko="{generator}을(를) '{port}' 포트에 결합하십시오: {coupling}. 감지선은 {place}에 연결하십시오.",
         )
         wiring = {generator: port, "lf_coupling": " ".join(filter(None, [coupling, line, network]))}
         (frequencies, dwell_s), steady = self.dwells(requirement), self._steady(requirement)

@@ -20,7 +20,7 @@ from .programme import lasting
 from .tone_rig import Tone, ToneRig
 
 _AXES = ("X", "Y", "Z")
-_SHORT = tr("short", ko="단시간")
+_SHORT = tr("short")
 
 
 class MagneticField(ImmunitySequence):
@@ -45,7 +45,7 @@ class MagneticField(ImmunitySequence):
 
     def setup(self) -> SetupLines:
         coil = self._coil
-        return [(tr("Coil", ko="유도 코일"), f"{coil.name}, {coil.coil_factor:g} (A/m)/A")] if coil else []
+        return [(tr("Coil"), f"{coil.name}, {coil.coil_factor:g} (A/m)/A")] if coil else []
 
     def expose(self, series: ExposureSeries) -> None:
         bench = series.context.bench.file
@@ -77,14 +77,11 @@ class MagneticField(ImmunitySequence):
                 coil=coil.name,
                 source=source,
                 axis=axis,
-                ko="코일 '{coil}'을(를) {source}에 연결하고, 시험기자재를 중앙에 두어 자기장이 {axis}축 방향이 되게 하십시오.",
             )
             wiring = {source: coil.name, "coil_axis": axis}
             for requirement in self.test.requirements:
                 is_short, dwell_s = _is_short(requirement), self._dwell_s(requirement)
-                position = Text.join(
-                    [tr("{axis} axis", axis=axis, ko="{axis}축"), _SHORT if is_short else ""], ", "
-                )
+                position = Text.join([tr("{axis} axis", axis=axis), _SHORT if is_short else ""], ", ")
                 highest_a = _highest_a(coil, requirement)
                 tone = Tone(instruction, wiring, 1 / coil.coil_factor, "A", dwell_s, is_short, highest_a)
                 for frequency_hz in self._frequencies(requirement):

@@ -90,7 +90,7 @@ class ProgrammeSequence(ImmunitySequence):
         return float(total_s)
 
     def setup(self) -> SetupLines:
-        return [(tr("Supply", ko="시험 전원"), Text.join(map(feeding.supply_words, self.supplies)))]
+        return [(tr("Supply"), Text.join(map(feeding.supply_words, self.supplies)))]
 
     def expose(self, series: ExposureSeries) -> None:
         context = series.context

@@ -67,7 +67,6 @@ class ToneRig(Rig):
                 "it takes {current_a:.4g} A, and the coil carries only {highest_a:.4g} A",
                 current_a=target,
                 highest_a=tone.highest,
-                ko="{current_a:.4g} A가 필요하나 코일의 허용 전류는 {highest_a:.4g} A",
             )
             return Applied(shortfall)
         try:
@@ -117,7 +116,7 @@ class ToneRig(Rig):
     def _read(self, *, must_be_on: bool) -> ToneReading:
         reading = self._source.read()
         if must_be_on and not reading.is_on:
-            is_off = tr("{source} turned itself off", source=self._name, ko="{source}의 출력이 꺼짐")
+            is_off = tr("{source} turned itself off", source=self._name)
             raise self._failure(reading.trouble or is_off)
         return reading
 
@@ -130,24 +129,13 @@ class ToneRig(Rig):
         found, asked = (format_quantity(value, unit, 4) for value in (reading.level, target))
         if reading.level > _HIGHEST**2 * target:  # which could fail a sound EUT
             raise self._failure(
-                tr(
-                    "{source} gave {measured} for {target}",
-                    source=self._name,
-                    measured=found,
-                    target=asked,
-                    ko="{source} 출력 {measured} (목표 {target})",
-                )
+                tr("{source} gave {measured} for {target}", source=self._name, measured=found, target=asked)
             )
         if not reading.level >= target * (1 - 1e-9):
-            return tr(
-                "only {measured} of {target} was reached",
-                measured=found,
-                target=asked,
-                ko="{target} 중 {measured}까지만 도달함",
-            )
+            return tr("only {measured} of {target} was reached", measured=found, target=asked)
         if frequency_hz and not abs(reading.frequency_hz - frequency_hz) <= _FREQUENCY_SHARE * frequency_hz:
             measured = format_quantity(reading.frequency_hz, "Hz", 5)
-            return tr("the frequency was {frequency}", frequency=measured, ko="실제 주파수 {frequency}")
+            return tr("the frequency was {frequency}", frequency=measured)
         return NO_TROUBLE
 
 
@@ -158,5 +146,4 @@ def _no_response(name: str, level: float, drive: float, unit: str) -> Text:
         source=name,
         measured=found,
         drive=put,
-        ko="{source}: 설정 {drive}에 측정값 {measured}이므로 출력을 올리지 않음. 배선과 결합 상태를 확인하십시오",
     )

@@ -31,7 +31,7 @@ class Variations(ProgrammeSequence):
 
     def unfit(self, requirement: Requirement) -> Text | None:
         if requirement.ripple_percent if is_alternating(self.test) else requirement.frequency_percent:
-            return tr("it is for the other kind of supply, a.c. or d.c.", ko="교류·직류의 종류가 맞지 않음")
+            return tr("it is for the other kind of supply, a.c. or d.c.")
         return None
 
     def steps(self, requirement: Requirement, steady: Supply) -> Iterator[list[Stress]]:
@@ -41,11 +41,11 @@ class Variations(ProgrammeSequence):
             hold_s = self.at_least(requirement.duration_s, "duration")
         parts = []
         if voltage != 100:
-            parts.append(tr("voltage {percent:g} %", percent=voltage, ko="전압 {percent:g} %"))
+            parts.append(tr("voltage {percent:g} %", percent=voltage))
         if frequency != 100:
-            parts.append(tr("frequency {percent:g} %", percent=frequency, ko="주파수 {percent:g} %"))
+            parts.append(tr("frequency {percent:g} %", percent=frequency))
         if (ripple := requirement.ripple_percent) is not None:
-            parts.append(tr("ripple {percent:g} %", percent=ripple, ko="맥동 {percent:g} %"))
+            parts.append(tr("ripple {percent:g} %", percent=ripple))
         # A threshold is sought in the voltage, or in the frequency if only that changes.
         level = frequency if voltage == 100 else voltage
         event = Event(steady, partial(self._programme, requirement, steady, hold_s), self.settings.interval)
@@ -85,7 +85,7 @@ def _stairs(requirement: Requirement, percent: float) -> list[float]:
 
 def _conditions(requirement: Requirement) -> Text:
     step, rate = requirement.step_percent, requirement.rate_percent_per_s
-    steps = tr("steps of up to {step:g} %", step=step, ko="최대 스텝 {step:g} %") if step else ""
+    steps = tr("steps of up to {step:g} %", step=step) if step else ""
     return Text.join([steps, f"{rate:g} %/s" if rate else ""], ", ")
 
 
@@ -99,12 +99,12 @@ class Unbalance(ProgrammeSequence):
         duration: Duration = 60.0
 
     def unfit(self, requirement: Requirement) -> Text | None:
-        return None if phases_of(self.test) == 3 else tr("the port is not three-phase", ko="3상 포트가 아님")
+        return None if phases_of(self.test) == 3 else tr("the port is not three-phase")
 
     def steps(self, requirement: Requirement, steady: Supply) -> Iterator[list[Stress]]:
         level, hold_s = requirement.level or 0.0, self.at_least(requirement.duration_s, "duration")
         for line in range(3):
-            position = tr("L{line} highest", line=line + 1, ko="L{line} 최대")
+            position = tr("L{line} highest", line=line + 1)
             event = Event(steady, partial(_unbalanced, steady, line, hold_s))
             yield [Stress(requirement, position, level, None, Text(lasting(hold_s)), details=event)]
 
@@ -125,7 +125,7 @@ class GradualShutdown(ProgrammeSequence):
     def unfit(self, requirement: Requirement) -> Text | None:
         if requirement.fall_s and requirement.duration_s and requirement.rise_s:
             return None
-        return tr("it needs fall, duration and rise", ko="fall, duration, rise가 모두 필요함")
+        return tr("it needs fall, duration and rise")
 
     def steps(self, requirement: Requirement, steady: Supply) -> Iterator[list[Stress]]:
         fall_s, rise_s = requirement.fall_s or 0.0, requirement.rise_s or 0.0
@@ -136,12 +136,6 @@ class GradualShutdown(ProgrammeSequence):
             return Programme((down, Segment(steady, 0.0, rise_s)))
 
         fall, off, rise = map(lasting, (fall_s, off_s, rise_s))
-        position = tr(
-            "down in {fall}, off for {off}, up in {rise}",
-            fall=fall,
-            off=off,
-            rise=rise,
-            ko="하강 {fall}, 차단 {off}, 상승 {rise}",
-        )
+        position = tr("down in {fall}, off for {off}, up in {rise}", fall=fall, off=off, rise=rise)
         event = Event(steady, programme_at, _REST_S)
         yield [Stress(requirement, position, requirement.level or 0.0, nominal=100, details=event)]

@@ -15,7 +15,8 @@ from emclab.bench.paths.rf import TAPS, RfPath, Tap
 from emclab.calibration import CalibrationStore
 from emclab.roles.rf import Envelope, to_watts
 
-from ...eut import Disturbance, SimulatedEut
+from ..eut.state import SimulatedEut
+from ..eut.weakness import Disturbance
 from ..motion import Motion
 from ..world import Part, World
 from .calibrations import calibration_of

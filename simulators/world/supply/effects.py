@@ -10,7 +10,7 @@ import numpy as np
 from emclab.results import Array
 from emclab.roles.power_source import HIGHEST_ORDER, Programme, Supply
 
-from ...eut import Disturbance
+from ..eut.weakness import Disturbance
 
 _ABRUPT_S, _GRADUAL_S = 1e-3, 10.0
 _SMALLEST_PERCENT = 0.005

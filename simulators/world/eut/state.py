@@ -9,7 +9,7 @@ from typing import Any
 from emclab.files.schema import Schema
 from emclab.rulebook.criteria import Effect
 
-from ..world.world import Part, World
+from ..world import Part, World
 from .weakness import Disturbance, Weakness
 
 _MOST_REMEMBERED = 50_000

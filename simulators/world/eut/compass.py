@@ -8,7 +8,7 @@ from pydantic import Field
 
 from emclab.files.schema import Metres, Schema
 
-from ..world.world import Part
+from ..world import Part
 
 _NEEDLE_TO_SURFACE_M = 0.05
 _REFERENCE_A_PER_M = 14.4
