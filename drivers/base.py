@@ -106,3 +106,6 @@ class ScpiDriver(LinkedDriver):
 
     def initialise(self) -> None:
         self.scpi.reset()
+
+    def confirm_settings(self) -> None:
+        self.scpi.confirm()

@@ -14,7 +14,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from emclab.errors import BenchError, InstrumentFault
+from emclab.errors import BenchError, InstrumentFault, SettingChanged
 
 from .link import InstrumentError, InstrumentRebooted, Link, ReadBackDiffers, parse_number
 from .link.errors import excerpt
@@ -51,6 +51,7 @@ class Scpi:
         self.link = link
         self._error_query, self._event_status = error_query, event_status
         self._chained = chained and event_status
+        self._watched: dict[str, tuple[Setting[Any], Any]] = {}  # by header, with the value held
         self._cleared_at = -1
         self._rebooted = False
         self._complete = False
@@ -66,6 +67,7 @@ class Scpi:
 
     def reset(self, *, timeout_s: float = 10.0) -> None:
         self._cleared_at = -1
+        self._watched.clear()
         self._checked(["*RST"], ["*OPC?"], max(timeout_s, self.link.timeout_s))
 
     def query(self, query: str, *, after: Sequence[str] = (), timeout_s: float | None = None) -> str:
@@ -132,13 +134,11 @@ class Scpi:
     def apply(self, values: Mapping[Setting[Any], Any]) -> list[Any]:
         """Several settings, in order, in one round trip. All are sent even if one is rejected."""
         commands = [f"{s.header} {s.encode(v, f'{self.link}: {s.header}')}" for s, v in values.items()]
-        queries = [f"{setting.header}?" for setting in values]
         with self.link.exclusive():
-            # An old entry in the error queue must not cast doubt on an output that reads back off.
-            replies = self._checked(commands, queries, None, lenient=self.link.clock.is_making_safe)
-            if len(replies) != len(queries):
-                raise self.link.bad_reply(";".join(queries), ";".join(replies))
-            held = [self._parsed(s.decode, s.header, r) for s, r in zip(values, replies, strict=True)]
+            held = self._read_back(list(values), commands)
+            for setting, value in zip(values, held, strict=True):
+                if setting.header in self._watched:
+                    self._watched[setting.header] = setting, value
         for (setting, asked), value in zip(values.items(), held, strict=True):
             if not setting.agrees(asked, value):
                 raise ReadBackDiffers(
@@ -146,6 +146,38 @@ class Scpi:
                     f"{setting.show(asked)} that was set. Check its options, limits and coupled settings."
                 )
         return held
+
+    def hold(self, values: Mapping[Setting[Any], Any]) -> list[Any]:
+        """As `apply`, for settings that a result depends on: `confirm` reads them back from now on."""
+        with self.link.exclusive():
+            held = self.apply(values)
+            self._watched |= {s.header: (s, value) for s, value in zip(values, held, strict=True)}
+        return held
+
+    def release(self, *settings: Setting[Any]) -> None:
+        """No result depends on these any more, or the driver is about to change them by other means."""
+        for setting in settings:
+            self._watched.pop(setting.header, None)
+
+    def confirm(self) -> None:
+        """Raises SettingChanged if the front panel or another client has changed a setting that is held."""
+        with self.link.exclusive():
+            watched = list(self._watched.values())
+            found = self._read_back([setting for setting, _ in watched]) if watched else []
+        for (setting, held), value in zip(watched, found, strict=True):
+            if not setting.agrees(held, value):
+                raise SettingChanged(
+                    f"{self.link} now has {setting.show(value)} for {setting.header}, not the "
+                    f"{setting.show(held)} that was set. Keep its front panel and other programs off it."
+                )
+
+    def _read_back(self, settings: Sequence[Setting[Any]], commands: Sequence[str] = ()) -> list[Any]:
+        queries = [f"{setting.header}?" for setting in settings]
+        # An old entry in the error queue must not cast doubt on an output that reads back off.
+        replies = self._checked(commands, queries, None, lenient=self.link.clock.is_making_safe)
+        if len(replies) != len(queries):
+            raise self.link.bad_reply(";".join(queries), ";".join(replies))
+        return [self._parsed(s.decode, s.header, r) for s, r in zip(settings, replies, strict=True)]
 
     def run(
         self,

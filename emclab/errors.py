@@ -43,6 +43,10 @@ class LinkError(InstrumentFault):
     """The link to an instrument failed: no connection, no reply in time, or a reply that cannot be read."""
 
 
+class SettingChanged(InstrumentFault):
+    """An instrument no longer holds a setting that a result depends on, so the result does not count."""
+
+
 class UnsafeBench(BenchError):
     """An output could not be confirmed off. A person has to check the bench."""
 

@@ -17,6 +17,9 @@ from emclab.verdict import Verdict
 Array = Annotated[NDArray[np.float64], GetPydanticSchema(lambda *_: core_schema.any_schema())]
 
 Cell = Text | str | int | float | None
+# The path carried the signal; the EUT was running; a monitor sees a stopped EUT; the table, mast or slide
+# moved as it said; the stress reached the EUT's port.
+CheckTopic = Literal["path", "eut", "monitor", "position", "stress"]
 
 
 @dataclass(frozen=True)
@@ -101,6 +104,15 @@ class Finding:
 
 
 @dataclass(frozen=True)
+class BenchCheck:
+    """One piece of evidence that the bench was working during a test, or the lack of it."""
+
+    topic: CheckTopic
+    result: Literal["confirmed", "not_checked", "failed"]
+    detail: Text  # names the thing, and says what was found or how to have it checked
+
+
+@dataclass(frozen=True)
 class Outcome:
     """The whole result of one test: its verdict, the reason, and what the report shows."""
 
@@ -112,6 +124,7 @@ class Outcome:
     plots: list[Plot] = field(default_factory=list)
     notes: list[Text] = field(default_factory=list)
     entered_by_hand: bool = False
+    checks: list[BenchCheck] = field(default_factory=list)
 
     @property
     def worst(self) -> Finding | None:

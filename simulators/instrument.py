@@ -1,5 +1,6 @@
 """The bases of simulated instruments: a wire device with a place in the bench file and in the world."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, ClassVar
 
@@ -26,6 +27,13 @@ class Simulator(WireDevice):
 
     def set_up(self) -> None:
         """Creates the simulator's own state. It runs once, at the end of the constructor."""
+
+    def respond(self, message: bytes, client_left: Callable[[], bool] = lambda: False) -> bytes:
+        with self.lock:
+            self.world.mishaps.start()
+            for command in self.world.mishaps.due_commands(self.entry.name):
+                super().respond(command)
+            return super().respond(message, client_left)
 
     @cached_property
     def keys(self) -> Any:

@@ -64,9 +64,12 @@ class Bench:
         self.is_lost = False  # an instrument was waited for in vain, and has not been reached since
         self.guard: Guard | None = None
         visa_library = "@py" if simulation else file.lab.visa_library
-        self._surroundings = Surroundings(clock, operator, self.instrument, visa_library, self._log)
+        self._surroundings = Surroundings(
+            clock, operator, self.instrument, visa_library, self._log, list(file.paths.values())
+        )
         self._drivers: dict[str, Instrument] = {}
         self._open: set[str] = set()
+        self._used: set[str] = set()  # asked for or written to, since their settings were last confirmed
         self._ever_opened: dict[str, None] = {}  # in order, so that a LISN reopens after its receiver
         self._output_links: set[str] = set()  # the instruments through which an output can be switched on
         self._interlocks = InterlockWatch(self._alarm, self._make_safe_from_thread)
@@ -105,6 +108,7 @@ class Bench:
         if self.clock.is_making_safe:
             return driver
         self._take_over(None)
+        self._used.add(name)
         if driver.has_output and self.guard:
             self.guard.ensure(self.clock)
         if name not in self._open:
@@ -145,6 +149,13 @@ class Bench:
         """Raises if outputs were turned off without the caller's knowledge, since later readings are not valid."""
         self._look_for_stop_request()
         self.clock.check()
+
+    def confirm_settings(self) -> None:
+        """Reads back the settings of each instrument that was used since the last time. Raises SettingChanged."""
+        for name in list(self._ever_opened):
+            if name in self._used and name in self._open:
+                self._drivers[name].confirm_settings()
+        self._used.clear()
 
     def make_safe(self) -> None:
         """Raises UnsafeBench if any output cannot be confirmed off."""
@@ -279,6 +290,7 @@ class Bench:
     def _log(self, instrument: str, direction: str, data: bytes) -> None:
         if direction == "write" and not self.clock.is_making_safe:
             self.messages_sent += 1
+            self._used.add(instrument)
             if instrument in self._output_links:  # the caller may have kept the driver since before a prompt
                 self._interlocks.arm()
         if self.log:

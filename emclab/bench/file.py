@@ -12,6 +12,7 @@ from emclab.errors import InputError, suggest
 from emclab.files.schema import Date, RelativePath, Schema, Seconds, Versioned, as_list
 from emclab.files.toml.reader import read_toml, validate
 from emclab.plugins import find_plugins
+from emclab.results import CheckTopic
 from emclab.roles.instrument import Instrument, InstrumentEntry
 
 DEFAULT_BENCH_FILE = Path("lab.toml")
@@ -29,6 +30,7 @@ class Lab(Schema):
     visa_library: str = "@py"
     calibrations: RelativePath | None = None  # the folder for `emclab calibrate`
     reconnect_time: Annotated[Seconds, Field(ge=0, le=3600)] = 20.0  # the wait for a lost instrument
+    required_checks: Annotated[tuple[CheckTopic, ...], BeforeValidator(as_list)] = ()  # no pass without them
 
 
 class _Nameplate(Schema):

@@ -39,6 +39,9 @@ def print_run(run: Run, as_json: bool, all_tables: bool = False) -> None:
     print_table("Tests", ("Method", "Test", "Port", "Verdict", "Reason"), rows)
     for deviation in run.deviations:
         print_line(f"Deviation: {deviation}", "yellow")
+    checks = (check for test in run.tests for check in test.outcome.checks)
+    for detail in dict.fromkeys(check.detail.en for check in checks if check.result == "not_checked"):
+        print_line(f"Not checked: {detail}", "yellow")
     if run.simulated:
         print_line(SIMULATED_NOTICE, "bold magenta")
     if not run.is_finished:

@@ -162,9 +162,10 @@ class Run:
                     "verdict": test.verdict.value,
                     "reason": test.reason.en,
                     "bench_time_s": test.bench_time_s,
-                    "findings": [vars(finding) for finding in test.outcome.findings],
+                    "findings": [vars(finding) for finding in outcome.findings],
+                    "checks": [vars(check) | {"detail": check.detail.en} for check in outcome.checks],
                 }
-                for test in self.tests
+                for test, outcome in ((test, test.outcome) for test in self.tests)
             ],
         }
 

@@ -1,6 +1,6 @@
 """The base of every driver, and its entry in the bench file."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -49,6 +49,7 @@ class Surroundings:
     instrument: Callable[[str], "Instrument"]  # another instrument of the bench, opened, by name
     visa_library: str = "@py"
     log: Callable[[str, str, bytes], None] | None = None  # instrument, direction, bytes
+    paths: Sequence[Any] = ()  # the bench file's signal paths, whose ceilings a driver keeps to
 
 
 class Instrument:
@@ -87,6 +88,9 @@ class Instrument:
         It runs in its own thread, at any moment: before `open`, during another call, on a dropped link.
         It must never wait for a person.
         """
+
+    def confirm_settings(self) -> None:
+        """Reads back each setting that a result depends on, and raises SettingChanged if one differs."""
 
     def interlock_fault(self) -> str:
         """Why outputs must stay off (an open door, a safety circuit), or nothing."""

@@ -118,7 +118,8 @@ class ActiveRun:
         try:
             outcome = job.sequence.run(context)
         except Inconclusive as point:
-            return Outcome(Verdict.INCONCLUSIVE, point.reason), False
+            return Outcome(Verdict.INCONCLUSIVE, point.reason, checks=context.checks), False
+        outcome = replace(outcome, checks=[*outcome.checks, *context.checks])
         if not context.open_points:
             return outcome, True
         left_open = Text.join(point.reason for point in context.open_points)

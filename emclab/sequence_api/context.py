@@ -8,7 +8,7 @@ from typing import TypeVar
 from emclab.bench import Bench
 from emclab.errors import Inconclusive, InstrumentFault, NeedsOperator
 from emclab.record.writer import RecordWriter
-from emclab.results import Outcome
+from emclab.results import BenchCheck, CheckTopic, Outcome
 from emclab.sequence_api.retries import with_retries
 from emclab.session import PlannedTest
 from emclab.text import Text, tr
@@ -51,6 +51,7 @@ class Context:
         self.clock = bench.clock
         self.operator = bench.operator
         self.open_points: list[Inconclusive] = []  # any of these keeps the test from passing
+        self.checks: list[BenchCheck] = []  # the runner adds them to the outcome
         self._record = record
         self._listener = listener
         self._repeat_pulses = repeat_pulses
@@ -138,6 +139,27 @@ class Context:
         """Lists a departure from the method among the run's deviations. `reason` is the lab's own words."""
         self._record.add_deviation("method", Text.join([self.test.id, what], ": "), [self.test.id], reason)
 
+    def confirmed(self, topic: CheckTopic, detail: Text) -> None:
+        """Puts evidence that the bench was working into the report.
+
+        Call this and the next two outside steps, on what steps returned, so that a resumed run does the same.
+        """
+        self._add_check(BenchCheck(topic, "confirmed", detail))
+
+    def not_checked(self, topic: CheckTopic, detail: Text, *, is_needed: bool = False) -> None:
+        """Says in the report what was not checked. There is no pass if it `is_needed`, or the lab requires it."""
+        self._add_check(BenchCheck(topic, "not_checked", detail))
+        if is_needed:
+            self.open_points.append(Inconclusive(detail))
+        elif topic in self.bench.file.lab.required_checks:
+            reason = tr("the lab requires a check that was not made: {detail}", detail=detail)
+            self.open_points.append(Inconclusive(reason))
+
+    def check_failed(self, topic: CheckTopic, detail: Text) -> None:
+        """Names a sign that the bench was not working. The test can fail, but not pass."""
+        self._add_check(BenchCheck(topic, "failed", detail))
+        self.open_points.append(Inconclusive(detail))
+
     def remember(self, key: str, kind: type[Result], value: Result) -> None:
         """Records a value at once, even after a stop, so that it is kept if the step is cut short.
 
@@ -157,6 +179,10 @@ class Context:
     def warn(self, message: str) -> None:
         self._record.add_event("warning", message, self.test.id)
         self._listener.warn(message)
+
+    def _add_check(self, check: BenchCheck) -> None:
+        if check not in self.checks:
+            self.checks.append(check)
 
     def _prepare_eut(self, eut_on: bool) -> None:
         arrange, mode, state = self.operator.arrange, self.test.mode, self.test.state

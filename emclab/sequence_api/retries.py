@@ -27,6 +27,7 @@ def with_retries(
         sent_before = bench.messages_sent
         try:
             result = action()
+            bench.confirm_settings()
             bench.check()
         except InstrumentFault as fault:
             _make_safe_and_warn(bench, fault, warn)

@@ -4,19 +4,21 @@ import threading
 import zlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, ClassVar, TypeVar, cast
+from typing import Annotated, Any, ClassVar, TypeVar, cast
 
 import numpy as np
+from pydantic import BeforeValidator, Field
 
 from emclab.bench import BenchFile
 from emclab.clock import Clock
 from emclab.errors import InputError, suggest
-from emclab.files.schema import Schema, Versioned
+from emclab.files.schema import Schema, Versioned, as_list
 from emclab.files.toml.reader import read_toml, validate
 from emclab.plugins import find_plugins
 from emclab.session import Session
 
 from ..wire import WireDevice
+from .mishaps import Mishap, Mishaps
 
 SomePart = TypeVar("SomePart", bound="Part")
 
@@ -45,6 +47,7 @@ class Part:
 
 class _SceneHeader(Versioned):
     seed: int = 0
+    mishaps: Annotated[tuple[Mishap, ...], Field(max_length=1000), BeforeValidator(as_list)] = ()
 
 
 class World:
@@ -71,10 +74,17 @@ class World:
         tables = read_toml(scene) if isinstance(scene, Path) else scene or {}
         tables = {key.lower().replace("-", "_"): value for key, value in tables.items()}
         header = {key: tables.pop(key) for key in _SceneHeader.model_fields if key in tables}
-        self.seed = validate(_SceneHeader, header, file=file).seed + (seed or 0)
+        common = validate(_SceneHeader, header, file=file)
+        self.seed = common.seed + (seed or 0)
+        self.mishaps = Mishaps(common.mishaps, clock)
+        places = [*bench.paths, *bench.instruments, "eut"]
+        for mishap in common.mishaps:
+            if mishap.at.casefold() not in map(str.casefold, places):
+                cause = f"the bench has no path or instrument '{mishap.at}'"
+                raise InputError(cause, file=file, place="mishaps", remedy=suggest(mishap.at, places))
         models = {part.section: part.Scene for part in self._part_types if part.section}
         for section in tables.keys() - models.keys():
-            remedy = suggest(section, models)
+            remedy = suggest(section, [*models, *_SceneHeader.model_fields])
             raise InputError("a scene has no such table", file=file, place=section, remedy=remedy)
         self._scenes = {
             name: validate(models[name], table, file=file, place=name) for name, table in tables.items()
@@ -95,7 +105,7 @@ class World:
 
     @property
     def eut_is_on(self) -> bool:
-        return self.setup.get("eut", "on") != "off"
+        return self.setup.get("eut", "on") != "off" and not self.mishaps.active("kill", "eut")
 
     def outputs_on(self) -> list[str]:
         """The instruments that are putting out RF or high voltage, disturbing the supply, or moving."""

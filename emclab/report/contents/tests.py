@@ -7,9 +7,9 @@ from emclab.report.contents.general import CLAUSE, METHOD, MODE, PORT
 from emclab.report.contents.levels import limits_and_levels
 from emclab.report.contents.source import TESTS, Result, Source, citation, period
 from emclab.report.contents.wording import NONE, Value, Wording, text_of
-from emclab.report.document import Block, Figure, Section
+from emclab.report.document import Block, Cell, Figure, Section
 from emclab.report.plots.chart import Chart, chart_of
-from emclab.text import Text, tr
+from emclab.text import Text, tr, tr_in
 
 _CLIMATE = tr("Climate")
 _FIGURE = tr("Figure")
@@ -77,7 +77,25 @@ def _blocks(source: Source, result: Result, say: Wording, with_detail: bool) -> 
     used = [item for item in source.run.equipment if item.name in (*test.instruments, *result.paths)]
     if test.bench_time_s:
         blocks += equipment_grid(source, used, say, tr("Equipment used"))
-    return blocks + _results(source, result, say, with_detail)
+    return blocks + _checks(result, say) + _results(source, result, say, with_detail)
+
+
+def _checks(result: Result, say: Wording) -> list[Block]:
+    topics = {
+        "path": tr("Signal path"),
+        "eut": tr("EUT running"),
+        "monitor": tr_in("check", "Monitor"),
+        "position": tr("Positioner"),
+        "stress": tr("Stress delivered"),
+    }
+    results = {
+        "confirmed": Cell(say(tr("confirmed"))),
+        "not_checked": Cell(say(tr("not checked")), "open"),
+        "failed": Cell(say(tr("check failed")), "fail"),
+    }
+    rows: list[list[Value]] = [[topics[c.topic], results[c.result], c.detail] for c in result.outcome.checks]
+    columns = [tr("Check"), tr_in("figure", "Result"), tr("Evidence")]
+    return [say.grid(columns, rows, tr("Checks of the bench"))] if rows else []
 
 
 def _results(source: Source, result: Result, say: Wording, with_detail: bool) -> list[Block]:
