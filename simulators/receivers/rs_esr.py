@@ -5,8 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from emclab.bench.file import options_of
 from emclab.results import Array
 from emclab.roles.instrument import SIMULATED_MARK
+from emclab.roles.lisn import line_key
 from emclab.verdict import Detector
 
 from ..instrument import ScpiSimulator
@@ -113,7 +115,7 @@ class SimulatedEsr(ScpiSimulator):
         was_switching = self.lisn != "OFF"
         super().reset()
         if was_switching:
-            self.world.setup["line"] = self.lisn_line
+            self._switch_lisns()
         self.trace_mode[1] = "WRIT"
         self._is_binary = False
         self._step_hz: dict[int, float] = {}
@@ -131,7 +133,13 @@ class SimulatedEsr(ScpiSimulator):
         if name == "lisn_line":
             if self.lisn == "OFF" or (self.lisn in _TWO_LINE_NETWORKS and self.lisn_line in ("L2", "L3")):
                 raise ScpiError(-221, "the network has no such line")
-            self.world.setup["line"] = self.lisn_line
+            self._switch_lisns()
+
+    def _switch_lisns(self) -> None:
+        self.world.setup["line"] = self.lisn_line
+        for name, entry in self.world.bench.instruments.items():
+            if entry.driver == "rs-lisn" and options_of(entry).receiver == self.name:
+                self.world.setup[line_key(name)] = self.lisn_line
 
     @command("FORMat[:DATA]", Keyword("ASCii|REAL"), Omissible(Integer(0, 32), 32))
     def set_format(self, kind: str, bits: int) -> None:

@@ -64,10 +64,11 @@ class SimulatedOsp(ScpiSimulator):
 
     def _connect(self) -> None:
         """Tells the world which path's route is made, as the operator of a manual switch would."""
-        self.world.setup[self.name] = ""
+        made = ""
         for path in self.world.bench.paths.values():
             route = getattr(path, "route", "")
             wanted = _states(route)
             is_ours = self.world.bench.instrument_for("rf_switch", path) == self.name
             if is_ours and wanted and all(self.relays.get(relay, 0) == wanted[relay] for relay in wanted):
-                self.world.setup[self.name] = route
+                made = route
+        self.world.setup[self.name] = made

@@ -19,6 +19,7 @@ from emclab.session import Session
 
 from ..wire import WireDevice
 from .mishaps import Mishap, Mishaps
+from .relays import Setup
 
 SomePart = TypeVar("SomePart", bound="Part")
 
@@ -65,7 +66,6 @@ class World:
         self.clock = clock
         self.session = session
         self.lock = threading.RLock()  # held while any simulator handles a message
-        self.setup: dict[str, str] = {}  # what the operator has wired up; a missing key means the usual
         self.simulators: dict[str, WireDevice] = {}
         self._part_types = find_plugins("emclab.simulators", Part)
         self._parts: dict[type[Part], Part] = {}
@@ -77,6 +77,7 @@ class World:
         common = validate(_SceneHeader, header, file=file)
         self.seed = common.seed + (seed or 0)
         self.mishaps = Mishaps(common.mishaps, clock)
+        self.setup = Setup(bench, self.mishaps)
         places = [*bench.paths, *bench.instruments, "eut"]
         for mishap in common.mishaps:
             if mishap.at.casefold() not in map(str.casefold, places):
