@@ -13,6 +13,7 @@ from emclab.plugins import find_plugins
 from emclab.session import Session
 
 from .faults import WireFaults
+from .hands import Hands
 from .instrument import Simulator
 from .operator import SimulatedOperator
 from .wire import FaultHook, Server, serve_serial, serve_tcp
@@ -35,6 +36,7 @@ class SimulatedBench(Simulation):
         self.world = World(bench, clock, scene, seed, session)
         self.operator = SimulatedOperator(self.world)
         self.servers: dict[str, Server] = {}
+        self._hands: Server | None = None
         plugins = find_plugins("emclab.simulators", Simulator)
         kinds = {name: kind for kind in reversed(plugins) for name in kind.drivers}
         try:
@@ -58,6 +60,10 @@ class SimulatedBench(Simulation):
     def write_calibrations(self, folder: Path, paths: Iterable[SignalPath]) -> None:
         self.world.part(RfPower).write_calibrations(folder, paths)
 
+    def serve_world(self) -> str:
+        self._hands = self._hands or serve_tcp(Hands(self.world))
+        return ":".join(self._hands.address.split("::")[1:3])
+
     def close(self) -> None:
-        for server in self.servers.values():
+        for server in filter(None, [*self.servers.values(), self._hands]):
             server.close()

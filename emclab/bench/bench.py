@@ -23,6 +23,7 @@ from emclab.bench.lock import BenchLock
 from emclab.bench.outputs import Outputs
 from emclab.bench.paths.base import SignalPath
 from emclab.bench.safety import alert, make_safe, make_safe_twice, unsafe_error
+from emclab.bench.served_world import ServedWorld
 from emclab.bench.signals import shielded, stopping_on_signals
 from emclab.bench.simulation import Simulation, find_simulation
 from emclab.clock import Clock, VirtualClock
@@ -77,6 +78,7 @@ class Bench:
         self._held = ExitStack()
         self._making_safe = threading.Lock()  # held while another thread makes the bench safe
         self._was_unsafe = False
+        self._served_world = ServedWorld(file, operator)
         operator.before_hands_on = self.make_safe
 
     def __enter__(self) -> Self:
@@ -108,6 +110,8 @@ class Bench:
         if self.clock.is_making_safe:
             return driver
         self._take_over(None)
+        if not self.simulation:
+            self._served_world.tell_setup()
         self._used.add(name)
         if driver.has_output and self.guard:
             self.guard.ensure(self.clock)
@@ -231,6 +235,7 @@ class Bench:
         self._lock, self.guard = lock, Guard(self.file, signals)
         self._held.callback(self.guard.dismiss)
         self._held.callback(ended.set)
+        self._held.enter_context(self._served_world.following_operator())
         threading.Thread(target=self._await_stop_request, args=(ended,), daemon=True).start()
         with shielded():
             self.unconfirmed = Outputs(self.file).turn_off()

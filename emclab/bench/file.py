@@ -1,11 +1,12 @@
 """This module reads the bench file, `lab.toml`, which lists a lab's instruments and signal paths."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from emclab.bench.paths.base import SignalPath
 from emclab.errors import InputError, suggest
@@ -16,6 +17,13 @@ from emclab.results import CheckTopic
 from emclab.roles.instrument import Instrument, InstrumentEntry
 
 DEFAULT_BENCH_FILE = Path("lab.toml")
+
+
+def _on_loopback(address: str) -> str:
+    match = re.fullmatch(r"127\.0\.0\.1:([0-9]{1,5})", address)
+    if address and not (match and int(match[1]) < 65536):
+        raise ValueError("it must be like 127.0.0.1:5000. Remove it, or let `emclab simulate` write it")
+    return address
 
 
 class Lab(Schema):
@@ -31,6 +39,8 @@ class Lab(Schema):
     calibrations: RelativePath | None = None  # the folder for `emclab calibrate`
     reconnect_time: Annotated[Seconds, Field(ge=0, le=3600)] = 20.0  # the wait for a lost instrument
     required_checks: Annotated[tuple[CheckTopic, ...], BeforeValidator(as_list)] = ()  # no pass without them
+    # `emclab simulate` writes this: where its world is told what the operator does by hand
+    simulated_world: Annotated[str, AfterValidator(_on_loopback)] = ""
 
 
 class _Nameplate(Schema):

@@ -21,7 +21,7 @@ def is_served(file: Path) -> bool:
 
 def without_ports(content: bytes) -> bytes:
     """A served bench file, less what differs each time that the simulators are started."""
-    return re.sub(rb"(?m)^(address|calibrations) = .*$", b"", content)
+    return re.sub(rb"(?m)^(address|calibrations|simulated_world) = .*\n", b"", content)
 
 
 def check_replaceable(file: Path) -> None:
@@ -31,13 +31,13 @@ def check_replaceable(file: Path) -> None:
 
 
 def write_served_bench(
-    bench: BenchFile, addresses: Mapping[str, str], calibrations: Path, file: Path
+    bench: BenchFile, addresses: Mapping[str, str], calibrations: Path, file: Path, world: str = ""
 ) -> None:
     tables = _lower_case_keys(_with_absolute_paths(read_toml(bench.file), bench.file.absolute().parent))
     for name, address in addresses.items():
         tables["instruments"][name] = _lower_case_keys(tables["instruments"][name]) | {"address": address}
     tables["lab"] = _lower_case_keys(tables.get("lab", {})) | {"visa_library": "@py"}
-    tables["lab"]["calibrations"] = str(calibrations)
+    tables["lab"] |= {"calibrations": str(calibrations), "simulated_world": world}
     file.parent.mkdir(parents=True, exist_ok=True)
     # Whoever waits for the file to appear must never read half of it.
     draft = file.with_name(f"{file.name}.draft")

@@ -35,6 +35,10 @@ class Simulation(ABC):
     def write_calibrations(self, folder: Path, paths: Iterable[SignalPath]) -> None:
         """Writes a calibration for each path, except those that `folder` already holds."""
 
+    def serve_world(self) -> str:
+        """The loopback address at which another process can tell the world what its operator does, if any."""
+        return ""
+
     @abstractmethod
     def close(self) -> None: ...
 

@@ -1,5 +1,6 @@
 """`emclab simulate` serves a simulated bench to other programs."""
 
+import shutil
 from contextlib import closing
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -54,8 +55,10 @@ def command(
         TemporaryDirectory(prefix="emclab-") as folder,
     ):
         simulation.world.setup.update(loaded.wiring if loaded else {})
+        if (stored := bench.calibration_folder / "simulated").is_dir():  # by `calibrate --simulate`
+            shutil.copytree(stored, Path(folder, stored.name))
         simulation.write_calibrations(Path(folder), bench.paths.values())
-        write_served_bench(bench, simulation.addresses, Path(folder), write)
+        write_served_bench(bench, simulation.addresses, Path(folder), write, simulation.serve_world())
         by_role = {entry.role: bench.instrument_for(entry.role) for entry in bench.instruments.values()}
         addresses = simulation.addresses
         print_json({role: addresses[name] for role, name in by_role.items() if name in addresses} | addresses)

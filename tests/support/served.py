@@ -44,7 +44,9 @@ def serving(folder, changes=RF_BENCH, scene=None):
     )
     with closing(find_simulation()(bench, Clock(), scene=scene)) as simulation:
         simulation.write_calibrations(calibrations, bench.paths.values())
-        write_served_bench(bench, simulation.addresses, calibrations, folder / "served.toml")
+        write_served_bench(
+            bench, simulation.addresses, calibrations, folder / "served.toml", simulation.serve_world()
+        )
         simulation.file = folder / "served.toml"
         yield simulation
 
