@@ -2,11 +2,15 @@
 
 import math
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from emclab.bench import BenchFile
+from emclab.bench.paths.emission import MeasuringPath
 from emclab.clock import Clock
+from emclab.errors import InputError, suggest
 from emclab.files.schema import Schema, Seconds
 
 Kind = Literal["unplug", "swap", "loss", "kill", "compress", "slip", "freeze", "setting"]
@@ -32,6 +36,16 @@ class Mishap(Schema):
         if self.kind == "setting" and self.lasts:
             raise ValueError("a setting stays until it is changed: add a second mishap that sets it back")
         return self
+
+    def check_against(self, path: MeasuringPath, bench: BenchFile, file: Path | None) -> None:
+        """A misspelt name would leave an emission path sound."""
+        names = {"correction": (self.part, [one.name for one in path.loaded_corrections])}
+        if self.kind == "swap":
+            names["path"] = self.other, list(bench.paths)
+        for what, (name, known) in names.items():
+            if name and name.casefold() not in map(str.casefold, known):
+                cause = f"there is no {what} '{name}' for the mishap at '{self.at}'"
+                raise InputError(cause, file=file, place="mishaps", remedy=suggest(name, known))
 
 
 class Mishaps:

@@ -10,6 +10,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from emclab.bench import BenchFile
+from emclab.bench.paths.emission import MeasuringPath
 from emclab.clock import Clock
 from emclab.errors import InputError, suggest
 from emclab.files.schema import Schema, Versioned, as_list
@@ -79,10 +80,13 @@ class World:
         self.mishaps = Mishaps(common.mishaps, clock)
         self.setup = Setup(bench, self.mishaps)
         places = [*bench.paths, *bench.instruments, "eut"]
+        paths = {name.casefold(): path for name, path in bench.paths.items()}
         for mishap in common.mishaps:
             if mishap.at.casefold() not in map(str.casefold, places):
                 cause = f"the bench has no path or instrument '{mishap.at}'"
                 raise InputError(cause, file=file, place="mishaps", remedy=suggest(mishap.at, places))
+            if isinstance(path := paths.get(mishap.at.casefold()), MeasuringPath):
+                mishap.check_against(path, bench, file)
         models = {part.section: part.Scene for part in self._part_types if part.section}
         for section in tables.keys() - models.keys():
             remedy = suggest(section, [*models, *_SceneHeader.model_fields])

@@ -6,12 +6,18 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from emclab.bench.paths.base import SignalPath
+from emclab.files import Correction
 from emclab.files.schema import Decibels, Hertz, Schema
 
 _COVERAGE_FACTOR = 2
 _DIVISORS = {"rectangular": math.sqrt(3), "triangular": math.sqrt(6), "u-shaped": math.sqrt(2)}
+_LEAST_GAIN_DB = 3.0  # less may be the ripple of a passive part's calibration
 
 _Size = Annotated[Decibels, Field(ge=0, le=100)]
+
+
+def is_amplifier(correction: Correction) -> bool:
+    return correction.unit == "dB" and float(correction.value_db.min()) < -_LEAST_GAIN_DB
 
 
 class Contribution(Schema):

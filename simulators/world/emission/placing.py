@@ -18,7 +18,7 @@ class Placed(Schema):
     lines: dict[str, float] = {}  # dB on top of `level`, by line; 0 for a line that is not named
 
     def on_line_db(self, line: str) -> float:
-        return {_terminal(name): offset for name, offset in self.lines.items()}.get(_terminal(line), 0.0)
+        return {terminal(name): offset for name, offset in self.lines.items()}.get(terminal(line), 0.0)
 
     def is_on(self, world: World, port: str) -> bool:
         """`port` is a name or a kind, and the mains if it is empty."""
@@ -29,7 +29,7 @@ class Placed(Schema):
         return not self.ports or any(own.casefold() in words for own in self.ports)
 
 
-def _terminal(line: str) -> str:
+def terminal(line: str) -> str:
     return _TERMINALS.get(line.upper(), line.upper())
 
 
@@ -43,7 +43,10 @@ def wired_port(world: World, path: SignalPath) -> str:
 
 def wired_line(world: World, path: SignalPath) -> str:
     """Empty for a cable that is measured whole."""
-    key = line_key(_transducer(world, path))
+    transducer = _transducer(world, path)
+    if stuck := world.mishaps.active("freeze", path.name) or world.mishaps.active("freeze", transducer):
+        return stuck[0].other or "L1"
+    key = line_key(transducer)
     if path.kind == "lisn":
         return world.setup.get(key) or world.setup.get("line", "L1")
     port, _, line = world.setup.get(key, "").rpartition(": ")

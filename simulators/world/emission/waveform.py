@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from emclab.results import Array
 
-from .pickup import Arrival
-from .signals import Bursts, Gain, Pulses, Sines
+from .pickup import Arrival, Hiss
+from .signals import Bursts, Gain, Pulses, Sines, Sweep
 from .weighting import IMPULSE_BANDWIDTH
 
 Volts = NDArray[np.float32]
@@ -23,6 +23,7 @@ _PASSED, _STOPPED = 0.42, 0.48  # of the sample rate
 _BURST_EDGE_S = 1e-3
 _RINGING_S = 2e-3
 _JITTER_S = 100e-6
+_THERMAL_V2_PER_HZ = 2e-19  # into 50 Ω
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -40,12 +41,17 @@ class Waveform:
     ) -> None:
         self._rate_hz, self._start_s, self._middle_s = rate_hz, start_s, start_s + duration_s / 2
         self._period = min(max(round(rate_hz / _GRID_HZ), 16), _LONGEST_PERIOD)
+        middle = Sweep.at(rate_hz / 4, rate_hz / 2, self._middle_s)
+        hiss = sum(one.signal.power(middle, one.gain)[0] for one in arrivals if isinstance(one.signal, Hiss))
+        noise_v = math.sqrt(noise_v**2 + hiss * _THERMAL_V2_PER_HZ * rate_hz / 2)
         self._steady = random.standard_normal(self._period, np.float32) * np.float32(noise_v)
         self._bursts: list[tuple[Bursts, Volts]] = []
         self._pulses: list[tuple[Pulses, Volts]] = []
         steady = np.zeros(self._period // 2 + 1, np.complex64)
         for arrival in arrivals:
             signal = arrival.signal
+            if isinstance(signal, Hiss):
+                continue
             if isinstance(signal, Pulses):
                 self._pulses.append((signal, self._pulse(signal, arrival.gain)))
             elif signal.bursts:
