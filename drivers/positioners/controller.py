@@ -30,6 +30,7 @@ class Controller(LinkedDriver):
     usual_channels: ClassVar[dict[str, str]] = {}  # by the axis's role
     channel_pattern: ClassVar[str] = ""
     resolution: ClassVar[float] = 0.1
+    can_be_relabelled: ClassVar[bool] = False  # a command sets its position counter, and moves nothing
 
     def __init__(self, entry: InstrumentEntry, options: Any, surroundings: Surroundings) -> None:
         super().__init__(entry, options, surroundings)

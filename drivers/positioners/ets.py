@@ -22,6 +22,8 @@ _REFUSED_BITS = 0b110000  # of *ESR?: a bad value or a move blocked by a fault, 
 
 
 class _EtsController(Controller):
+    can_be_relabelled = True
+
     class Options(LinkOptions):
         vertical_reply: Literal[0, 1] = 0  # what P? answers for a vertical antenna
 

@@ -8,16 +8,17 @@ from typing import Annotated, Any, ClassVar, NoReturn
 
 from pydantic import BeforeValidator, Field
 
-from emclab.errors import BenchError, InputError, InstrumentFault
+from emclab.errors import BenchError, InputError, InstrumentFault, SettingChanged
 from emclab.files.schema import Schema, Seconds
 from emclab.roles.positioner import Polarisation
 
 from .controller import Channel, Controller
 from .travel import Axis, MastTravel, SlideTravel, TurntableTravel
 
-_TOLERANCE = 1.0  # these three are in the controller's units, degrees or centimetres
+_TOLERANCE = 1.0  # these four are in the controller's units, degrees or centimetres
 _PROGRESS = 0.3
 _WRONG_WAY = 5.0
+_AT_REST = 2.0  # an encoder's last digit and a belt's creep must not count as a move
 _SPARE_TIME_S = 10.0
 _LONGEST_POLL_S = 2.0
 _SHORTEST_POLL_S = 0.25
@@ -48,7 +49,11 @@ class _Motorised(Axis):
     is_motorised = True
     scale: ClassVar[float] = 100.0  # the controller's units in one of ours
 
+    is_count_in_doubt = False  # the position jumped, perhaps because its counter was set
+
     _move: _Move | None = None
+    _left_at: float | None = None  # by the last move
+    _change = ""  # what somebody else has done since the settings were last confirmed
 
     @classmethod
     def works_through(cls, options: Any) -> tuple[str, ...]:
@@ -57,6 +62,7 @@ class _Motorised(Axis):
     def open(self) -> None:
         controller, channel = self._drive()
         self._stop()
+        self._change = ""
         controller.take_fault(channel)  # an old one would block every move
         if self.options.speed_step:
             controller.set_speed_step(channel, self.options.speed_step)
@@ -68,6 +74,25 @@ class _Motorised(Axis):
             self._stop()
         except InstrumentFault:
             self._stop()
+
+    def confirm_settings(self) -> None:
+        """The speed and the limits are not read back: a move is watched, and a refused one is an error."""
+        self._look_for_changes(self.position() * self.scale)
+        change, self._change = self._change, ""
+        if change:
+            raise SettingChanged(f"{self.name} {change}. Keep the front panel and other programs off it.")
+
+    def _look_for_changes(self, position: float) -> None:
+        if self._left_at is not None and abs(position - self._left_at) > _AT_REST:
+            self._change = (
+                f"now stands at {position / self.scale:.4g} {self.unit}, not the "
+                f"{self._left_at / self.scale:.4g} {self.unit} where it was left"
+            )
+            self._left_at = None
+            self._doubt_count()
+
+    def _doubt_count(self) -> None:
+        self.is_count_in_doubt = self._drive()[0].can_be_relabelled
 
     @property
     def is_moving(self) -> bool:
@@ -101,7 +126,10 @@ class _Motorised(Axis):
         step, (lowest, highest) = controller.resolution, (end * self.scale for end in self.travel)
         target = round(target / step) * step
         target += step * ((target < lowest - 1e-6) - (target > highest + 1e-6))
-        distance, now_s = abs(target - controller.position(channel)), self.clock.now()
+        position = controller.position(channel)
+        self._look_for_changes(position)
+        distance, now_s = abs(target - position), self.clock.now()
+        self._left_at = None if distance > _PROGRESS else position
         if distance > _PROGRESS:
             allowed_s = 1.5 * distance / (self.speed * self.scale) + _SPARE_TIME_S
             self._move = _Move(target, now_s + allowed_s, distance, now_s)
@@ -112,8 +140,9 @@ class _Motorised(Axis):
         distance, now_s = abs(move.target - position), self.clock.now()
         # Idle alone proves nothing: some controllers still say so just after the start.
         if distance <= _TOLERANCE and not controller.is_busy(channel):
-            self._move = None
+            self._move, self._left_at = None, position
         elif distance > move.nearest + _WRONG_WAY:
+            self._doubt_count()
             self._give_up("is moving the wrong way", position, move)
         elif now_s > move.deadline_s:
             self._give_up("is slower than its `speed` and ran out of time", position, move)
@@ -146,7 +175,7 @@ class _Motorised(Axis):
         controller, channel = self._drive()
         with controller.stopping:
             controller.halt(channel)
-        self._move = None
+        self._move = self._left_at = None
 
         def is_still() -> bool:
             with controller.stopping:
@@ -199,9 +228,23 @@ class Mast(_Motorised):
     class Options(MastTravel, _Drive):
         pass
 
+    _polarisation: Polarisation | None = None
+
+    def open(self) -> None:
+        self._polarisation = None
+        super().open()
+
+    def _look_for_changes(self, position: float) -> None:
+        super()._look_for_changes(position)
+        controller, channel = self._drive()
+        if self._polarisation and controller.is_vertical(channel) != (self._polarisation == "vertical"):
+            self._change = f"no longer holds its antenna {self._polarisation}, as it was set"
+            self._polarisation = None
+
     def polarise(self, polarisation: Polarisation) -> None:
         controller, channel = self._drive()
         is_vertical = {"horizontal": False, "vertical": True}[polarisation]
+        self._polarisation = None
         with self._stopping_on_abort():
             # Sent even if it reads as wanted, so that a wrong `vertical_reply` cannot swap the two unseen.
             controller.polarise(channel, is_vertical)
@@ -212,3 +255,4 @@ class Mast(_Motorised):
                 timeout_s=_POLARISING_S,
                 poll_s=0.5,
             )
+        self._polarisation = polarisation

@@ -35,10 +35,20 @@ class SimulatedController(LineSimulator):
 
 
 def reading_of(motor: Motor) -> float:
-    return motor.position * (100 if motor.is_linear else 1)
+    return motor.counted * (100 if motor.is_linear else 1)
+
+
+def from_wire(motor: Motor, written: str) -> float:
+    return float(written) / (100 if motor.is_linear else 1)
+
+
+def end_named(motor: Motor, word: str) -> int | None:
+    """Which of its limits a command names, or runs to: 0 for the lower and 1 for the upper."""
+    words = ("LL", "UL", "DN", "UP") if motor.is_linear else ("CL", "WL", "CC", "CW")
+    return words.index(word) % 2 if word in words else None
 
 
 def target_for(motor: Motor, written: str) -> float | None:
     """None if it lies outside the controller's own limits."""
-    target = float(written) / (100 if motor.is_linear else 1)
+    target = from_wire(motor, written)
     return target if motor.limits[0] <= target <= motor.limits[1] else None

@@ -6,7 +6,7 @@ from emclab.roles.instrument import SIMULATED_MARK
 
 from ..wire import on
 from ..world.motion import Motor
-from .controller import SimulatedController, reading_of, target_for
+from .controller import SimulatedController, end_named, from_wire, reading_of, target_for
 
 _STALLED = 1 << 2
 _STALL_NOTICED_S = 2.0
@@ -38,13 +38,22 @@ class _SimulatedEts(SimulatedController):
         if command == "*OPC?":
             return str(int(not motor.is_busy))
         if command == "P?" and motor.is_linear:
-            return str(int(not motor.is_vertical))
+            return str(int(not motor.says_vertical))
         if command == "ERR?":
             word, self.faults[channel] = self.faults[channel], 0
             return str(word)
+        if command == "S?":
+            return str(motor.speed_step)
+        setting = re.fullmatch(r"(CP|[LUCW]L) ?(-?\d+(?:\.\d)?)", command)
         if command == "ST":
             motor.halt()
-        elif not re.fullmatch(r"S[1-8]", command):
+        elif re.fullmatch(r"S[1-8]", command):
+            motor.speed_step = int(command[1])
+        elif setting and setting[1] == "CP":
+            motor.relabel(from_wire(motor, setting[2]))
+        elif setting and (end := end_named(motor, setting[1])) is not None:
+            motor.limits[end] = from_wire(motor, setting[2])
+        else:
             self._move(motor, command, is_blocked=bool(self.faults[channel]))
         return None
 
@@ -58,6 +67,10 @@ class _SimulatedEts(SimulatedController):
             if is_blocked:
                 raise _Refused(_BAD_VALUE)
             motor.polarise(command == "PV")
+        elif command in ("UP", "DN", "CW", "CC") and (end := end_named(motor, command)) is not None:
+            if is_blocked:
+                raise _Refused(_BAD_VALUE)
+            motor.seek(motor.limits[end])
         else:
             raise _Refused(_UNKNOWN)
 

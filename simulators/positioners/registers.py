@@ -7,7 +7,7 @@ from emclab.roles.instrument import SIMULATED_MARK
 
 from ..wire import on
 from ..world.motion import Motor
-from .controller import SimulatedController, reading_of, target_for
+from .controller import SimulatedController, end_named, from_wire, reading_of, target_for
 
 _LONGEST_NCD_MESSAGE = 32
 _NCD_BUSY_DELAY_S = 0.15
@@ -42,7 +42,7 @@ class _SimulatedRegisters(SimulatedController):
             self._targets[motor] = target
             return self.unknown("GO") if load[3] else self.done
         if line == "GO":
-            motor.seek(self._targets.get(motor, motor.position))
+            motor.seek(self._targets.get(motor, motor.counted))
             self._started_s[motor] = self.clock.now()
         elif line == "ST":
             motor.halt()
@@ -50,14 +50,26 @@ class _SimulatedRegisters(SimulatedController):
             if not motor.is_linear:
                 return "E - V"
             motor.polarise(line == "PV")
-        elif not re.fullmatch(r"LD [1-8] SP", line):
+        elif line in ("UP", "DN", "CW", "CC") and (end := end_named(motor, line)) is not None:
+            motor.seek(motor.limits[end])
+        else:
+            return self._set(motor, line)
+        return self.done
+
+    def _set(self, motor: Motor, line: str) -> str | None:
+        limit = re.fullmatch(r"LD (-?\d+(?:\.\d+)?) (?:DG|CM) ([LUCW]L)", line)
+        if step := re.fullmatch(r"LD ([1-8]) SP", line):
+            motor.speed_step = int(step[1])
+        elif limit and (end := end_named(motor, limit[2])) is not None:
+            motor.limits[end] = from_wire(motor, limit[1])
+        else:
             return "E - S"
         return self.done
 
     def answer(self, motor: Motor, query: str) -> str | None:
         if query == "CP":
             return f"{reading_of(motor):.1f}"
-        return {"BU": str(int(motor.is_busy)), "P?": str(int(motor.is_vertical))}.get(query)
+        return {"BU": str(int(motor.is_busy)), "P?": str(int(motor.says_vertical))}.get(query)
 
     def reject(self, message: bytes) -> str:
         return "E - S"

@@ -33,6 +33,8 @@ class Mishap(Schema):
         needed = {"swap": "other", "setting": "send", "loss": "size", "compress": "size", "slip": "size"}
         if (key := needed.get(self.kind)) and key not in self.model_fields_set:
             raise ValueError(f"a mishap of the kind '{self.kind}' needs `{key}`")
+        if self.kind == "slip" and not 0 <= self.size <= 1:
+            raise ValueError("the `size` of a slip is the share of the motion that is lost, from 0 to 1")
         if self.kind == "setting" and self.lasts:
             raise ValueError("a setting stays until it is changed: add a second mishap that sets it back")
         return self
@@ -77,6 +79,16 @@ class Mishaps:
                     found.append(mishap)
                     self.felt.add(number)
         return found
+
+    def motion_kept(self, at: str, part: str = "", time_s: float | None = None) -> float:
+        """The share of a motion that really happens."""
+        faults = [*self.active("slip", at, time_s), *self.active("freeze", at, time_s)]
+        own = [one for one in faults if one.part.casefold() == part]
+        return math.prod(1 - one.size if one.kind == "slip" else 0.0 for one in own)
+
+    def turns(self, at: str, part: str) -> bool:
+        """Whether a thing with fixed places, such as a polarisation, gets more than half-way to the next."""
+        return self.motion_kept(at, part) > 0.5
 
     def due_commands(self, instrument: str) -> list[bytes]:
         """What another client has sent to the instrument since this was last asked."""

@@ -1,7 +1,12 @@
-"""The motion of each turntable (in degrees), mast and slide (in metres)."""
+"""The motion of each turntable (in degrees), mast and slide (in metres).
+
+A controller counts the turns of its motor. Where a belt slips or a coupling is loose, the axis is elsewhere.
+"""
 
 import math
-from typing import Annotated
+from collections.abc import Mapping, Sequence
+from itertools import pairwise
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import Field
@@ -13,11 +18,13 @@ from emclab.results import Array
 from emclab.roles.instrument import InstrumentEntry
 from emclab.units import parse_quantity
 
+from .mishaps import Mishaps
 from .world import Part, World
 
 _STARTING_S = 0.2  # what the ramps up and down add to a move
 _SETTLING_S = 0.3
 _POLARISING_S = 3.0
+_FASTEST_STEP = 8
 _ROLES = ("turntable", "mast", "slide")
 
 
@@ -30,27 +37,31 @@ class Stall(Schema):
 
 
 class Motor:
-    """One motorised axis, which moves at a constant speed."""
+    """One motorised axis, which moves at a constant speed. Only `counted` and `says_vertical` are on the wire."""
 
     def __init__(self, entry: InstrumentEntry, world: World, speed_factor: float) -> None:
         options = options_of(entry)
         self.is_linear = entry.role != "turntable"
         self.speed = options.speed * speed_factor
-        self.limits = (min(options.lowest, 0.0), max(options.highest, 6.0)) if self.is_linear else (-200, 400)
+        self.speed_step = self._rated_step = options.speed_step or _FASTEST_STEP
+        self.limits = [min(options.lowest, 0.0), max(options.highest, 6.0)] if self.is_linear else [-200, 400]
         self.stalls: list[float] = []  # each catches one move that passes it
-        self.is_vertical = False
+        self.is_vertical = self.says_vertical = False
         self.travelled = 0.0
-        self._clock = world.clock
+        self._name, self._clock, self._mishaps = entry.name, world.clock, world.mishaps
         self._from = self._to = float(np.clip(0.0, options.lowest, options.highest))
-        self._start_s = self._idle_s = self._stalled_s = -math.inf
+        self._start_s = self._arrival_s = self._idle_s = self._stalled_s = -math.inf
+        self._times_s, self._truly_at = [0.0], [self._from]  # the corners of the present move
 
     def position_at(self, time_s: Array) -> Array:
-        if self._from == self._to:
-            return np.full(time_s.shape, self._to)
-        return np.interp(time_s, (self._start_s, self._arrival_s), (self._from, self._to))
+        return np.asarray(np.interp(time_s, self._times_s, self._truly_at))
 
     @property
     def position(self) -> float:
+        return float(np.interp(self._clock.now(), self._times_s, self._truly_at))
+
+    @property
+    def counted(self) -> float:
         if abs(self._to - self._from) < 1e-9:
             return self._to
         share = (self._clock.now() - self._start_s) / (self._arrival_s - self._start_s)
@@ -71,29 +82,65 @@ class Motor:
         if in_the_way:
             self._to = min(in_the_way, key=lambda at: abs(at - self._from))
             self.stalls.remove(self._to)
-        self._stalled_s = self._arrival_s
+        speed = self.speed * self.speed_step / self._rated_step
+        self._stalled_s = self._arrival_s = self._start_s + abs(self._to - self._from) / speed
         self._idle_s = math.inf if in_the_way else self._arrival_s + _SETTLING_S
+        self._plan_true_motion()
 
     def halt(self) -> None:
-        position = self.position
-        self.travelled += abs(position - self._from)
-        self._from = self._to = position
+        counted = self.counted
+        self.travelled += abs(counted - self._from)
+        self._times_s, self._truly_at = [0.0], [self.position]
+        self._from = self._to = counted
         self._idle_s = -math.inf
 
-    def polarise(self, is_vertical: bool) -> None:
-        if is_vertical != self.is_vertical:
-            self.is_vertical = is_vertical
-            self._idle_s = max(self._idle_s, self._clock.now() + _POLARISING_S)
+    def relabel(self, counted: float) -> None:
+        """Sets the counter, and moves nothing. A move goes on to its target by the new count."""
+        target, is_moving = self._to, self._clock.now() < self._arrival_s and self.is_busy
+        self.halt()
+        self._from = self._to = counted
+        if is_moving:
+            self.seek(target)
 
-    @property
-    def _arrival_s(self) -> float:
-        return float(self._start_s + abs(self._to - self._from) / self.speed)
+    def polarise(self, is_vertical: bool) -> None:
+        if is_vertical != self.says_vertical:
+            self.says_vertical = is_vertical
+            self._idle_s = max(self._idle_s, self._clock.now() + _POLARISING_S)
+            if self._mishaps.turns(self._name, "polarisation"):
+                self.is_vertical = is_vertical
+
+    def _plan_true_motion(self) -> None:
+        start_s, arrival_s, mishaps = self._start_s, self._arrival_s, self._mishaps
+        if arrival_s == start_s:
+            return
+        edges_s = {edge_s for mishap in mishaps.planted for edge_s in mishaps.span_s(mishap)}
+        self._times_s = [start_s, *sorted(one for one in edges_s if start_s < one < arrival_s), arrival_s]
+        for begins_s, ends_s in pairwise(self._times_s):
+            counted = (self._to - self._from) * (ends_s - begins_s) / (arrival_s - start_s)
+            kept = mishaps.motion_kept(self._name, time_s=begins_s)
+            self._truly_at.append(round(self._truly_at[-1] + counted * kept, 9))
+
+
+class _HandAxis:
+    """An axis that the operator sets, by a scale that may slip."""
+
+    def __init__(self, entry: InstrumentEntry, mishaps: Mishaps) -> None:
+        self._name, self._mishaps = entry.name, mishaps
+        self._unit = "deg" if entry.role == "turntable" else "m"
+        self._asked = self._position = float(options_of(entry).lowest)
+
+    def position(self, setup: Mapping[str, str]) -> float:
+        asked = parse_quantity(setup.get(self._name, self._asked), self._unit)
+        moved = (asked - self._asked) * self._mishaps.motion_kept(self._name)
+        self._asked, self._position = asked, round(self._position + moved, 9)
+        return self._position
 
 
 class Motion(Part):
     """All the axes of the bench."""
 
     section = "positioners"
+    topics = ("position", "polarisation")
 
     class Scene(Schema):
         stalls: list[Stall] = []
@@ -106,6 +153,7 @@ class Motion(Part):
             for name, entry in world.bench.instruments.items()
             if entry.driver in _ROLES
         }
+        self._by_hand: dict[str, _HandAxis] = {}
         for stall in scene.stalls:
             if stall.axis not in self.motors:
                 cause = f"the bench has no motorised axis '{stall.axis}'"
@@ -113,10 +161,19 @@ class Motion(Part):
             self.motors[stall.axis].stalls += [stall.at] * stall.times
 
     def position_at(self, name: str, time_s: Array) -> Array:
-        """Of a motorised axis, or of one that the operator has set."""
+        """Where it truly is: a motorised axis, or one that the operator has set."""
         if name in self.motors:
             return self.motors[name].position_at(time_s)
-        entry = self.world.bench.instruments[name]
-        unit = "deg" if entry.role == "turntable" else "m"
-        position = parse_quantity(self.world.setup.get(name, options_of(entry).lowest), unit)
-        return np.full(time_s.shape, position)
+        if name not in self._by_hand:
+            self._by_hand[name] = _HandAxis(self.world.bench.instruments[name], self.world.mishaps)
+        return np.full(time_s.shape, self._by_hand[name].position(self.world.setup))
+
+    def answer(self, topic: str, choices: Sequence[str], details: Mapping[str, Any]) -> str:
+        """The operator looks at the thing itself."""
+        name = details["axis"]
+        if topic == "position":
+            position = self.position_at(name, np.array([self.world.clock.now()]))[0]
+            return f"{position % 360:.0f}" if details["unit"] == "deg" else f"{position:.2f}"
+        if name in self.motors:
+            return "vertical" if self.motors[name].is_vertical else "horizontal"
+        return self.world.setup.get("polarisation", choices[0])

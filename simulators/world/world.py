@@ -20,7 +20,7 @@ from emclab.session import Session
 
 from ..wire import WireDevice
 from .mishaps import Mishap, Mishaps
-from .relays import Setup
+from .turned_by_hand import SetupByHand
 
 SomePart = TypeVar("SomePart", bound="Part")
 
@@ -78,7 +78,7 @@ class World:
         common = validate(_SceneHeader, header, file=file)
         self.seed = common.seed + (seed or 0)
         self.mishaps = Mishaps(common.mishaps, clock)
-        self.setup = Setup(bench, self.mishaps)
+        self.setup = SetupByHand(bench, self.mishaps)
         places = [*bench.paths, *bench.instruments, "eut"]
         paths = {name.casefold(): path for name, path in bench.paths.items()}
         for mishap in common.mishaps:
