@@ -131,9 +131,11 @@ class Radiated(Pickup):
         angles_deg, maxima = np.arange(0.0, 360, 2), []
         for polarisation in ("coaxial", "coplanar") if path.kind == "loop" else ("horizontal", "vertical"):
             view = View(path.kind, distance_m, polarisation, path.ground)
-            level, pose = _highest(near, view, sweep, detector, angles_deg, heights_m)
-            turn, rise = divmod(pose, heights_m.size)
-            maxima.append(Maximum(level, float(angles_deg[turn]), float(heights_m[rise]), polarisation))
+            _, angle_deg, height_m = _highest(near, view, sweep, detector, angles_deg, heights_m)
+            # The top of a narrow beam lies between the points of that grid.
+            close_m = np.clip(height_m + np.linspace(-0.04, 0.04, 9), heights_m[0], heights_m[-1])
+            close_deg = (angle_deg + np.linspace(-2, 2, 17)) % 360
+            maxima.append(Maximum(*_highest(near, view, sweep, detector, close_deg, close_m), polarisation))
         return max(maxima, key=lambda maximum: maximum.level)
 
     def _emitters_for(self, path: RadiatedPath, is_wanted: Callable[[Radiator], bool]) -> list[_Emitter]:
@@ -181,7 +183,9 @@ def _with_steady_sines_merged(emitters: list[_Emitter]) -> list[_Emitter]:
     merged, parts = [], []
     for one in emitters:
         signal = one.signal
-        if isinstance(signal, Sines) and not (signal.drift or signal.bursts or one.is_ambient):
+        if isinstance(signal, Sines) and not (
+            signal.drift or signal.bursts or signal.modulation or one.is_ambient
+        ):
             parts.append(np.vstack([signal.frequency_hz, signal.level_db, one.shapes]))
         else:
             merged.append(one)
@@ -235,8 +239,8 @@ def _highest(
     detector: Detector,
     angles_deg: Array,
     heights_m: Array,
-) -> tuple[float, int]:
-    """The highest level over all poses, and that pose's number. Each sine has its own pattern."""
+) -> tuple[float, float, float]:
+    """The highest level over all poses, and its angle and height. Each sine has its own pattern."""
     gains_db, alone_db, grid = [], [], (angles_deg.size, heights_m.size)
     emitters = [one for one in emitters if one.shapes.size]
     for emitter in emitters:
@@ -249,7 +253,7 @@ def _highest(
             )
         gains_db.append(np.array(rows))
     if not emitters:
-        return -np.inf, 0
+        return -np.inf, 0.0, float(heights_m[0])
     # Signals add at most in volts, so only where their sum beats the strongest of them can the top be.
     volts = np.exp(np.array(alone_db) * np.log(10) / 20)
     poses = np.flatnonzero(volts.sum(axis=0) >= volts.max())
@@ -259,7 +263,8 @@ def _highest(
     ]
     each_pose = Sweep.at(np.repeat(sweep.frequency_hz, poses.size), sweep.bandwidth_hz)
     levels = ideal_levels(arrivals, each_pose, (detector,))[detector]
-    return float(levels.max()), int(poses[np.argmax(levels)])
+    turn, rise = divmod(poses[np.argmax(levels)], heights_m.size)
+    return float(levels.max()), float(angles_deg[turn]), float(heights_m[rise])
 
 
 def _through(path: RadiatedPath) -> Array:

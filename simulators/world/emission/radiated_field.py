@@ -24,7 +24,7 @@ class Radiator(Source):
     """A radiating source. `level` is in its main beam in free space: dBµV/m at 10 m, or dBµA/m at 3 m."""
 
     azimuth: Degrees = 0.0  # the turntable's angle at which the main beam meets the antenna
-    beamwidth: Annotated[Degrees, Field(ge=10, le=360)] = 90.0
+    beamwidth: Annotated[Degrees, Field(ge=3, le=360)] = 90.0
     back: Annotated[float, Field(le=0)] = -12.0  # dB, away from the main beam
     size: Annotated[Metres, Field(ge=0)] = 0.3  # more wavelengths across, more side lobes
     ripple: Annotated[float, Field(le=0)] = -4.0  # dB, between those lobes
@@ -34,6 +34,7 @@ class Radiator(Source):
     polarisation: Degrees = 30.0  # 0 is horizontal and 90 vertical
     height: Annotated[Metres, Field(gt=0)] = 1.0
     elevation: Degrees = 10.0  # of the beam, which narrows with frequency
+    elevation_width: Annotated[Degrees, Field(ge=3, le=180)] | None = None  # of a main beam that is narrower
 
 
 class Shape(NamedTuple):
@@ -51,6 +52,7 @@ class Shape(NamedTuple):
     vertical: Array
     height_m: Array
     elevation: Array
+    flatness: Array
 
 
 def shape_table(source: Radiator, frequency_hz: Array) -> Array:
@@ -69,6 +71,7 @@ def shape_table(source: Radiator, frequency_hz: Array) -> Array:
             *np.maximum(np.abs([np.cos(tilt), np.sin(tilt)]), _CROSS_POLAR),
             source.height,
             np.radians(source.elevation),
+            np.log(4) / np.radians(source.elevation_width or np.inf) ** 2,
         )
     )
     return np.array(rows)
@@ -98,10 +101,12 @@ class View:
     def _electric(self, shape: Shape, frequency_hz: Array, off_beam: Array, height_m: Array) -> Array:
         is_vertical, distance_m = self.polarisation == "vertical", self.distance_m
         off_beam = off_beam - shape.lean * (height_m - 1) - shape.split * is_vertical
-        main = shape.back + (1 - shape.back) * np.exp(shape.sharpness * (np.cos(off_beam) - 1))
+        rise_m = height_m - shape.height_m
+        over_beam = (np.arctan(rise_m / distance_m) - shape.elevation) ** 2
+        in_beam = np.exp(shape.sharpness * (np.cos(off_beam) - 1) - shape.flatness * over_beam)
+        main = shape.back + (1 - shape.back) * in_beam
         pattern = main * (1 - shape.ripple * (1 - np.cos(shape.lobes * off_beam)))
 
-        rise_m = height_m - shape.height_m
         direct_m, reflected_m = np.hypot(distance_m, rise_m), np.hypot(distance_m, height_m + shape.height_m)
         # A vertical dipole sends and takes less along a steep ray.
         power = 3 if is_vertical else 1
@@ -111,7 +116,7 @@ class View:
         rays = np.sqrt(direct**2 + reflected**2 + 2 * direct * reflected * np.cos(phase))
 
         narrowness = np.minimum(frequency_hz / 1e9, 3.0)
-        beam = np.exp(-narrowness * (np.arctan(rise_m / distance_m) - shape.elevation) ** 2)
+        beam = np.exp(-narrowness * over_beam)
         share = shape.vertical if is_vertical else shape.horizontal
         return np.asarray(pattern * rays * beam * share * (ELECTRIC_AT_M / distance_m))
 

@@ -6,12 +6,14 @@ receiver's input.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from emclab.results import Array
 from emclab.verdict import Detector
 
+from .modulation import Programme, Spread, filter_response
 from .weighting import burst_weight, pulse_weight
 
 Gain = Callable[[Array, Array], Array]  # dB, at these frequencies and times
@@ -40,25 +42,42 @@ class Sweep:
 
 @dataclass(frozen=True)
 class Bursts:
-    """The timing of a signal that is on for a part of each period."""
+    """The timing of a signal that is on, or at the louder of its two levels, for a part of the time."""
 
     on_s: float
-    period_s: float
+    period_s: float  # the longest time from one to the next
     offset_s: float  # when one of them begins
+    quiet: float = 0.0  # what is left between them, as a ratio of volts
+    uneven_s: tuple[float, ...] = ()  # the times from each to the next, which then repeat, if they differ
+
+    @cached_property
+    def _begins_s(self) -> Array:
+        """From the first of one round to the first of the next."""
+        return np.cumsum([0.0, *(self.uneven_s or [self.period_s])])
+
+    def begins_s(self, first_s: float, last_s: float) -> Array:
+        """When those bursts begin that may lie between the two times, and some more."""
+        round_s = self._begins_s[-1]
+        rounds = np.arange((first_s - self.offset_s) // round_s - 1, (last_s - self.offset_s) / round_s)
+        return (self.offset_s + round_s * rounds[:, None] + self._begins_s[:-1]).ravel()
 
     def seen_s(self, start_s: Array, dwell_s: float) -> Array:
         """The longest stretch of one burst inside each window."""
-        phase_s = (start_s - self.offset_s) % self.period_s
-        this_one = np.clip(self.on_s - phase_s, 0, dwell_s)
-        next_one = np.clip(phase_s + dwell_s - self.period_s, 0, self.on_s)
+        begins_s = self._begins_s
+        phase_s = (start_s - self.offset_s) % begins_s[-1]
+        later = begins_s[:-1].searchsorted(phase_s, "right")
+        this_one = np.clip(begins_s[later - 1] + self.on_s - phase_s, 0, dwell_s)
+        next_one = np.clip(phase_s + dwell_s - begins_s[later], 0, self.on_s)
         return np.asarray(np.maximum(this_one, next_one))
 
     def weight(self, detector: Detector, start_s: Array, sweep: Sweep) -> Array:
         seen_s = self.seen_s(start_s, sweep.dwell_s)
         if detector == "peak":
-            return (seen_s > 0).astype(float)
+            return np.where(seen_s > 0, 1.0, self.quiet)
         share = np.minimum(seen_s / min(self.on_s, sweep.dwell_s, _METER_RISE_S), 1.0)
-        return share * burst_weight(detector, self.on_s, self.period_s, sweep.bandwidth_hz)
+        mean_period_s = float(self._begins_s[-1]) / (len(self._begins_s) - 1)
+        weight = share * burst_weight(detector, self.on_s, mean_period_s, sweep.bandwidth_hz)
+        return np.asarray(self.quiet + (1 - self.quiet) * weight)
 
 
 @dataclass(frozen=True)
@@ -81,12 +100,13 @@ class Drift:
 
 @dataclass(frozen=True)
 class Sines:
-    """One or more sines, which may drift or come in bursts."""
+    """One or more sines, which may drift, come in bursts or be modulated."""
 
     frequency_hz: Array
     level_db: Array  # r.m.s.
     drift: Drift | None = None
     bursts: Bursts | None = None
+    modulation: Spread | Programme | None = None
 
     def volts(self, sweep: Sweep, gain: Gain, detectors: tuple[Detector, ...]) -> dict[Detector, Array]:
         """Microvolts at each frequency of the sweep."""
@@ -97,9 +117,13 @@ class Sines:
         lowest, highest = self.drift.span(start_s, sweep.dwell_s) if self.drift else (1.0, 1.0)
         offset_hz = tuned_hz - np.clip(tuned_hz, own_hz * lowest, own_hz * highest)
         level_db = self.level_db[sine] + _highest_gain(gain, own_hz, start_s, sweep.dwell_s)
-        passed = 10 ** (level_db / 20) * 2 ** -((2 * offset_hz / sweep.bandwidth_hz) ** 2)
+        volts = 10 ** (level_db / 20)
+        passed = volts * filter_response(offset_hz, sweep.bandwidth_hz)
         readings: dict[Detector, Array] = {}
         for detector in detectors:
+            if self.modulation:
+                tuning = own_hz, offset_hz, sweep.bandwidth_hz, start_s, sweep.dwell_s
+                passed = volts * self.modulation.passed(detector, *tuning)
             weighted = passed * self.bursts.weight(detector, start_s, sweep) if self.bursts else passed
             # Beating sines add in full at their crests, and by power on average.
             power = 1 if detector in ("peak", "qp") else 2
@@ -115,6 +139,8 @@ class Sines:
     def pairs_in_reach(self, sweep: Sweep) -> tuple[np.ndarray, np.ndarray]:
         drift_hz = self.frequency_hz * (self.drift.fraction if self.drift else 0)
         reach_hz = _FILTER_REACH * sweep.bandwidth_hz + drift_hz
+        if self.modulation:
+            reach_hz = reach_hz + self.modulation.reach_hz(self.frequency_hz)
         first = np.searchsorted(sweep.frequency_hz, self.frequency_hz - reach_hz)
         counts = np.searchsorted(sweep.frequency_hz, self.frequency_hz + reach_hz) - first
         sine = np.repeat(np.arange(len(counts)), counts)
@@ -131,6 +157,7 @@ class Pulses:
     quality: float  # the resonance's Q
     level_db: float  # the peak reading at the centre, in `bandwidth_hz`
     bandwidth_hz: float
+    bursts: Bursts | None = None
 
     def spectrum_db(self, frequency_hz: Array) -> Array:
         ratio = np.maximum(frequency_hz, 1.0) / self.centre_hz
@@ -142,7 +169,10 @@ class Pulses:
         peak = np.exp(level_db * (np.log(10) / 20)) * (sweep.bandwidth_hz / self.bandwidth_hz)
         if sweep.dwell_s < 1 / self.rate_hz:
             peak *= (self.offset_s - sweep.start_s) % (1 / self.rate_hz) <= sweep.dwell_s
-        return {one: peak * pulse_weight(one, self.rate_hz, sweep.bandwidth_hz) for one in detectors}
+        readings = {one: peak * pulse_weight(one, self.rate_hz, sweep.bandwidth_hz) for one in detectors}
+        if bursts := self.bursts:
+            return {one: volts * bursts.weight(one, sweep.start_s, sweep) for one, volts in readings.items()}
+        return readings
 
     def crest_volts(self, gain: Gain, time_s: float) -> float:
         # The preselector lets in some thirty bandwidths of a pulse's spectrum.

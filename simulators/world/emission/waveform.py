@@ -2,6 +2,7 @@
 
 It is what lies behind an ideal low-pass filter. Within one record the gains and drifting frequencies stay
 as they are at its middle, and sines lie on a grid of 25 Hz, so that 40 ms of them can be repeated.
+Modulated sines are refused.
 """
 
 import math
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 
 from emclab.results import Array
 
+from ...wire import ScpiError
 from .pickup import Arrival, Hiss
 from .signals import Bursts, Gain, Pulses, Sines, Sweep
 from .weighting import IMPULSE_BANDWIDTH
@@ -54,8 +56,12 @@ class Waveform:
                 continue
             if isinstance(signal, Pulses):
                 self._pulses.append((signal, self._pulse(signal, arrival.gain)))
-            elif signal.bursts:
-                self._bursts.append((signal.bursts, self._in_time(self._lines(signal, arrival.gain, random))))
+            elif signal.modulation:
+                raise ScpiError(-221, "a source with spread, depth or deviation is not simulated in samples")
+            elif bursts := signal.bursts:
+                lines = self._lines(signal, arrival.gain, random)
+                steady += bursts.quiet * lines
+                self._bursts.append((bursts, self._in_time((1 - bursts.quiet) * lines)))
             else:
                 steady += self._lines(signal, arrival.gain, random)
         self._steady += self._in_time(steady)
@@ -109,14 +115,15 @@ class Waveform:
             begin = round(origin + number * spacing + jitter) - first
             low, high = max(begin, 0), min(begin + len(shape), len(samples))
             if low < high:
-                samples[low:high] += shape[low - begin : high - begin]
+                time_s, bursts = pulses.offset_s + number / pulses.rate_hz, pulses.bursts
+                size = 1.0 if not bursts or bursts.seen_s(np.array(time_s), _JITTER_S) else bursts.quiet
+                samples[low:high] += size * shape[low - begin : high - begin]
 
     def _add_bursts(self, samples: Volts, bursts: Bursts, period: Volts, first: int, start_s: float) -> None:
         """Their edges are ramps, since the world's bursts have no spectrum beside their own frequency."""
         edge_s = max(min(_BURST_EDGE_S, bursts.on_s / 4, (bursts.period_s - bursts.on_s) / 4), 1e-9)
         on_s = min(bursts.on_s, bursts.period_s)
-        earliest_s = -((start_s - bursts.offset_s) % bursts.period_s) - bursts.period_s
-        for begin_s in np.arange(earliest_s, len(samples) / self._rate_hz, bursts.period_s):
+        for begin_s in bursts.begins_s(start_s, start_s + len(samples) / self._rate_hz) - start_s:
             corners = (begin_s + np.array([0, edge_s, on_s, on_s + edge_s])) * self._rate_hz
             low, high = max(math.ceil(corners[0]), 0), min(math.ceil(corners[-1]), len(samples))
             if low < high:
