@@ -1,15 +1,20 @@
 """The base of the SCPI signal generators' drivers."""
 
+from contextlib import suppress
 from typing import ClassVar
 
 from emclab.roles.rf import CW, Envelope
 
 from ..base import ScpiDriver
+from ..link import InstrumentError
 from ..scpi import Number, Settings, Switch
+from .ceiling import require_under_max_drive
 
 OUTPUT = Switch("OUTP:STAT")
 _FREQUENCY = Number("SOUR:FREQ:CW", unit="Hz", tolerance=0.1)
 _LEVEL = Number("SOUR:POW", unit="dBm", tolerance=0.02)
+_LEVEL_OFFSET = Number("SOUR:POW:OFFS", unit="dB", tolerance=0.005)
+_FREQUENCY_OFFSET = Number("SOUR:FREQ:OFFS", unit="Hz", tolerance=0.1)
 _MODULATIONS = {"am": Switch("SOUR:AM:STAT"), "pulse": Switch("SOUR:PULM:STAT")}
 
 
@@ -32,10 +37,14 @@ class ScpiGenerator(ScpiDriver):
         self._frequency, self._level = _FREQUENCY.within(*self.range_hz), _LEVEL.within(*self.range_dbm)
         self._frequency_hz: float | None = None
         self._level_dbm, self._envelope, self._shaped = self.range_dbm[0], CW, CW
-        self.scpi.apply({OUTPUT: False, self._level: self._level_dbm})
+        self.scpi.hold({OUTPUT: False, _LEVEL_OFFSET: 0, _FREQUENCY_OFFSET: 0, self._level: self._level_dbm})
+        for modulation in _MODULATIONS.values():
+            with suppress(InstrumentError):  # each modulator is an option
+                self.scpi.hold({modulation: False})
 
     def tune(self, frequency_hz: float, level_dbm: float, envelope: Envelope = CW) -> None:
         frequency_hz, level_dbm = round(frequency_hz, 2), round(level_dbm, 2)
+        require_under_max_drive(self.name, self.surroundings, frequency_hz, level_dbm + envelope.crest_db)
         changes: Settings = {}
         if envelope != self._envelope and self._envelope != CW:
             changes[_MODULATIONS[self._envelope.kind]] = False
@@ -60,6 +69,9 @@ class ScpiGenerator(ScpiDriver):
         self._level = _LEVEL.within(self.range_dbm[0], min(level_dbm, self.range_dbm[1]))
 
     def set_output(self, is_on: bool) -> None:
+        if is_on and self._frequency_hz:  # the wiring may have changed since it was tuned
+            crest_dbm = self._level_dbm + self._envelope.crest_db
+            require_under_max_drive(self.name, self.surroundings, self._frequency_hz, crest_dbm)
         self.scpi.set(OUTPUT, is_on)
 
     def turn_off(self) -> None:
@@ -67,7 +79,7 @@ class ScpiGenerator(ScpiDriver):
 
     def _apply(self, changes: Settings) -> None:
         if changes:
-            self.scpi.apply(changes)
+            self.scpi.hold(changes)
 
     def _range_of(self, setting: Number) -> tuple[float, float]:
         return self.scpi.number(f"{setting.header}? MIN"), self.scpi.number(f"{setting.header}? MAX")

@@ -27,10 +27,8 @@ class KeysightMxg(ScpiGenerator):
 
     def shape(self, envelope: Envelope) -> None:
         if envelope.kind == "am":
-            self.scpi.apply(
-                {_AM_SOURCE: "INT", _AM_RATE: envelope.rate_hz, _AM_DEPTH: envelope.depth_percent}
-            )
+            self.scpi.hold({_AM_SOURCE: "INT", _AM_RATE: envelope.rate_hz, _AM_DEPTH: envelope.depth_percent})
         else:
-            self.scpi.apply({_PULSE_SOURCE: "INT", _PULSE_WIDTH: _NARROW_S})
-            self.scpi.apply({_PULSE_PERIOD: 1 / envelope.rate_hz, _PULSE_WIDTH: envelope.width_s})
-        self.scpi.set(_ANY_MODULATION, True)
+            self.scpi.hold({_PULSE_SOURCE: "INT", _PULSE_WIDTH: _NARROW_S})
+            self.scpi.hold({_PULSE_PERIOD: 1 / envelope.rate_hz, _PULSE_WIDTH: envelope.width_s})
+        self.scpi.hold({_ANY_MODULATION: True})

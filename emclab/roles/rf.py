@@ -34,6 +34,9 @@ class Envelope:
 
 CW = Envelope()
 
+# In the operator's set-up: the key of the path that an RF switch is set to, and how `rf` begins with no amplifier.
+ROUTED_TO, LOSS_WIRING = "rf_routed_to", "loss "
+
 
 class Band(Schema):
     """One frequency band of an amplifier."""
@@ -67,10 +70,16 @@ class SignalGenerator(Protocol):
     range_dbm: tuple[float, float]
 
     def tune(self, frequency_hz: float, level_dbm: float, envelope: Envelope = CW) -> None:
-        """On the way the level is never above the old one at the old frequency, or the new one at the new."""
+        """On the way the level is never above the old one at the old frequency, or the new one at the new.
+
+        A crest over the `max_drive` of a path that may be connected is refused.
+        """
 
     def set_limit(self, level_dbm: float) -> None:
-        """No higher level is accepted from now on. A generator that can enforce that by itself does."""
+        """No higher level is accepted from now on. A generator that can enforce that by itself does.
+
+        It never lifts the paths' `max_drive`.
+        """
 
     def set_output(self, is_on: bool) -> None: ...
 

@@ -15,6 +15,7 @@ class SimulatedBonn(LineSimulator):
     def set_up(self) -> None:
         self._power = self.world.part(RfPower)
         self.state = self._power.amplifiers[self.name] = AmplifierState()
+        self.panel_is_locked = False
 
     @property
     def output_is_on(self) -> bool:
@@ -39,8 +40,9 @@ class SimulatedBonn(LineSimulator):
         self.state.has_tripped = False
         self.switch("OFF")
 
-    @on(r"REMOTE|LOCAL")
-    def take_control(self) -> None: ...
+    @on(r"(REMOTE|LOCAL)")
+    def take_control(self, mode: str) -> None:
+        self.panel_is_locked = mode == "REMOTE"
 
     @on(r"STATUS\?")
     def report_status(self) -> str:

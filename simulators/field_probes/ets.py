@@ -21,6 +21,7 @@ class SimulatedEtsProbe(LineSimulator):
 
     def set_up(self) -> None:
         self.battery = "N"
+        self._field: float | None = None
         self._power, self._random = self.world.part(RfPower), self.world.random("probe", self.name)
         self._corrections = [correction.load() for correction in self.keys.corrections]
 
@@ -46,6 +47,9 @@ class SimulatedEtsProbe(LineSimulator):
         response_db = -sum(float(correction.at(frequency_hz)) for correction in self._corrections)
         field *= 0.0 if math.isnan(response_db) else 10 ** (response_db / 20)
         field = math.hypot(field * (1 + _NOISE_SHARE * self._random.normal()), _NOISE_V_PER_M)
+        if self._field is not None and self._power.is_frozen(self.name):
+            field = self._field
+        self._field = field
         values = [*(field * share for share in _AXIS_SHARES), *([field] if kind == "5" else [])]
         return f":D{''.join(map(_four_digits, values))}{self.battery}"
 

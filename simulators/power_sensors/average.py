@@ -18,10 +18,15 @@ class _Sensor(ScpiSimulator):
     unit = setting("UNIT<1-1>:POWer", Keyword("W|DBM"), "W")
     averages = setting("[SENSe<1-1>:]AVERage:COUNt", Integer(1, 1024), 4)
     averages_automatically = setting("[SENSe<1-1>:]AVERage:COUNt:AUTO", Boolean(), True)
+    duty_cycle = setting("[SENSe<1-1>:]CORRection:DCYCle", Number(0.001, 99.999, "PCT"), 1.0)
+    has_duty_cycle = setting("[SENSe<1-1>:]CORRection:DCYCle:STATe", Boolean(), False)
+    offset_db: "setting[float]"
+    has_offset: "setting[bool]"
 
     def set_up(self) -> None:
         self._power, self._random = self.world.part(RfPower), self.world.random("sensor", self.name)
         self._result_w: float | None = None
+        self._detected_w: float | None = None
 
     def update(self) -> None:
         self._power.catch_up()
@@ -54,7 +59,10 @@ class _Sensor(ScpiSimulator):
 
     def _measure(self) -> None:
         gain, offset = self._random.normal(size=2) / math.sqrt(self.averages)
-        self._result_w = self._power.sensor_w(self.name) * (1 + _NOISE_SHARE * gain) + _NOISE_W * offset
+        if self._detected_w is None or not self._power.is_frozen(self.name):
+            self._detected_w = self._power.sensor_w(self.name) * (1 + _NOISE_SHARE * gain) + _NOISE_W * offset
+        duty = self.duty_cycle / 100 if self.has_duty_cycle else 1.0
+        self._result_w = self._detected_w * math.pow(10, self.offset_db * self.has_offset / 10) / duty
 
 
 class SimulatedNrp(_Sensor):
@@ -63,6 +71,9 @@ class SimulatedNrp(_Sensor):
     drivers = ("rs-nrp",)
     maker_and_model = "ROHDE&SCHWARZ,NRP18A"
     number_format = ".6E"
+
+    offset_db = setting("[SENSe<1-1>:]CORRection:OFFSet", Number(-200, 200, "dB"), 0.0)
+    has_offset = setting("[SENSe<1-1>:]CORRection:OFFSet:STATe", Boolean(), False)
 
 
 class SimulatedU2000(_Sensor):
@@ -74,6 +85,8 @@ class SimulatedU2000(_Sensor):
     no_error = '+0,"No error"'
 
     unit = setting("UNIT<1-1>:POWer", Keyword("W|DBM"), "DBM")
+    offset_db = setting("[SENSe<1-1>:]CORRection:GAIN2", Number(-100, 100, "dB"), 0.0)
+    has_offset = setting("[SENSe<1-1>:]CORRection:GAIN2:STATe", Boolean(), False)
 
     @command("READ?")
     def read(self) -> float:

@@ -11,6 +11,7 @@ from ..world.rf.power import Carrier, RfPower
 CARRIER = "[SOURce<1-1>:]FREQuency[:CW|FIXed]"
 LEVEL = "[SOURce<1-1>:]POWer[:LEVel][:IMMediate][:AMPLitude]"
 _DBUV_AT_0_DBM = 106.99
+_SWEEP_START_HZ = 100e6  # where a sweep waits for its trigger
 
 
 class Level(Number):
@@ -29,8 +30,10 @@ class SimulatedGenerator(ScpiSimulator):
 
     frequency_hz = setting(CARRIER, Number(9e3, 6e9, "Hz", step=0.001), 1e9)
     level_dbm = setting(LEVEL, Level(-145, 30, "dBm", step=0.01), -30.0)
+    level_offset_db = setting("[SOURce<1-1>:]POWer[:LEVel][:IMMediate]:OFFSet", Number(-100, 100, "dB"), 0.0)
+    frequency_offset_hz = setting("[SOURce<1-1>:]FREQuency:OFFSet", Number(-67e9, 67e9, "Hz"), 0.0)
     is_on = setting("OUTPut<1-1>[:STATe]", Boolean(), False)
-    frequency_mode = setting("[SOURce<1-1>:]FREQuency:MODE", Keyword("CW|FIXed"), "CW")
+    frequency_mode = setting("[SOURce<1-1>:]FREQuency:MODE", Keyword("CW|FIXed|SWEep"), "CW")
     modulates = setting("[SOURce<1-1>:]MODulation[:ALL][:STATe]", Boolean(), True)
     has_am = setting("[SOURce<1-1>:]AM<1-1>:STATe", Boolean(), False)
     am_depth = setting("[SOURce<1-1>:]AM<1-1>[:DEPTh]", Number(0, 100, "PCT", step=0.1), 30.0)
@@ -43,6 +46,7 @@ class SimulatedGenerator(ScpiSimulator):
 
     def set_up(self) -> None:
         self._power = self.world.part(RfPower)
+        self._offsets = 0.0, 0.0  # of the level and the frequency, as they were before the last change
 
     @property
     def output_is_on(self) -> bool:
@@ -50,7 +54,7 @@ class SimulatedGenerator(ScpiSimulator):
 
     @property
     def output_dbm(self) -> float:
-        return self.level_dbm
+        return self.level_dbm - self.level_offset_db
 
     @property
     def envelope(self) -> Envelope:
@@ -67,7 +71,15 @@ class SimulatedGenerator(ScpiSimulator):
     def changed(self, name: str) -> None:
         if name in ("period_s", "width_s") and self.width_s > self.period_s - 19e-9:
             raise ScpiError(-221, "the pulse width must be under the period")
-        carrier = Carrier(self.frequency_hz, self.output_dbm, self.envelope) if self.is_on else None
+        if name.startswith(
+            ("level_offset", "frequency_offset")
+        ):  # the display moves, and the output does not
+            self.level_dbm += self.level_offset_db - self._offsets[0]
+            self.frequency_hz += self.frequency_offset_hz - self._offsets[1]
+        self._offsets = self.level_offset_db, self.frequency_offset_hz
+        frequency_hz = max(self.frequency_hz - self.frequency_offset_hz, 1.0)
+        frequency_hz = _SWEEP_START_HZ if self.frequency_mode == "SWE" else frequency_hz
+        carrier = Carrier(frequency_hz, self.output_dbm, self.envelope) if self.is_on else None
         self._power.send(self.name, carrier)
 
     def reset(self) -> None:

@@ -64,6 +64,8 @@ class RfPath(SignalPath):
     max_forward: Annotated[Watts, Field(gt=0)]
     max_reflected: Annotated[Watts, Field(gt=0)]
     gain_tolerance: Annotated[Decibels, Field(ge=0.5, le=6)] = 2.0
+    match_tolerance: Annotated[Decibels, Field(ge=1, le=20)] = 2.5  # for what the EUT does to reflected power
+    system_check: Annotated[Decibels, Field(ge=0.2, le=6)] | None = None  # its tolerance, if it is required
 
     ports: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()  # the kinds of port that it suits
     route: str = ""  # of the RF switch, where one connects the path
@@ -88,6 +90,10 @@ class RfPath(SignalPath):
             raise ValueError("corrections is missing. Give the coupler's forward coupling, as a loss.")
         if self.current_sensor and not self.current_corrections:
             raise ValueError("current_corrections is missing. Give the probe's transfer impedance.")
+        if self.system_check and self.ends_in.level_per_volt and not self.level_sensor:
+            raise ValueError(
+                "system_check needs a level_sensor. Name the one that is used for level setting."
+            )
         if self.forward_sensor in (self.reflected_sensor, self.level_sensor, self.current_sensor):
             raise ValueError("the forward sensor cannot have a second job. Name another sensor.")
         return self

@@ -15,7 +15,7 @@ from emclab.calibration.calibrator import Calibrator, Request
 from emclab.calibration.model import begin_calibration, now
 from emclab.calibration.store import command_for
 from emclab.errors import BenchError, InputError
-from emclab.roles.rf import FIELD_PROBE, PowerSensor, SignalGenerator
+from emclab.roles.rf import FIELD_PROBE, LOSS_WIRING, PowerSensor, SignalGenerator
 from emclab.sequence_api import Needs
 from emclab.sequence_api.retries import with_retries
 from emclab.text import Text, tr
@@ -65,12 +65,12 @@ class RfCalibrator(Calibrator):
     ) -> list[float]:
         self._open_all([generator, sensor], [])
         instructions = {
-            "loss reference": tr(
+            f"{LOSS_WIRING}reference": tr(
                 "Connect {generator} straight to {sensor}, with no amplifier.",
                 generator=generator,
                 sensor=sensor,
             ),
-            f"loss of {item}": tr(
+            f"{LOSS_WIRING}of {item}": tr(
                 "Put {item} between {generator} and {sensor}.", item=item, generator=generator, sensor=sensor
             ),
         }
@@ -86,6 +86,7 @@ class RfCalibrator(Calibrator):
         if level_dbm > sensor.range_dbm[1]:
             raise InputError(f"{level_dbm:g} dBm would overload {meter}", place="--level", remedy="Lower it.")
         sensor.zero()
+        generator.set_limit(level_dbm)
         generator.tune(frequencies_hz[0], level_dbm)
         generator.set_output(True)
         powers_dbm = []
@@ -119,7 +120,7 @@ class RfCalibrator(Calibrator):
         measure: Callable[[Chain, Calibration], Result],
     ) -> Result:
         target = f"calibration point {number}" if number else "calibration"
-        chain.connect(_instruction(chain.path, number), target, calibration.polarisation)
+        chain.connect(calibration_instruction(chain.path, number), target, calibration.polarisation)
         return measure(chain, calibration)
 
     def _carried_on(self, store: CalibrationStore, fresh: Calibration) -> Calibration:
@@ -162,7 +163,7 @@ class RfCalibrator(Calibrator):
         return with_retries(self.bench, action, self.tell)
 
 
-def _instruction(path: RfPath, number: int) -> Text:
+def calibration_instruction(path: RfPath, number: int) -> Text:
     if not number:
         return tr("Set {path} up as it was calibrated, with no EUT.", path=path.name)
     if path.ends_in.level_per_volt:

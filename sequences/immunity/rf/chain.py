@@ -12,6 +12,7 @@ from emclab.roles.rf import (
     AMPLIFIER,
     CW,
     POWER_SENSOR,
+    ROUTED_TO,
     SIGNAL_GENERATOR,
     Amplifier,
     Envelope,
@@ -25,6 +26,7 @@ from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 DBM_TO_DBV = -13.01  # across 50 Ω
+_PROVING_DB = 6.0  # a fall in drive that even a compressed amplifier and a coarse sensor show
 POLARISATION_NAMES = {"vertical": tr("vertical"), "horizontal": tr("horizontal")}
 
 
@@ -61,6 +63,7 @@ class Chain:
         self._band = 0
         self._is_zeroed = False
         self._corrections_db: dict[tuple[Tap, float], float] = {}
+        self._last_dbm: dict[Tap, float] = {}
 
     @property
     def generator(self) -> SignalGenerator:
@@ -87,8 +90,10 @@ class Chain:
         )
         operator.arrange(wiring, rf=source)
         operator.arrange(instruction, **{path.name: target})
+        operator.setup.pop(ROUTED_TO, None)
         if path.route:
             self.bench.get(RF_SWITCH, path).select(path.route)
+            operator.setup[ROUTED_TO] = path.name
         if polarisation:
             self._polarise(polarisation)
         self.generator.set_limit(self.max_drive_dbm)
@@ -120,6 +125,12 @@ class Chain:
     def shut_down(self) -> None:
         self.off()
         self.amplifier.standby()
+        self.bench.operator.setup.pop(ROUTED_TO, None)  # a script may set the switch next
+
+    def confirm_settings(self) -> None:
+        """Raises SettingChanged if the generator, the amplifier or a sensor that was read is not as it was set."""
+        _ = self.generator, self.amplifier  # the bench confirms those that were asked for
+        self.bench.confirm_settings()
 
     def read(self, tap: Tap) -> float:
         """The power in dBm at the coupler, meter or probe. With pulse modulation it is that during a pulse."""
@@ -127,6 +138,9 @@ class Chain:
         reading_dbm = sensor.read_dbm(self.frequency_hz)
         if reading_dbm > sensor.range_dbm[1]:
             self.stop(f"{name} is overloaded with {reading_dbm:.1f} dBm", "Put an attenuator before it.")
+        if reading_dbm == self._last_dbm.get(tap) and reading_dbm > sensor.range_dbm[0]:
+            self._prove_alive(tap, reading_dbm)
+        self._last_dbm[tap] = reading_dbm
         power_dbm = reading_dbm + self._offset_db(tap, self.frequency_hz, self.envelope)
         ceilings_dbm = {"forward": self.max_forward_dbm, "reflected": self.max_reflected_dbm}
         if power_dbm > (ceiling_dbm := ceilings_dbm.get(tap, math.inf)):
@@ -142,12 +156,22 @@ class Chain:
         return cast(PowerSensor, self.bench.instrument(self.path.sensor(tap)))
 
     def stop(self, cause: str, remedy: str) -> NoReturn:
-        """Turns RF off and raises. A trip or an open interlock looks like a loose cable, so those are checked first."""
+        """Turns RF off and raises. A trip, an interlock or a changed setting looks like a loose cable."""
         self.off()
         self.amplifier.check()
+        self.confirm_settings()
         self.amplifier.standby()  # somebody is about to handle its cables, and it may be switched by hand
         at = format_quantity(self.frequency_hz, "Hz", 5)
         raise Runaway(f"RF was turned off on {self.path.name} at {at}: {cause}. {remedy}")
+
+    def _prove_alive(self, tap: Tap, reading_dbm: float) -> None:
+        """A sensor with few digits may repeat itself, but not when the drive is turned down."""
+        drive_dbm = self.drive_dbm
+        self.drive(self.frequency_hz, drive_dbm - _PROVING_DB, self.envelope)
+        if self.sensor(tap).read_dbm(self.frequency_hz) == reading_dbm:
+            cause = f"{self.path.sensor(tap)} is frozen: its reading of the {tap} power ignores the drive"
+            self.stop(cause, "Restart the sensor, and check the generator.")
+        self.drive(self.frequency_hz, drive_dbm, self.envelope)
 
     def _refuse_real_rf_among_simulators(self) -> None:
         """With even one simulator, a bench accepts simulated calibrations and example ceilings."""

@@ -10,6 +10,7 @@ from emclab.errors import InstrumentFault
 from emclab.roles.rf import CW, Envelope
 
 from .chain import DBM_TO_DBV, Chain
+from .load import Load
 
 AIM_DB = 0.4  # over the target, so that noise and interpolation leave the level within 0 to +1 dB
 _BAND_DB = 0.2
@@ -19,7 +20,6 @@ _CLEAR_OF_FLOOR_DB = 10.0
 _NEXT_STEP_RATIO = 1.11
 _MOST_READINGS = 8
 _LOST_DB = 3.0
-_OPEN_LOAD_DB, _MATCHED_LOAD_DB = 1.5, 4.0  # of return loss
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,8 @@ class Reached:
 
     forward_dbm: float
     level: float  # by the calibration
+    gain_change_db: float  # since the calibration, with any compression
+    drift_db: float  # the same when RF came on, far below compression
     current_a: float | None = None
     is_current_limited: bool = False
 
@@ -60,8 +62,7 @@ class Leveller:
         self._log_hz = np.log(calibration.frequency_hz)
         self._forward_dbm = judge(calibration).forward_dbm
         self._gain_db = np.array(calibration.amplifier.gain_db)
-        losses_db = calibration.amplifier.return_loss_db
-        self._return_loss_db = np.array(losses_db) if losses_db else None
+        self.load = Load(chain, calibration)
         self._last: _Plan | None = None  # if it was reached
         self._drift_db = 0.0  # of the gain since the calibration, at a low level
         self._error_db = 0.0  # the same at the last level, so with any compression
@@ -94,27 +95,13 @@ class Leveller:
             self.chain.stop("the forward power does not follow the drive", _CHECK_FORWARD)
         return reached
 
-    def check_load(self, forward_dbm: float, rise_db: float = 0.0) -> float | None:
-        """The reflected power, if it can be read. `rise_db` is how far the power is about to be raised."""
-        chain = self.chain
-        if not chain.path.reflected_sensor:
-            return None
-        reflected_dbm = chain.read("reflected")
-        if reflected_dbm < chain.floor_dbm("reflected", chain.frequency_hz, chain.envelope):
-            return None
-        was_matched = self._return_loss_at(chain.frequency_hz) > _MATCHED_LOAD_DB
-        if was_matched and forward_dbm - reflected_dbm < _OPEN_LOAD_DB:
-            chain.stop("nearly all the power is reflected", _CHECK_LOAD)
-        if reflected_dbm + rise_db > chain.max_reflected_dbm:
-            chain.stop("the reflected power would pass max_reflected", _CHECK_LOAD)
-        return reflected_dbm
-
     def check_held(self, expected_dbm: float) -> float:
         """The forward power at the end of a dwell."""
         forward_dbm = self.chain.read("forward")
         if forward_dbm < expected_dbm - _LOST_DB:
             self.chain.off()
             self.chain.amplifier.check()
+            self.chain.confirm_settings()
             raise InstrumentFault(f"the forward power on {self.chain.path.name} fell away during a dwell")
         return forward_dbm
 
@@ -123,15 +110,11 @@ class Leveller:
         calibrated_dbm = float(np.interp(log_hz, self._log_hz, self._forward_dbm))
         target_dbm = calibrated_dbm + 20 * math.log10(demand.level / self._level)
         ceiling_dbm = chain.max_forward_dbm
-        if self._return_loss_db is not None:
-            return_loss_db = self._return_loss_at(demand.frequency_hz)
+        if self.load.is_calibrated:
+            return_loss_db = self.load.return_loss_at(demand.frequency_hz)
             ceiling_dbm = min(ceiling_dbm, chain.max_reflected_dbm + return_loss_db)
         aim_dbm = min(target_dbm + AIM_DB, ceiling_dbm - demand.crest_db - _CEILING_MARGIN_DB)
         return _Plan(target_dbm, aim_dbm, float(np.interp(log_hz, self._log_hz, self._gain_db)))
-
-    def _return_loss_at(self, frequency_hz: float) -> float:
-        losses_db = self._return_loss_db
-        return 0.0 if losses_db is None else float(np.interp(math.log(frequency_hz), self._log_hz, losses_db))
 
     def _approach(self, demand: Demand, plan: _Plan) -> float:
         """Proves the gain and the load far below the level, and returns the drive to go on with."""
@@ -147,7 +130,7 @@ class Leveller:
             side = "above" if self._drift_db > 0 else "below"
             cause = f"the forward power is {abs(self._drift_db):.1f} dB {side} what this drive gave in calibration"
             chain.stop(cause, _CHECK_FORWARD)
-        self.check_load(forward_dbm, plan.aim_dbm - forward_dbm)
+        self.load.check(forward_dbm, plan.aim_dbm - forward_dbm)
         return chain.drive_dbm - self._excess(demand, plan, forward_dbm)[0]
 
     def _settle(self, demand: Demand, plan: _Plan, drive_dbm: float) -> Reached | None:
@@ -173,7 +156,7 @@ class Leveller:
         is_limited = self._last is not None and excess_db > forward_dbm - plan.aim_dbm + 1e-6
         self._held_down_db = max(plan.aim_dbm - forward_dbm, 0.0) if is_limited else 0.0
         level = demand.level * math.pow(10, (forward_dbm - plan.target_dbm) / 20)
-        return Reached(forward_dbm, level, current_a, is_limited)
+        return Reached(forward_dbm, level, error_db, self._drift_db, current_a, is_limited)
 
     def _excess(self, demand: Demand, plan: _Plan, forward_dbm: float) -> tuple[float, float | None]:
         """How far the drive is too high, and the current if it is watched."""
@@ -185,4 +168,3 @@ class Leveller:
 
 
 _CHECK_FORWARD = "Check the forward sensor's cable and the amplifier's gain. If the gain was changed on purpose, calibrate again."
-_CHECK_LOAD = "Check the cable to the antenna, network or clamp."

@@ -81,7 +81,7 @@ def _next_drive(chain: Chain, last: _Reading, goal_db: float) -> float:
     return last.drive_dbm - (3 if is_near else 0)
 
 
-def _level_db(chain: Chain) -> float:
+def read_level_db(chain: Chain) -> float:
     path = chain.path
     if path.ends_in.level_per_volt:
         return chain.read("level") + DBM_TO_DBV + 20 * math.log10(path.ends_in.level_per_volt)
@@ -121,7 +121,7 @@ def _seek_level(chain: Chain, frequency_hz: float, goal_db: float, start_dbm: fl
     seen: list[_Reading] = []
 
     def excess_db(forward_dbm: float) -> float:
-        seen.append(_Reading(chain.drive_dbm, forward_dbm, _level_db(chain)))
+        seen.append(_Reading(chain.drive_dbm, forward_dbm, read_level_db(chain)))
         _check_response(chain, seen, goal_db)
         return seen[-1].level_db - goal_db
 
@@ -155,7 +155,7 @@ def _repeat(chain: Chain, frequency_hz: float, drive_dbm: float, wanted_dbm: flo
     forward_dbm = _seek(chain, frequency_hz, drive_dbm, top_dbm, lambda read_dbm: read_dbm - wanted_dbm)
     if forward_dbm < wanted_dbm - 1:
         chain.stop("the forward power of the first point is out of reach", _CHECK_SENSOR)
-    return _Reading(chain.drive_dbm, forward_dbm, _level_db(chain))
+    return _Reading(chain.drive_dbm, forward_dbm, read_level_db(chain))
 
 
 def _linear_gain(chain: Chain, frequency_hz: float, wanted_dbm: float, earlier_db: float) -> float:

@@ -72,6 +72,18 @@ def unused_spot(frequency_hz: float) -> Text:
     )
 
 
+def seen_position(path: RfPath) -> Text:
+    return tr("{path}: each face and polarisation was set or confirmed by the operator", path=path.name)
+
+
+def unseen_position(path: RfPath) -> Text:
+    return tr(
+        "{path}: only the controller says that the table and the antenna turned. With position in "
+        "required_checks the operator confirms it",
+        path=path.name,
+    )
+
+
 def with_calibrations(
     outcome: Outcome, exposures: Sequence[Exposure], used: Sequence[Calibration]
 ) -> Outcome:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, lru_cache, partial
-from typing import ClassVar
+from typing import ClassVar, cast
 
 from emclab.bench import BenchFile
 from emclab.bench.paths.rf import RfPath
@@ -12,8 +12,8 @@ from emclab.calibration import Calibration, CalibrationStore
 from emclab.calibration.store import Use
 from emclab.errors import Inconclusive, InputError, suggest
 from emclab.results import Outcome
-from emclab.roles.positioner import TURNTABLE
-from emclab.roles.rf import CW, Envelope
+from emclab.roles.positioner import MAST, TURNTABLE, Positioner
+from emclab.roles.rf import CW, FIELD_PROBE, Envelope
 from emclab.rulebook.criteria import Behaviour
 from emclab.rulebook.requirements.requirement import Requirement
 from emclab.sequence_api import Context, Needs
@@ -25,11 +25,13 @@ from ..exposures import ExposureSeries
 from ..stress import Exposure, Stress
 from . import report_parts
 from .chain import Chain, equip_chain
+from .evidence import report_stress, take_evidence
 from .levelling import Leveller
 from .resonance import refine_minima
 from .rig import Dwell, Placement, Signal, SweepRig
 from .routes import Spots, route, suits
 from .settings import SweepSettings
+from .system_check import CHECK_S, SystemCheck
 
 USUAL_AM = Envelope("am", 1e3, 80.0)
 SQUARE_WAVE = Envelope("pulse", 1e3, width_s=0.5e-3)
@@ -83,6 +85,10 @@ class LevelledSweep(ImmunitySequence):
         routes, uncovered = self._routes(needs.bench) if needs.bench else ([], [])
         for path, _ in routes:
             equip_chain(needs, path, ("forward", "reflected", "current"))
+            if path.system_check and path.ends_in.level_per_volt:
+                equip_chain(needs, path, ("level",))
+            elif path.system_check:
+                needs.role(FIELD_PROBE, path)
             if TURNTABLE.name in path.instruments and any(self.faces):
                 needs.role(TURNTABLE, path)
         if not routes:
@@ -98,7 +104,8 @@ class LevelledSweep(ImmunitySequence):
             for f in frequencies_hz
             if not requirement.only_if_affected
         )
-        return (sweep_s + _PLACING_S) * len(self.faces) * len(self.polarisations)
+        checks = sum(2 for path, _ in self._routes(bench)[0] if path.system_check) if bench else 0
+        return (sweep_s + _PLACING_S) * len(self.faces) * len(self.polarisations) + checks * CHECK_S
 
     def expose(self, series: ExposureSeries) -> None:
         context, self.calibrations = series.context, []
@@ -113,12 +120,14 @@ class LevelledSweep(ImmunitySequence):
         self.calibrations = list(found.values())
         for path, spots in routes:
             chain = Chain(context.bench, path)
-            for polarisation in self.polarisations:
-                leveller = Leveller(chain, found[path.name, polarisation])
-                for face in self.faces:
-                    placement = Placement(self.instruction(path), self.test.port.name, polarisation, face)
-                    position = report_parts.position(placement)
-                    self._expose_side(series, SweepRig(leveller, placement), path, position, spots)
+            calibrations = [found[path.name, polarisation] for polarisation in self.polarisations]
+            levels = sorted((f, one.level_at(f) or 0.0) for one, frequencies in spots for f in frequencies)
+            check = SystemCheck(context, chain, calibrations[0], levels) if path.system_check else None
+            if check:
+                check.before()
+            self._expose_path(series, chain, calibrations, spots)
+            if check:
+                check.after(len(series.exposures))
             # Under a new key each time: a resumed run may have turned the amplifier on again.
             key = f"{path.name}/standby after {len(series.exposures)}"
             context.attempt(key, bool, partial(_shut_down, chain), eut_on=None)
@@ -132,6 +141,28 @@ class LevelledSweep(ImmunitySequence):
         unused = [f for f in self.settings.spots if all(f not in applied for _, applied in self._spots)]
         notes = [*outcome.notes, *map(report_parts.unused_spot, unused)]
         return replace(outcome, setup=[*paths, *step, *outcome.setup], notes=notes)
+
+    def _expose_path(
+        self, series: ExposureSeries, chain: Chain, calibrations: list[Calibration], spots: Spots
+    ) -> None:
+        context, path, sides = series.context, chain.path, []
+        axes = [name for role, name in path.instruments.items() if role in (TURNTABLE.name, MAST.name)]
+        axes = axes if path.ends_in.has_antenna else []
+        has_motors = any(cast(Positioner, context.bench.driver(name)).is_motorised for name in axes)
+        by_eye = has_motors and "position" in context.bench.file.lab.required_checks
+        open_points = len(context.open_points)
+        for polarisation, calibration in zip(self.polarisations, calibrations, strict=True):
+            leveller = Leveller(chain, calibration)
+            for face in self.faces:
+                placement = Placement(self.instruction(path), self.test.port.name, polarisation, face, by_eye)
+                position, first = report_parts.position(placement), len(series.exposures)
+                self._expose_side(series, SweepRig(leveller, placement), path, position, spots)
+                sides.append(take_evidence(series.exposures[first:], leveller.load))
+        if has_motors and not by_eye:
+            context.not_checked("position", report_parts.unseen_position(path))
+        elif path.ends_in.has_antenna and len(context.open_points) == open_points:
+            context.confirmed("position", report_parts.seen_position(path))
+        report_stress(context, path, sides)
 
     def _expose_side(
         self, series: ExposureSeries, rig: SweepRig, path: RfPath, position: Text, spots: Spots

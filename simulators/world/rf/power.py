@@ -2,8 +2,8 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -13,13 +13,14 @@ import numpy as np
 from emclab.bench import SignalPath
 from emclab.bench.paths.rf import TAPS, RfPath, Tap
 from emclab.calibration import CalibrationStore
-from emclab.roles.rf import Envelope, to_watts
+from emclab.roles.rf import CW, Envelope, to_watts
 
 from ..eut.state import SimulatedEut
 from ..eut.weakness import Disturbance
 from ..motion import Motion
 from ..world import Part, World
 from .calibrations import calibration_of
+from .faults import Faults, faults_of, planted_on
 from .physics import Physics, compressed_dbm
 from .scene import Mishap, RfScene
 
@@ -34,6 +35,7 @@ _METHODS = {
 _FACES = ("front", "right", "back", "left")
 _SINE = np.sin((np.arange(8) + 0.5) * math.pi / 8 - math.pi / 2)
 _DBM_TO_DBUV = 106.99
+_STRAY_DB = 60.0  # what still reaches the EUT from a cable that is off its transducer
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,6 @@ class Delivery:
 @dataclass(frozen=True)
 class _Response:
     gain_db: float
-    return_loss_db: float
     coupling_db: float
     taps_db: dict[Tap, float] = field(default_factory=dict)
 
@@ -79,6 +80,7 @@ class RfPower(Part):
     """The RF paths, which carry each generator's power to the sensors, the probe and the EUT."""
 
     section = "rf"
+    topics = ("rf-position",)
     Scene = RfScene  # type: ignore[assignment]
 
     def __init__(self, world: World, scene: Any) -> None:
@@ -95,6 +97,9 @@ class RfPower(Part):
         self._pending = sorted(scene.mishaps, key=lambda mishap: mishap.after)
         self._sizes_db: dict[str, float] = {}
         self._first_on_s = math.inf
+        self._planted = planted_on(world, self.paths)
+        self._in_force: list[object] = []
+        self._faults = {path.name: Faults() for path in self.paths}
         self._eut = world.part(SimulatedEut)
         self._eut.add_source(self.catch_up)
         self.physics = lru_cache(None)(lambda name: Physics(world, self._path(name), scene))
@@ -132,17 +137,38 @@ class RfPower(Part):
     def catch_up(self) -> None:
         while self._pending and self._first_on_s + self._pending[0].after <= self.world.clock.now():
             self.happen(self._pending.pop(0))
+        in_force = [one for one in self._planted if one in self.world.mishaps.active(one.kind, one.at)]
+        if in_force != self._in_force:
+            self._in_force = list(in_force)
+            self._faults = {path.name: faults_of(self.world.bench, path, in_force) for path in self.paths}
+            self.refresh()
+
+    def answer(self, topic: str, choices: Sequence[str], details: Mapping[str, Any]) -> str:
+        """The operator looks at the EUT and the antenna."""
+        path = self._path(details["path"])
+        seen = self._face(path), self._polarisation(path)
+        return "yes" if seen == (details["face"], details["polarisation"]) else "no"
+
+    def is_frozen(self, instrument: str) -> bool:
+        """Whether a sensor or probe goes on giving its last reading."""
+        arms = ((path, tap) for path in self.paths for tap in TAPS if path.sensor(tap) == instrument)
+        is_arm_frozen = any(tap in self._faults[path.name].frozen for path, tap in arms)
+        return is_arm_frozen or bool(self.world.mishaps.active("freeze", instrument))
 
     def is_driven(self, amplifier: str) -> bool:
         paths = (self._wired(name, carrier) for name, carrier in self._carriers.items())
         return any(path and self.world.bench.instrument_for("amplifier", path) == amplifier for path in paths)
 
     def refresh(self) -> None:
-        self._live = {}
+        before, self._live = self._live, {}
         for name, carrier in self._carriers.items():
             if (path := self._wired(name, carrier)) and self._amplifies(path, carrier.frequency_hz):
+                faults = self._faults[path.name]
+                if "drive" in faults.frozen and name in before:
+                    carrier = before[name][1]
+                carrier = carrier if faults.has_modulator else replace(carrier, envelope=CW)
                 gain_db = self._at(path, carrier).gain_db + self._sizes_db.get("gain", 0.0)
-                self._live[name] = path, carrier, carrier.level_dbm + gain_db
+                self._live[name] = path, carrier, carrier.level_dbm + gain_db - faults.loss_db["drive"]
         applied = {
             f"{name} {disturbance.method}": disturbance
             for name, live in self._live.items()
@@ -165,7 +191,7 @@ class RfPower(Part):
             to_watts(self._tap_dbm(tap, path, carrier, self._average_dbm(path, carrier, linear_dbm)))
             for path, carrier, linear_dbm in self._live.values()
             for tap in TAPS
-            if path.sensor(tap) == sensor
+            if self._faults[path.name].sensor_on.get(tap, path.sensor(tap)) == sensor
         )
 
     def probe_field(self) -> tuple[float, float]:
@@ -176,13 +202,15 @@ class RfPower(Part):
                 points_db = self.physics(path.name).points_db(carrier.frequency_hz, self._polarisation(path))
                 point_db = points_db[(int(digits or 1) - 1) % path.point_count]
                 level_db = self._level_db(path, carrier, self._average_dbm(path, carrier, linear_dbm))
+                level_db -= self._faults[path.name].loss_db["probe"]
                 return math.pow(10, (level_db + point_db) / 20), carrier.frequency_hz
         return 0.0, 0.0
 
     def _deliver(self, path: RfPath, carrier: Carrier, linear_dbm: float) -> list[Disturbance]:
         crest_db = 0.0 if path.ends_in.saturation else carrier.envelope.crest_db
         forward_dbm = float(self._output_dbm(path, linear_dbm + crest_db))
-        level = math.pow(10, self._level_db(path, carrier, forward_dbm) / 20)
+        level_db = self._level_db(path, carrier, forward_dbm) - self._faults[path.name].loss_db["eut"]
+        level = math.pow(10, level_db / 20)
         position = f"{self._face(path)} {self._polarisation(path)}" if path.ends_in.has_antenna else ""
         now_s, frequency_hz = self.world.clock.now(), carrier.frequency_hz
         self.deliveries.append(
@@ -197,25 +225,41 @@ class RfPower(Part):
         response, level_db = self._at(path, carrier), self._level_db(path, carrier, forward_dbm)
         obvious = "" if path.current_sensor else "calibration"
         is_setting_level = self.world.setup.get(path.name, obvious).startswith("calibration")
+        losses_db = self._faults[path.name].loss_db
         if tap == "forward":
             reading = forward_dbm - self._sizes_db.get("loose-sensor", 0.0)
         elif tap == "reflected":
-            reading = forward_dbm - (0.3 if "open-load" in self._sizes_db else response.return_loss_db)
+            reading = forward_dbm - self._return_loss_db(path, carrier.frequency_hz)
         elif tap == "level" and is_setting_level and path.ends_in.level_per_volt:
             reading = level_db - 20 * math.log10(path.ends_in.level_per_volt) + 120 - _DBM_TO_DBUV
         elif tap == "current" and not is_setting_level:
             reading = level_db - 20 * math.log10(self.scene.loop_impedance) + 120 - _DBM_TO_DBUV
+            reading -= losses_db["eut"]
         else:
             return -math.inf
-        return -math.inf if math.isnan(response.taps_db[tap]) else reading - response.taps_db[tap]
+        tap_db = response.taps_db.get(tap, math.nan) + losses_db[tap]
+        return -math.inf if math.isnan(tap_db) else reading - tap_db
+
+    def _return_loss_db(self, path: RfPath, frequency_hz: float) -> float:
+        faults, physics = self._faults[path.name], self.physics(path.name)
+        if self._is_open(path):
+            return physics.open_return_loss_db(faults.loss_db["feed"])
+        has_eut = not self.world.setup.get(path.name, "").startswith("calibration")
+        load = self.physics(faults.other_load or path.name)
+        cable_db = physics.feed_loss_db + faults.loss_db["feed"]
+        return load.load_return_loss_db(frequency_hz, has_eut=has_eut) + 2 * cable_db
+
+    def _is_open(self, path: RfPath) -> bool:
+        return "open-load" in self._sizes_db or self._faults[path.name].is_open
 
     def _level_db(self, path: RfPath, carrier: Carrier, forward_dbm: float) -> float:
-        open_load_db = 60 if "open-load" in self._sizes_db else 0
-        return forward_dbm + self._at(path, carrier).coupling_db - open_load_db
+        faults = self._faults[path.name]
+        lost_db = _STRAY_DB if self._is_open(path) or faults.other_load else faults.loss_db["feed"]
+        return forward_dbm + self._at(path, carrier).coupling_db - lost_db
 
     def _output_dbm(self, path: RfPath, linear_dbm: Any) -> Any:
-        saturation_dbm = self.physics(path.name).saturation_dbm - self._sizes_db.get("compression", 0.0)
-        return compressed_dbm(linear_dbm, saturation_dbm)
+        fall_db = self._sizes_db.get("compression", 0.0) + self._faults[path.name].compression_db
+        return compressed_dbm(linear_dbm, self.physics(path.name).saturation_dbm - fall_db)
 
     def _average_dbm(self, path: RfPath, carrier: Carrier, linear_dbm: float) -> float:
         envelope = carrier.envelope
@@ -272,7 +316,6 @@ class RfPower(Part):
         path, physics = self._path(name), self.physics(name)
         return _Response(
             float(physics.gain_db(frequency_hz)),
-            float(physics.return_loss_db(frequency_hz)),
             float(physics.coupling_db(frequency_hz, polarisation)),
             {tap: path.tap_db(tap, frequency_hz) for tap in TAPS if path.sensor(tap)},
         )

@@ -25,6 +25,8 @@ class RfScene(Schema):
     holes_start: Hertz = 0.0
     holes_stop: Hertz = math.inf
     vswr: float = Field(1.8, ge=1, le=100)  # the worst of every load
+    feed_loss: Annotated[Decibels, Field(ge=0, le=40)] = 0.0  # of the cable and pad after every coupler
+    eut_reflection: float = Field(0.0, ge=0, le=1)  # what the EUT adds to each load's reflection coefficient
     loop_impedance: Annotated[Ohms, Field(gt=0)] = 300.0  # that a clamp drives: 150 Ω at each end
     cable_loss: Decibels = 3.0  # of the item whose loss is measured, at 1 GHz
     mishaps: tuple[Mishap, ...] = ()
