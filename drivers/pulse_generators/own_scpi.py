@@ -9,13 +9,13 @@ from emclab.roles.pulse_generator import (
     limited,
     safety_circuit_open,
 )
-from emclab.text import Text
+from emclab.text import Text, tr
 
 from ..base import LinkOptions, ScpiDriver
-from ..link import InstrumentError, ReadBackDiffers
+from ..link import InstrumentError, ReadBackDiffers, parse_number
 from ..scpi import Choice, Number, Settings, String, Switch
 
-_DIALECT = "EMCLAB-PULSE-1"
+_DIALECT, _WITH_MONITOR = "EMCLAB-PULSE-1", "EMCLAB-PULSE-2"
 _REFUSED_VALUE = {-221, -222, -224, -241}
 _NO_PHASE = -1.0
 
@@ -54,10 +54,13 @@ class ScpiPulseGenerator(ScpiDriver):
     class Options(LinkOptions, PulseOptions):
         pass
 
+    _has_monitor = False
+
     def initialise(self) -> None:
         self.scpi.reset()
-        if (dialect := self.scpi.query("SYST:DIAL?")) != _DIALECT:
+        if (dialect := self.scpi.query("SYST:DIAL?")) not in (_DIALECT, _WITH_MONITOR):
             raise BenchError(f"{self.link} speaks '{dialect}', not {_DIALECT}. Use a command map for it.")
+        self._has_monitor = dialect == _WITH_MONITOR
 
     def load(self, train: Train) -> None:
         settings: Settings = {
@@ -76,8 +79,10 @@ class ScpiPulseGenerator(ScpiDriver):
             SUPPLY: train.supply_v or 0,
             TRIGGER: "manual" if train.by_hand else "auto",
         }
+        self.scpi.release(*settings)  # a train that is refused leaves some of them changed
         try:
-            self.scpi.apply(settings)
+            self.scpi.hold(settings)
+            self.scpi.release(OUTPUT)
         except (ReadBackDiffers, InstrumentError) as error:
             if isinstance(error, InstrumentError) and not _REFUSED_VALUE.intersection(error.codes):
                 raise
@@ -87,6 +92,10 @@ class ScpiPulseGenerator(ScpiDriver):
             raise Inconclusive(progress.problem)
         if progress.fired or progress.is_running:
             raise BenchError(f"{self.link} did not clear its pulse counter. Check its firmware or adapter.")
+        if progress.peak_v > 0 or progress.peak_a > 0:
+            raise Inconclusive(
+                tr("the peak monitor of {name} is frozen: restart the generator", name=self.name)
+            )
 
     def start(self) -> None:
         try:
@@ -109,8 +118,11 @@ class ScpiPulseGenerator(ScpiDriver):
 
     def _progress(self, *first: str) -> Progress:
         def parse(reply: str) -> Progress:
-            is_running, fired, is_limited, is_closed = map(int, reply.split(";"))
+            fields = reply.split(";")
+            is_running, fired, is_limited, is_closed = map(int, fields[:4])
             problem = limited(self.name) if is_limited else Text("")
-            return Progress(fired, bool(is_running), problem if is_closed else safety_circuit_open(self.name))
+            problem = problem if is_closed else safety_circuit_open(self.name)
+            return Progress(fired, bool(is_running), problem, False, *map(parse_number, fields[4:]))
 
-        return self.scpi.query_as(parse, "PULS:RUNN?;:PULS:FIR?;:PULS:LIM?;:SYST:INT?", after=first)
+        peaks = ";:FETC:VOLT?;:FETC:CURR?" if self._has_monitor else ""
+        return self.scpi.query_as(parse, "PULS:RUNN?;:PULS:FIR?;:PULS:LIM?;:SYST:INT?" + peaks, after=first)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from emclab.errors import BenchError, Inconclusive
 from emclab.roles.pulse_generator import CannotApply
@@ -11,7 +11,7 @@ from emclab.units import format_quantity
 
 from ..base import ScpiDriver
 from ..link import format_number, parse_number
-from ..scpi import Setting, Switch
+from ..scpi import Setting, Settings, Switch
 
 OUTPUT = Switch("OUTP:STAT")
 
@@ -49,6 +49,7 @@ class Source(ScpiDriver):
     has_output = True
     troubles: ClassVar[Mapping[int, Text]] = {}  # by the mask of their status bits
     _was_left_on = False
+    _programme: tuple[Setting[Any], ...] = ()
 
     def initialise(self) -> None:
         self._was_left_on = False
@@ -71,6 +72,11 @@ class Source(ScpiDriver):
         """Does not read back: the source's state tells whether it came on, and if not, why."""
         self.scpi.command(f"{OUTPUT.header} ON")
         self._was_left_on = True
+
+    def _hold_programme(self, values: Settings) -> None:
+        self.scpi.release(*self._programme)
+        self._programme = tuple(values)
+        self.scpi.hold(values)
 
     def _numbers(self, query: str, count: int) -> list[float]:
         """The numbers in the replies to several queries at once."""
@@ -111,12 +117,16 @@ class OwnSource(Source):
         "emclab's own command set (docs/supply-commands.md), which no maker's instrument speaks as sold."
     )
     dialect: ClassVar[str] = ""
+    later_dialects: ClassVar[tuple[str, ...]] = ()  # which add commands
+    speaks = ""
     troubles = {1: LIMITED, 2: TRIPPED, 4: INHIBITED}
 
     def initialise(self) -> None:
         # The lab chooses the identity, so only the dialect shows that this is the right instrument.
+        known = (self.dialect, *self.later_dialects)
         answer = self.scpi.query("SYST:DIAL?")
-        if answer != self.dialect and self.scpi.query("SYST:DIAL?") != self.dialect:
+        self.speaks = answer if answer in known else self.scpi.query("SYST:DIAL?")
+        if self.speaks not in known:
             raise BenchError(
                 f"{self.link} speaks '{answer}', not {self.dialect}. Check the address and the bench file."
             )

@@ -1,18 +1,28 @@
 """Keysight (HP, Agilent) 6811, 6812 and 6813 single-phase a.c. sources."""
 
+import math
 import re
 from collections.abc import Sequence
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field
 
 from emclab.errors import InstrumentFault
 from emclab.files.schema import Amperes, Volts
-from emclab.roles.power_source import AC_SOURCE, Programme, Segment, SourceState, Supply, SupplyReading
+from emclab.roles.power_source import (
+    AC_SOURCE,
+    LEAST_CURRENT_A,
+    Programme,
+    Segment,
+    SourceState,
+    Supply,
+    SupplyReading,
+)
 from emclab.text import tr
 
 from ..base import LinkOptions
-from ..link import parse_number
+from ..link import InstrumentError, parse_number
 from ..scpi import Choice, Number, Settings
 from .common import INHIBITED, LIMITED, OUTPUT, TRIPPED, UNREGULATED, Numbers, Source
 
@@ -24,6 +34,8 @@ _AT_ONCE = 1e9  # a slew rate, in V/s or Hz/s
 _BEFORE_ARMING_S = 1.0  # a trigger that comes sooner after switching on is lost
 _SHAPE = "EMCLAB"
 _REMOTE_INHIBIT = 512
+_POINTS, _SAMPLE_S = 4096, 25e-6  # of the measurement buffer, after *RST
+_RECORDED_UNDER_S = 1.0  # a longer dip is measured while it lasts, which overwrites the buffer
 
 _VOLTAGE = Number("VOLT", unit="V", tolerance=0.05)
 _FREQUENCY = Number("FREQ", unit="Hz", tolerance=0.01)
@@ -33,6 +45,7 @@ _PULSE_COUNT = Number("PULS:COUN")
 _PULSE_WIDTH = Number("PULS:WIDT", unit="s", tolerance=1e-4)
 _PULSE_PERIOD = Number("PULS:PER", unit="s", tolerance=1e-3)
 _TRIGGER_SOURCE = Choice("TRIG:SEQ1:SOUR", ["BUS"])
+_ACQUISITION_SOURCE = Choice("TRIG:SEQ3:SOUR", ["BUS"])
 _SYNC_SOURCE = Choice("TRIG:SYNC:SOUR", ["IMMediate", "PHASe"])
 _SYNC_PHASE = Number("TRIG:SYNC:PHAS", unit="deg", tolerance=0.5)
 _TRIGGER_STATE = Choice("TRIG:STAT", ["IDLE", "ARM", "BUSY"])
@@ -59,6 +72,7 @@ class Keysight681x(Source):
         phases: Literal[1] = 1
         highest_voltage: Annotated[Volts, Field(gt=0, le=300)] = 300.0
         highest_current: Annotated[Amperes, Field(gt=0, le=13)] = 13.0  # or the model's, if that is less
+        least_current: Annotated[Amperes, Field(gt=0)] = LEAST_CURRENT_A
 
     def initialise(self) -> None:
         super().initialise()
@@ -66,6 +80,8 @@ class Keysight681x(Source):
         self._supply = Supply.of(0.0)
         self._armed_on: int | None = None  # the connection, counted
         self._events, self._lost_events = 0, False
+        self._recorded_s = 0.0  # the length of a pulse that the buffer is to record
+        self._is_recording = False
 
     def interlock_fault(self) -> str:
         return f"{self.name} {INHIBITED}" if self.scpi.integer("STAT:QUES:COND?") & _REMOTE_INHIBIT else ""
@@ -75,7 +91,7 @@ class Keysight681x(Source):
         model = re.findall(_MODEL, self.identity, re.IGNORECASE)[0]
         limit_a = min(self.options.highest_current, _CURRENT_A[model])
         was_on = self._is_on()
-        self.scpi.apply(
+        self.scpi.hold(
             {_CURRENT_LIMIT: limit_a, _FREQUENCY: supply.frequency_hz, _VOLTAGE: supply.voltages_v[0]}
         )
         self._supply = supply
@@ -97,15 +113,24 @@ class Keysight681x(Source):
             values |= self._pulse(segments[0])
         else:
             values |= self._lists(segments)
+        # At 9600 baud the buffer would take a minute to fetch.
+        is_abrupt = not (
+            programme.shape or segments[0].ramp_s or self.entry.address.upper().startswith("ASRL")
+        )
+        self._recorded_s = segments[0].hold_s if is_abrupt and segments[0].hold_s < _RECORDED_UNDER_S else 0.0
+        if self._recorded_s:
+            values[_ACQUISITION_SOURCE] = "BUS"
         if programme.shape:
             self._store_shape(programme)
             values[_MODES["FUNC"]] = "LIST"
         values |= {_TRIGGER_SOURCE: "BUS", _SYNC_SOURCE: "IMM" if phase_deg is None else "PHAS"}
-        self.scpi.apply(values | {_SYNC_PHASE: phase_deg or 0.0})
+        self._hold_programme(values | {_SYNC_PHASE: phase_deg or 0.0})
 
     def arm(self) -> None:
         self._armed_on, self._events, self._lost_events = None, 0, False
-        state = self.scpi.query_as(_TRIGGER_STATE.decode, "TRIG:STAT?", after=["*CLS", "INIT:SEQ1"])
+        self._is_recording = bool(self._recorded_s)
+        commands = ["*CLS", "INIT:SEQ1", *["INIT:SEQ3"] * self._is_recording]
+        state = self.scpi.query_as(_TRIGGER_STATE.decode, "TRIG:STAT?", after=commands)
         # Only a source that was seen to wait for the trigger has fired when it is idle again.
         self._armed_on = self.link.times_opened if state == "ARM" else None
 
@@ -124,11 +149,31 @@ class Keysight681x(Source):
         trouble, was_armed = self._trouble(self._events), self._armed_on is not None
         if was_armed and not trouble and (self._lost_events or self._armed_on != self.link.times_opened):
             trouble = tr("the status of {name} was lost, so limiting cannot be ruled out", name=self.name)
-        return SourceState(is_on, trigger == "BUSY", was_armed and is_on and trigger == "IDLE", trouble)
+        has_run = was_armed and is_on and trigger == "IDLE"
+        lowest_v = self._lowest_v() if has_run and self._is_recording else None
+        return SourceState(is_on, trigger == "BUSY", has_run, trouble, lowest_v)
 
     def measure(self) -> SupplyReading:
+        self._is_recording = False
         voltage_v, *others = self._numbers("MEAS:VOLT:AC?;:FETC:FREQ?;:FETC:CURR:AC?;:FETC:VOLT:HARM:THD?", 4)
         return SupplyReading((voltage_v,), *others)
+
+    def _lowest_v(self) -> float | None:
+        """The lowest half-cycle r.m.s. voltage in the 100 ms after the trigger."""
+        half_s = 0.5 / self._supply.frequency_hz
+        if self._recorded_s < 0.99 * half_s:
+            return None
+        try:
+            volts = self.scpi.numbers("FETC:ARR:VOLT?")
+        except (
+            InstrumentError
+        ):  # the query is unconfirmed, and the report then says that the dip was not measured
+            return None
+        if len(volts) != _POINTS or not np.isfinite(volts).all():
+            raise self.link.bad_reply("FETC:ARR:VOLT?", f"{np.isfinite(volts).sum()} good values")
+        count = math.floor(half_s / _SAMPLE_S) - 1  # so that it fits inside a dip of half a cycle
+        sums = np.cumsum(volts**2)
+        return math.sqrt(max((sums[count:] - sums[:-count]).min(), 0.0) / count)
 
     def _check(self, supplies: Sequence[Supply], highest_v: float) -> None:
         if supplies[0].phases > 1:

@@ -8,7 +8,15 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from emclab.files.schema import Amperes, Hertz, Volts
-from emclab.roles.power_source import AC_SOURCE, DC_SOURCE, Programme, SourceState, Supply, SupplyReading
+from emclab.roles.power_source import (
+    AC_SOURCE,
+    DC_SOURCE,
+    LEAST_CURRENT_A,
+    Programme,
+    SourceState,
+    Supply,
+    SupplyReading,
+)
 from emclab.text import tr
 
 from ..base import LinkOptions
@@ -37,6 +45,7 @@ class ScpiPowerSource(OwnSource):
         phases: Literal[1, 3] = 1
         highest_voltage: Annotated[Volts, Field(gt=0)] = 300.0
         highest_current: Annotated[Amperes, Field(gt=0)] = 16.0
+        least_current: Annotated[Amperes, Field(gt=0)] = LEAST_CURRENT_A
         lowest_frequency: Annotated[Hertz, Field(gt=0)] = 15.0
         highest_frequency: Annotated[Hertz, Field(gt=0)] = 1000.0
 
@@ -49,7 +58,7 @@ class ScpiPowerSource(OwnSource):
             _FREQUENCY: supply.frequency_hz,
             _VOLTAGE: supply.voltages_v[0],
         }
-        self.scpi.apply(values)
+        self.scpi.hold(values)
         if not was_on:
             self._switch_on()
         return not was_on
@@ -73,7 +82,7 @@ class ScpiPowerSource(OwnSource):
             phasors = [supply.phasors_v[phase] for supply in supplies]
             values[Numbers(f"PROG:VOLT{phase + 1}")] = [abs(phasor) for phasor in phasors]
             values[Numbers(f"PROG:ANGL{phase + 1}")] = [math.degrees(cmath.phase(one)) for one in phasors]
-        self.scpi.apply(values)
+        self._hold_programme(values)
 
     def arm(self) -> None:
         self.scpi.command("INIT")

@@ -11,6 +11,7 @@ from ..base import LinkOptions
 from ..scpi import Number
 from .common import OUTPUT, OwnSource
 
+_COIL_WITH_VOLTMETER = "EMCLAB-COIL-2"
 _FREQUENCY = Number("FREQ", unit="Hz", relative=1e-4)
 _TIMER = Number("OUTP:TIM", unit="s", relative=1e-3)
 
@@ -27,14 +28,14 @@ class _ToneSource(OwnSource):
         self._require_within([level], 0, self.highest_level, self.level.unit)
         if duration_s:
             self.turn_off()  # the timer runs from switching on
-        self.scpi.apply({self.level: level, _FREQUENCY: frequency_hz, _TIMER: duration_s or 0})
+        self.scpi.hold({self.level: level, _FREQUENCY: frequency_hz, _TIMER: duration_s or 0})
         self._switch_on()
 
     def read(self) -> ToneReading:
-        is_on, level, frequency_hz, faults = self._numbers(
-            f"{OUTPUT.header}?;:MEAS:{self.level.header}?;:MEAS:FREQ?;:OUTP:FAUL?", 4
-        )
-        return ToneReading(is_on == 1, level, frequency_hz, self._trouble(faults))
+        queries = [f"{OUTPUT.header}?", f"MEAS:{self.level.header}?", "MEAS:FREQ?", "OUTP:FAUL?"]
+        queries += ["MEAS:VOLT?"] * (self.speaks == _COIL_WITH_VOLTMETER)
+        is_on, level, frequency_hz, faults, *coil_v = self._numbers(";:".join(queries), len(queries))
+        return ToneReading(is_on == 1, level, frequency_hz, self._trouble(faults), *coil_v)
 
 
 class ScpiCoilSource(_ToneSource):
@@ -43,6 +44,7 @@ class ScpiCoilSource(_ToneSource):
     driver = "scpi-coil-source"
     roles = (COIL_SOURCE.name,)
     dialect = "EMCLAB-COIL-1"
+    later_dialects = (_COIL_WITH_VOLTMETER,)
     level = Number("CURR", unit="A", relative=1e-3)
 
     class Options(LinkOptions):

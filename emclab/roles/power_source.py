@@ -13,6 +13,7 @@ from emclab.text import Text
 
 SHAPE_POINTS = 1024
 HIGHEST_ORDER = 50  # of a measured distortion
+LEAST_CURRENT_A = 0.005  # that a source's meter tells from none, unless its `least_current` says otherwise
 NO_TROUBLE = Text("")
 
 

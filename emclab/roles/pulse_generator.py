@@ -1,5 +1,6 @@
 """The role of a pulse generator."""
 
+import math
 from dataclasses import dataclass
 from typing import Literal, Protocol, get_args
 
@@ -77,6 +78,8 @@ class Progress:
     is_running: bool
     problem: Text = _NO_WORDS  # why what it fires is not what was asked for
     by_hand: bool = False
+    peak_v: float = math.nan  # of the weakest pulse so far, by the generator's monitor; NaN if it has none
+    peak_a: float = math.nan
 
 
 class CannotApply(Inconclusive):

@@ -1,5 +1,6 @@
 """The roles of the coil source and the low-frequency generator."""
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -15,6 +16,7 @@ class ToneReading:
     level: float  # r.m.s.: the coil's current, or the voltage at the sense input
     frequency_hz: float
     trouble: Text  # limiting or a trip, at any time since the last `put`
+    coil_v: float = math.nan  # across the coil and its leads, if the source measures it
 
 
 class ToneSource(Protocol):

@@ -24,6 +24,9 @@ _KINDS = {
     "spike": ("aircraft-spike", 1.2e3),
 }
 _SEPARATE_FROM_S = 0.5  # pulses closer together than this reach the EUT as one event
+_LOAD_OHM = 30.0  # what a surge sees of the decoupling network and the EUT
+_ESD_A_PER_V = 3.75e-3
+_MONITOR_ERROR = 0.02
 
 
 class Engine:
@@ -38,6 +41,8 @@ class Engine:
         self.is_charged = False
         self.is_running = False
         self.was_limited = False
+        self.peaks: tuple[float, float] | None = None  # the monitor's volts and amperes, of the weakest pulse
+        self._random = part.world.random("pulse monitor", name)
         self._scene, self._world = part.scene, part.world
         self._started_s = 0.0
         self._eut = part.world.part(SimulatedEut)
@@ -91,16 +96,50 @@ class Engine:
         self.is_running = self.fired < last
         self.is_charged &= not self.is_locked_out
 
+    def clear_peaks(self) -> None:
+        if not self._world.mishaps.active("freeze", self.name):
+            self.peaks = None
+
+    def shares(self, coupling: str, at_s: float | None = None) -> tuple[float, float]:
+        """The share of the level that the generator makes, and the share of that which the coupling passes."""
+        active, name = self._world.mishaps.active, self.name
+        parts = ("", "coupling", "return", coupling.casefold())
+        losses = [one for one in active("loss", name, at_s) if one.part.casefold() in parts]
+        made = 10 ** (-sum(one.size for one in losses if not one.part) / 20)
+        passed = 10 ** (-sum(one.size for one in losses if one.part) / 20)
+        is_open = any(one.part.casefold() in parts for one in active("unplug", name, at_s))
+        return 0.0 if active("kill", name, at_s) else made, 0.0 if is_open else passed
+
+    def wired_to(self, at_s: float | None = None) -> str:
+        swaps = self._world.mishaps.active("swap", self.name, at_s)
+        return swaps[-1].other if swaps else self._world.setup.get(self.name, "")
+
+    def _monitor(self, train: Train, level_v: float, passed: float) -> None:
+        """It sits before the coupling, and sees the current only of a discharge or a surge."""
+        level_v *= 1 + self._random.uniform(-_MONITOR_ERROR, _MONITOR_ERROR)
+        peaks, source_ohm = (level_v, math.nan), train.source_ohm or 0.0
+        if train.kind == "esd":
+            peaks = level_v, _ESD_A_PER_V * level_v * passed
+        elif train.kind == "surge":
+            peak_a = level_v * passed / (source_ohm + _LOAD_OHM)
+            peaks = level_v - peak_a * source_ohm, peak_a
+        before = self.peaks or peaks
+        self.peaks = min(peaks[0], before[0]), min(peaks[1], before[1])
+
     def _fire(self, train: Train, count: int) -> None:
-        wired_to = self._world.setup.get(self.name, "")
+        at_s = min(self._started_s + self.fired * train.interval_s, self._world.clock.now())
+        (made, passed), wired_to = self.shares(train.coupling, at_s), self.wired_to(at_s)
+        level_v = train.level_v * made * passed
         port, position = wired_to, f"{train.coupling} {train.waveform}".strip()
         if train.kind == "esd":
             port, position = "enclosure", f"{train.coupling} {wired_to}".strip()
         disturbance = Disturbance(
-            _KINDS[train.kind][0], train.level_v, port, position, train.frequency_hz, train.polarity, train.phase_deg
+            _KINDS[train.kind][0], level_v, port, position, train.frequency_hz, train.polarity, train.phase_deg
         )  # fmt: skip
-        at_s = min(self._started_s + self.fired * train.interval_s, self._world.clock.now())
-        self._eut.hit(disturbance, at_s=at_s, duration_s=(count - 1) * train.interval_s, count=count)
+        if made * passed:
+            self._eut.hit(disturbance, at_s=at_s, duration_s=(count - 1) * train.interval_s, count=count)
+        if not self._world.mishaps.active("freeze", self.name, at_s):
+            self._monitor(train, train.level_v * made, passed)
         self.fired += count
         self.total += count
 
@@ -109,7 +148,7 @@ class PulseBench(Part):
     """Every generator's engine, and the person who works one by hand."""
 
     section = "pulses"
-    topics = ("pulse-set", "pulse-fire", "pulse-trigger")
+    topics = ("pulse-set", "pulse-fire", "pulse-trigger", "pulse-verify")
 
     class Scene(Schema):
         highest_level: Annotated[Volts, Field(gt=0)] | None = None  # a generator limits anything above it
@@ -131,6 +170,8 @@ class PulseBench(Part):
 
     def answer(self, topic: str, choices: Sequence[str], details: Mapping[str, Any]) -> str:
         engine = self.engine(details["generator"])
+        if topic == "pulse-verify":
+            return self._verify(engine, details)
         if topic == "pulse-set":
             engine.load(Train(**{key: value for key, value in details.items() if key != "generator"}))
         elif topic == "pulse-trigger":
@@ -138,6 +179,13 @@ class PulseBench(Part):
         else:
             return self._fire_by_hand(engine)
         return ""
+
+    def _verify(self, engine: Engine, details: Mapping[str, Any]) -> str:
+        share = min(math.prod(engine.shares(coupling)) for coupling in details["couplings"])
+        if "level_v" not in details:
+            return "yes" if share else "no"
+        is_there = engine.wired_to().casefold() in ("", details["port"].casefold())
+        return f"{details['level_v'] * share * is_there:.4g} V"
 
     def _fire_by_hand(self, engine: Engine) -> str:
         if engine.was_limited:

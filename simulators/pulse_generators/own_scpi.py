@@ -21,6 +21,7 @@ class ScpiPulseSimulator(ScpiSimulator):
 
     drivers = ("scpi-pulse-generator",)
     maker_and_model = "emclab,Pulse generator"
+    dialect = "EMCLAB-PULSE-2"
 
     kind = setting("PULSe:KIND", Keyword("ESD|BURSt|SURGe|DAMPed|VEHicle|SPIKe"), "SURG")
     waveform = setting("PULSe:WAVeform", String(), "1.2/50")
@@ -38,12 +39,14 @@ class ScpiPulseSimulator(ScpiSimulator):
 
     def set_up(self) -> None:
         self.engine = self.world.part(PulseBench).engine(self.name)
-        self.add_command("SYSTem:DIALect?", lambda: "EMCLAB-PULSE-1")
+        self.add_command("SYSTem:DIALect?", lambda: self.dialect)
         self.add_command("SYSTem:INTerlock?", lambda: not self.engine.is_locked_out)
         self.add_command("OUTPut[:STATe]?", lambda: self.engine.is_charged)
         self.add_command("PULSe:RUNNing?", lambda: self.engine.is_running)
         self.add_command("PULSe:FIRed?", lambda: self.engine.fired)
         self.add_command("PULSe:LIMited?", lambda: self.engine.was_limited)
+        self.add_command("FETCh:VOLTage?", lambda: (self.engine.peaks or (0.0, 0.0))[0])
+        self.add_command("FETCh:CURRent?", lambda: (self.engine.peaks or (0.0, 0.0))[1])
 
     @property
     def output_is_on(self) -> bool:
@@ -92,3 +95,4 @@ class ScpiPulseSimulator(ScpiSimulator):
         if self.engine.is_running:
             raise ScpiError(-221, "a train is running")
         self.engine.fired, self.engine.was_limited = 0, False
+        self.engine.clear_peaks()

@@ -3,17 +3,20 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from emclab.roles.instrument import SIMULATED_MARK
 from emclab.roles.power_source import SHAPE_POINTS, Programme, Segment, Supply
 
 from ..instrument import ScpiSimulator
-from ..wire import Boolean, Integer, Keyword, ListOf, Number, Raw, ScpiError, command, setting
+from ..wire import Boolean, Integer, Keyword, ListOf, Number, Raw, ScpiError, command, setting, settings
 from .output import Output
 
 _RATED_A = {"6811": 3.25, "6812": 6.5, "6813": 13.0}
 _HIGHEST_PEAK_V = 425.0
 _DEAF_S = 1.0  # to triggers, after the output goes on
 _MOST_SHAPES = 12
+_POINTS, _SAMPLE_S = 4096, 25.049e-6  # of the measurement buffer
 _OVER_CURRENT, _REMOTE_INHIBIT, _RMS_LIMIT = 2, 512, 4096
 _VOLTS, _HERTZ, _SECONDS = Number(0, 300, "V"), Number(45, 1000, "Hz"), Number(0, 4.30133e5, "s")
 _SLEW = Number(1e-6, 9.9e37)
@@ -47,7 +50,7 @@ class Keysight681xSimulator(ScpiSimulator):
     list_shapes = setting("[SOURce:]LIST:SHAPe", ListOf(Raw(), 100), ("SIN",))
     list_count = setting("[SOURce:]LIST:COUNt", Integer(1, 1000), 1)
     list_step = setting("[SOURce:]LIST:STEP", Keyword("AUTO"), "AUTO")
-    trigger_source = setting("TRIGger[:SEQuence<1-1>]:SOURce", Keyword("BUS|EXTernal"), "BUS")
+    trigger_sources = settings("TRIGger[:SEQuence<1-3>]:SOURce", Keyword("BUS|EXTernal"), "BUS")
     sync_source = setting("TRIGger:SYNChronize:SOURce", Keyword("IMMediate|PHASe"), "IMM")
     sync_phase_deg = setting("TRIGger:SYNChronize:PHASe", Number(0, 360, "deg"), 0.0)
 
@@ -57,6 +60,8 @@ class Keysight681xSimulator(ScpiSimulator):
         self.output = Output(self.name, self.world)
         self.shapes: dict[str, tuple[float, ...]] = {}  # kept through a reset
         self._hears_from_s = 0.0
+        self._awaits_acquisition = False
+        self._buffer = np.zeros(_POINTS)
         read = self.output.reading
         self.add_command("OUTPut[:STATe]?", lambda: self.output.is_on)
         self.add_command("ABORt", self.output.abort)
@@ -116,16 +121,28 @@ class Keysight681xSimulator(ScpiSimulator):
             raise ScpiError(-224 if len(points) == SHAPE_POINTS else -109)
         self.shapes[name.upper()] = points
 
-    @command("INITiate[:IMMediate][:SEQuence<1-1>]")
-    def arm(self, _: int) -> None:
-        if self.output.is_running:
+    @command("INITiate[:IMMediate][:SEQuence<1-3>]")
+    def arm(self, sequence: int) -> None:
+        if sequence == 3:
+            self._awaits_acquisition = True
+        elif self.output.is_running or sequence == 2:
             raise ScpiError(-213)
-        self.output.arm()
+        else:
+            self.output.arm()
 
     @command("*TRG")
     def fire(self) -> None:
-        if self.output.is_armed and self.trigger_source == "BUS" and self.clock.now() >= self._hears_from_s:
+        now_s, sources = self.clock.now(), self.trigger_sources
+        if self.output.is_armed and sources[1] == "BUS" and now_s >= self._hears_from_s:
             self.output.trigger(self._programme())
+        if self._awaits_acquisition and sources[3] == "BUS":
+            self._awaits_acquisition = False
+            if not self.output.meter_is_frozen:
+                self._buffer = self.output.waveform(now_s + _SAMPLE_S * np.arange(_POINTS))
+
+    @command("FETCh:ARRay:VOLTage[:DC]?")
+    def buffer(self) -> list[float]:
+        return [float(volts) for volts in self._buffer]
 
     @command("TRIGger:STATe?")
     def trigger_state(self) -> str:

@@ -2,13 +2,13 @@
 
 import math
 
-from emclab.bench.paths.coil import CoilPath
-
 from ..instrument import ScpiSimulator
 from ..wire import Boolean, Number, ScpiError, command, setting
 from ..world.eut.state import SimulatedEut
 from ..world.eut.weakness import Disturbance
 from ..world.supply.scene import SupplyBench
+
+_COMPLIANCE_V = 60.0
 
 
 class _ToneSimulator(ScpiSimulator):
@@ -16,7 +16,10 @@ class _ToneSimulator(ScpiSimulator):
     timer_s = setting("OUTPut:TIMer", Number(0, 3600, "s"), 0.0)
 
     def set_up(self) -> None:
-        self.scene = self.world.part(SupplyBench).scene
+        self.bench = self.world.part(SupplyBench)
+        self.scene = self.bench.scene
+        self._applied: Disturbance | None = None
+        self._readings: dict[str, float] = {}
         self.on_s = 0.0  # how long the output was last on; tests check against it
         self._on_since_s: float | None = None
         self._off_at_s = math.inf
@@ -41,6 +44,17 @@ class _ToneSimulator(ScpiSimulator):
     def update(self) -> None:
         if self.output_is_on and self.clock.now() >= self._off_at_s - 1e-9:
             self._end(self._off_at_s)
+        if self.output_is_on and self.world.mishaps.planted and self.disturbance() != self._applied:
+            self._apply()
+
+    def _apply(self) -> None:
+        self._applied = self.disturbance()
+        self._eut.apply(self.name, self._applied)
+
+    def _meter(self, quantity: str, value: float) -> float:
+        if not self.world.mishaps.active("freeze", self.name):
+            self._readings[quantity] = value
+        return self._readings.get(quantity, 0.0)
 
     def reset(self) -> None:
         super().reset()
@@ -51,7 +65,7 @@ class _ToneSimulator(ScpiSimulator):
         if self.frequency_hz > self.keys.highest_frequency:
             raise ScpiError(-222)
         if self.output_is_on and name != "timer_s":
-            self._eut.apply(self.name, self.disturbance())
+            self._apply()
 
     @command("OUTPut[:STATe]", Boolean())
     def switch(self, is_on: bool) -> None:
@@ -63,7 +77,7 @@ class _ToneSimulator(ScpiSimulator):
         elif not self.output_is_on:
             self._on_since_s = self.clock.now()
             self._off_at_s = self._on_since_s + (self.timer_s or math.inf)
-            self._eut.apply(self.name, self.disturbance())
+            self._apply()
 
     @command("OUTPut:FAULt?")
     def faults(self) -> int:
@@ -80,6 +94,7 @@ class CoilSourceSimulator(_ToneSimulator):
 
     drivers = ("scpi-coil-source",)
     maker_and_model = "emclab,Coil source"
+    dialect = "EMCLAB-COIL-2"
 
     current_a = setting("CURRent", Number(0, 1e4, "A"), 0.0)
 
@@ -89,23 +104,32 @@ class CoilSourceSimulator(_ToneSimulator):
 
     @property
     def _limit_a(self) -> float:
-        return float(self.scene.coil_current_limit or self.keys.highest_current)
+        is_open = math.isinf(self.bench.coil_as_built(self.name, 0.0)[1])
+        return 0.0 if is_open else float(self.scene.coil_current_limit or self.keys.highest_current)
+
+    @property
+    def _flowing_a(self) -> float:
+        return min(self.current_a, self._limit_a) * self.bench.share(self.name) * self.output_is_on
 
     def disturbance(self) -> Disturbance | None:
-        bench, setup = self.world.bench, self.world.setup
-        coil = bench.paths.get(setup.get(self.name, "")) or next(iter(bench.paths_of("coil")), None)
-        if not isinstance(coil, CoilPath):
-            return None
-        field = self.current() * coil.coil_factor
-        return Disturbance("9610-4-8", field, "enclosure", setup.get("coil_axis", ""), self.frequency_hz)
+        field = self._flowing_a * self.bench.coil_as_built(self.name, self.frequency_hz)[0]
+        axis = self.world.setup.get("coil_axis", "")
+        return Disturbance("9610-4-8", field, "enclosure", axis, self.frequency_hz)
 
     @command("SYSTem:DIALect?")
-    def dialect(self) -> str:
-        return "EMCLAB-COIL-1"
+    def say_dialect(self) -> str:
+        return self.dialect
 
     @command("MEASure:CURRent?")
     def current(self) -> float:
-        return min(self.current_a, self._limit_a) * self.output_is_on
+        return self._meter("current", self._flowing_a)
+
+    @command("MEASure:VOLTage?")
+    def voltage(self) -> float:
+        ohm = self.bench.coil_as_built(self.name, self.frequency_hz)[1]
+        return self._meter(
+            "voltage", _COMPLIANCE_V * self.output_is_on if math.isinf(ohm) else ohm * self._flowing_a
+        )
 
 
 class LfGeneratorSimulator(_ToneSimulator):
@@ -121,7 +145,7 @@ class LfGeneratorSimulator(_ToneSimulator):
         return bool(self.voltage_v > self.keys.highest_voltage)
 
     @property
-    def _at_port_v(self) -> float:
+    def _put_out_v(self) -> float:
         gain = self.scene.injection_gain / math.hypot(1, self.frequency_hz / self.scene.injection_corner)
         return float(min(self.voltage_v, self.keys.highest_voltage) * gain * self.output_is_on)
 
@@ -129,8 +153,8 @@ class LfGeneratorSimulator(_ToneSimulator):
         """In volts r.m.s., whatever the requirement's unit."""
         session, setup = self.world.session, self.world.setup
         method = "aircraft-audio" if session and "aircraft" in session.kinds else "9610-4-16"
-        port, coupling = setup.get(self.name, ""), setup.get("lf_coupling", "")
-        return Disturbance(method, self._at_port_v, port, coupling, self.frequency_hz)
+        port, level_v = self.bench.injected_port(self.name), self._put_out_v * self.bench.share(self.name)
+        return Disturbance(method, level_v, port, setup.get("lf_coupling", ""), self.frequency_hz)
 
     @command("SYSTem:DIALect?")
     def dialect(self) -> str:
@@ -138,4 +162,9 @@ class LfGeneratorSimulator(_ToneSimulator):
 
     @command("MEASure:VOLTage?")
     def sensed_voltage(self) -> float:
-        return 0.0 if self.scene.sense_lead_open else self._at_port_v
+        """Before a network of resistor and capacitor, the leads see nothing of what goes wrong behind it."""
+        has_network = self.world.setup.get("lf_coupling", "").endswith(("Ω", "F"))
+        share = (
+            not self.world.mishaps.active("kill", self.name) if has_network else self.bench.share(self.name)
+        )
+        return self._meter("voltage", 0.0 if self.scene.sense_lead_open else self._put_out_v * share)

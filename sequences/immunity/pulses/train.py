@@ -4,12 +4,12 @@ import math
 from abc import abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar, Literal, cast
 
 from emclab.bench import BenchFile
 from emclab.bench.file import options_of
-from emclab.errors import Inconclusive, InstrumentFault
+from emclab.errors import Inconclusive, InstrumentFault, SettingChanged
 from emclab.monitoring import Watch
 from emclab.roles.pulse_generator import PULSE_GENERATOR, CannotApply, Kind, Progress, PulseGenerator, Train
 from emclab.rulebook.requirements.requirement import Requirement
@@ -19,6 +19,8 @@ from emclab.text import Text, tr
 from ..base import ImmunitySequence, ImmunitySettings
 from ..exposures import ExposureSeries
 from ..stress import Applied, Rig, Stress
+from ..verification import verified
+from .delivery import peak_problem, verification_of
 
 Polarity = Literal["positive", "negative"]
 
@@ -53,12 +55,13 @@ class Shot:
 
 
 class PulseRig(Rig):
-    """This rig loads and fires a pulse generator, and checks its count of pulses."""
+    """This rig loads and fires a pulse generator, and checks its settings, its count and its peak readings."""
 
     repeatable = False
 
     def __init__(self, context: Context, name: str) -> None:
         self._context, self._name, self._clock = context, name, context.clock
+        self.fault = Text("")  # why the pulses are not getting out
         self._refusal = Text("")
         self._rested_at_s = -math.inf
 
@@ -66,9 +69,15 @@ class PulseRig(Rig):
     def _generator(self) -> PulseGenerator:
         return cast(PulseGenerator, self._context.bench.instrument(self._name))
 
+    def wire(self, stress: Stress) -> None:
+        placement = stress.details.placement
+        self._context.operator.arrange(
+            placement.instruction, **{self._name: placement.target}, **placement.more
+        )
+
     def prepare(self, stress: Stress) -> None:
-        placement, operator = stress.details.placement, self._context.operator
-        operator.arrange(placement.instruction, **{self._name: placement.target}, **placement.more)
+        self.wire(stress)
+        operator = self._context.operator
         if stress.details.train.by_hand and not operator.is_present:  # raise before anything is charged
             operator.do(_trigger_instruction(stress), topic="pulse-trigger")
         self._refusal = Text("")
@@ -84,14 +93,24 @@ class PulseRig(Rig):
         if (rest_s := self._rested_at_s - self._clock.now()) > 0:
             watch.wait(rest_s)  # the interval also holds between two trains
         try:
+            self._context.bench.instrument(self._name).confirm_settings()
+        except SettingChanged as change:  # nothing has fired yet, so it can be put right
+            self._context.warn(str(change))
+            self._generator.load(train)
+        try:
             progress = self._fire(stress, train, watch)
         finally:
             self._rested_at_s = self._clock.now() + train.interval_s
         shortfall = progress.problem or _count_problem(progress, train)
+        is_on_power_lines = bool(self._context.test.port.lines)
+        if not shortfall and (shortfall := peak_problem(self._name, train, progress, is_on_power_lines)):
+            self._context.bench.confirm_settings()  # a level that was turned down is no fault of the generator
+            self.fault = Text.join([stress.title, shortfall], ": ")
         # If the EUT was upset despite the shortfall, its failure counts. Otherwise `resume` repeats the step.
         if shortfall and not watch.is_degraded:
             raise Inconclusive(Text.join([stress.title, shortfall], ": "))
-        return Applied(shortfall, by_hand=progress.by_hand)
+        peaks = {"Voltage (V)": progress.peak_v, "Current (A)": progress.peak_a}
+        return Applied(shortfall, {key: x for key, x in peaks.items() if math.isfinite(x)}, progress.by_hand)
 
     def off(self) -> None:
         try:
@@ -156,6 +175,7 @@ class PulseSettings(ImmunitySettings):
     """These are the session settings that every pulse test has."""
 
     generator: str = ""  # which one, where several would do
+    verify: bool = False  # the operator verifies the pulse before and after the test
 
 
 class PulseSequence(ImmunitySequence):
@@ -213,10 +233,22 @@ class PulseSequence(ImmunitySequence):
         return float(sum(train.span_s + max(train.interval_s, self.settings.watch_after) for train in trains))
 
     def expose(self, series: ExposureSeries) -> None:
-        rig = PulseRig(series.context, self._generator_in(series.context.bench.file) or "")
-        for number, stress in enumerate(self.stresses):
-            series.context.progress(number / len(self.stresses))
-            series.expose(f"{number + 1}. {stress.title}", stress, rig)
+        if not self.stresses:
+            return
+        context, name = series.context, self._generator_in(series.context.bench.file) or ""
+        rig = PulseRig(context, name)
+        verification = verification_of(name, self.test.port.name, list(map(_train_of, self.stresses)))
+        with verified(series, verification, self.settings.verify, partial(rig.wire, self.stresses[0])):
+            for number, stress in enumerate(self.stresses):
+                context.progress(number / len(self.stresses))
+                series.expose(f"{number + 1}. {stress.title}", stress, rig)
+                series.is_over |= bool(rig.fault)
+            if rig.fault:
+                context.check_failed("stress", rig.fault)
+            elif series.exposures and all("Voltage (V)" in one.applied.readings for one in series.exposures):
+                context.confirmed(
+                    "stress", tr("the monitor of {name} read the level in every train", name=name)
+                )
 
     def _generator_in(self, bench: BenchFile) -> str | None:
         wanted = self.settings.generator

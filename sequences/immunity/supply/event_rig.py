@@ -40,6 +40,7 @@ class EventRig(Rig):
 
     def __init__(self, feeder: Feeder) -> None:
         self._feeder, self._clock = feeder, feeder.context.clock
+        self.fault = NO_TROUBLE  # the latest event that the source did not deliver
         self._loaded: Programme | None = None
         self._rested_at_s = -math.inf
 
@@ -53,6 +54,8 @@ class EventRig(Rig):
             return Applied(refusal)
         event: Event = stress.details
         readings: dict[str, float] = {}
+        if not (load_a := self._feeder.load_a(watch.wait)):
+            raise self._feeder.unloaded()
         for _ in range(event.count):
             if (rest_s := self._rested_at_s - self._clock.now()) > 0:
                 watch.wait(rest_s)
@@ -60,9 +63,16 @@ class EventRig(Rig):
                 problem = self._run(event.steady, event.programme_at(stress.level), watch, readings)
             finally:
                 self._rested_at_s = self._clock.now() + event.rest_s
+            self._feeder.context.bench.confirm_settings()
             # Even a degraded EUT is not failed by this: the source's own trouble may be the cause.
             if problem:
-                raise Inconclusive(Text.join([stress.title, problem], ": "))
+                self.fault = Text.join([stress.title, problem], ": ")
+                raise Inconclusive(self.fault)
+        # An EUT that the event has stopped may well draw nothing.
+        if not (watch.is_degraded or self._feeder.load_a(watch.wait) or watch.is_degraded):
+            raise self._feeder.unloaded()
+        if math.isfinite(load_a):
+            readings.setdefault("Current (A)", load_a)
         return Applied(readings=readings)
 
     def _load(self, stress: Stress) -> Text:

@@ -1,7 +1,7 @@
 """This module works out the EUT's normal supply, chooses a source for it, and switches it on."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Annotated, cast
 
@@ -11,7 +11,7 @@ from emclab.bench import BenchFile
 from emclab.bench.file import options_of
 from emclab.errors import BenchError, Inconclusive, NeedsOperator, UnsafeBench
 from emclab.files.schema import Amperes, Hertz, Seconds, Volts
-from emclab.roles.power_source import AC_SOURCE, DC_SOURCE, PowerSource, Supply
+from emclab.roles.power_source import AC_SOURCE, DC_SOURCE, LEAST_CURRENT_A, PowerSource, Supply
 from emclab.sequence_api import Context, Needs
 from emclab.session import PlannedTest, Session
 from emclab.text import Text, tr
@@ -25,6 +25,7 @@ Frequency = Annotated[Hertz, Field(gt=0, le=1000)]
 Duration = Annotated[Seconds, Field(gt=0, le=86_400)]
 
 KOREAN_MAINS_HZ = 60.0
+_LOAD_POLL_S = 1.0
 
 
 class FeedSettings(ImmunitySettings):
@@ -123,6 +124,7 @@ class Feeder:
     def __init__(self, context: Context, name: str, start_up_s: float) -> None:
         self.context, self.name = context, name
         self.has_failed = False
+        self.fault = Text("")  # why the source's disturbances cannot be reaching the EUT
         self._start_up_s = start_up_s
         self._supply: Supply | None = None
 
@@ -153,7 +155,27 @@ class Feeder:
     def problem(self, supply: Supply) -> Text:
         """What is wrong with the steady supply at this moment."""
         problem = feed_problem(supply, self.source.measure())
+        if problem:
+            self.context.bench.confirm_settings()
         return Text.join([state_problem(self.source.state()), problem]) if problem else problem
+
+    def load_a(self, wait: Callable[[float], None]) -> float:
+        """The EUT's current, which shows that this source feeds it. An EUT that is restarting is waited for."""
+        options = options_of(self.context.bench.file.instruments[self.name])
+        least_a, clock = getattr(options, "least_current", LEAST_CURRENT_A), self.context.clock
+        deadline_s = clock.now() + self._start_up_s
+        while (current_a := self.source.measure().current_a) < least_a and clock.now() < deadline_s:
+            wait(_LOAD_POLL_S)
+        return 0.0 if current_a < least_a else current_a
+
+    def unloaded(self) -> Inconclusive:
+        if problem := self.problem(self._supply) if self._supply else None:
+            return self.failure(problem)
+        self.fault = tr(
+            "the EUT draws no current from {source}: check that it is running, and fed from there and not from the wall",
+            source=self.name,
+        )
+        return self.failure(self.fault)
 
     def failure(self, problem: Text) -> Inconclusive:
         """The source cannot even feed the EUT, so it is not switched on again in this test."""

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from contextlib import AbstractContextManager, nullcontext
+from functools import cached_property, partial
 from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
@@ -19,6 +20,7 @@ from emclab.units import format_quantity
 from ..base import ImmunitySequence, SetupLines
 from ..exposures import ExposureSeries
 from ..stress import Stress
+from ..verification import Verification, verified
 from .feeding import (
     Duration,
     Feeder,
@@ -53,6 +55,7 @@ _Step = Annotated[Percent, Field(ge=0.1, le=10)]
 
 class _SweepSettings(FeedSettings):
     generator: str = ""
+    verify: bool = False  # the operator measures at the port before and after the test
 
 
 class LowFrequency(ImmunitySequence):
@@ -122,13 +125,44 @@ class LowFrequency(ImmunitySequence):
         generator, source = self._instruments(Needs(context.bench.file))
         feeder = Feeder(context, source, self.settings.start_up)
         rig, steps = ToneRig(context, generator, feeder), list(self._steps(generator))
-        with feeder.handing_back(self.session):
+        with feeder.handing_back(self.session), self._verifying(series, generator, rig, steps):
             for number, step in enumerate(steps):
                 context.progress(number / len(steps))
                 key, steady = f"{number + 1}. {step[0].title}", step[0].details.steady
                 if (exposures := series.sweep(key, step, rig)) and steady:
                     check_source(key, exposures[-1], feeder, steady)
-                series.is_over |= rig.has_failed or feeder.has_failed
+                series.is_over |= bool(rig.fault) or feeder.has_failed
+        if fault := rig.fault or feeder.fault:
+            context.check_failed("stress", fault)
+        elif series.exposures and not (
+            self._has_network or any(e.applied.shortfall for e in series.exposures)
+        ):
+            detail = tr("{source} measured the level across the port in every dwell", source=generator)
+            context.confirmed("stress", detail)
+
+    @property
+    def _has_network(self) -> bool:
+        return any(one.source_ohm or one.capacitor_f for one in self.test.requirements)
+
+    def _verifying(
+        self, series: ExposureSeries, generator: str, rig: ToneRig, steps: list[list[Stress]]
+    ) -> AbstractContextManager[None]:
+        """Sense leads that are across the port see what it gets. Before a network they do not."""
+        if not (steps and (self._has_network or self.settings.verify)):
+            return nullcontext()
+        port, first = self.test.port.name, steps[0][0]
+        voltage_v = first.level * first.details.per_level
+        question = tr(
+            "Disconnect the port '{port}', and raise {source} by hand until it reads {level}. Measure where the port "
+            "was connected. Then switch it off, reconnect the port and start the EUT. What was the voltage, in volts?",
+            port=port,
+            source=generator,
+            level=format_quantity(voltage_v, "V", 4),
+        )
+        unseen = tr("the voltage was not measured at the EUT's end of the network")
+        details = {"source": generator, "port": port, "voltage_v": voltage_v}
+        verification = Verification(question, unseen, "injection-verify", voltage_v, "V", details)
+        return verified(series, verification, self.settings.verify, partial(rig.wire, first))
 
     def _stepped(self, requirement: Requirement) -> tuple[list[float], float]:
         step_percent = min(requirement.step_percent or math.inf, self.settings.step)

@@ -103,6 +103,7 @@ class ProgrammeSequence(ImmunitySequence):
                 if exposures := series.sweep(key, step, rig):
                     check_source(key, exposures[-1], feeder, step[0].details.steady)
                 series.is_over |= feeder.has_failed
+        _report_checks(series, feeder.name, feeder.fault or rig.fault)
 
     def _source_for(self, needs: Needs) -> str:
         if not self.supplies:
@@ -114,6 +115,20 @@ class ProgrammeSequence(ImmunitySequence):
         steady = max(self.supplies, key=lambda supply: supply.voltages_v)
         highest_v = max(highest_v, steady.voltages_v[0])
         return feeding.choose_source(needs, self.test, self.settings, steady, highest_v)
+
+
+def _report_checks(series: ExposureSeries, source: str, fault: Text) -> None:
+    context, readings = series.context, [exposure.applied.readings for exposure in series.exposures]
+    if fault:
+        context.check_failed("stress", fault)
+    elif not readings:
+        return
+    elif all({"Voltage (V)", "Current (A)"} <= one.keys() for one in readings):
+        detail = tr("{source} measured the EUT's current, and every event at its output", source=source)
+        context.confirmed("stress", detail)
+    else:
+        detail = tr("{source} did not measure both the EUT's current and every event", source=source)
+        context.not_checked("stress", detail)
 
 
 def check_source(key: str, exposure: Exposure, feeder: Feeder, steady: Supply) -> None:

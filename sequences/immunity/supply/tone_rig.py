@@ -23,6 +23,8 @@ _MOST_TRIES = 6
 _SETTLING_S = 0.1
 _SETTLING_CYCLES = 3
 _FREQUENCY_SHARE = 0.01
+_LEAST_CHANGE = 0.05  # of the drive, which any live meter follows
+_TIMED_SHARE = 0.7  # of a timed stress, after which it is read again while it is sure to be on
 
 
 @dataclass(frozen=True)
@@ -43,19 +45,24 @@ class ToneRig(Rig):
     """This rig raises a sine from below until the source measures the level, and then holds it."""
 
     def __init__(self, context: Context, name: str, feeder: Feeder | None = None) -> None:
-        self.has_failed = False
+        self.fault = NO_TROUBLE  # why nothing more is applied
         self._context, self._name, self._feeder = context, name, feeder
         self._gain: float | None = None  # measured for each unit that is set
         self._drive = math.inf
+        self._reading: ToneReading | None = None  # at that drive, in this stress
+        self._on_at_s = 0.0
 
     @property
     def _source(self) -> ToneSource:
         return cast(ToneSource, self._context.bench.instrument(self._name))
 
+    def wire(self, stress: Stress) -> None:
+        self._context.operator.arrange(stress.details.instruction, **stress.details.wiring)
+
     def prepare(self, stress: Stress) -> None:
         tone: Tone = stress.details
         self._gain, self._drive = None, math.inf
-        self._context.operator.arrange(tone.instruction, **tone.wiring)
+        self.wire(stress)
         if self._feeder and tone.steady:
             self._feeder.feed(tone.steady)
 
@@ -69,20 +76,39 @@ class ToneRig(Rig):
                 highest_a=tone.highest,
             )
             return Applied(shortfall)
+        if self._feeder and tone.steady and not (watch.is_degraded or self._feeder.load_a(watch.wait)):
+            raise self._feeder.unloaded()
         try:
             before = self._level(tone, target, frequency_hz)
         except CannotApply as refusal:
             self.off()
             return Applied(refusal.reason)
-        watch.wait(tone.dwell_s)
-        after = self._read(must_be_on=not tone.is_timed)
+        readings = [before, *self._dwell(tone, watch)]
+        self._context.bench.confirm_settings()
         if self._feeder and tone.steady and (problem := self._feeder.problem(tone.steady)):
             raise self._feeder.failure(problem)
-        readings = [before] if tone.is_timed else [before, after]
+        troubles = [reading.trouble for reading in readings]
+        readings = [reading for reading in readings if reading.is_on]
         shortfalls = [self._shortfall(stress, reading, target) for reading in readings]
         label = "Current (A)" if tone.unit == "A" else "Voltage (V r.m.s.)"
-        shortfall = Text.join([next(filter(None, shortfalls), ""), before.trouble, after.trouble])
-        return Applied(shortfall, {label: min(reading.level for reading in readings)})
+        shortfall = Text.join([next(filter(None, shortfalls), ""), *troubles])
+        figures = {label: min(reading.level for reading in readings)}
+        return Applied(shortfall, figures | self.examine(stress, readings))
+
+    def examine(self, stress: Stress, readings: list[ToneReading]) -> dict[str, float]:
+        """A subclass may check more of what was read during a stress, and give more figures for the report."""
+        return {}
+
+    def _dwell(self, tone: Tone, watch: Watch) -> list[ToneReading]:
+        if not tone.is_timed:
+            watch.wait(tone.dwell_s)
+            return [self._read()]
+        watch.wait(max(self._on_at_s + _TIMED_SHARE * tone.dwell_s - self._context.clock.now(), 0.0))
+        during = self._source.read()
+        if not during.is_on and self._context.clock.now() < self._on_at_s + tone.dwell_s:
+            raise self._went_off(during)
+        watch.wait((1 - _TIMED_SHARE) * tone.dwell_s + _SETTLING_S)
+        return [during, self._source.read()]
 
     def off(self) -> None:
         self._source.turn_off()
@@ -92,7 +118,10 @@ class ToneRig(Rig):
         """No try is above the level of the step before, or above the target, by what is known of the gain."""
         ceiling = self._source.highest_level
         probe = _FIRST_PROBE if self._gain is None or tone.is_timed else _NEXT_PROBE
+        self._reading = None
         reading = self._put(min(probe * target / (self._gain or 1.0), self._drive, ceiling), frequency_hz)
+        if reading.level >= target:  # as a meter would that is frozen since the last stress
+            reading = self._put(self._drive / 2, frequency_hz)
         for _ in range(1 if tone.is_timed else _MOST_TRIES):
             is_at_ceiling = self._drive >= ceiling and reading.level < target
             if not tone.is_timed and (target <= reading.level <= _HIGHEST * target or is_at_ceiling):
@@ -107,21 +136,30 @@ class ToneRig(Rig):
         return reading
 
     def _put(self, drive: float, frequency_hz: float, duration_s: float | None = None) -> ToneReading:
+        self._on_at_s = self._context.clock.now()
         self._source.put(drive, frequency_hz, duration_s)
-        self._drive = drive
+        has_changed, self._drive = abs(drive - self._drive) > _LEAST_CHANGE * drive, drive
         settling_s = max(_SETTLING_S, _SETTLING_CYCLES / frequency_hz if frequency_hz else 0.0)
         self._context.clock.sleep(min(settling_s, (duration_s or math.inf) / 2))
-        return self._read(must_be_on=True)
-
-    def _read(self, *, must_be_on: bool) -> ToneReading:
-        reading = self._source.read()
-        if must_be_on and not reading.is_on:
-            is_off = tr("{source} turned itself off", source=self._name)
-            raise self._failure(reading.trouble or is_off)
+        last, reading = self._reading, self._read()
+        if last and has_changed and reading.level == last.level and not reading.trouble:
+            frozen = tr("the meter of {source} does not follow its drive: restart it", source=self._name)
+            raise self._failure(frozen)
+        self._reading = reading
         return reading
 
+    def _read(self) -> ToneReading:
+        reading = self._source.read()
+        if not reading.is_on:
+            raise self._went_off(reading)
+        return reading
+
+    def _went_off(self, reading: ToneReading) -> Inconclusive:
+        return self._failure(reading.trouble or tr("{source} turned itself off", source=self._name))
+
     def _failure(self, problem: Text) -> Inconclusive:
-        self.has_failed = True
+        self._context.bench.confirm_settings()  # a changed setting only repeats the step
+        self.fault = problem
         return Inconclusive(problem)
 
     def _shortfall(self, stress: Stress, reading: ToneReading, target: float) -> Text:
