@@ -1,7 +1,8 @@
 """The bases of drivers that have a connection of their own."""
 
 import re
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -11,8 +12,11 @@ from emclab.errors import BenchError, InstrumentFault
 from emclab.files.schema import Schema, Seconds
 from emclab.roles.instrument import Instrument, InstrumentEntry, Surroundings
 
-from .link import Link, SerialSettings
+from .freshness import Freshness
+from .link import InstrumentError, Link, SerialSettings
 from .scpi import Scpi
+
+_UNLOCK_TIMEOUT_S = 0.5  # a hung instrument must not hold up the way out
 
 
 class LinkOptions(Schema):
@@ -99,13 +103,42 @@ class ScpiDriver(LinkedDriver):
     """A driver for a SCPI instrument. It sends checked commands through `self.scpi`."""
 
     scpi_keywords: ClassVar[dict[str, Any]] = {}  # see Scpi
+    panel_locks: ClassVar[
+        tuple[str, ...]
+    ] = ()  # commands that lock the front panel with 1 for `{}`, or free it
 
     def __init__(self, entry: InstrumentEntry, options: Any, surroundings: Surroundings) -> None:
         super().__init__(entry, options, surroundings)
         self.scpi = Scpi(self.link, **self.scpi_keywords)
+        self.freshness = Freshness(self.link)
+        self._is_locked = False
+
+    def open(self) -> None:
+        super().open()
+        if self.panel_locks:
+            self._is_locked = True
+            with suppress(InstrumentError):  # without a lock, the read-backs still show a change
+                self.scpi.command(*(lock.format(1) for lock in self.panel_locks))
+
+    def close(self) -> None:
+        unlock = [lock.format(0) for lock in self.panel_locks]
+        for _ in range(2):  # the first try may only find out that the link has dropped
+            if self._is_locked:
+                with self.clock.making_safe(), suppress(BenchError):
+                    self.link.query("*STB?", after=unlock, timeout_s=_UNLOCK_TIMEOUT_S)
+                    self._is_locked = False
+        super().close()
 
     def initialise(self) -> None:
         self.scpi.reset()
 
     def confirm_settings(self) -> None:
         self.scpi.confirm()
+
+    @contextmanager
+    def measuring(self) -> Iterator[None]:
+        """Surrounds a reading. It counts only if the settings, and the switches' routes, are still as set."""
+        with self.scpi.confirming():
+            yield
+        for confirm_route in list(self.surroundings.route_checks.values()):
+            confirm_route()

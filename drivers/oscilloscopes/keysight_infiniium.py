@@ -12,13 +12,21 @@ from emclab.errors import BenchError, InstrumentFault
 from emclab.files.schema import Hertz
 
 from ..base import LinkOptions, ScpiDriver
-from ..scpi import Choice, Number, Switch
+from ..scpi import Choice, Number, Reply, Switch
 
 _HOLE = 31232  # the code of a sample that was not taken
 _PIECE = 1 << 21  # samples in one transfer
 _SPARE = 16  # the last points are not asked for: the manual leaves open whether they count from 0 or 1
 _HEADROOM = 1.05  # the screen's edge over full scale, so that clipping is seen wherever exactly it sets in
 _LEAST_RANGE_V, _MOST_RANGE_V = 0.042, 8.0  # over all eight divisions, at 50 Ω
+_COMPARED = 512  # samples at the start of a record, to tell it from the one before
+
+
+class _ProbeFactor(Number):
+    """It reads back with its form, as in `1.0E+00,RAT`."""
+
+    def decode(self, reply: str) -> float:
+        return super().decode(reply.partition(",")[0])
 
 
 class KeysightInfiniium(ScpiDriver):
@@ -28,10 +36,12 @@ class KeysightInfiniium(ScpiDriver):
     roles = ("sample_source",)
     rests_on = (
         "The Infiniium 9000 and 90000 programmer's references for the sample rate, the signed WORD format, its "
-        "hole code and reading a record in parts. The other commands, the identities and the ranges are recalled."
+        "hole code and reading a record in parts. The other commands, the identities and the ranges are recalled. "
+        "The probe factors and the panel lock are from public clients."
     )
     identity_pattern = r"^(?:Keysight|Agilent) Technologies, ?(?:[DM]S[OA](?:[SVZ]|9|X9)|[EMU]XR)"
     scpi_keywords = {"error_query": "SYST:ERR? STR"}
+    panel_locks = ("SYST:LOCK {}",)
     full_scale_range_v = (_LEAST_RANGE_V / 2 / _HEADROOM, _MOST_RANGE_V / 2 / _HEADROOM)
 
     class Options(LinkOptions):
@@ -55,7 +65,13 @@ class KeysightInfiniium(ScpiDriver):
         self.link.write("*RST", "SYST:HEAD OFF")  # with headers on, no reply could be read
         self.scpi.query("*OPC?", timeout_s=30)
         self.scpi.command("STOP", f"WAV:SOUR {self._channel}")
-        self.scpi.apply({
+        self.scpi.watch(Reply("WAV:SOUR"))
+        self.scpi.hold_if_present({
+            _ProbeFactor(f"{self._channel}:PROB"): 1,
+            Switch(f"{self._channel}:PROB:EXT"): False,
+            Switch(f"{self._channel}:BWL"): False,
+        })  # fmt: skip
+        self.scpi.hold({
             Switch(f"{self._channel}:DISP"): True,
             Choice(f"{self._channel}:INP", ["DC", "DC50", "AC"]): "DC50",
             Number(f"{self._channel}:OFFS", unit="V"): 0.0,
@@ -71,9 +87,10 @@ class KeysightInfiniium(ScpiDriver):
 
     def record(self, duration_s: float, full_scale_v: float) -> Iterator[NDArray[np.float32]]:
         wanted = math.ceil(duration_s * self.sample_rate_hz - 1e-6)
-        self._acquire(wanted + _SPARE, full_scale_v)
-        count = min(self.scpi.integer("WAV:POIN?") - _SPARE, wanted)
-        step_s, step_v, origin_v = (self.scpi.number(f"WAV:{name}?") for name in ("XINC", "YINC", "YOR"))
+        with self.measuring():
+            self._acquire(wanted + _SPARE, full_scale_v)
+            count = min(self.scpi.integer("WAV:POIN?") - _SPARE, wanted)
+            step_s, step_v, origin_v = (self.scpi.number(f"WAV:{name}?") for name in ("XINC", "YINC", "YOR"))
         if count < 1 or not math.isclose(step_s * self.sample_rate_hz, 1, rel_tol=1e-6):
             raise BenchError(
                 f"{self.link} holds {count} points {step_s:g} s apart. Check sample_rate and memory."
@@ -83,7 +100,10 @@ class KeysightInfiniium(ScpiDriver):
                 f"{self.link} scales its record by {step_v:g} V from {origin_v:g} V, not as set"
             )
         for start in range(0, count, _PIECE):
-            codes = self._codes(start, min(_PIECE, count - start))
+            with self.measuring():
+                codes = self._codes(start, min(_PIECE, count - start))
+            if not start:
+                self.freshness.require("record", codes[:_COMPARED])
             volts = codes * np.float32(step_v)
             volts += np.float32(origin_v)
             if codes.max() >= _HOLE:
@@ -95,7 +115,7 @@ class KeysightInfiniium(ScpiDriver):
     def _acquire(self, points: int, full_scale_v: float) -> None:
         duration_s = points / self.sample_rate_hz
         range_v = float(f"{2 * _HEADROOM * full_scale_v:.3g}")
-        self.scpi.apply({
+        self.scpi.hold({
             Number(f"{self._channel}:RANG", _LEAST_RANGE_V, _MOST_RANGE_V, "V", relative=0.02): range_v,
             Number("TIM:RANG", unit="s", relative=0.05): duration_s,
             Number("ACQ:SRAT", unit="S/s", relative=1e-6): self.sample_rate_hz,
@@ -103,12 +123,15 @@ class KeysightInfiniium(ScpiDriver):
         })  # fmt: skip
         self.scpi.integer("ADER?")  # reading it clears the end of an earlier record
         self.scpi.command("SING")
+        self.scpi.confirm()
         self.clock.sleep(duration_s)
-        self.clock.wait_until(
-            lambda: self.scpi.integer("ADER?") == 1,
-            what=f"the record of {self.link}",
-            timeout_s=duration_s + 30,
-        )
+        self.clock.wait_until(self._is_done, what=f"the record of {self.link}", timeout_s=duration_s + 30)
+
+    def _is_done(self) -> bool:
+        is_done = self.scpi.integer("ADER?") == 1
+        if not is_done:  # after a preset it never will be
+            self.scpi.confirm()
+        return is_done
 
     def _codes(self, start: int, count: int) -> NDArray[np.int16]:
         query = f"WAV:DATA? {start + 1},{count}"

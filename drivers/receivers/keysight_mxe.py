@@ -4,8 +4,8 @@ from emclab.results import Array
 from emclab.roles.receiver import Abilities
 from emclab.verdict import Detector
 
-from ..scpi import Choice, Number, Settings, Switch
-from .swept import Sweep, SweptAnalyser
+from ..scpi import Choice, Number, Reply, Settings, Switch
+from .swept import NO_CORRECTIONS, Sweep, SweptAnalyser
 
 _KEYWORDS: dict[Detector, str] = {"peak": "POS", "qp": "QPE", "av": "EAV", "rms_av": "RAV"}
 _LONG_KEYWORDS = ["POSitive", "QPEak", "EAVerage", "RAVerage", "AVERage"]
@@ -19,9 +19,11 @@ class KeysightMxe(SweptAnalyser):
     rests_on = (
         "Two public MXE clients, in analyser mode: the receiver mode's detector and overload commands were "
         "not found. Attenuator, preamplifier, reference level, coupling, starting a sweep, the average's type "
-        "and the identity's form are recalled. Overload is checked by a step of attenuation."
+        "and the identity's form are recalled, as are the input, the frequency offset and the panel lock. "
+        "Overload is checked by a step of attenuation."
     )
     identity_pattern = r"^(?:Keysight|Agilent) Technologies, ?N9038[AB]\b"
+    panel_locks = ("SYST:KLOC {}",)
     abilities = Abilities()
     bandwidths_hz = (200.0, 1e3, 9e3, 10e3, 100e3, 120e3, 1e6)
     point_range = (101, 20_001)
@@ -32,14 +34,24 @@ class KeysightMxe(SweptAnalyser):
     def initialise(self) -> None:
         self.scpi.query("*OPC?", after=["INST:SEL SA"], timeout_s=30.0)
         super().initialise()
+        self.scpi.hold({Choice("INST:SEL", ["SA"]): "SA"})
         self.scpi.command("FORM:DATA REAL,32")
-        self.scpi.apply({
+        self.scpi.watch(Reply("FORM:DATA"))
+        self.scpi.set(Choice("BAND:TYPE", ["DB6"]), "DB6")  # not held: a CISPR detector takes it over
+        self.scpi.hold({
             Choice("FORM:BORD", ["SWAPped"]): "SWAP",
             Choice("UNIT:POW", ["DBM"]): "DBM",
             Switch("INIT:CONT"): False,
-            Choice("BAND:TYPE", ["DB6"]): "DB6",
             Choice("AVER:TYPE", ["SCALar"]): "SCAL",  # volts are averaged, not decibels
             Choice("INP:COUP", ["DC"]): "DC",  # a.c. coupling reads low under 10 MHz
+        })  # fmt: skip
+        self.scpi.hold_if_present({
+            **NO_CORRECTIONS,
+            Number("DISP:WIND:TRAC:Y:RLEV:OFFS", unit="dB"): 0,
+            Number("CORR:SA:GAIN", unit="dB"): 0,
+            Number("CORR:IMP", unit="Ω"): 50,
+            Number("FREQ:OFFS", unit="Hz"): 0,
+            Choice("FEED:RF:PORT", ["RFIN"]): "RFIN",
         })  # fmt: skip
 
     def sweep(self, sweep: Sweep) -> dict[Detector, Array]:
@@ -58,8 +70,9 @@ class KeysightMxe(SweptAnalyser):
             is_plain = detector == "av" and settings.dwell_s < _METER_SETTLES_S
             values[Choice(f"TRAC{trace}:TYPE", ["WRITe"])] = "WRIT"
             values[Choice(f"DET:TRAC{trace}", _LONG_KEYWORDS)] = "AVER" if is_plain else _KEYWORDS[detector]
-        self.scpi.apply(values)
-        self.scpi.run("INIT:IMM", expected_s=self.set_sweep_time("SWE:TIME", sweep.time_s), what="the sweep")
+        self.scpi.hold(values)
+        time_s = self.set_sweep_time("SWE:TIME", sweep.time_s)
+        self.scpi.measure("INIT:IMM", expected_s=time_s, least_s=time_s, what="the sweep")
         return {
             detector: self.scpi.array(f"TRAC? TRACE{trace}", "<f4")
             for trace, detector in enumerate(settings.detectors, 1)

@@ -49,17 +49,25 @@ class ScpiClickReceiver(ScpiDriver):
             values[Number(f"CHAN{channel}:FREQ", 148.5e3, 30e6, "Hz")] = frequency_hz
             values[Number(f"CHAN{channel}:TRIG", -20, 160, "dBuV", tolerance=0.01)] = round(level, 2)
         self.stop()
-        self.scpi.apply(values)
+        self.scpi.hold(values)
         self.scpi.command("INIT")
         self._started_s, self._next = self.clock.now(), [0] * len(frequencies_hz)
 
     def read(self, channel: int) -> Stretch | None:
+        with self.measuring():
+            return self._read(channel)
+
+    def stop(self) -> None:
+        self.scpi.command("ABOR")
+
+    def _read(self, channel: int) -> Stretch | None:
         query, asked_s = f"CHAN{channel + 1}:FETC? {self._next[channel]}", self.clock.now() - self._started_s
         try:
             reply = self.scpi.block(query)
         except InstrumentError as error:
             if _DATA_LOST not in error.codes:
                 raise
+            self.scpi.confirm()  # a change of setting ends the recording
             raise InstrumentFault(
                 f"{self.link} lost samples, which leaves a gap in the observation"
             ) from error
@@ -74,6 +82,3 @@ class ScpiClickReceiver(ScpiDriver):
         stretch = Stretch(first - self._next[channel], np.frombuffer(reply, "<c8", offset=_HEADER_BYTES))
         self._next[channel] = first + count
         return stretch if stretch.quiet or count else None
-
-    def stop(self) -> None:
-        self.scpi.command("ABOR")

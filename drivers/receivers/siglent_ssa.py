@@ -6,8 +6,8 @@ from emclab.results import Array
 from emclab.roles.receiver import Abilities
 from emclab.verdict import Detector
 
-from ..scpi import Choice, Number, Switch
-from .swept import Sweep, SweptAnalyser
+from ..scpi import Choice, Number, Reply, Switch
+from .swept import NO_CORRECTIONS, Sweep, SweptAnalyser
 
 _LONGEST_QP_DWELL_S = 10.0
 
@@ -34,19 +34,24 @@ class SiglentSsa(SweptAnalyser):
         model = re.search(self.identity_pattern, self.identity, re.IGNORECASE)
         self.top_hz = int(model[1] if model else 15) * 1e8
         self.scpi.command(":FORM ASC")
-        self.scpi.apply({
+        self.scpi.watch(Reply(":FORM"))
+        self.scpi.hold({
             Choice(":UNIT:POW", ["DBM"]): "DBM",
             Switch(":INIT:CONT"): False,
             Choice(":SENS:FILT:TYPE", ["EMI"]): "EMI",
             Choice(":TRAC1:MODE", ["WRITe"]): "WRIT",
             Switch(":POW:ATT:AUTO"): False,
+            Number(":DISP:WIND:TRAC:Y:SCAL:RLEV:OFFS", unit="dB"): 0,
+            **NO_CORRECTIONS,
         })  # fmt: skip
+        self.scpi.command(":CORR:IMP 50")
+        self.scpi.watch(Reply(":CORR:IMP"))
 
     def sweep(self, sweep: Sweep) -> dict[Detector, Array]:
         settings = sweep.settings
         (detector,) = settings.detectors
         self.tune(sweep, ":")
-        self.scpi.apply({
+        self.scpi.hold({
             Number(":SENS:BWID:RES", 200, 1e6, "Hz"): settings.bandwidth_hz,
             Number(":SENS:BWID:VID", 1, 3e6, "Hz"): sweep.video_bandwidth_hz,
             Number(":POW:ATT", 0, self.attenuator_db, "dB"): settings.attenuation_db,
@@ -56,7 +61,7 @@ class SiglentSsa(SweptAnalyser):
         })  # fmt: skip
         if detector == "qp":
             dwell_s = min(sweep.time_s / sweep.points, _LONGEST_QP_DWELL_S)
-            self.scpi.set(Number(":QPD:DWEL:TIME", 0, _LONGEST_QP_DWELL_S, "s", relative=0.01), dwell_s)
+            self.scpi.hold({Number(":QPD:DWEL:TIME", 0, _LONGEST_QP_DWELL_S, "s", relative=0.01): dwell_s})
         time_s = self.set_sweep_time(":SENS:SWE:TIME", sweep.time_s)
         self.scpi.command(":INIT:IMM")
         self.clock.sleep(time_s)

@@ -18,7 +18,7 @@ from emclab.verdict import Detector
 
 from ..base import LinkOptions, ScpiDriver
 from ..link import ReadBackDiffers, check_range
-from ..scpi import Number
+from ..scpi import Number, Settings, Switch
 
 DBM_TO_DBUV = 106.99
 LOWEST_HZ = 9e3
@@ -39,6 +39,9 @@ _MOST_COMPRESSION_DB = 1.0
 _ABSENT_DB = 15.0  # a signal within the mixer's limit that reads this much lower was off
 
 _NAMES = {"av": "CISPR-average", "rms_av": "RMS-average", "qp": "quasi-peak"}
+
+# What all three would add to their levels with no error.
+NO_CORRECTIONS: Settings = {Switch(":SENS:CORR:CSET:ALL:STAT"): False}
 
 
 @dataclass(frozen=True)
@@ -77,7 +80,7 @@ class SweptAnalyser(ScpiDriver):
 
     @abstractmethod
     def sweep(self, sweep: Sweep) -> dict[Detector, Array]:
-        """Sets everything, sweeps once and returns each detector's trace in dBm."""
+        """Holds everything, sweeps once and returns each detector's trace in dBm."""
 
     @property
     def max_attenuation_db(self) -> float:
@@ -119,15 +122,17 @@ class SweptAnalyser(ScpiDriver):
         def edge(name: str) -> Number:
             return Number(f"{prefix}FREQ:{name}", 0, self.top_hz, "Hz", tolerance=0.51)
 
+        self.scpi.release(*map(edge, ("STAR", "STOP", "CENT", "SPAN")))
         if sweep.start_hz == sweep.stop_hz:
-            self.scpi.apply({edge("SPAN"): 0, edge("CENT"): sweep.start_hz})
+            self.scpi.hold({edge("SPAN"): 0, edge("CENT"): sweep.start_hz})
         else:
             self.scpi.command(f"{prefix}FREQ:STAR 0")
-            self.scpi.apply({edge("STOP"): sweep.stop_hz, edge("STAR"): sweep.start_hz})
+            self.scpi.hold({edge("STOP"): sweep.stop_hz, edge("STAR"): sweep.start_hz})
 
     def set_sweep_time(self, header: str, time_s: float) -> float:
         """The instrument may take longer than was asked for, but never less."""
-        held_s = self.scpi.number(f"{header}?", after=[f"{header} {time_s:.6g}"])
+        self.scpi.command(f"{header} {time_s:.6g}")
+        held_s = self.scpi.watch(Number(header, unit="s", relative=0.01)) or 0.0
         if not 0.99 * time_s <= held_s < math.inf:
             raise ReadBackDiffers(f"{self.link} sweeps in {held_s:g} s, not the {time_s:g} s that was set.")
         return held_s
@@ -149,7 +154,10 @@ class SweptAnalyser(ScpiDriver):
         detectors = sweep.settings.detectors
         for first in range(0, len(detectors), self.detectors_at_once):
             settings = replace(sweep.settings, detectors=detectors[first : first + self.detectors_at_once])
-            for detector, trace in self.sweep(replace(sweep, settings=settings)).items():
+            with self.measuring():  # each sweep, since the next one's settings would hide a change
+                traces = self.sweep(replace(sweep, settings=settings))
+            self.freshness.require("TRACE1", traces[settings.detectors[0]])
+            for detector, trace in traces.items():
                 if len(trace) != sweep.points:
                     raise self.link.bad_reply("the trace", f"{len(trace)} points, not {sweep.points}")
                 levels[detector] = np.where(np.isfinite(trace), trace + DBM_TO_DBUV, np.nan)
@@ -166,6 +174,7 @@ class SweptAnalyser(ScpiDriver):
             lacks.append(f"range at {format_quantity(stop_hz if stop_hz > self.top_hz else start_hz, 'Hz')}")
         if lacks:
             raise Inconclusive(tr("{name} has no {feature}", name=self.name, feature=lacks[0]))
+        self.scpi.confirm()  # a change since the last reading might be undone during this one
 
     def _is_overloaded(
         self, levels: dict[Detector, Array], stop_hz: float, settings: ReceiverSettings

@@ -50,6 +50,8 @@ class Surroundings:
     visa_library: str = "@py"
     log: Callable[[str, str, bytes], None] | None = None  # instrument, direction, bytes
     paths: Sequence[Any] = ()  # the bench file's signal paths, whose ceilings a driver keeps to
+    # By switch: what reads back the route that it has made. Receivers call them all after each reading.
+    route_checks: dict[str, Callable[[], None]] = field(default_factory=dict)
 
 
 class Instrument:

@@ -156,5 +156,4 @@ def lines_of(stream: TextIO | None) -> Lines:
         handle, mode = ctypes.c_void_p(msvcrt.get_osfhandle(stream.fileno())), ctypes.c_ulong()
         is_console = ctypes.windll.kernel32.GetConsoleMode(handle, ctypes.byref(mode))
         return Console(msvcrt) if is_console else Pipe(stream)
-    else:
-        return Terminal(stream)
+    return Terminal(stream)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ..instrument import ScpiSimulator
+from ..receivers.signal_input import Response, SignalInput
 from ..wire import Boolean, Integer, Keyword, Number, Omissible, ScpiError, block, command, setting, settings
 from ..world.emission.pickup import arrivals_at
 from ..world.emission.waveform import Waveform
@@ -13,6 +14,7 @@ _LARGEST_TRANSFER = 1 << 26
 _SCREEN_CODES = 61440  # over the eight divisions
 _CONVERTER_CODE = 32640  # where it clips, a little beyond the screen
 _NOISE_V, _NOISE_OF_RANGE = 70e-6, 6e-4
+_BAND_LIMIT_HZ = 20e6
 _CHANNELS = Keyword("CHAN1|CHAN2|CHAN3|CHAN4|CHANNEL1|CHANNEL2|CHANNEL3|CHANNEL4")
 
 
@@ -27,6 +29,10 @@ class InfiniiumSimulator(ScpiSimulator):
     coupling = settings("CHANnel<1-4>:INPut", Keyword("DC|DC50|AC"), "DC")
     offset_v = settings("CHANnel<1-4>:OFFSet", Number(-4, 4, "V"), 0.0)
     range_v = settings("CHANnel<1-4>:RANGe", Number(0.008, 8, "V"), 8.0)
+    probe_factor = settings("CHANnel<1-4>:PROBe", Number(1e-4, 1e3), 1.0)
+    is_scaled = settings("CHANnel<1-4>:PROBe:EXTernal", Boolean(), False)
+    scale = settings("CHANnel<1-4>:PROBe:EXTernal:GAIN", Number(1e-4, 1e3), 1.0)
+    is_band_limited = settings("CHANnel<1-4>:BWLimit", Boolean(), False)
     screen_s = setting("TIMebase:RANGe", Number(50e-12, 2000, "s"), 1e-6)
     mode = setting("ACQuire:MODE", Keyword("RTIMe|HRESolution|PDETect"), "RTIM")
     is_averaging = setting("ACQuire:AVERage", Boolean(), False)
@@ -41,7 +47,10 @@ class InfiniiumSimulator(ScpiSimulator):
 
     def set_up(self) -> None:
         self._random = self.world.random("noise", self.name)
+        self._input = SignalInput(self.world, self.name, self._receiver())
         self._clear()
+        self.add_panel_lock("SYSTem:LOCK")
+        self.add_command("CHANnel<1-4>:PROBe?", lambda channel: f"{self.probe_factor[channel]:E},RAT")
         self.add_command("STOP", self.abort)
         self.add_command("WAVeform:POINts?", lambda: self._points)
         self.add_command("WAVeform:XINCrement?", lambda: self._step_s)
@@ -71,9 +80,11 @@ class InfiniiumSimulator(ScpiSimulator):
         channel, duration_s = int(self.source[-1]), self.depth / self.rate_hz
         is_wired = channel == int(self.entry.options.get("channel", 1)) and self.coupling[channel] == "DC50"
         arrivals = arrivals_at(self.world, self._receiver(), min(1e6, self.rate_hz / 4)) if is_wired else []
+        arrivals = self._input.passed(arrivals, self._responses(channel))
         noise_v = _NOISE_V + _NOISE_OF_RANGE * self.range_v[channel]
         waveform = Waveform(arrivals, self.rate_hz, self.clock.now(), duration_s, noise_v, self._random)
-        self._step_s, self._step_v = 1 / self.rate_hz, self.range_v[channel] / _SCREEN_CODES
+        waveform, self._step_v = self._input.shown(channel, (waveform, self.range_v[channel] / _SCREEN_CODES))
+        self._step_s = 1 / self.rate_hz
         self._origin_v = self.offset_v[channel]
         points = self.depth * self.is_shown[channel]
 
@@ -100,6 +111,15 @@ class InfiniiumSimulator(ScpiSimulator):
         np.clip(codes, -_CONVERTER_CODE, _CONVERTER_CODE, out=codes)
         np.rint(codes, out=codes)
         return block(codes.astype("<i2" if self.byte_order == "LSBF" else ">i2").tobytes())
+
+    def _responses(self, channel: int) -> list[Response]:
+        factor = self.probe_factor[channel] * (self.scale[channel] if self.is_scaled[channel] else 1)
+        responses: list[Response] = []
+        if factor != 1:
+            responses.append(lambda frequency_hz: np.full(frequency_hz.shape, 20 * np.log10(factor)))
+        if self.is_band_limited[channel]:
+            responses.append(lambda frequency_hz: -10 * np.log10(1 + (frequency_hz / _BAND_LIMIT_HZ) ** 2))
+        return responses
 
     def _receiver(self) -> str:
         """The name that the operator wires a path to: the software receiver that uses this oscilloscope."""

@@ -4,10 +4,14 @@ from emclab.results import Array
 from emclab.verdict import Detector
 
 from ..wire import Integer, Keyword, Number, Omissible, ScpiError, block, command, setting, settings
-from .swept import SweptSimulator
+from ..world.emission.pickup import Arrival
+from .signal_input import high_pass
+from .swept import IMPEDANCE, OFFSET, SweptSimulator
 
 _DETECTORS: dict[str, Detector] = {"POS": "peak", "QPE": "qp", "EAV": "av", "AVER": "av", "RAV": "rms_av"}
+_DETECTORS |= {"NEG": "av", "SAMP": "av"}  # of pulses, they read no higher
 _MOST_DETECTORS = 3
+_AC_COUPLING = high_pass(1e6)
 
 
 class SimulatedMxe(SweptSimulator):
@@ -25,13 +29,29 @@ class SimulatedMxe(SweptSimulator):
     attenuation_db = setting("[SENSe:]POWer[:RF]:ATTenuation", Number(0, 70, "dB", step=2), 10.0)
     reference_dbm = setting("DISPlay:WINDow:TRACe:Y[:SCALe]:RLEVel", Number(-170, 30, "dBm"), 0.0)
     points = setting("[SENSe:]SWEep:POINts", Integer(2, 40_001), 1001)
-    trace_type = settings("TRACe<1-6>:TYPE", Keyword("WRITe"), "WRIT")
+    offset_db = setting("DISPlay:WINDow:TRACe:Y[:SCALe]:RLEVel:OFFSet", OFFSET, 0.0)
+    offset_hz = setting("[SENSe:]FREQuency:OFFSet", Number(-500e9, 500e9, "Hz"), 0.0)
+    external_gain_db = setting("[SENSe:]CORRection:SA[:RF]:GAIN", Number(-120, 120, "dB"), 0.0)
+    impedance = setting("[SENSe:]CORRection:IMPedance[:INPut][:MAGNitude]", IMPEDANCE, 50.0)
+    connector = setting("[SENSe:]FEED:RF:PORT", Keyword("RFIN|RFIN2"), "RFIN")
+    trace_mode = settings("TRACe<1-6>:TYPE", Keyword("WRITe|MAXHold|MINHold|AVERage"), "WRIT")
     detector = settings(
-        "[SENSe:]DETector:TRACe<1-6>", Keyword("POSitive|QPEak|EAVerage|RAVerage|AVERage"), "POS"
+        "[SENSe:]DETector:TRACe<1-6>",
+        Keyword("POSitive|QPEak|EAVerage|RAVerage|AVERage|NEGative|SAMPle"),
+        "POS",
     )
 
     _mode = "EMI"  # *RST leaves it as it is
     _is_binary = False
+
+    def set_up(self) -> None:
+        super().set_up()
+        self.add_panel_lock("SYSTem:KLOCk")
+        self.add_command("FORMat[:TRACe][:DATA]?", lambda: "REAL,32" if self._is_binary else "ASC,8")
+
+    def at_mixer(self, arrivals: list[Arrival]) -> list[Arrival]:
+        responses = [_AC_COUPLING] * (self.coupling == "AC")
+        return self.input.passed(arrivals if self.connector == "RFIN" else [], responses)
 
     def reset(self) -> None:
         super().reset()
@@ -54,7 +74,13 @@ class SimulatedMxe(SweptSimulator):
         if self._mode != "SA":
             raise ScpiError(-221, "only analyser mode is simulated")
         detectors = {trace: _DETECTORS[self.detector[trace]] for trace in range(1, _MOST_DETECTORS + 1)}
-        self.start_sweep(detectors, self.points, is_emi_filter=self.filter_type == "DB6")
+        self.start_sweep(
+            detectors,
+            self.points,
+            is_emi_filter=self.filter_type == "DB6",
+            gain_db=self.external_gain_db,
+            offset_hz=self.offset_hz,
+        )
 
     @command("TRACe[:DATA]?", Keyword("TRACE1|TRACE2|TRACE3|TRACE4|TRACE5|TRACE6"))
     def trace(self, which: str) -> bytes | Array:

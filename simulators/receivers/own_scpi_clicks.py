@@ -10,6 +10,7 @@ from ..wire import Integer, Number, ScpiError, block, command, setting, settings
 from ..world.emission.clicks import Clicking, ClickSource
 from ..world.emission.pickup import path_gain_db
 from ..world.emission.placing import wired_line, wired_port
+from .signal_input import SignalInput
 
 _AROUND_S = 1.0
 _MEMORY_S = 200.0
@@ -33,6 +34,7 @@ class SimulatedClickReceiver(ScpiSimulator):
         self._started_s: float | None = None
         self._sources: dict[int, list[tuple[ClickSource, list[float]]]] = {}  # with their volts at the input
         self._random = self.world.random("noise", self.name)
+        self._input = SignalInput(self.world, self.name)
 
     def reset(self) -> None:
         super().reset()
@@ -58,6 +60,7 @@ class SimulatedClickReceiver(ScpiSimulator):
         if elapsed_s - wanted / self.rate_hz > _MEMORY_S or (gap_s is not None and elapsed_s > gap_s):
             raise ScpiError(-230, "samples have been lost")
         decided = max(math.floor((elapsed_s - _AROUND_S) * self.rate_hz), 0)
+        decided = self._input.shown(channel, decided)
         if wanted > decided:
             raise ScpiError(-222, "those samples have not been taken")
         first, stop = self._kept(channel, wanted, decided)
@@ -79,11 +82,14 @@ class SimulatedClickReceiver(ScpiSimulator):
         return arriving
 
     def _bursts(self, channel: int, start_s: float, stop_s: float) -> list[tuple[float, float, float]]:
-        return sorted(
-            (source.start_s(number), source.start_s(number) + source.duration, volts[number % len(volts)])
-            for source, volts in self._sources[channel]
-            for number in source.numbers(start_s, stop_s)
-        )
+        bursts = []
+        for source, volts in self._sources[channel]:
+            for number in source.numbers(start_s, stop_s):
+                begins_s = source.start_s(number)
+                loss_db = self._input.loss_db((self._started_s or 0.0) + begins_s)
+                peak_v = volts[number % len(volts)] * 10 ** (-loss_db / 20)
+                bursts.append((begins_s, begins_s + source.duration, peak_v))
+        return sorted(bursts)
 
     def _kept(self, channel: int, wanted: int, decided: int) -> tuple[int, int]:
         """The next run of samples within a second of any over the trigger."""

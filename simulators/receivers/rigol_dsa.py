@@ -1,10 +1,17 @@
 """A simulated Rigol spectrum analyser."""
 
+from emclab.verdict import Detector
+
 from ..wire import Boolean, Integer, Keyword, Number, ScpiError, command, setting, settings
-from .swept import SweptSimulator
+from .swept import IMPEDANCE, OFFSET, SweptSimulator
 
 _POINTS = 601
 _EMI_BANDWIDTHS_HZ = (200, 9e3, 120e3)
+_DETECTORS: dict[str, Detector] = {"POS": "peak", "QPE": "qp", "NEG": "av", "SAMP": "av", "VAV": "av"}
+_KEY = Keyword(
+    "FREQ|SPAN|AMP|BW|SWEEP|TRACE|TG|MARK|MARKFUNC|MARKTO|PEAK|TUNE|MEAS|MEASSET|DEMOD|SYSTEM|PRINTSETUP|"
+    "STORAGE|PRESET|PRINT"
+)
 
 
 class SimulatedRigol(SweptSimulator):
@@ -18,11 +25,25 @@ class SimulatedRigol(SweptSimulator):
     is_emi_filter = setting("[SENSe:]BANDwidth:EMIFilter:STATe", Boolean(), False)
     attenuation_db = setting("[SENSe:]POWer[:RF]:ATTenuation", Number(0, 30, "dB", step=1), 10.0)
     reference_dbm = setting("DISPlay:WINdow:TRACe:Y[:SCALe]:RLEVel", Number(-100, 20, "dBm"), 0.0)
+    offset_db = setting("DISPlay:WINdow:TRACe:Y[:SCALe]:RLEVel:OFFSet", OFFSET, 0.0)
+    impedance = setting("INPut:IMPedance", IMPEDANCE, 50.0)
     sweep_count = setting("[SENSe:]SWEep:COUNt", Integer(1, 1), 1)
-    trace_mode = settings("TRACe<1-3>:MODE", Keyword("WRITe|BLANk"), "WRIT")
-    detector = setting("[SENSe:]DETector[:FUNCtion]", Keyword("POSitive|QPEak", long_reply=True), "POS")
+    trace_mode = settings("TRACe<1-3>:MODE", Keyword("WRITe|MAXHold|MINHold|VIEW|BLANk"), "WRIT")
+    detector = setting(
+        "[SENSe:]DETector[:FUNCtion]",
+        Keyword("POSitive|QPEak|NEGative|SAMPle|VAVerage", long_reply=True),
+        "POS",
+    )
+
+    _locked_keys: frozenset[str] = frozenset()
+
+    @command("SYSTem:KLOCk", Boolean(), _KEY)
+    def lock_key(self, is_locked: bool, key: str) -> None:
+        self._locked_keys = self._locked_keys | {key} if is_locked else self._locked_keys - {key}
+        self.is_panel_locked = bool(self._locked_keys)
 
     def changed(self, name: str) -> None:
+        super().changed(name)
         if name == "bandwidth_hz" and self.is_emi_filter and self.bandwidth_hz not in _EMI_BANDWIDTHS_HZ:
             raise ScpiError(-221, "the EMI filter has no such bandwidth")
         if self.detector == "QPE":
@@ -30,9 +51,7 @@ class SimulatedRigol(SweptSimulator):
 
     @command("INITiate[:IMMediate]")
     def start(self) -> None:
-        self.start_sweep(
-            {1: "qp" if self.detector == "QPE" else "peak"}, _POINTS, is_emi_filter=self.is_emi_filter
-        )
+        self.start_sweep({1: _DETECTORS[self.detector]}, _POINTS, is_emi_filter=self.is_emi_filter)
 
     @command("[SENSe:]SWEep:COUNt:CURRent?")
     def count(self) -> int:

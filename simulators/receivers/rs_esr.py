@@ -1,6 +1,7 @@
 """A simulated R&S test receiver."""
 
 import math
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -20,6 +21,7 @@ from ..wire import (
     Number,
     Omissible,
     ScpiError,
+    String,
     block,
     command,
     setting,
@@ -27,18 +29,31 @@ from ..wire import (
 )
 from ..world.emission.pickup import FrontEnd, arrivals_at
 from ..world.emission.signals import Sweep
+from .signal_input import (
+    SEVENTY_FIVE_OHMS_DB,
+    THREE_DB_FILTER,
+    UNITS,
+    SignalInput,
+    checked_pairs,
+    correction_db,
+    held_trace,
+    high_pass,
+    in_unit,
+    shifted,
+)
 
 # In the order in which `TRAC? SINGLE` gives them.
 _DETECTORS: dict[str, Detector] = {
     "POS": "peak",
+    "NEG": "av",  # it reads no higher
     "QPE": "qp",
     "AVER": "av",
     "RMS": "rms_av",
     "CAV": "av",
     "CRMS": "rms_av",
 }
-_DETECTOR = Keyword("POSitive|QPEak|AVERage|RMS|CAVerage|CRMS")
-_TRACE_MODE = Keyword("WRITe|MAXHold|MINHold|VIEW|BLANk")
+_DETECTOR = Keyword("POSitive|NEGative|QPEak|AVERage|RMS|CAVerage|CRMS")
+_TRACE_MODE = Keyword("WRITe|MAXHold|MINHold|AVERage|VIEW|BLANk")
 _FREQUENCY = Number(9e3, 26.5e9, "Hz")
 _BANDWIDTH = Number(unit="Hz", allowed=[10, 100, 200, 1e3, 9e3, 10e3, 100e3, 120e3, 1e6])
 _ATTENUATION = Number(0, 75, "dB", step=1)
@@ -48,7 +63,8 @@ _FFT_SPAN_HZ = 30e6
 _MOST_POINTS = 4_000_000
 _RF_OVERLOAD_BIT = 0
 _OVERRANGE = 4
-_DBUV_TO_DBM = -107.0
+_AC_COUPLING = high_pass(150e3)
+_LISN_HIGH_PASS = high_pass(130e3, 6)
 
 
 class SimulatedEsr(ScpiSimulator):
@@ -59,7 +75,10 @@ class SimulatedEsr(ScpiSimulator):
 
     mode = setting("INSTrument[:SELect]", Keyword("RECeiver|SANalyzer"), "REC")
     display_update = setting("SYSTem:DISPlay:UPDate", Boolean(), False)
-    unit = setting("CALCulate:UNIT:POWer", Keyword("DBUV|DBM"), "DBUV")
+    unit = setting("[CALCulate:]UNIT:POWer", Keyword(UNITS), "DBUV")
+    offset_db = setting("DISPlay[:WINDow]:TRACe:Y[:SCALe]:RLEVel:OFFSet", Number(-200, 200, "dB"), 0.0)
+    offset_hz = setting("[SENSe:]FREQuency:OFFSet", Number(-100e9, 100e9, "Hz"), 0.0)
+    transducer = setting("[SENSe:]CORRection:TRANsducer:SELect", String(), "")
     max_hold = setting("DISPlay:BARGraph:PHOLd", Boolean(), False)
     continuous = settings("INITiate<1-2>:CONTinuous", Boolean(), False)
 
@@ -74,6 +93,8 @@ class SimulatedEsr(ScpiSimulator):
     is_protected = setting("INPut:ATTenuation:PROTection[:STATe]", Boolean(), True)
     preamplifier = setting("INPut:GAIN:STATe", Boolean(), False)
     connector = setting("INPut:TYPE", Keyword("INPUT1|INPUT2"), "INPUT1")
+    coupling = setting("INPut:COUPling", Keyword("AC|DC"), "DC")
+    impedance = setting("INPut:IMPedance", Number(unit="Ohm", allowed=[50, 75]), 50.0)
 
     scan_type = setting("[SENSe:]FREQuency:MODE", Keyword("SCAN|TDOMain|FIXed|CW"), "SCAN")
     start_hz = setting("[SENSe:]FREQuency:STARt", _FREQUENCY, 150e3)
@@ -88,12 +109,13 @@ class SimulatedEsr(ScpiSimulator):
     range_attenuation_db = settings("[SENSe:]SCAN<1-10>:INPut:ATTenuation", _ATTENUATION, 10.0)
     range_is_auto = settings("[SENSe:]SCAN<1-10>:INPut:ATTenuation:AUTO", Boolean(), False)
     range_preamplifier = settings("[SENSe:]SCAN<1-10>:INPut:GAIN[:STATe]", Boolean(), False)
+    range_connector = settings("[SENSe:]SCAN<1-10>:INPut:TYPE", Keyword("INPUT1|INPUT2"), "INPUT1")
     trace_detector = settings("[SENSe:]DETector<1-6>[:FUNCtion]", _DETECTOR, "POS")
     trace_mode = settings("DISPlay[:WINDow]:TRACe<1-6>:MODE", _TRACE_MODE, "BLAN")
 
     # Held and read back, with no effect on a reading.
     optimisation = setting("[SENSe:]FREQuency:TDOPtim", Keyword("AUTO|DYNamic"), "AUTO")
-    range_connector = settings("[SENSe:]SCAN<1-10>:INPut:TYPE", Keyword("INPUT1|INPUT2"), "INPUT1")
+    gain_is_auto = setting("INPut:GAIN:AUTO", Boolean(), False)
     range_gain_is_auto = settings("[SENSe:]SCAN<1-10>:INPut:GAIN:AUTO", Boolean(), False)
     final_detector = settings("[SENSe:]DETector<1-6>:FMEasurement", _DETECTOR, "QPE")
     earth = setting("INPut:LISN:PEARth", Keyword("GROunded|FLOating"), "GRO")
@@ -108,7 +130,12 @@ class SimulatedEsr(ScpiSimulator):
         self.identity = f"Rohde&Schwarz,ESR-26,1316.3003K26/{self.serial},{SIMULATED_MARK}"
         self._power = self.add_register("STATus:QUEStionable:POWer", self.status.questionable, 3)
         self._random = self.world.random("noise", self.name)
+        self._input = SignalInput(self.world, self.name)
+        self._factors: dict[str, tuple[float, ...]] = {}
         self.reset()
+        self.add_panel_lock("SYSTem:KLOCk")
+        self.add_command("[SENSe:]CORRection:TRANsducer:ACTive?", lambda: f"'{','.join(self._active)}'")
+        self.add_command("[SENSe:]CORRection:TRANsducer[:STATe]?", lambda: self.transducer in self._active)
         self.add_command("FORMat[:DATA]?", lambda: "REAL,32" if self._is_binary else "ASC,0")
 
     def reset(self) -> None:
@@ -118,6 +145,7 @@ class SimulatedEsr(ScpiSimulator):
             self._switch_lisns()
         self.trace_mode[1] = "WRIT"
         self._is_binary = False
+        self._active: list[str] = []  # transducer factors
         self._step_hz: dict[int, float] = {}
         self._results: dict[str, Array] = {}
         self._overrange = np.zeros(0, np.uint8)
@@ -130,6 +158,9 @@ class SimulatedEsr(ScpiSimulator):
             raise ScpiError(-221, "the 0 dB position is locked out")
         if name == "lisn_high_pass" and self.lisn_high_pass and self.lisn != "ENV216":
             raise ScpiError(-221, "only the ENV216 has a high-pass")
+        if name == "lisn" and self.lisn == "OFF":  # the relays drop out
+            self.lisn_line = "L1"
+            self._switch_lisns()
         if name == "lisn_line":
             if self.lisn == "OFF" or (self.lisn in _TWO_LINE_NETWORKS and self.lisn_line in ("L2", "L3")):
                 raise ScpiError(-221, "the network has no such line")
@@ -146,6 +177,16 @@ class SimulatedEsr(ScpiSimulator):
         if kind == "REAL" and bits != 32:
             raise ScpiError(-224)
         self._is_binary = kind == "REAL"
+
+    @command("[SENSe:]CORRection:TRANsducer:DATA", ListOf(Number(unit="Hz")))
+    def set_factor(self, numbers: tuple[float, ...]) -> None:
+        self._factors[self.transducer] = checked_pairs(numbers)
+
+    @command("[SENSe:]CORRection:TRANsducer[:STATe]", Boolean())
+    def use_factor(self, is_on: bool) -> None:
+        if not self.transducer:
+            raise ScpiError(-221, "no transducer factor is selected")
+        self._active = [name for name in self._active if name != self.transducer] + [self.transducer] * is_on
 
     @command("[SENSe:]SCAN<1-10>:STEP", Number(0.01, 1e9, "Hz"))
     def set_step(self, scan_range: int, step: float) -> None:
@@ -196,14 +237,15 @@ class SimulatedEsr(ScpiSimulator):
     def result(self, window: int, which: str) -> bytes | Array:
         if which == "STAT":
             return block(self._overrange.tobytes())
-        is_trace, offset_db = which.startswith("TRACE"), _DBUV_TO_DBM if self.unit == "DBM" else 0
+        is_trace = which.startswith("TRACE")
         if self.continuous[2 if is_trace else 1] and not self.busy:  # it measures when the result is read
             self.start(2 if is_trace else 1)
             self.wait_until_idle()
         if which == "PHOL" and self._highest:
-            values = np.ravel([(level + offset_db, at_hz) for level, at_hz in self._highest.values()])
+            values = np.ravel(list(self._highest.values()))
+            values[::2] = in_unit(values[::2], self.unit)
         elif which in self._results and not (is_trace and self.trace_mode[int(which[-1])] == "BLAN"):
-            values = self._results[which] + offset_db
+            values = in_unit(self._input.shown(which, self._results[which]), self.unit)
         else:
             raise ScpiError(-230, "there is no such result")
         return block(values.astype("<f4").tobytes()) if self._is_binary else values.round(3)
@@ -212,7 +254,7 @@ class SimulatedEsr(ScpiSimulator):
         detectors = tuple(_DETECTORS[keyword] for keyword in _DETECTORS if keyword in self.bargraph)
         sweep = Sweep.at(self.frequency_hz, self.bandwidth_hz, self.clock.now(), self.dwell_s)
         front_end = self.attenuation_db, self.attenuation_is_auto, self.preamplifier
-        levels, _ = self._read(sweep, detectors, *front_end)
+        levels, _ = self._read(sweep, detectors, self.connector, *front_end)
         self._results.pop("SING", None)
         now = {one: (float(levels[one][0]), self.frequency_hz) for one in detectors if self.max_hold}
         self._highest = {one: max(new, self._highest.get(one, new)) for one, new in now.items()}
@@ -220,13 +262,14 @@ class SimulatedEsr(ScpiSimulator):
         self.begin(self.dwell_s, partial(self._results.update, SING=result))
 
     def _start_scan(self) -> None:
-        written = [n for n in range(1, 7) if self.trace_mode[n] in ("WRIT", "MAXH", "MINH")]
+        written = [n for n in range(1, 7) if self.trace_mode[n] not in ("VIEW", "BLAN")]
         traces = {n: _DETECTORS[self.trace_detector[n]] for n in written}
         parts, overrange, time_s = [], [], self.clock.now()
         for n in range(1, self.range_count + 1):
             if sweep := self._sweep(n, time_s):
                 front_end = self.range_attenuation_db[n], self.range_is_auto[n], self.range_preamplifier[n]
-                levels, overloaded = self._read(sweep, tuple(set(traces.values())), *front_end)
+                detectors = tuple(set(traces.values()))
+                levels, overloaded = self._read(sweep, detectors, self.range_connector[n], *front_end)
                 parts.append(levels)
                 overrange.append(np.full(sweep.frequency_hz.shape, _OVERRANGE * overloaded, np.uint8))
                 time_s = float(sweep.start_s[-1]) + sweep.dwell_s
@@ -235,10 +278,7 @@ class SimulatedEsr(ScpiSimulator):
         results = {}
         for n, detector in traces.items():
             trace = np.concatenate([part[detector] for part in parts])
-            earlier = self._results.pop(f"TRACE{n}", None)
-            if earlier is not None and earlier.shape == trace.shape and self.trace_mode[n] != "WRIT":
-                trace = (np.maximum if self.trace_mode[n] == "MAXH" else np.minimum)(trace, earlier)
-            results[f"TRACE{n}"] = trace
+            results[f"TRACE{n}"] = held_trace(self.trace_mode[n], trace, self._results.pop(f"TRACE{n}", None))
         self._overrange = np.concatenate(overrange)
         self._run_scan(time_s - self.clock.now(), results)
 
@@ -270,16 +310,27 @@ class SimulatedEsr(ScpiSimulator):
         self,
         sweep: Sweep,
         detectors: tuple[Detector, ...],
+        connector: str,
         attenuation_db: float,
         is_auto: bool,
         preamplifier: bool,
     ) -> tuple[dict[Detector, Array], bool]:
         arrivals = arrivals_at(self.world, self.name, float(sweep.frequency_hz[len(sweep.frequency_hz) // 2]))
+        responses = [_AC_COUPLING] * (self.coupling == "AC")
+        responses += [_LISN_HIGH_PASS] * (self.lisn == "ENV216" and self.lisn_high_pass)
+        arrivals = self._input.passed(arrivals if connector == "INPUT1" else [], responses)
         if is_auto:
             needed_db = FrontEnd(0, preamplifier).overload_db(arrivals, self.clock.now())
             attenuation_db = min(max(10 * math.ceil(needed_db / 10), 10), 70)
         front_end = FrontEnd(attenuation_db, preamplifier)
-        levels, overloaded = front_end.read(arrivals, sweep, detectors, self._random)
+        tuned = shifted(sweep, self.offset_hz)
+        if self.filter_type == "NORM":
+            tuned = replace(tuned, bandwidth_hz=sweep.bandwidth_hz * THREE_DB_FILTER)
+        levels, overloaded = front_end.read(arrivals, tuned, detectors, self._random)
         if overloaded:
             self._power.set_bit(_RF_OVERLOAD_BIT, True)
-        return levels, overloaded
+        added_db = self._input.jitter_db(len(sweep.frequency_hz))
+        added_db += self.offset_db + SEVENTY_FIVE_OHMS_DB * (self.impedance == 75)
+        for name in self._active:
+            added_db += correction_db(self._factors.get(name, ()), sweep.frequency_hz)
+        return {detector: level + added_db for detector, level in levels.items()}, overloaded

@@ -11,15 +11,28 @@ from emclab.results import Array
 from emclab.verdict import Detector
 
 from ..instrument import ScpiSimulator
-from ..wire import Boolean, Keyword, Number, ScpiError, setting
-from ..world.emission.pickup import FrontEnd, arrivals_at
+from ..wire import Boolean, Keyword, ListOf, Number, ScpiError, command, setting, settings
+from ..world.emission.pickup import Arrival, FrontEnd, arrivals_at
 from ..world.emission.signals import Sweep
+from .signal_input import (
+    SEVENTY_FIVE_OHMS_DB,
+    THREE_DB_FILTER,
+    UNITS,
+    SignalInput,
+    checked_pairs,
+    correction_db,
+    held_trace,
+    in_unit,
+    shifted,
+)
 
 _DBUV_TO_DBM = -106.99
 _LEAST_SPAN_HZ = 100.0
 _MOST_STEPS = 2_000_000
 _OVER_REFERENCE_DB = 8.0  # where the converter clips
-_THREE_DB_FILTER = 1.41  # its 6 dB bandwidth
+
+IMPEDANCE = Number(unit="Ohm", allowed=[50, 75])
+OFFSET = Number(-300, 300, "dB")
 
 
 class SweptSimulator(ScpiSimulator):
@@ -29,10 +42,13 @@ class SweptSimulator(ScpiSimulator):
     noise_figure_db: ClassVar[float]
     compresses_dbuv: ClassVar[float] = 97.0  # at the mixer
 
-    attenuation_db: setting[float]  # each family declares these two
+    attenuation_db: setting[float]  # each family declares these five
     reference_dbm: setting[float]
+    offset_db: setting[float]
+    impedance: setting[float]
+    trace_mode: settings[str]
     continuous = setting("INITiate:CONTinuous", Boolean(), True)
-    unit = setting("UNIT:POWer", Keyword("DBM|DBUV"), "DBM")
+    unit = setting("UNIT:POWer", Keyword(UNITS), "DBM")
     sweep_time_s = setting("[SENSe:]SWEep:TIME", Number(1e-3, 4000, "s"), 0.05)
     video_bandwidth_hz = setting("[SENSe:]BANDwidth|BWIDth:VIDeo", Number(1, 3e6, "Hz"), 1e6)
     bandwidth_hz = setting(
@@ -41,8 +57,12 @@ class SweptSimulator(ScpiSimulator):
         1e6,
     )
     preamplifier = setting("[SENSe:]POWer[:RF]:GAIN[:STATe]", Boolean(), False)
+    applies_corrections = setting("[SENSe:]CORRection:CSET:ALL[:STATe]", Boolean(), False)
+    uses_correction = settings("[SENSe:]CORRection:CSET<1-4>[:STATe]", Boolean(), False)
 
     def set_up(self) -> None:
+        self.input = SignalInput(self.world, self.name)
+        self._corrections: dict[int, tuple[float, ...]] = {}
         self._random = self.world.random("noise", self.name)
         self.reset()
         frequency = Number(0, self.top_hz, "Hz", step=0.5)
@@ -56,6 +76,21 @@ class SweptSimulator(ScpiSimulator):
         self.start_hz, self.stop_hz = 0.0, self.top_hz
         self.traces: dict[int, Array] = {}
         self.sweeps_done = 0
+
+    def changed(self, name: str) -> None:
+        if name == "uses_correction" and any(self.uses_correction.values()):
+            self.applies_corrections = True
+
+    @command("[SENSe:]CORRection:CSET<1-4>:DATA", ListOf(Number(unit="Hz")))
+    def set_correction(self, number: int, numbers: tuple[float, ...]) -> None:
+        self._corrections[number] = checked_pairs(numbers)
+
+    def start(self) -> None:
+        """Each family calls `start_sweep` with its own settings."""
+        raise NotImplementedError
+
+    def at_mixer(self, arrivals: list[Arrival]) -> list[Arrival]:
+        return self.input.passed(arrivals)
 
     def _tuning(self, node: str) -> float:
         middle_hz, span_hz = (self.start_hz + self.stop_hz) / 2, self.stop_hz - self.start_hz
@@ -72,23 +107,42 @@ class SweptSimulator(ScpiSimulator):
             half_hz = min(half_hz, middle_hz, self.top_hz - middle_hz)
             self.start_hz, self.stop_hz = middle_hz - half_hz, middle_hz + half_hz
 
-    def start_sweep(self, detectors: Mapping[int, Detector], points: int, *, is_emi_filter: bool) -> None:
-        bandwidth_hz = self.bandwidth_hz * (1 if is_emi_filter else _THREE_DB_FILTER)
-        sweep = self._sweep(points, bandwidth_hz)
-        arrivals = arrivals_at(self.world, self.name, float(np.median(sweep.frequency_hz)))
+    def start_sweep(
+        self,
+        detectors: Mapping[int, Detector],
+        points: int,
+        *,
+        is_emi_filter: bool,
+        gain_db: float = 0.0,
+        offset_hz: float = 0.0,
+    ) -> None:
+        """`gain_db` is what the instrument takes off for an external amplifier."""
+        bandwidth_hz = self.bandwidth_hz * (1 if is_emi_filter else THREE_DB_FILTER)
+        sweep = shifted(self._sweep(points, bandwidth_hz), offset_hz)
+        arrivals = self.at_mixer(arrivals_at(self.world, self.name, float(np.median(sweep.frequency_hz))))
         front = FrontEnd(self.attenuation_db, self.preamplifier, self.noise_figure_db, self.compresses_dbuv)
         levels, _ = front.read(arrivals, sweep, tuple(set(detectors.values())), self._random)
         # A filter that is swept too fast, or a narrow video filter, has no time to rise.
         rate = (self.stop_hz - self.start_hz) / self.sweep_time_s / bandwidth_hz**2
         loss_db = 5 * math.log10(1 + (0.44 * rate) ** 2)
         loss_db += 10 * math.log10(max(bandwidth_hz / self.video_bandwidth_hz, 1))
-        traces = {}
+        added_db = self._added_db(points) - gain_db - _DBUV_TO_DBM
+        traces, jitter_db = {}, self.input.jitter_db(points)
         for trace, detector in detectors.items():
             buckets = np.resize(levels[detector], max(len(levels[detector]), points)).reshape(points, -1)
-            level_dbm = buckets.max(axis=1) + _DBUV_TO_DBM - loss_db
-            traces[trace] = np.minimum(level_dbm, self.reference_dbm + _OVER_REFERENCE_DB)
+            level_dbm = buckets.max(axis=1) + _DBUV_TO_DBM - loss_db + jitter_db
+            level_dbuv = np.minimum(level_dbm, self.reference_dbm + _OVER_REFERENCE_DB) + added_db
+            traces[trace] = held_trace(self.trace_mode[trace], level_dbuv, self.traces.get(trace))
         self.sweeps_done = 0
         self.begin(self.sweep_time_s, partial(self._finish, traces))
+
+    def _added_db(self, points: int) -> Array:
+        """A trace in dBm is lower for the same volts across 75 Ω."""
+        added_db = np.full(points, self.offset_db - SEVENTY_FIVE_OHMS_DB * (self.impedance == 75))
+        for number, pairs in self._corrections.items():
+            if self.applies_corrections and self.uses_correction[number]:
+                added_db += correction_db(pairs, np.linspace(self.start_hz, self.stop_hz, points))
+        return added_db
 
     def _finish(self, traces: dict[int, Array]) -> None:
         self.traces, self.sweeps_done = traces, 1
@@ -107,6 +161,9 @@ class SweptSimulator(ScpiSimulator):
 
     def levels(self, trace: int) -> Array:
         """The trace of the last finished sweep, however old."""
+        if self.continuous and not (self.traces or self.busy):  # it has been sweeping by itself
+            self.start()
+            self.wait_until_idle()
         if trace not in self.traces:
             raise ScpiError(-230, "that trace has not been swept")
-        return self.traces[trace] - (_DBUV_TO_DBM if self.unit == "DBUV" else 0)
+        return in_unit(self.input.shown(trace, self.traces[trace]), self.unit)

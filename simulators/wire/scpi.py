@@ -9,7 +9,7 @@ from emclab.clock import Clock
 
 from .commands import CommandTable, command
 from .device import WireDevice
-from .parameters import Integer, Parameter, format_reply
+from .parameters import Boolean, Integer, Parameter, format_reply
 from .status import OPERATION_COMPLETE, Register, ScpiError, Status
 from .syntax import Unit, message_end, parse
 
@@ -29,6 +29,7 @@ class ScpiDevice(WireDevice):
         super().__init__(name, clock=clock, lock=lock)
         self.stored: dict[str, dict[Any, Any]] = {}
         self.status = Status()
+        self.is_panel_locked = False  # a reset leaves it as it is
         self._table = CommandTable(type(self))
         self._busy_until: float | None = None
         self._on_done: Callable[[], object] | None = None
@@ -51,6 +52,10 @@ class ScpiDevice(WireDevice):
         self.status.registers.append(register)
         self._declare_register(pattern, register)
         return register
+
+    def add_panel_lock(self, pattern: str) -> None:
+        self.add_command(pattern, partial(setattr, self, "is_panel_locked"), Boolean())
+        self.add_command(f"{pattern}?", lambda: self.is_panel_locked)
 
     @property
     def busy(self) -> bool:
@@ -85,6 +90,7 @@ class ScpiDevice(WireDevice):
 
     def reboot(self) -> None:
         self.reset()
+        self.is_panel_locked = False
         self.status.power_on()
 
     def reject(self, message: bytes) -> bytes | None:

@@ -13,7 +13,7 @@ _BLANKS = re.compile(r"[\x00- ]*")
 _BLOCK = re.compile(r"#([0-9])")
 _FRAMING = re.compile(rb"""\n|"[^"\n]*"|'[^'\n]*'|#[1-9]""")
 _PATTERN_PART = re.compile(r"<(\d+)-(\d+)>|[A-Za-z*][A-Za-z0-9_]*|.")
-_CACHED_BYTES = 400
+_CACHED_BYTES = 1200  # enough for a receiver's whole read-back
 _LONGEST_HEADER = 255
 
 

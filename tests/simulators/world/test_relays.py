@@ -14,7 +14,7 @@ BY_HAND = {"instruments": {"lisn": {"driver": "manual-lisn", "type": None}}}
     [
         ({"kind": "freeze", "after": 1000}, [20, 0]),
         ({"kind": "freeze"}, [0, 0]),
-        ({"kind": "freeze", "after": 1.5}, [20, 20]),
+        ({"kind": "freeze", "other": "N", "after": 1.5}, [20, 20]),
         ({"kind": "swap", "other": "N", "after": 0.5}, [20, 20]),
     ],
 )
