@@ -14,12 +14,25 @@ from emclab.text import tr
 
 from ..base import LinkOptions, ScpiDriver
 from ..link import InstrumentError
-from ..scpi import Choice, Number, Settings
+from ..scpi import Choice, Number, Setting, Settings
 
 _BLOCK_SAMPLES = 2**17  # an eighth of the least memory that the command set asks for
 _TRIGGER_WAIT_S = 10.0
 _DATA_LOST = -230
 
+
+class _Channels(Setting[list[str]]):
+    def encode(self, value: list[str], what: str) -> str:
+        return ",".join(value)
+
+    def decode(self, reply: str) -> list[str]:
+        return [name.strip(' "').upper() for name in reply.split(",")]
+
+    def show(self, value: list[str]) -> str:
+        return ",".join(value)
+
+
+CHANNELS = _Channels("INP:CHAN")
 VOLTAGE_RANGE = Number("INP:VOLT:RANG", 1, 10e3, "V")
 CURRENT_RANGE = Number("INP:CURR:RANG", 0.01, 10e3, "A")
 RATE = Number("SAMP:RATE", 1e3, 10e9, "Hz")
@@ -59,8 +72,9 @@ class ScpiDigitiser(ScpiDriver):
         trigger: Trigger | None = None,
     ) -> Iterator[Array]:
         total = round(duration_s * sample_rate_hz)
-        self.scpi.command("ABOR", f"INP:CHAN {','.join(channels)}")
+        self.scpi.command("ABOR")
         values: Settings = {
+            CHANNELS: list(channels),
             VOLTAGE_RANGE: self.voltage_range_v,
             CURRENT_RANGE: self.current_range_a,
             RATE: sample_rate_hz,
@@ -68,7 +82,7 @@ class ScpiDigitiser(ScpiDriver):
             TRIGGER: "IMM" if trigger is None else "RIS" if trigger.rising else "FALL",
             TRIGGER_LEVEL: trigger.level if trigger else 0.0,
         }
-        self.scpi.apply(values)
+        self.scpi.hold(values)
         self.scpi.command("INIT")
         if trigger:
             trigger.cause()
@@ -76,7 +90,9 @@ class ScpiDigitiser(ScpiDriver):
         for first in range(0, total, _BLOCK_SAMPLES):
             count = min(_BLOCK_SAMPLES, total - first)
             self._await_samples(first + count, sample_rate_hz)
-            yield self._fetch(first, count, len(channels))
+            block = self._fetch(first, count, len(channels))
+            self.scpi.confirm()
+            yield block
 
     def _taken(self) -> int:
         return self.scpi.integer("SAMP:POIN?")
@@ -85,6 +101,7 @@ class ScpiDigitiser(ScpiDriver):
         deadline_s = self.clock.now() + _TRIGGER_WAIT_S
         while not self._taken():
             if self.clock.now() > deadline_s:
+                self.scpi.confirm()
                 self.scpi.command("ABOR")
                 reason = tr(
                     "{name} was not triggered: check the probe, and that the supply was switched",
@@ -96,6 +113,7 @@ class ScpiDigitiser(ScpiDriver):
     def _await_samples(self, wanted: int, rate_hz: float) -> None:
         if (missing := wanted - self._taken()) > 0:
             self.clock.sleep(missing / rate_hz)
+            self.scpi.confirm()  # a change stops the sampling
             what = f"{self.link}: sampling"
             self.clock.wait_until(lambda: self._taken() >= wanted, what=what, timeout_s=self.options.timeout)
 

@@ -4,7 +4,8 @@ import numpy as np
 
 from ..instrument import ScpiSimulator
 from ..wire import Integer, Keyword, ListOf, Number, ScpiError, block, command, setting
-from ..world.loads import VehicleLoad, load_on
+from ..world.loads import VehicleLoad
+from .inputs import Inputs
 
 _MEMORY_SAMPLES = 2**20
 _MOST_SAMPLES = 10**11
@@ -26,6 +27,9 @@ class SimulatedDigitiser(ScpiSimulator):
 
     _started_s: float | None = None
     _armed_at_v: float | None = None
+
+    def set_up(self) -> None:
+        self._inputs = Inputs(self.name, self.world)
 
     def reset(self) -> None:
         super().reset()
@@ -64,10 +68,12 @@ class SimulatedDigitiser(ScpiSimulator):
             raise ScpiError(-222, "those samples have not been taken")
         if first < taken - _MEMORY_SAMPLES:
             raise ScpiError(-230, "those samples have been overwritten")
-        load = load_on(self.world, self.entry.name)
+        read = self._inputs.streamed if self.trigger == "IMM" else self._inputs.triggered
+        from_s = self._started_s or 0.0
+        from_s += 0.0 if self.trigger == "IMM" else self.count / self.rate_hz
         first -= 0 if self.trigger == "IMM" else self.count // 10
         rows = np.empty((len(self.channels), count), "<f4")
         for row, channel in zip(rows, self.channels, strict=True):
             top = self.voltage_range_v if channel.startswith("V") else self.current_range_a
-            np.clip(load.samples(channel, first, count, self.rate_hz), -top, top, out=row)
+            np.clip(read(channel, top, first, count, self.rate_hz, from_s), -top, top, out=row)
         return block(rows.tobytes())

@@ -9,6 +9,7 @@ from emclab.files.schema import Amperes, Hertz, Percent, Schema, Seconds, Volts
 from emclab.results import Array
 from emclab.session.model import Port
 
+from .mishaps import Kind, Mishap
 from .world import Part, World
 
 Orders = dict[Annotated[int, Field(ge=2, le=100)], Percent]
@@ -21,9 +22,21 @@ _PHASE_OHM, _NEUTRAL_OHM = 0.24 + 0.15j, 0.16 + 0.10j  # the reference impedance
 class Load(Part):
     """The base of loads, which give voltage and current samples."""
 
-    def samples(self, channel: str, first: int, count: int, rate_hz: float) -> Array:
-        """`count` samples from number `first`. Sample 0 is the start, or the trigger."""
+    def samples(self, channel: str, first: int, count: int, rate_hz: float, at_s: float) -> Array:
+        """`count` samples from number `first`. Sample 0 is the start, or the trigger. Mishaps are as at `at_s`."""
         raise NotImplementedError
+
+    def _is_running(self, at_s: float) -> bool:
+        """And fed through the test's own supply, not from the wall."""
+        is_gone = self.world.mishaps.active("kill", "eut", at_s) or self._mishaps("unplug", "supply", at_s)
+        return self.world.setup.get("eut") != "off" and not is_gone
+
+    def _mishaps(self, kind: Kind, part: str, at_s: float | None) -> list[Mishap]:
+        """Those of the test circuit, which a scene names by its digitiser."""
+        names = self.world.bench.with_role("digitiser")
+        return [
+            one for name in names for one in self.world.mishaps.active(kind, name, at_s) if one.part == part
+        ]
 
     def _noise(self, level: float, count: int, *purpose: object) -> Array:
         return level * self.world.random(self.section, *purpose).standard_normal(count)
@@ -74,15 +87,16 @@ class MainsLoad(_OnTheMains):
         switched_every: Annotated[Seconds, Field(ge=0.01)] = 30.0
         frequency_offset: Annotated[Hertz, Field(ge=-10, le=10)] = 0.05
 
-    def samples(self, channel: str, first: int, count: int, rate_hz: float) -> Array:
+    def samples(self, channel: str, first: int, count: int, rate_hz: float, at_s: float) -> Array:
         scene, span = self.scene, (channel, first, count, rate_hz)
-        on = float(self.world.eut_is_on)
+        on = float(self._is_running(at_s))
         steady = {
             order: on * scene.current * share / 100 for order, share in {1: 100, **scene.harmonics}.items()
         }
         switched = steady | {1: steady[1] + on * scene.switched_current}
         if channel.startswith("V"):
-            steady, switched = self._terminal_voltage(steady), self._terminal_voltage(switched)
+            ohm = self.source_ohm * self._impedance_share(at_s)
+            steady, switched = self._terminal_voltage(steady, ohm), self._terminal_voltage(switched, ohm)
         wave, other = self._wave(steady, *span), self._wave(switched, *span)
         every = scene.switched_every * rate_hz
         # The first change comes half-way through an interval, and odd intervals have the resistor on.
@@ -99,8 +113,12 @@ class MainsLoad(_OnTheMains):
         port = wired_port(self.world)
         return _PHASE_OHM + (0 if port and "L3" in port.lines else _NEUTRAL_OHM)
 
-    def _terminal_voltage(self, currents: dict[int, complex]) -> dict[int, complex]:
-        ohm = self.source_ohm
+    def _impedance_share(self, at_s: float) -> float:
+        if self._mishaps("kill", "impedance", at_s) or self._mishaps("unplug", "impedance", at_s):
+            return 0.0
+        return float(10 ** (-sum(one.size for one in self._mishaps("loss", "impedance", at_s)) / 20))
+
+    def _terminal_voltage(self, currents: dict[int, complex], ohm: complex) -> dict[int, complex]:
         drops = {order: -amperes * complex(ohm.real, order * ohm.imag) for order, amperes in currents.items()}
         return drops | {1: self.voltage_v + drops[1]}
 
@@ -114,8 +132,8 @@ class Outlet(_OnTheMains):
         harmonics: Orders = {5: 3.0, 7: 2.0, 11: 1.0}
         frequency_offset: Annotated[Hertz, Field(ge=-10, le=10)] = 0.3
 
-    def samples(self, channel: str, first: int, count: int, rate_hz: float) -> Array:
-        volts = self.voltage_v * (channel.startswith("V") and self.world.eut_is_on)
+    def samples(self, channel: str, first: int, count: int, rate_hz: float, at_s: float) -> Array:
+        volts = self.voltage_v * (channel.startswith("V") and self._is_running(at_s))
         phasors = {order: volts * share / 100 for order, share in {1: 100, **self.scene.harmonics}.items()}
         return self._wave(phasors, channel, first, count, rate_hz)
 
@@ -130,10 +148,10 @@ class Welder(Load):
         ripple: Annotated[Amperes, Field(ge=0)] = 8.0  # peak to peak
         frequency: Annotated[Hertz, Field(gt=0)] = 40e3
 
-    def samples(self, channel: str, first: int, count: int, rate_hz: float) -> Array:
+    def samples(self, channel: str, first: int, count: int, rate_hz: float, at_s: float) -> Array:
         turns = self.scene.frequency * np.arange(first, first + count) / rate_hz
         amperes = self.scene.current + self.scene.ripple * (2 * np.abs(turns % 1 - 0.5) - 0.5)
-        is_seen = channel == "I1" and self.world.eut_is_on
+        is_seen = channel == "I1" and self._is_running(at_s)
         return np.asarray(is_seen * amperes + self._noise(0.002, count, first))
 
 
@@ -145,6 +163,7 @@ class VehicleLoad(Load):
     class Scene(Schema):
         lowest: Annotated[Volts, Field(le=0)] = -55.0
         overshoot: Annotated[Volts, Field(ge=0)] = 15.0  # above the supply
+        current: Annotated[Amperes, Field(ge=0)] = 2.0
 
     @property
     def supply_v(self) -> float:
@@ -154,13 +173,15 @@ class VehicleLoad(Load):
     def terminal_v(self) -> float:
         return 0.0 if self.world.setup.get("supply_switch") == "open" else self.supply_v
 
-    def samples(self, channel: str, first: int, count: int, rate_hz: float) -> Array:
-        after_v = self.terminal_v
+    def samples(self, channel: str, first: int, count: int, rate_hz: float, at_s: float) -> Array:
+        after_v, is_running = self.terminal_v, self._is_running(at_s)
         time_s = np.arange(first, first + count) / rate_hz
         crest_s, swing_v = (0.5e-6, self.scene.overshoot) if after_v else (20e-6, self.scene.lowest)
-        crests = np.clip(time_s / crest_s, 0, 50)
+        crests = np.clip(time_s / crest_s, 0, 50) * is_running
         volts = np.where(time_s < 0, self.supply_v - after_v, after_v + swing_v * crests * np.exp(1 - crests))
-        return np.asarray((channel == "V1") * volts + np.resize(self._noise(0.02, 4099, first), count))
+        amperes = ((time_s >= 0) == bool(after_v)) * self.scene.current * is_running
+        noise = np.resize(self._noise(0.02, 4099, channel, first), count)
+        return np.asarray({"V1": volts, "I1": amperes}.get(channel, 0.0) + noise)
 
 
 def wired_port(world: World, instrument: str = "") -> Port | None:

@@ -1,28 +1,24 @@
 """Measures flicker and voltage changes behind the reference impedance (KS C 9610-3-3)."""
 
-from collections.abc import Iterator
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
 from emclab.bench import BenchFile
-from emclab.errors import Inconclusive
 from emclab.files.schema import Hertz
-from emclab.results import Array, Outcome
+from emclab.results import Outcome
 from emclab.rulebook.limits.tables import Flicker
 from emclab.sequence_api import Context
 from emclab.text import tr
 
+from . import evidence
 from .outcome import Source, observation_line, outcome_of, supply_line
 from .sampled import SampledSequence, SampledSettings
 
 if TYPE_CHECKING:
     from emclab.analysis.mains.flicker import FlickerReading
-    from emclab.analysis.recording import Recording
 
-_LEAST_CURRENT_A = 0.005
 _IMPEDANCE = tr(
     "Feed the EUT through the reference impedance, and measure the voltage at the EUT's terminals."
 )
@@ -39,6 +35,7 @@ class VoltageFluctuation(SampledSequence):
         plt: bool = True  # false observes ten minutes, not two hours
         lamp: Literal[120, 230] | None = None
         sample_rate: Annotated[Hertz, Field(ge=1e3, le=1e6)] = 1200.0
+        may_idle: bool = False  # the EUT draws no current for a long time, or on some line
 
     @property
     def table(self) -> Flicker:
@@ -54,6 +51,7 @@ class VoltageFluctuation(SampledSequence):
 
         measure = partial(self._measure, context)
         phases, source = self.step(context, tuple[list[FlickerReading], Source], measure)
+        evidence.report(context, source.checks)
         supply, first = self.session.supply, phases[0]
         judgement = judge_flicker(
             phases,
@@ -77,18 +75,16 @@ class VoltageFluctuation(SampledSequence):
             recording, source = self.from_file(self.captures[0])
         else:
             context.operator.arrange(_IMPEDANCE, supply_impedance="reference")
-            live, source = self.from_digitiser(context, self.phases, 1, self.estimate_s(None))
-            recording = replace(live, blocks=lambda: _with_the_eut_running(live))
+            recording, source = self.from_digitiser(context, self.phases, self.phases, self.estimate_s(None))
+        recording, circuit = self.following(recording)
         lamp_v, threshold = self.settings.lamp, self.table.dt_percent
         phases = recording.flicker(nominal_v=self.phase_voltage_v, lamp_v=lamp_v, threshold_percent=threshold)
+        source.checks += evidence.voltage_checks(circuit)
+        if self.captures:
+            source.checks += evidence.unseen_in_a_capture(shows_the_eut=False)
+        else:  # a supply with no load, or with no impedance, never flickers
+            source.checks += (
+                evidence.running_check(circuit, self.settings.may_idle),
+                evidence.impedance_check(circuit),
+            )
         return phases, source
-
-
-def _with_the_eut_running(recording: "Recording") -> Iterator[tuple[Array, Array]]:
-    """Passes the samples on, and checks that the EUT drew current: an unloaded supply never flickers."""
-    has_drawn_current = False
-    for volts, amperes in recording.blocks():
-        has_drawn_current = has_drawn_current or amperes.std() >= _LEAST_CURRENT_A
-        yield volts, amperes
-    if not has_drawn_current:
-        raise Inconclusive(tr("the EUT drew no current"))

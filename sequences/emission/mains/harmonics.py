@@ -1,5 +1,6 @@
 """Measures harmonic currents (KS C 9610-3-2 and -3-12), and the distortion of a train's public outlet."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Literal
 
@@ -7,25 +8,35 @@ from pydantic import Field
 
 from emclab.analysis.judgement import Judgement
 from emclab.bench import BenchFile
-from emclab.files.schema import Hertz, Seconds, Watts
-from emclab.results import Array, Outcome
+from emclab.files.schema import Amperes, Hertz, Seconds, Watts
+from emclab.results import Array, BenchCheck, Outcome
 from emclab.rulebook.limits.tables import Distortion, HarmonicCurrents, HarmonicRatios
 from emclab.sequence_api import Context
 from emclab.text import Text, tr
+from emclab.verdict import Verdict
 
+from . import evidence
 from .outcome import Source, observation_line, outcome_of, supply_line
 from .sampled import SampledSequence, SampledSettings
 
 if TYPE_CHECKING:
+    from emclab.analysis.mains.circuit import Circuit
     from emclab.analysis.mains.harmonics import Harmonics
 
 _SPARE_S = 0.25  # for the last window to be whole
+_CLASS_D_FROM_W = 75.0
+_LIVE_FROM_V = 80.0
 
 
 class _Settings(SampledSettings):
     observation: Annotated[Seconds, Field(ge=1, le=86400)] = 150.0
     settling: Annotated[Seconds, Field(ge=0, le=86400)] = 10.0
     sample_rate: Annotated[Hertz, Field(ge=6e3, le=1e6)] = 6400.0
+
+
+class _CurrentSettings(_Settings):
+    may_idle: bool = False  # the EUT draws no current for a long time, or on some line
+    current: Annotated[Amperes, Field(gt=0)] | None = None  # the mean r.m.s., by another meter
 
 
 class _Harmonics(SampledSequence):
@@ -38,12 +49,28 @@ class _Harmonics(SampledSequence):
     def thresholds(self) -> Array | None:
         return None
 
+    def rated_a(self) -> float | None:
+        """Only where the limits are in amperes does a probe's scale decide anything."""
+        return None
+
+    def checks(self, circuit: "Circuit", harmonics: "Harmonics") -> Iterator[BenchCheck]:
+        if not circuit.phases:  # a capture without each phase's voltage
+            yield from evidence.unseen_in_a_capture(shows_the_eut=False)
+            return
+        yield evidence.running_check(circuit, self.settings.may_idle)
+        if not (highest_a := max(phase.highest_a for phase in circuit.phases)):
+            return
+        known_a = self.settings.current
+        measured_a = min(phase.rms for phase in harmonics.phases) if known_a else highest_a
+        yield evidence.scale_check(measured_a, known_a, self.rated_a())
+
     def run(self, context: Context) -> Outcome:
         from emclab.analysis.mains.harmonics import Harmonics
         from emclab.analysis.mains.windows import supply_doubts
         from emclab.analysis.tables import checks_table, harmonic_plots, harmonic_tables
 
         harmonics, source = self.step(context, tuple[Harmonics, Source], lambda: self._measure(context))
+        evidence.report(context, source.checks)
         of_current, supply, first = self.reads == "both", self.session.supply, harmonics.phases[0]
         voltage_v = first.voltage_v if of_current else first.rms
         doubts = self.missing_phases(len(harmonics.phases))
@@ -74,9 +101,12 @@ class _Harmonics(SampledSequence):
             currents, duration_s = self.phases * of_current, self.settings.observation + _SPARE_S
             recording, source = self.from_digitiser(context, self.phases, currents, duration_s)
             context.clock.sleep(self.settings.settling)
-        if of_current:
-            return recording.current_harmonics(self.thresholds()), source
-        return recording.voltage_harmonics(), source
+        recording, circuit = self.following(recording, evidence.NEXT_RANGE_SHARE)
+        harmonics = (
+            recording.current_harmonics(self.thresholds()) if of_current else recording.voltage_harmonics()
+        )
+        source.checks += *evidence.voltage_checks(circuit), *self.checks(circuit, harmonics)
+        return harmonics, source
 
 
 class HarmonicCurrent(_Harmonics):
@@ -85,7 +115,7 @@ class HarmonicCurrent(_Harmonics):
     methods = ("9610-3-2",)
     table_type = HarmonicCurrents
 
-    class Settings(_Settings):
+    class Settings(_CurrentSettings):
         equipment_class: Literal["A", "B", "C", "D"] = "A"
         declared_power: Annotated[Watts, Field(gt=0)] | None = None
 
@@ -99,6 +129,18 @@ class HarmonicCurrent(_Harmonics):
 
         return short_term_limits(self.table)
 
+    def rated_a(self) -> float | None:
+        """Of several modes, some may be light ones."""
+        facts, voltage_v = self.test.facts, self.phase_voltage_v
+        if len(self.session.eut.modes) > 1 or not voltage_v:
+            return None
+        powers = [self.settings.declared_power, facts.get("rated_power"), facts.get("rated_active_power")]
+        currents = [power / voltage_v / self.phases for power in powers if isinstance(power, float)]
+        currents += [
+            one for key in ("port_current", "rated_current") if isinstance(one := facts.get(key), float)
+        ]
+        return min(currents, default=None)
+
     def judge(self, harmonics: "Harmonics", doubts: list[Text]) -> Judgement:
         from emclab.analysis.mains.harmonic_rules import judge_currents
 
@@ -111,6 +153,17 @@ class HarmonicCurrent(_Harmonics):
             needed_s=settings.observation,
             doubts=doubts,
         )
+        declared_w = settings.declared_power or 0.0
+        if (
+            judgement.verdict is Verdict.NOT_APPLICABLE
+            and declared_w > _CLASS_D_FROM_W
+            and not settings.current
+        ):
+            doubt = tr(
+                "but {declared_w:g} W is declared: check the EUT's load and the current probe's range",
+                declared_w=declared_w,
+            )
+            judgement = Judgement(Verdict.INCONCLUSIVE, Text.join([judgement.reason, doubt], ", "))
         departure = tr("The notice prints class A limits only: this class is the lab's choice")
         return replace(judgement, notes=judgement.notes + (departure,) * (settings.equipment_class != "A"))
 
@@ -121,7 +174,7 @@ class HarmonicRatio(_Harmonics):
     methods = ("9610-3-12",)
     table_type = HarmonicRatios
 
-    class Settings(_Settings):
+    class Settings(_CurrentSettings):
         reference: Literal["notice", "rms", "fundamental"] = "notice"
 
     def judge(self, harmonics: "Harmonics", doubts: list[Text]) -> Judgement:
@@ -143,6 +196,15 @@ class OutletDistortion(_Harmonics):
 
     class Settings(_Settings):
         observation: Annotated[Seconds, Field(ge=1, le=86400)] = 60.0
+
+    def checks(self, circuit: "Circuit", harmonics: "Harmonics") -> Iterator[BenchCheck]:
+        """A ratio of voltages needs no scale, and a dead outlet gets no verdict."""
+        if not circuit.duration_s:
+            return
+        lowest_v = min(phase.lowest_v for phase in circuit.phases)
+        detail = tr("the outlet's lowest voltage was {voltage_v:.0f} V", voltage_v=lowest_v)
+        yield BenchCheck("eut", "confirmed" if lowest_v >= _LIVE_FROM_V else "failed", detail)
+        yield BenchCheck("path", "confirmed" if lowest_v >= _LIVE_FROM_V else "failed", detail)
 
     def judge(self, harmonics: "Harmonics", doubts: list[Text]) -> Judgement:
         from emclab.analysis.mains.harmonic_rules import judge_distortion

@@ -1,10 +1,10 @@
 """Builds the outcome of a test from the judgement of its samples."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from emclab.analysis.judgement import Judgement
-from emclab.results import Finding, Outcome, Plot, Table
+from emclab.results import BenchCheck, Finding, Outcome, Plot, Table
 from emclab.text import Text, tr, tr_in
 from emclab.units import format_duration, format_quantity
 
@@ -13,12 +13,14 @@ _FINDINGS = 6
 SetupLine = tuple[Text, Text | str]
 
 
-@dataclass(frozen=True)
+@dataclass
 class Source:
-    """A source says where a measurement's samples came from, in the report's words."""
+    """A source says where a measurement's samples came from and, once they are read, what they show of the bench."""
 
     name: str
     sample_rate_hz: float
+    checks: list[BenchCheck] = field(default_factory=list)
+    checksum: str = ""  # of a digitiser's record
 
 
 def outcome_of(

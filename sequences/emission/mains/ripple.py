@@ -1,5 +1,6 @@
 """Measures the ripple on an arc welder's output current."""
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
@@ -7,13 +8,14 @@ from pydantic import Field
 
 from emclab.analysis.judgement import Judgement
 from emclab.bench import BenchFile
-from emclab.files.schema import Hertz, Seconds
-from emclab.results import Column, Outcome, Plot, Series
+from emclab.files.schema import Amperes, Hertz, Seconds
+from emclab.results import Array, BenchCheck, Column, Outcome, Plot, Series
 from emclab.rulebook.limits.limit import LimitLine
 from emclab.sequence_api import Context
 from emclab.session import PlannedTest
 from emclab.text import tr
 
+from . import evidence
 from .outcome import SetupLine, Source, outcome_of
 from .sampled import SampledSequence, SampledSettings
 
@@ -32,6 +34,7 @@ class WelderRipple(SampledSequence):
     class Settings(SampledSettings):
         observation: Annotated[Seconds, Field(ge=1e-3, le=1)] = 0.01
         sample_rate: Annotated[Hertz, Field(ge=100e3, le=10e9)] = 100e6
+        current: Annotated[Amperes, Field(gt=0)] | None = None  # the welding current, by another meter
 
     @classmethod
     def can_judge(cls, test: PlannedTest) -> bool:
@@ -50,6 +53,7 @@ class WelderRipple(SampledSequence):
 
         kind: Any = tuple[Ripple | None, Judgement, Source]
         ripple, judgement, source = self.step(context, kind, lambda: self._measure(context))
+        evidence.report(context, source.checks)
         series = [Series(LIMIT, *self.line.outline(), "limit")]
         setup: list[SetupLine] = []
         if ripple:
@@ -69,4 +73,19 @@ class WelderRipple(SampledSequence):
         else:
             recording, source = self.from_digitiser(context, 0, 1, self.settings.observation)
         rate_hz, range_a = recording.sample_rate_hz, recording.current_range_a
-        return *measure_ripple(recording.current(), rate_hz, self.line, full_scale=range_a), source
+        sums = np.zeros(2)  # of the amperes, and of the samples
+
+        def summed() -> Iterator[Array]:
+            for amperes in recording.current():
+                sums[:] += amperes.sum(), len(amperes)
+                yield amperes
+
+        ripple, judgement = measure_ripple(summed(), rate_hz, self.line, full_scale=range_a)
+        if ripple:
+            source.checks.append(
+                BenchCheck("eut", "confirmed", tr("the inverter's ripple stands out of the noise"))
+            )
+            source.checks.append(evidence.scale_check(float(abs(sums[0]) / sums[1]), self.settings.current))
+        elif not judgement.is_valid:
+            source.checks.append(BenchCheck("eut", "failed", judgement.reason))
+        return ripple, judgement, source

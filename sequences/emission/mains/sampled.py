@@ -3,6 +3,7 @@
 import hashlib
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, TypeVar, cast
 
@@ -21,6 +22,7 @@ from emclab.text import Text, tr
 from .outcome import Source
 
 if TYPE_CHECKING:
+    from emclab.analysis.mains.circuit import Circuit
     from emclab.analysis.recording import Recording
 
 Result = TypeVar("Result")
@@ -37,6 +39,12 @@ Channels = Annotated[
     Field(max_length=3),
     BeforeValidator(lambda value: [str(name) for name in _as_list(value)]),
 ]
+
+
+def frozen(context: Context, name: str) -> Inconclusive:
+    reason = tr("{name} is frozen, and sent the same samples twice: restart it", name=name)
+    context.check_failed("path", reason)
+    return Inconclusive(reason)
 
 
 class CaptureEntry(Schema):
@@ -173,22 +181,44 @@ class SampledSequence(Sequence):
         trigger: Trigger | None = None,
     ) -> tuple["Recording", Source]:
         from emclab.analysis.recording import Recording
+        from emclab.analysis.repeats import Repeats
 
         digitiser, rate_hz = self.connect(context), self.settings.sample_rate
+        source = Source(self.needs(context.bench.file).instruments[0], rate_hz)
         channels = [
             f"{kind}{n + 1}" for kind, count in (("V", voltages), ("I", currents)) for n in range(count)
         ]
 
         def blocks() -> Iterator[tuple[Array, Array]]:
-            done = 0
+            done, repeats = 0, Repeats()
             for block in digitiser.record(channels, rate_hz, duration_s, trigger):
                 done += block.shape[1]
                 if trigger is None:
                     context.progress(done / (rate_hz * duration_s))
+                repeats.feed(block)
+                if repeats.found:
+                    raise frozen(context, source.name)
                 yield block[:voltages], block[voltages:]
+            source.checksum = repeats.checksum
 
         recording = Recording(rate_hz, blocks, digitiser.voltage_range_v, digitiser.current_range_a)
-        return recording, Source(self.needs(context.bench.file).instruments[0], rate_hz)
+        return recording, source
+
+    def following(self, recording: "Recording", idle_share: float = 0.0) -> tuple["Recording", "Circuit"]:
+        """The same recording, and the circuit that its samples show as they pass."""
+        from emclab.analysis.mains.circuit import NEUTRAL_OHM, PHASE_OHM, Circuit
+
+        mains_hz = self.session.supply.frequency_hz if self.session.supply else 60.0
+        ohm = PHASE_OHM + (NEUTRAL_OHM if self.phases == 1 else 0)
+        circuit = Circuit(recording.sample_rate_hz, mains_hz, ohm, idle_share)
+
+        def blocks() -> Iterator[tuple[Array, Array]]:
+            for volts, amperes in recording.blocks():
+                if len(volts) and len(amperes) in (0, len(volts)):
+                    circuit.feed(volts, amperes)
+                yield volts, amperes
+
+        return replace(recording, blocks=blocks), circuit
 
     def missing_phases(self, measured: int) -> list[Text]:
         doubt = tr(

@@ -9,18 +9,31 @@ from pydantic import Field
 from emclab.analysis.judgement import Judgement, judge
 from emclab.analysis.pulses.transients import Transient, measure_transient
 from emclab.bench import BenchFile
-from emclab.files.schema import Hertz, Seconds
-from emclab.results import Column, Outcome, Plot, Series
+from emclab.errors import Inconclusive
+from emclab.files.schema import Hertz, Seconds, Volts
+from emclab.results import BenchCheck, Column, Outcome, Plot, Series
 from emclab.roles.digitiser import Trigger
 from emclab.rulebook.limits.tables import Transients
 from emclab.sequence_api import Context
-from emclab.text import tr
+from emclab.text import Text, tr
+from emclab.units import format_quantity
 from emclab.verdict import Verdict
 
+from . import evidence
 from .outcome import SetupLine, Source, outcome_of
-from .sampled import SampledSequence, SampledSettings
+from .sampled import SampledSequence, SampledSettings, frozen
+
+_Record = tuple[Transient, Judgement, Source]
 
 _SECONDS_PER_SWITCHING = 5.0
+_RUNNING_SUPPLY = 13.5 / 12
+_LEAST_SUPPLY_SHARE = 0.92  # ISO 7637-2 allows 4 %, and a probe that loses 1 dB reads 0.89
+_LEAST_PULSE_SHARE = 0.1  # of the supply: less is the switching edge alone, and noise
+_LEAST_CURRENT_A = 0.005
+_NO_LOAD = tr(
+    "the switch made no pulse, and I1 shows no current: check that the EUT is connected and on, and put the "
+    "current probe on its supply"
+)
 _TITLE = tr("Conducted transients")
 _SWITCH = {
     "open": tr("Open the switch in the EUT's supply."),
@@ -31,6 +44,11 @@ _ORIGINS = {
     "supply": tr("the supply"),
     "zero": tr("zero"),
 }
+
+
+def _has_a_pulse(transient: Transient) -> bool:
+    beyond_v = max(transient.highest_v - transient.supply_v, -transient.lowest_v)
+    return beyond_v > _LEAST_PULSE_SHARE * abs(transient.supply_v)
 
 
 class TransientEmission(SampledSequence):
@@ -47,6 +65,7 @@ class TransientEmission(SampledSequence):
         sample_rate: Annotated[Hertz, Field(ge=1e3, le=10e9)] = 100e6
         lowest_rate: Annotated[Hertz, Field(gt=0)] = 100e6
         origin: Literal["stricter", "supply", "zero"] = "stricter"
+        supply: Annotated[Volts, Field(gt=0)] | None = None  # if not 13.5 V on a 12 V system, or twice that
 
     @property
     def table(self) -> Transients:
@@ -59,11 +78,13 @@ class TransientEmission(SampledSequence):
     def run(self, context: Context) -> Outcome:
         from emclab.analysis.tables import LIMIT, checks_table
 
-        count, records = len(self.captures) or 2 * self.settings.repeats, []
+        count, records = len(self.captures) or 2 * self.settings.repeats, list[_Record]()
         for number in range(count):
             context.progress(number / count)
-            action, key = partial(self._measure, context, number), f"record {number + 1}"
-            records.append(self.step(context, tuple[Transient, Judgement, Source], action, key))
+            earlier = {source.checksum for *_, source in records}
+            action, key = partial(self._measure, context, number, earlier), f"record {number + 1}"
+            records.append(self.step(context, _Record, action, key))
+        self._check_the_bench(context, [transient for transient, *_ in records])
         trusted = [record for record in records if record[1].is_valid] or records
         worst = {
             key: min(trusted, key=lambda record: record[1][key].margin) for key in ("positive", "negative")
@@ -90,7 +111,49 @@ class TransientEmission(SampledSequence):
         sources = [source for *_, source in records]
         return outcome_of(judgement, sources, setup, [checks_table(judgement, _TITLE)], [plot])
 
-    def _measure(self, context: Context, number: int) -> tuple[Transient, Judgement, Source]:
+    def _check_the_bench(self, context: Context, transients: list[Transient]) -> None:
+        # A closing and an opening together, since many loads make a pulse at only one of them.
+        pairs = (
+            [transients] if self.captures else [transients[n : n + 2] for n in range(0, len(transients), 2)]
+        )
+        shows_the_eut = all(any(map(_has_a_pulse, pair)) for pair in pairs)
+        if shows_the_eut:
+            context.confirmed("eut", tr("the EUT made a pulse as it was switched"))
+        if self.captures:
+            evidence.report(context, evidence.unseen_in_a_capture(shows_the_eut=shows_the_eut))
+            return
+        evidence.report(context, [self._supply_check(min(one.supply_v for one in transients))])
+        if not shows_the_eut:
+            current_a = self.step(context, float, partial(self._current_a, context), "current")
+            context.confirmed(
+                "eut", tr("the EUT drew up to {current}", current=format_quantity(current_a, "A", 2))
+            )
+
+    def _supply_check(self, measured_v: float) -> BenchCheck:
+        """The supply is the one known voltage, so it shows the probe's scale."""
+        wanted_v = self.settings.supply or _RUNNING_SUPPLY * self.table.supply_v
+        figures = tr(
+            "the supply of {wanted_v:g} V reads {measured_v:.1f} V", wanted_v=wanted_v, measured_v=measured_v
+        )
+        if measured_v >= _LEAST_SUPPLY_SHARE * wanted_v:
+            return BenchCheck("path", "confirmed", figures)
+        remedy = tr("check the probe's factor, or set `supply` to what another meter reads")
+        return BenchCheck("path", "failed", Text.join([figures, remedy], ": "))
+
+    def _current_a(self, context: Context) -> float:
+        """The step in the current as the switch closes, which a probe's offset cannot give."""
+        trigger = self._prepare(context, closing=True)
+        recording, _ = self.from_digitiser(context, 1, 1, self.settings.observation, trigger)
+        amperes = np.concatenate(list(recording.current()))
+        before, after = amperes[: max(len(amperes) // 20, 1)], amperes[len(amperes) // 2 :]
+        if (current_a := float(abs(after.mean() - before.mean()))) < max(_LEAST_CURRENT_A, before.std()):
+            context.check_failed("eut", _NO_LOAD)
+            raise Inconclusive(_NO_LOAD)
+        return current_a
+
+    def _measure(
+        self, context: Context, number: int, earlier: set[str]
+    ) -> tuple[Transient, Judgement, Source]:
         if self.captures:
             recording, source = self.from_file(self.captures[number])
         else:
@@ -104,6 +167,8 @@ class TransientEmission(SampledSequence):
             lowest_rate_hz=self.settings.lowest_rate,
             full_scale=recording.voltage_range_v,
         )
+        if source.checksum and source.checksum in earlier:
+            raise frozen(context, source.name)
         return *measured, source
 
     def _prepare(self, context: Context, closing: bool) -> Trigger:

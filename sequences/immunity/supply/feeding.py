@@ -123,8 +123,7 @@ class Feeder:
 
     def __init__(self, context: Context, name: str, start_up_s: float) -> None:
         self.context, self.name = context, name
-        self.has_failed = False
-        self.fault = Text("")  # why the source's disturbances cannot be reaching the EUT
+        self.fault = Text("")  # why the source is not switched on again
         self._start_up_s = start_up_s
         self._supply: Supply | None = None
 
@@ -171,15 +170,15 @@ class Feeder:
     def unloaded(self) -> Inconclusive:
         if problem := self.problem(self._supply) if self._supply else None:
             return self.failure(problem)
-        self.fault = tr(
+        problem = tr(
             "the EUT draws no current from {source}: check that it is running, and fed from there and not from the wall",
             source=self.name,
         )
-        return self.failure(self.fault)
+        return self.failure(problem)
 
     def failure(self, problem: Text) -> Inconclusive:
         """The source cannot even feed the EUT, so it is not switched on again in this test."""
-        self.has_failed = True
+        self.fault = problem
         return Inconclusive(problem)
 
     @contextmanager

@@ -131,7 +131,7 @@ class LowFrequency(ImmunitySequence):
                 key, steady = f"{number + 1}. {step[0].title}", step[0].details.steady
                 if (exposures := series.sweep(key, step, rig)) and steady:
                     check_source(key, exposures[-1], feeder, steady)
-                series.is_over |= bool(rig.fault) or feeder.has_failed
+                series.is_over |= bool(rig.fault or feeder.fault)
         if fault := rig.fault or feeder.fault:
             context.check_failed("stress", fault)
         elif series.exposures and not (

@@ -102,7 +102,7 @@ class ProgrammeSequence(ImmunitySequence):
                 key = f"{number + 1}. {step[0].title}"
                 if exposures := series.sweep(key, step, rig):
                     check_source(key, exposures[-1], feeder, step[0].details.steady)
-                series.is_over |= feeder.has_failed
+                series.is_over |= bool(feeder.fault)
         _report_checks(series, feeder.name, feeder.fault or rig.fault)
 
     def _source_for(self, needs: Needs) -> str:

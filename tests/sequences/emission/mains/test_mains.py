@@ -221,3 +221,49 @@ def test_one_phase_does_not_stand_for_three(tmp_path):
     product = SINGLE | {"ports": THREE_PHASES}
     outcome = run(tmp_path, product, "9610-3-2", QUICK | {"capture": capture(tmp_path, "a.bin", 1)}).outcome
     assert (outcome.verdict, "has 3 phases" in outcome.reason.en) == ("inconclusive", True)
+
+
+def mishap(kind, at="digitiser", **keys):
+    return {"mishaps": [{"kind": kind, "at": at, **keys}]}
+
+
+BRIEF = {"observation": "4 s", "settling": "0 s"}
+SWITCHINGS = {"repeats": 1, "observation": "0.2 ms"}
+CLASS_D = BRIEF | {"equipment_class": "D"}
+
+
+@pytest.mark.parametrize(
+    ("product", "method", "settings", "scene", "words"),
+    [
+        (SINGLE, "9610-3-2", CLASS_D, mishap("unplug", part="I1"), "drew no current"),
+        (SINGLE, "9610-3-2", CLASS_D, mishap("loss", part="I1", size=40), "of a rated 10 A"),
+        (SINGLE, "9610-3-2", BRIEF, mishap("kill", "eut", after="1 s"), "little or no current for 3"),
+        (SINGLE, "9610-3-2", BRIEF, mishap("loss", part="I1", size=20, after="1 s"), "little or no current"),
+        (SINGLE, "9610-3-2", BRIEF | {"current": "8 A"}, mishap("loss", part="I1", size=1), "8 A on another meter"),
+        (SINGLE, "9610-3-2", BRIEF, mishap("freeze", after="2 s"), "is frozen"),
+        (LARGE, "9610-3-12", BRIEF, mishap("unplug", part="I3"), "I3 showed little or no current"),
+        (LARGE, "9610-3-12", BRIEF, mishap("unplug", part="V2"), "the voltage on V2"),
+        (SINGLE, "9610-3-3", {"plt": False}, mishap("kill", part="impedance"), "not bypassed"),
+        (WELDER, "welder-ripple", {"observation": "1 ms", "current": "150 A"}, mishap("loss", size=2), "probe's range"),
+        (COMPONENT, "7637-2-emission", SWITCHINGS, mishap("loss", size=1), "reads 12.0 V"),
+        (COMPONENT, "7637-2-emission", SWITCHINGS, mishap("kill", "eut"), "made no pulse"),
+    ],
+)  # fmt: skip
+def test_a_silent_fault_is_caught_and_named(tmp_path, product, method, settings, scene, words):
+    outcome = run(tmp_path, product, method, settings, scene=scene).outcome
+    assert (outcome.verdict, words in outcome.reason.en) == ("inconclusive", True), outcome.reason
+    assert "failed" in [check.result for check in outcome.checks]
+
+
+def test_a_load_that_makes_no_pulse_passes_by_its_current(tmp_path):
+    scene = {"vehicle_load": {"lowest": "0 V", "overshoot": "0 V", "current": "0.5 A"}}
+    outcome = run(tmp_path, COMPONENT, "7637-2-emission", SWITCHINGS, scene=scene).outcome
+    assert outcome.verdict == "pass" and any(
+        "drew up to 500 mA" in check.detail.en for check in outcome.checks
+    )
+
+
+def test_a_record_with_a_changed_setting_is_made_again(tmp_path):
+    watcher, scene = Watcher(), mishap("setting", send="INP:CHAN V1,I2;:INIT", after="1 s")
+    outcome = run(tmp_path, SINGLE, "9610-3-2", BRIEF, scene=scene, watcher=watcher).outcome
+    assert outcome.verdict == "pass" and "V1,I2 for INP:CHAN" in watcher.warnings[0]
