@@ -11,6 +11,8 @@ _KEYWORDS: dict[Detector, str] = {"peak": "POS", "qp": "QPE", "av": "EAV", "rms_
 _LONG_KEYWORDS = ["POSitive", "QPEak", "EAVerage", "RAVerage", "AVERage"]
 _METER_SETTLES_S = 1.0
 
+FILTER = Choice("BAND:TYPE", ["DB6"])
+
 
 class KeysightMxe(SweptAnalyser):
     """The driver for the MXE, which sweeps with up to three detectors at once."""
@@ -37,7 +39,7 @@ class KeysightMxe(SweptAnalyser):
         self.scpi.hold({Choice("INST:SEL", ["SA"]): "SA"})
         self.scpi.command("FORM:DATA REAL,32")
         self.scpi.watch(Reply("FORM:DATA"))
-        self.scpi.set(Choice("BAND:TYPE", ["DB6"]), "DB6")  # not held: a CISPR detector takes it over
+        self.scpi.hold({FILTER: "DB6"})
         self.scpi.hold({
             Choice("FORM:BORD", ["SWAPped"]): "SWAP",
             Choice("UNIT:POW", ["DBM"]): "DBM",
@@ -70,7 +72,9 @@ class KeysightMxe(SweptAnalyser):
             is_plain = detector == "av" and settings.dwell_s < _METER_SETTLES_S
             values[Choice(f"TRAC{trace}:TYPE", ["WRITe"])] = "WRIT"
             values[Choice(f"DET:TRAC{trace}", _LONG_KEYWORDS)] = "AVER" if is_plain else _KEYWORDS[detector]
+        self.scpi.release(FILTER)  # choosing a CISPR detector may change it, or make it an error
         self.scpi.hold(values)
+        self.scpi.watch(Reply(FILTER.header))
         time_s = self.set_sweep_time("SWE:TIME", sweep.time_s)
         self.scpi.measure("INIT:IMM", expected_s=time_s, least_s=time_s, what="the sweep")
         return {

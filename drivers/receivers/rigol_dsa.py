@@ -18,7 +18,7 @@ class RigolDsa(SweptAnalyser):
 
     driver = "rigol-dsa800"
     rests_on = (
-        "A public DSA875 client and a DSA832E simulator. Sweep time, zero span, reference level, the error "
+        "Public DSA800 clients and a DSA832E simulator. Sweep time, zero span, reference level, the error "
         "queue and the ranges are recalled. It has no CISPR average. Overload is checked by a step of attenuation."
     )
     identity_pattern = r"^Rigol Technologies, ?DSA8(\d\d)"

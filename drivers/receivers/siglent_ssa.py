@@ -20,7 +20,8 @@ class SiglentSsa(SweptAnalyser):
     driver = "siglent-ssa3000x"
     rests_on = (
         "Public SSA3000X clients and notes on its programming guide. The detector's header, the 751 points "
-        "and *ESR? are recalled. It has no CISPR average. Overload is checked by a step of attenuation."
+        "and *ESR? are recalled. It has no CISPR average. Overload is checked by a step of attenuation. "
+        "The offset, corrections and impedance are from a client for an analyser with like commands."
     )
     identity_pattern = r"^Siglent(?: Technologies)?, ?SSA30(\d\d)X"
     scpi_keywords = {"chained": False, "error_query": None}

@@ -56,6 +56,7 @@ COMMANDS: dict[str, list[str]] = {
         "FEED:RF:PORT RFIN2",
         "INP:COUP AC",
         "AVER:TYPE LOG",
+        "BAND:TYPE DB3",
         "DET:TRAC1 NEG",
         "TRAC1:TYPE MINH",
         "SWE:POIN 11",
