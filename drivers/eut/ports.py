@@ -1,6 +1,7 @@
 """The EUT's own serial or TCP port, and any meter that answers a query with a number."""
 
 from contextlib import suppress
+from functools import cached_property
 from typing import Any, Literal
 
 from emclab.errors import LinkError
@@ -23,6 +24,10 @@ class EutConsolePort(LinkedDriver):
     class Options(LinkOptions):
         line_end: Literal["lf", "cr", "crlf"] = "lf"
         echo: bool = False  # it repeats each line before it answers
+
+    @cached_property
+    def _unread(self) -> list[str]:
+        return []
 
     def link_settings(self) -> dict[str, Any]:
         end = _LINE_ENDS[self.options.line_end]
@@ -53,9 +58,10 @@ class EutConsolePort(LinkedDriver):
 
     def heard(self, wait_s: float = 0.0) -> list[str]:
         self._connect()
-        lines: list[str] = []
+        lines = self._unread  # they outlast a link that drops, as it may just after the EUT's last words
         while len(lines) < _MOST_LINES and (line := self.link.poll(0.0 if lines else wait_s)) is not None:
             lines.append(line.decode("ascii", "replace").strip())
+        self._unread = []
         return [line for line in lines if line]
 
     def _connect(self) -> None:

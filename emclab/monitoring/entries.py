@@ -51,6 +51,19 @@ class AutomaticEntry(MonitorEntry):
     """This is the base of the tables of monitors that need no operator."""
 
     interval: Annotated[Seconds, Field(ge=0.001, le=60)] = 0.2
+    prove: bool | None = (
+        None  # by showing it a stopped EUT. Left out: if the lab or another table asks for it
+    )
+
+    @property
+    def can_stop(self) -> bool:
+        return bool(getattr(self, "stop", None))
+
+    @model_validator(mode="after")
+    def _can_start_again(self) -> Self:
+        if self.can_stop and not (getattr(self, "start", None) or getattr(self, "reset", None)):
+            raise ValueError("stop needs start or reset, or the EUT would stay stopped")
+        return self
 
 
 class CallableEntry(AutomaticEntry):
@@ -58,10 +71,12 @@ class CallableEntry(AutomaticEntry):
 
     call: Any
     reset: Any = None
+    stop: Any = None  # stops the EUT, to prove the monitors
+    start: Any = None  # starts it again, if `reset` does not
     timeout: Annotated[Seconds, Field(gt=0, le=600)] = 5.0
     effects: tuple[Effect, ...] = ()
 
-    @field_validator("call", "reset")
+    @field_validator("call", "reset", "stop", "start")
     @classmethod
     def _names_a_function(cls, value: Any) -> Any:
         if callable(value) or (isinstance(value, str) and _FUNCTION.fullmatch(value.strip())):
@@ -97,6 +112,8 @@ class HeartbeatEntry(InstrumentEntry):
     silence: Annotated[Seconds, Field(gt=0, le=600)] = 2.0
     effects: Annotated[dict[Effect, _Line], BeforeValidator(_as_patterns)] = {}
     reset: _Line = ""
+    stop: _Line = ""  # stops the EUT, to prove the monitors
+    start: _Line = ""  # starts it again, if `reset` does not
 
     @model_validator(mode="after")
     def _can_fail(self) -> Self:
@@ -120,6 +137,7 @@ class ReadingEntry(InstrumentEntry):
     unit: str = ""
     low: float | None = None
     high: float | None = None
+    steady: bool = False  # its reading may stay the same to the last digit
 
     @model_validator(mode="before")
     @classmethod

@@ -8,13 +8,16 @@ from typing import cast
 from emclab.bench import Bench
 from emclab.errors import LinkError
 from emclab.monitoring.entries import HeartbeatEntry, InstrumentEntry, ReadingEntry
-from emclab.monitoring.monitor import NORMAL, Monitor, MonitorFailed, Sign
+from emclab.monitoring.monitor import AWAITED, NORMAL, Monitor, MonitorBlind, MonitorFailed, Sign
+from emclab.monitoring.steadiness import Steadiness
 from emclab.roles.eut import EutConsole, EutMeter
 from emclab.text import tr
 
 # Real time. A beat that was sent in time may still be in the operating system's hands.
 _FIRST_GRACE_S, _GRACE_S = 1.0, 0.02
+_PROMPTS = ">#$ "  # what a console may put before its echo
 _SILENT = Sign("degraded", "no heartbeat")
+_LOST = Sign("degraded", "one answer lost", is_doubtful=True)
 
 
 def _instrument(entry: InstrumentEntry, bench: Bench) -> object:
@@ -30,9 +33,9 @@ class HeartbeatMonitor(Monitor):
     """This monitor reads the EUT's port. A missing or unexpected line means that the EUT is degraded."""
 
     def __init__(self, entry: HeartbeatEntry, bench: Bench) -> None:
-        super().__init__(entry.name, entry.interval, tuple(entry.effects), can_reset=bool(entry.reset))
+        super().__init__(entry, tuple(entry.effects), can_reset=bool(entry.reset))
         self._entry, self._bench = entry, bench
-        self._last_beat_s = -math.inf
+        self._started_s = self._last_beat_s = -math.inf
         self._latest = NORMAL
         self.lag_s = 0.0 if entry.send else entry.silence + entry.interval
 
@@ -40,32 +43,57 @@ class HeartbeatMonitor(Monitor):
     def _console(self) -> EutConsole:
         return cast(EutConsole, _instrument(self._entry, self._bench))
 
-    def start(self) -> None:
-        if not self._entry.send:
-            with suppress(LinkError):
-                self._console.heard()
-            self._last_beat_s, self._latest = -math.inf, _SILENT
+    def start(self) -> list[Sign]:
+        if self._entry.send:
+            return []
+        self._started_s, self._last_beat_s, self._latest = self._bench.clock.now(), -math.inf, _SILENT
+        with suppress(LinkError):
+            return [self._meaning(line) for line in self._console.heard()]
+        return []
 
     def look(self) -> Sign:
         return self._ask() if self._entry.send else self._listen()
 
     def reset_eut(self) -> None:
+        self._tell(self._entry.reset)
+
+    def stop_eut(self) -> None:
+        self._tell(self._entry.stop)
+
+    def start_eut(self) -> None:
+        self._tell(self._entry.start or self._entry.reset)
+
+    def _tell(self, line: str) -> None:
         for _ in range(2):  # the first try may only find out that the link has dropped
             with suppress(LinkError):
-                self._console.tell(self._entry.reset)
+                self._console.tell(line)
                 return
 
     def _ask(self) -> Sign:
         with suppress(LinkError):
-            return self._meaning(self._console.ask(self._entry.send))
+            return self._answer()
+        self.record(_LOST)  # the second try may take as long as the first
         try:
-            again = self._meaning(self._console.ask(self._entry.send))
+            again = self._answer()
         except LinkError:
             return Sign("degraded", "no answer")
-        return again if again.state == "degraded" else Sign("degraded", "one answer lost", is_doubtful=True)
+        return again if again.state == "degraded" else _LOST
+
+    def _answer(self) -> Sign:
+        entry = self._entry
+        sign = self._meaning(line := self._console.ask(entry.send))
+        if not sign.is_degraded and entry.prove is None and line.lstrip(_PROMPTS) == entry.send:
+            cause = tr(
+                "only hears its own line '{line}', as it would from a loop-back or a hung EUT. Set echo = true for "
+                "the console, or prove = true if the echo is the EUT's own work",
+                line=entry.send,
+            )
+            raise MonitorBlind.because(self.name, cause)
+        return sign
 
     def _listen(self) -> Sign:
         now_s = self._bench.clock.now()
+        is_first = self._last_beat_s == -math.inf
         is_overdue = now_s - self._last_beat_s > self._entry.silence
         grace_s = _GRACE_S if self._latest is _SILENT else _FIRST_GRACE_S
         try:
@@ -74,9 +102,9 @@ class HeartbeatMonitor(Monitor):
             return Sign("degraded", "connection lost", is_doubtful=not is_overdue)
         if not signs:
             self._latest = _SILENT if is_overdue else self._latest
-            return self._latest
+            return AWAITED if is_first and now_s - self._started_s <= self._entry.silence else self._latest
         self._last_beat_s, self._latest = self._bench.clock.now(), signs[-1]
-        if is_overdue and self._last_beat_s - now_s > 2 * _GRACE_S:  # so it was not sent in time
+        if is_overdue and not is_first and self._last_beat_s - now_s > 2 * _GRACE_S:  # not sent in time
             signs.append(_SILENT)
         worst = max(signs, key=lambda sign: (sign.state == "degraded", sign.state == "changed"))
         return Sign(worst.state, worst.note, {effect for sign in signs for effect in sign.effects})
@@ -95,8 +123,13 @@ class MeterMonitor(Monitor):
     """This monitor reads a meter. A reading outside the range means that the EUT is degraded."""
 
     def __init__(self, entry: ReadingEntry, bench: Bench) -> None:
-        super().__init__(entry.name, entry.interval, (), can_reset=False)
+        super().__init__(entry, (), can_reset=False)
         self._entry, self._bench = entry, bench
+        self._steadiness = Steadiness()
+
+    @property
+    def may_be_frozen(self) -> bool:
+        return self._steadiness.is_in_doubt
 
     def look(self) -> Sign:
         entry = self._entry
@@ -105,6 +138,16 @@ class MeterMonitor(Monitor):
             raise MonitorFailed.because(self.name, tr("has no valid reading"))
         low = -math.inf if entry.low is None else entry.low
         high = math.inf if entry.high is None else entry.high
-        if math.isfinite(value) and low <= value <= high:
-            return NORMAL
-        return Sign("degraded", f"{value:.4g} {entry.unit}".strip())
+        if not (math.isfinite(value) and low <= value <= high):
+            self._steadiness = Steadiness()
+            return Sign("degraded", f"{value:.4g} {entry.unit}".strip())
+        if not entry.steady:
+            self._steadiness.add(value, self._bench.clock.now())
+        if self._steadiness.is_frozen:
+            cause = tr(
+                "seems frozen: its reading stays at {value:.10g} to the last digit. Take the meter out of hold, "
+                "or set steady = true if that is its nature",
+                value=value,
+            )
+            raise MonitorBlind.because(self.name, cause)
+        return NORMAL

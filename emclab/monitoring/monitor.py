@@ -1,10 +1,11 @@
 """This module defines the base class of automatic monitors, and what they report."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Literal, get_args
 
 from emclab.errors import Inconclusive
+from emclab.monitoring.entries import AutomaticEntry
 from emclab.rulebook.criteria import Effect
 from emclab.text import Text, tr
 
@@ -26,8 +27,17 @@ class Sign:
         effects = [self.effects] if isinstance(self.effects, str) else self.effects
         object.__setattr__(self, "effects", tuple(map(Effect, effects)))
 
+    @property
+    def is_degraded(self) -> bool:
+        return self.state == "degraded" or bool(self.effects)
+
+    @property
+    def is_bad(self) -> bool:
+        return self.state != "normal" or bool(self.effects)
+
 
 NORMAL = Sign()
+AWAITED = Sign("degraded", "no heartbeat")  # the first beat is not yet due: the EUT is neither up nor down
 
 
 class MonitorFailed(Inconclusive):
@@ -38,24 +48,44 @@ class MonitorFailed(Inconclusive):
         return cls(tr("the monitor '{name}' {cause}", name=name, cause=cause))
 
 
+class MonitorBlind(MonitorFailed):
+    """The monitor answers, but not for the EUT."""
+
+
 class Monitor:
     """A Monitor checks the EUT automatically, once for each call of `look`."""
 
     lag_s = 0.0  # how long it may take to notice that the EUT has stopped
 
-    def __init__(self, name: str, interval_s: float, effects: Collection[Effect], *, can_reset: bool) -> None:
-        self.name = name
-        self.interval_s = interval_s
+    def __init__(self, entry: AutomaticEntry, effects: Collection[Effect], *, can_reset: bool) -> None:
+        self.entry = entry
+        self.name = entry.name
+        self.interval_s = entry.interval
         self.effects = effects  # those that it would report, and so rules out by not reporting
         self.can_reset = can_reset
+        self.record: Callable[[Sign], None] = lambda sign: (
+            None
+        )  # for a sign that `look` cannot return at once
 
-    def start(self) -> None:
-        """Called before a baseline. It discards what happened while the EUT was not monitored."""
+    @property
+    def may_be_frozen(self) -> bool:
+        """If so, more looks will settle it one way or the other."""
+        return False
+
+    def start(self) -> list[Sign]:
+        """Called before a baseline. Returns the signs that came while nobody looked."""
+        return []
 
     def look(self) -> Sign:
         raise NotImplementedError
 
     def reset_eut(self) -> None:
+        raise NotImplementedError
+
+    def stop_eut(self) -> None:
+        raise NotImplementedError
+
+    def start_eut(self) -> None:
         raise NotImplementedError
 
     def close(self) -> None:

@@ -31,6 +31,7 @@ _OWN_WORDS = {
     "no answer": tr("no answer"),
     "one answer lost": tr("one answer lost"),
     "connection lost": tr("connection lost"),
+    "not working": tr("not working"),
     "simulated observation": tr("simulated observation"),
 }
 

@@ -1,5 +1,6 @@
 """This module holds the questions that the operator is asked about the EUT."""
 
+from collections.abc import Callable
 from typing import cast
 
 from emclab.monitoring.monitor import Sign, State
@@ -32,7 +33,8 @@ class OperatorMonitor:
         )
         return self._operator.ask(question, YES_NO, topic="eut-working", within_s=within_s) == "yes"
 
-    def saw(self) -> Sign:
+    def saw(self, record: Callable[[Sign], None]) -> Sign:
+        """`record` is given a bad state before the note is asked for."""
         question = tr(
             "How was the EUT{watched_for} during the stress and since: normal, changed within its "
             "specification, or degraded?",
@@ -41,8 +43,9 @@ class OperatorMonitor:
         state = self._operator.ask(question, ("normal", "changed", "degraded"), topic="eut-seen")
         if state == "normal":
             return Sign()
+        record(Sign(cast(State, state)))
         question = tr("What did you see?")
-        note = self._operator.ask(question, (), topic="eut-note")
+        note = self._operator.ask(question, (), topic="eut-note", needs_words=True)
         return Sign(cast(State, state), note[:500])
 
     def saw_effect(self, effect: Effect, criterion: Criterion) -> bool:

@@ -2,11 +2,12 @@
 
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from functools import partial
 from typing import TypeVar
 
 from emclab.bench import Bench
 from emclab.monitoring.entries import CallableEntry, HeartbeatEntry, MonitorEntry, OperatorEntry, ReadingEntry
+from emclab.monitoring.evidence import PERSON, Evidence, Trail
 from emclab.monitoring.function import FunctionMonitor
 from emclab.monitoring.instruments import HeartbeatMonitor, MeterMonitor
 from emclab.monitoring.monitor import Monitor, MonitorFailed, Sign
@@ -19,34 +20,11 @@ from emclab.text import Text, tr
 Result = TypeVar("Result")
 
 NO_MONITOR = tr("nothing watches the EUT: add a [[monitors]] table to the session")
-_MOST_NOTES = 3
+_LAST_LOOK_S = 0.5  # for a look that was under way at a stop, before the record closes
+_FROZEN_POLL_S = 0.2
 _AT_ONCE_S = 0.5
 _RECOVERY_POLL_S = 0.1
 _RECOVERY_POLL_SHARE = 0.1  # of the time waited so far
-
-
-@dataclass
-class _Evidence:
-    looks: int = 0
-    is_changed: bool = False
-    is_degraded: bool = False
-    is_certain: bool = False
-    has_gap: bool = False
-    ended_unseen: bool = False  # at some time while a person worked, so the clock cannot time the recovery
-    effects: set[Effect] = field(default_factory=set)
-    notes: dict[str, None] = field(default_factory=dict)
-
-    def add(self, name: str, sign: Sign) -> None:
-        if sign.state == "normal" and not sign.effects:
-            return
-        is_degraded = sign.state == "degraded" or bool(sign.effects)
-        self.is_changed = True
-        self.is_degraded |= is_degraded
-        self.is_certain |= is_degraded and not sign.is_doubtful
-        self.has_gap |= sign.is_doubtful
-        self.effects.update(map(Effect, sign.effects))
-        if sign.note and len(self.notes) < _MOST_NOTES:
-            self.notes[f"{name}: {sign.note}"] = None
 
 
 class Watch:
@@ -63,21 +41,24 @@ class Watch:
             bench.operator, "; ".join(entry.watch for entry in people if entry.watch)
         )
         self._person_saw_it_working = False
-        self._monitors = [_monitor(entry, session, bench) for entry in entries if entry not in people]
-        self._due_s = [0.0] * len(self._monitors)
-        self._recovery_s = max([entry.recovery for entry in entries] + [m.lag_s for m in self._monitors])
-        self._evidence = _Evidence()
+        self.monitors = [_monitor(entry, session, bench) for entry in entries if entry not in people]
+        self._due_s = [0.0] * len(self.monitors)
+        self.recovery_s = max([entry.recovery for entry in entries] + [m.lag_s for m in self.monitors])
+        self._evidence = Evidence()
+        self._looker: threading.Thread | None = None
 
     def close(self) -> None:
-        for monitor in self._monitors:
+        if self._looker:
+            self._looker.join(_LAST_LOOK_S)
+        for monitor in self.monitors:
             monitor.close()
 
     def baseline(self, after_manual_reset: Callable[[], None]) -> bool:
         """Makes sure that the EUT works before a stress. Returns whether that took a reset."""
-        self.begin()
-        for monitor in self._monitors:
-            monitor.start()
-        if self._comes_back(self._recovery_s, ask=not self._person_saw_it_working) is not None:
+        for monitor in self.monitors:
+            for sign in monitor.start():
+                self._evidence.add(monitor.name, sign)
+        if self._comes_back(self.recovery_s, ask=not self._person_saw_it_working) is not None:
             return False
         if self._comes_back_after_reset(after_manual_reset):
             return True
@@ -86,9 +67,23 @@ class Watch:
             reason = Text(f"{reason} ({seen})", f"{reason.ko} ({seen.ko})")
         raise MonitorFailed(reason)
 
-    def begin(self) -> None:
-        """What is seen from now on belongs to the next stress."""
-        self._evidence, self.only_person_saw = _Evidence(), False
+    def in_pause(self, was_reset: bool) -> Observation:
+        """What `baseline` saw. Nobody knows when it began, so the recovery has no time."""
+        evidence = self._evidence
+        behaviour = Behaviour.RECOVERED if evidence.is_degraded else Behaviour.WITHIN_TOLERANCE
+        behaviour = Behaviour.NEEDED_RESET if was_reset else behaviour
+        is_doubtful = evidence.is_degraded and not evidence.is_certain
+        return Observation(behaviour, None, self._effects(), tuple(evidence.notes), is_doubtful)
+
+    def begin(self, record: Callable[[Observation], None] = lambda observation: None) -> None:
+        """What is seen from now on belongs to the next stress or pause.
+
+        At each new bad sign, in whichever thread saw it, `record` is given the worst that the signs may mean.
+        """
+        self._await_looker()
+        self._evidence, self.only_person_saw = Evidence(trail := Trail(record)), False
+        for monitor in self.monitors:
+            monitor.record = partial(trail.add, monitor.name)
 
     @property
     def is_degraded(self) -> bool:
@@ -101,7 +96,7 @@ class Watch:
 
     def look(self) -> bool:
         """Asks every automatic monitor now. True if none finds the EUT degraded."""
-        signs = [self._look_at(index) for index in range(len(self._monitors))]
+        signs = [self._look_at(index) for index in range(len(self.monitors))]
         return all(sign.state != "degraded" for sign in signs)
 
     def wait(self, seconds: float) -> None:
@@ -116,7 +111,7 @@ class Watch:
     def during(self, action: Callable[[], Result]) -> Result:
         """Keeps looking, from another thread, while `action` blocks: a prompt, or one long command."""
         has_ended, errors = threading.Event(), list[BaseException]()
-        interval_s = min((monitor.interval_s for monitor in self._monitors), default=None)
+        interval_s = min((monitor.interval_s for monitor in self.monitors), default=None)
 
         def keep_looking() -> None:
             try:
@@ -125,16 +120,14 @@ class Watch:
             except BaseException as error:
                 errors.append(error)
 
-        thread = threading.Thread(target=keep_looking, name="monitors", daemon=True)
-        thread.start()
+        self._looker = threading.Thread(target=keep_looking, name="monitors", daemon=True)
+        self._looker.start()
         began_s = self._clock.now()
         try:
             result = action()
         finally:
             has_ended.set()
-        while thread.is_alive():
-            self._clock.check()
-            thread.join(0.05)
+        self._await_looker()
         if errors:
             raise errors[0]
         self._evidence.ended_unseen |= self._clock.now() - began_s > _AT_ONCE_S
@@ -151,18 +144,20 @@ class Watch:
         """Once the stress is off: waits for the EUT to come back, resets it if need be, and says what it did."""
         evidence, ended_s = self._evidence, self._clock.now()
         if not evidence.is_degraded:
-            self.wait(max([self._after_s, *(monitor.lag_s for monitor in self._monitors)]))
+            self.wait(max([self._after_s, *(monitor.lag_s for monitor in self.monitors)]))
+        while not evidence.is_degraded and any(monitor.may_be_frozen for monitor in self.monitors):
+            self.wait(_FROZEN_POLL_S)
         limit_s = criterion.recover_within_s if criterion else None
         if criterion and criterion.allows.rank > Behaviour.RECOVERED.rank and limit_s:
-            allowed_s = min(self._recovery_s, limit_s / 2)  # the reset has to fit in the limit too
+            allowed_s = min(self.recovery_s, limit_s / 2)  # the reset has to fit in the limit too
         else:
-            allowed_s = max(self._recovery_s, limit_s or 0)
+            allowed_s = max(self.recovery_s, limit_s or 0)
         was_degraded = evidence.is_degraded
         recovery_s: float | None = 0.0
         if was_degraded:
             recovery_s = self._monitors_come_back(ended_s, allowed_s, self._after_s, limit_s)
-        seen = self._person.saw() if self.has_person else Sign()
-        evidence.add("operator", seen)
+        seen = self._person.saw(partial(evidence.trail.add, PERSON)) if self.has_person else Sign()
+        evidence.add(PERSON, seen)
         self.only_person_saw = evidence.is_degraded and not was_degraded
         if not evidence.is_degraded:
             return self.so_far()
@@ -185,7 +180,8 @@ class Watch:
         behaviour, awaits_reset = Behaviour.RECOVERED, False
         troubles: list[Text] = []
         if recovery_s is None:
-            awaits_reset = not (is_present or any(monitor.can_reset for monitor in self._monitors))
+            evidence.trail.stayed_down()
+            awaits_reset = not (is_present or any(monitor.can_reset for monitor in self.monitors))
             try:
                 is_back = awaits_reset or self._comes_back_after_reset(after_manual_reset)
             except MonitorFailed as failure:
@@ -195,19 +191,28 @@ class Watch:
                 troubles.append(failure.reason)
             behaviour = Behaviour.NEEDED_RESET if is_back else Behaviour.NOT_RECOVERED
             recovery_s = self._clock.now() - ended_s if is_back and not awaits_reset else None
-        # An answer that was lost may have been the one that named an effect.
-        covered = [] if evidence.has_gap else [e for monitor in self._monitors for e in monitor.effects]
-        effects = dict.fromkeys(covered, False) | dict.fromkeys(sorted(evidence.effects), True)
-        by_hand = self.has_person
+        effects, by_hand = self._effects(), self.has_person
         if criterion and is_present and behaviour.rank <= criterion.allows.rank:
             for effect in [effect for effect in criterion.forbids if effect not in effects]:
                 effects[effect], by_hand = self._person.saw_effect(effect, criterion), True
+                evidence.trail.add(PERSON, Sign(effects=[effect] if effects[effect] else []))
         notes: tuple[str | Text, ...] = (*evidence.notes, *troubles)
         is_doubtful = not evidence.is_certain
         return Observation(behaviour, recovery_s, effects, notes, is_doubtful, awaits_reset, by_hand)
 
+    def _effects(self) -> dict[Effect, bool]:
+        # An answer that was lost may have been the one that named an effect.
+        covered = [] if self._evidence.has_gap else [e for monitor in self.monitors for e in monitor.effects]
+        return dict.fromkeys(covered, False) | dict.fromkeys(sorted(self._evidence.effects), True)
+
+    def _await_looker(self) -> None:
+        """After an error `during` does not wait for its thread, since outputs must go off first."""
+        while self._looker and self._looker.is_alive():
+            self._clock.check()
+            self._looker.join(0.05)
+
     def _look_at(self, index: int) -> Sign:
-        monitor = self._monitors[index]
+        monitor = self.monitors[index]
         sign = monitor.look()
         self._due_s[index] = self._clock.now() + monitor.interval_s
         self._evidence.looks += 1
@@ -240,23 +245,25 @@ class Watch:
         waited_s = self._monitors_come_back(self._clock.now(), within_s, hold_s=0.0)
         if waited_s is not None and ask and self.has_person:
             self._person_saw_it_working = self._person.sees_it_working(within_s)
-            return waited_s if self._person_saw_it_working else None
+            if not self._person_saw_it_working:
+                self._evidence.add(PERSON, Sign("degraded", "not working"))
+                return None
         return waited_s
 
     def _comes_back_after_reset(self, after_manual_reset: Callable[[], None]) -> bool:
         """What the monitors say while the EUT restarts is no evidence against it."""
-        evidence, self._evidence = self._evidence, _Evidence()
+        evidence, self._evidence = self._evidence, Evidence(self._evidence.trail)
         try:
-            resets = [monitor.reset_eut for monitor in self._monitors if monitor.can_reset]
+            resets = [monitor.reset_eut for monitor in self.monitors if monitor.can_reset]
             for reset in resets:
                 reset()
-                if self._comes_back(self._recovery_s, ask=True) is not None:
+                if self._comes_back(self.recovery_s, ask=True) is not None:
                     return True
             if not self._bench.operator.is_present:
                 return False
             self._person.reset_eut()
             after_manual_reset()
-            return self._comes_back(self._recovery_s, ask=True) is not None
+            return self._comes_back(self.recovery_s, ask=True) is not None
         finally:
             evidence.effects |= self._evidence.effects & {Effect.DATA_LOST}  # which shows only afterwards
             self._evidence = evidence

@@ -47,7 +47,7 @@ class Input:
 
 @dataclass(frozen=True)
 class Event:
-    """An Event is a warning, an error or a stop that happened during the run."""
+    """An Event is a warning, an error, a stop, an observation of the EUT or an answer of the operator."""
 
     time: str
     test_id: str

@@ -4,6 +4,7 @@ import hashlib
 import json
 import os
 import sqlite3
+import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import closing, contextmanager, suppress
 from datetime import datetime
@@ -34,6 +35,7 @@ class RecordWriter:
 
     def __init__(self, file: Path, *, survive_power_cut: bool = True, wait_s: float = 30.0) -> None:
         self.file = file
+        self._lock = threading.RLock()  # monitors record from threads of their own
         with database.explained(file):
             self._connection = database.connect(file, wait_s)
             # A rollback journal, unlike WAL, keeps every finished step in the one file that people copy.
@@ -87,12 +89,17 @@ class RecordWriter:
             rows = [(key, _json(value)) for key, value in facts.items()]
             connection.executemany("INSERT OR REPLACE INTO facts VALUES (?, ?)", rows)
 
+    def fact(self, key: str) -> Any:
+        """None if there is no such fact."""
+        rows = self._rows("SELECT value FROM facts WHERE key = ?", key)
+        return json.loads(rows[0][0]) if rows else None
+
     def add_event(self, kind: str, message: str, test_id: str = "") -> None:
         self._write("INSERT INTO events VALUES (?, ?, ?, ?)", timestamp(), test_id, kind, message)
 
     def add_deviation(self, kind: str, text: Text, tests: list[str], reason: str = "") -> None:
         """Adds it to the plan's deviations, so that every output shows both kinds."""
-        plan = json.loads(self._rows("SELECT value FROM facts WHERE key = 'plan'")[0][0])
+        plan = self.fact("plan")
         words = {"en": text.en, "ko": text.to("ko")}
         deviation = {"kind": kind, "text": words, "tests": tests, "reason": reason}
         if kind == "repeated" or all(one["text"] != words for one in plan["deviations"]):
@@ -115,7 +122,7 @@ class RecordWriter:
     def stored_step(self, test_id: str, key: str, kind: type[Value]) -> tuple[Value] | None:
         """The result in a tuple, since None can be a result."""
         query = "SELECT result FROM steps WHERE test_id = ? AND key = ?"
-        with database.explained(self.file):
+        with self._lock, database.explained(self.file):
             row = self._connection.execute(query, (test_id, key)).fetchone()
             return (unpack(kind, row[0], self._load_array),) if row else None
 
@@ -147,7 +154,7 @@ class RecordWriter:
             )
 
     def close(self) -> None:
-        with closing(self._connection), suppress(sqlite3.Error):
+        with self._lock, closing(self._connection), suppress(sqlite3.Error):
             self._connection.execute("PRAGMA journal_mode=DELETE")  # removes the journal file
 
     def _write(self, statement: str, *parameters: str) -> None:
@@ -155,12 +162,12 @@ class RecordWriter:
             connection.execute(statement, parameters)
 
     def _rows(self, query: str, *parameters: str) -> list[Any]:
-        with database.explained(self.file):
+        with self._lock, database.explained(self.file):
             return self._connection.execute(query, parameters).fetchall()
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
-        with database.explained(self.file), self._connection:
+        with self._lock, database.explained(self.file), self._connection:
             yield self._connection
 
 

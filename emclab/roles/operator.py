@@ -1,7 +1,8 @@
 """The operator: the person who does the steps that need hands."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from emclab.errors import InputError, NeedsOperator
@@ -13,6 +14,7 @@ class Operator:
     """The base of operators, and the one for unattended runs. It tracks the set-up, to ask only for changes."""
 
     is_present = False
+    times_hands_on = 0  # how often something has been done by hand
 
     def __init__(self) -> None:
         self.setup: dict[str, str] = {}
@@ -35,13 +37,15 @@ class Operator:
     def do(self, instruction: Text, *, topic: str, **details: Any) -> None:
         """Has something done by hand, with every output off."""
         if self.is_present:
+            self.times_hands_on += 1
             self.before_hands_on()
         self.ask(instruction, (), topic=topic, **details)
 
     def ask(self, question: Text, choices: Sequence[str], *, topic: str, **details: Any) -> str:
         """One of `choices`, or with none any text. Outputs stay as they are.
 
-        `topic` and `details` say the same as the question, for an operator that is a program.
+        `topic` and `details` say the same as the question, for an operator that is a program. With
+        `needs_words=True` among them, a bare Enter at a keyboard is no answer.
         """
         raise _nobody_there(question)
 
@@ -54,6 +58,25 @@ class Operator:
             if math.isfinite(number):
                 return number
         raise NeedsOperator(tr("no number was entered for: {question}", question=question))
+
+    @contextmanager
+    def recording(self, record: Callable[[Text, str], None]) -> Iterator[None]:
+        """Hands each answer to `record` before the asker gets it, however a subclass does its asking."""
+        own, ask = vars(self), self.ask
+        replaced = own.get("ask")
+
+        def asking(question: Text, choices: Sequence[str], **details: Any) -> str:
+            if answer := ask(question, choices, **details):
+                record(question, answer)
+            return answer
+
+        own["ask"] = asking
+        try:
+            yield
+        finally:
+            if own.get("ask") is asking:
+                del own["ask"]
+                own.update({"ask": replaced} if replaced else {})
 
     def _note(self, setup: dict[str, str]) -> None:
         self.setup = setup

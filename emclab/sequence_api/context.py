@@ -83,8 +83,6 @@ class Context:
             return stored[0]
         self._listener.progress(None, key)
         self._key, self._has_fired, started_s = key, False, self.clock.now()
-        if key in self._cut_short:
-            self._require_permission_to_repeat(key)
 
         def attempt() -> Result:
             self.clock.check()
@@ -94,9 +92,12 @@ class Context:
                 self.firing()
             return action()
 
-        result = with_retries(
-            self.bench, attempt, lambda fault: self.warn(f"{key}: {fault}"), self._never_refire
-        )
+        with self.operator.recording(self._answered):
+            if key in self._cut_short:
+                self._require_permission_to_repeat(key)
+            result = with_retries(
+                self.bench, attempt, lambda fault: self.warn(f"{key}: {fault}"), self._never_refire
+            )
         self._keys.add(key)
         return self._record.add_step(self.test.id, key, kind, result, self.clock.now() - started_s)
 
@@ -173,12 +174,28 @@ class Context:
         stored = self._record.stored_step(test_id, key, kind)
         return stored[0] if stored else None
 
+    def observed(self, what: Text) -> None:
+        """Records at once, from any thread, something that was seen. The report of a stopped run lists it."""
+        self._record.add_event("observation", what.en, self.test.id)
+
+    def has_flag(self, name: str) -> bool:
+        return name in (self._record.fact("flags") or [])
+
+    def set_flag(self, name: str, is_set: bool) -> None:
+        """Flags belong to the whole run and survive any stop. Unlike steps they can be changed."""
+        others = [flag for flag in self._record.fact("flags") or [] if flag != name]
+        self._record.set_facts(flags=others + [name] * is_set)
+
     def progress(self, fraction: float) -> None:
         self._listener.progress(fraction, "")
 
     def warn(self, message: str) -> None:
         self._record.add_event("warning", message, self.test.id)
         self._listener.warn(message)
+
+    def _answered(self, question: Text, answer: str) -> None:
+        asked = Text.of(question).en.partition("\n")[0]
+        self._record.add_event("answer", f"{self._key}: {asked} {answer}", self.test.id)
 
     def _add_check(self, check: BenchCheck) -> None:
         if check not in self.checks:

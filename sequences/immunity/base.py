@@ -22,13 +22,15 @@ from emclab.monitoring.entries import (
 )
 from emclab.monitoring.watch import NO_MONITOR
 from emclab.results import Outcome
+from emclab.roles.power_source import AC_SOURCE, DC_SOURCE
 from emclab.sequence_api import Context, Needs, Sequence
 from emclab.session import PlannedTest, Session
 from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 from .exposures import ExposureSeries
-from .outcome import outcome_of, with_reductions
+from .outcome import outcome_of, verdict_of, with_reductions
+from .proof import Proof, with_proof_decided
 
 SetupLines = list[tuple[Text, Text | str]]
 
@@ -111,14 +113,26 @@ class ImmunitySequence(Sequence):
 
     def input_files(self) -> list[Path]:
         entries = [entry for entry in self.monitors if isinstance(entry, CallableEntry)]
-        references = [reference for entry in entries for reference in (entry.call, entry.reset)]
+        references = [
+            reference for entry in entries for reference in (entry.call, entry.reset, entry.stop, entry.start)
+        ]
         return [file for reference in references if (file := function_file(reference, self.session))]
 
     def run(self, context: Context) -> Outcome:
-        with closing(Watch(self.monitors, self.session, context.bench, self.settings.watch_after)) as watch:
-            series = ExposureSeries(context, watch, self.settings.threshold_search)
+        monitors, sources = with_proof_decided(self.monitors, context), self._sources(context.bench.file)
+        with closing(Watch(monitors, self.session, context.bench, self.settings.watch_after)) as watch:
+            series = ExposureSeries(context, watch, self.settings.threshold_search, sources)
+            proof = Proof(series, sources)
+            series.before_step = proof.before_step
             self.expose(series)
+            proof.after_test(verdict_of(series))
+        proof.report(verdict_of(series))
         return self.outcome(series)
+
+    def _sources(self, bench: BenchFile) -> list[str]:
+        """The instruments that feed the EUT in this test."""
+        names = self.needs(bench).instruments
+        return [name for name in names if bench.instruments[name].role in (AC_SOURCE.name, DC_SOURCE.name)]
 
 
 def _described(entry: MonitorEntry) -> Text:

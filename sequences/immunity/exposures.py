@@ -1,15 +1,17 @@
 """This module exposes the EUT to stresses in recorded steps, waits for it to recover, and finds thresholds."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Literal
 
-from emclab.errors import Inconclusive, InstrumentFault, NeedsOperator
+from emclab.errors import Inconclusive, InstrumentFault
 from emclab.monitoring import MonitorFailed, Watch
+from emclab.monitoring.monitor import MonitorBlind
 from emclab.sequence_api import Context
 from emclab.text import Text, tr
 
+from .baseline import Baseline
 from .history import UpsetHistory
 from .stress import Exposure, Result, Rig, Stress
 
@@ -17,13 +19,14 @@ _FIRST_STEP_DB = 6.0
 _DEEPEST_DB = 36.0
 _RESOLUTION_DB = 0.4  # leaves room within 1 dB for the error of the level itself
 
-_FOUND_DOWN = tr("the EUT was found degraded between two stresses, and the one before may be the cause")
-
 
 class ExposureSeries:
     """An ExposureSeries applies the stresses of one test under monitoring, and collects the exposures."""
 
-    def __init__(self, context: Context, watch: Watch, search: bool | Literal["all"]) -> None:
+    def __init__(
+        self, context: Context, watch: Watch, search: bool | Literal["all"], sources: Sequence[str] = ()
+    ) -> None:
+        """`sources` are the instruments that feed the EUT in this test."""
         self.context = context
         self.watch = watch
         self.exposures: list[Exposure] = []
@@ -32,9 +35,12 @@ class ExposureSeries:
         self.left_out = 0
         self._search = search
         self._searched: set[tuple[str, Text, float | None]] = set()
-        self._left_it_working = False
-        self._found_it_down = False
-        self._history = UpsetHistory(context)
+        self.blindness = Text("")  # why a monitor was found not to be watching the EUT
+        self.before_step: Callable[[Rig, Stress], bool] = lambda rig, stress: True  # False ends the test
+        self.history = UpsetHistory(context)
+        self.baseline = Baseline(context, watch, self.history, sources)
+        self._episodes: list[int] = []  # of the current attempt
+        self._is_replayed = True  # the current step comes from the record
 
     def expose(self, key: str, stress: Stress, rig: Rig) -> Exposure | None:
         """Applies one stress as one step. None if it could not be applied, which keeps the test from passing."""
@@ -59,10 +65,15 @@ class ExposureSeries:
         return exposures
 
     def _step(self, key: str, stresses: Sequence[Stress], rig: Rig) -> list[Exposure]:
+        self.is_over = self.is_over or not self.before_step(rig, stresses[0])
+        self._is_replayed = True
         if self.is_over:  # what an earlier run found here still counts
             results = self.context.earlier(self.context.test.id, key, list[Result]) or []
         else:
-            results = self._attempt(key, stresses, rig)
+            results = self.context.attempt(key, list[Result], partial(self._action, stresses, rig)) or []
+        if results:
+            self.history.settle(results[-1].episodes)
+            self.baseline.step_ended(stresses[len(results) - 1], is_replayed=self._is_replayed)
         self.is_over |= any(result.observation.eut_is_down for result in results)
         exposures: list[Exposure] = []
         for stress, result in zip(stresses, results, strict=False):
@@ -72,31 +83,17 @@ class ExposureSeries:
             exposures.append(Exposure(stress, result.applied, observation))
         return exposures
 
-    def _attempt(self, key: str, stresses: Sequence[Stress], rig: Rig) -> list[Result]:
-        self._history.begin(key)
-        try:
-            if results := self.context.attempt(key, list[Result], partial(self._action, stresses, rig)):
-                self._history.recorded()
-                self._found_it_down = False
-            return results or []
-        finally:
-            self._history.keep_unrecorded()
-
     def _action(self, stresses: Sequence[Stress], rig: Rig) -> list[Result]:
-        self._history.keep_unrecorded()  # of the attempt before a fault
+        self._episodes, self._is_replayed = [], False
         try:
-            rig.prepare(stresses[0])
-            was_reset = self.watch.baseline(partial(rig.prepare, stresses[0]))
-            self._found_it_down |= was_reset and self._left_it_working
-            self._left_it_working = False
+            self.baseline.establish(stresses[0], partial(rig.prepare, stresses[0]))
+            self.baseline.stress_begins()
             results = self._apply_once(stresses, rig)
-        except MonitorFailed:
+        except MonitorFailed as failure:
             self.is_over = True
+            self.blindness = failure.reason if isinstance(failure, MonitorBlind) else self.blindness
             raise
-        self._left_it_working = True
-        if self._found_it_down:
-            results[0] = replace(results[0], applied=replace(results[0].applied, shortfall=_FOUND_DOWN))
-        return results
+        return [*results[:-1], replace(results[-1], episodes=tuple(self._episodes))]
 
     def _apply_once(self, stresses: Sequence[Stress], rig: Rig) -> list[Result]:
         if not rig.repeatable:
@@ -119,9 +116,8 @@ class ExposureSeries:
         """Applies stresses up to the first upset. On any error the context or the runner turns outputs off."""
         results: list[Result] = []
         for count, stress in enumerate(stresses, 1):
-            result = self._apply_one(stress, rig, is_last=count == len(stresses))
-            results.append(self._history.with_doubt(stress, result))
-            if result.observation.is_degraded:
+            results.append(self._apply_one(stress, rig, is_last=count == len(stresses)))
+            if results[-1].observation.is_degraded:
                 break
         if len(results) == 1 or not self.watch.only_person_saw:
             return results
@@ -130,22 +126,19 @@ class ExposureSeries:
         return self._locate(stresses[: len(results)], results[-1], rig)
 
     def _apply_one(self, stress: Stress, rig: Rig, *, is_last: bool) -> Result:
-        watch, is_supply_to_blame = self.watch, False
-        watch.begin()
-        try:
-            applied = rig.apply(stress, watch)
-            if not watch.has_looked:
-                watch.look()
-            if not is_last and not watch.is_degraded:
-                return Result(applied, watch.so_far())
+        watch, episode = self.watch, self.history.episode(stress, "stress")
+        watch.begin(episode.record)
+        applied = rig.apply(stress, watch)
+        if not watch.has_looked:
+            watch.look()
+        if not is_last and not watch.is_degraded:
+            observation = watch.so_far()
+        else:
             rig.off()
-            return Result(applied, watch.conclude(stress.requirement.criterion, partial(rig.prepare, stress)))
-        except Inconclusive as point:  # a rig raises this when its source has failed to feed the EUT
-            is_supply_to_blame = not isinstance(point, MonitorFailed | NeedsOperator)
-            raise
-        finally:
-            if watch.is_degraded and not is_supply_to_blame:
-                self._history.saw_upset(stress)
+            observation = watch.conclude(stress.requirement.criterion, partial(rig.prepare, stress))
+            episode.end(observation)
+        self._episodes += [episode.number] if episode.number else []
+        return Result(applied, observation)
 
     def _locate(self, stresses: Sequence[Stress], seen: Result, rig: Rig) -> list[Result]:
         """The operator saw something somewhere among these, so each half is applied again."""

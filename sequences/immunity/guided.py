@@ -1,9 +1,12 @@
 """In a guided test the operator is shown the levels and the criterion, and applies the stress by hand."""
 
+from functools import partial
+
 from emclab.bench import BenchFile
 from emclab.monitoring import Watch
 from emclab.monitoring.entries import OperatorEntry
 from emclab.monitoring.operator import YES_NO
+from emclab.results import Outcome
 from emclab.rulebook.requirements.listing import describe
 from emclab.rulebook.requirements.requirement import Requirement
 from emclab.sequence_api import Context, Needs
@@ -71,6 +74,11 @@ class GuidedSequence(ImmunitySequence):
         for requirement in self.test.requirements:
             _expose_to(requirement, series)
 
+    def outcome(self, series: ExposureSeries) -> Outcome:
+        if series.exposures:
+            _report_stress(series.context, len(series.exposures))
+        return super().outcome(series)
+
 
 class GuidedAircraftTest(GuidedSequence):
     """This test guides the induced signal and direct lightning tests of aircraft equipment (annex 18)."""
@@ -91,6 +99,26 @@ class InducedLightning(GuidedSequence):
                 continue
             exposure = _expose_to(requirement, series)
             pins_passed &= requirement.variant != "pin" or bool(exposure and exposure.met)
+
+
+def _report_stress(context: Context, count: int) -> None:
+    """No instrument sees a guided stress. The operator is asked for evidence only if the lab requires it."""
+    is_required = "stress" in context.bench.file.lab.required_checks
+    ask = partial(_measured_with, context)
+    if is_required and (words := context.attempt(f"evidence for {count} stresses", str, ask, eut_on=None)):
+        context.confirmed("stress", tr("measured by the operator: {evidence}", evidence=words))
+    else:
+        context.not_checked("stress", tr("applied by hand, and no measurement of it is recorded"))
+
+
+def _measured_with(context: Context) -> str:
+    question = tr(
+        "Did an oscilloscope or a meter show each stress at its full level, with the EUT connected?"
+    )
+    if context.operator.ask(question, YES_NO, topic="guided-measured") != "yes":
+        return ""
+    question = tr("Which instrument, and what did it read?")
+    return context.operator.ask(question, (), topic="eut-note", needs_words=True)[:500]
 
 
 def _expose_to(requirement: Requirement, series: ExposureSeries) -> Exposure | None:

@@ -17,6 +17,7 @@ from .exposures import ExposureSeries
 from .stress import Exposure
 
 _MOST_ROWS = 40
+_MOST_NOTES = 5
 _MOST_LISTED_LEVELS = 5
 _VERDICTS = {True: Verdict.PASS, False: Verdict.FAIL, None: Verdict.INCONCLUSIVE}
 
@@ -44,29 +45,35 @@ _READINGS = {
 }
 
 
+def verdict_of(series: ExposureSeries) -> Verdict:
+    counted = (*series.exposures, *series.history.exposures("stress", "pause"), *_harmful(series.searches))
+    verdicts = [_VERDICTS[exposure.met] for exposure in counted]
+    return combine([*verdicts, *([Verdict.INCONCLUSIVE] if series.left_out else [])])
+
+
 def outcome_of(series: ExposureSeries, setup: list[tuple[Text, Text | str]]) -> Outcome:
     exposures, requirements = series.exposures, series.context.test.requirements
-    verdicts = [_VERDICTS[exposure.met] for exposure in exposures]
-    # The level that a search harms the EUT at is below the test's, so that is a failure too.
-    verdicts += [Verdict.FAIL for exposure in series.searches if exposure.met is False]
-    verdict = combine([*verdicts, *([Verdict.INCONCLUSIVE] if series.left_out else [])])
+    verdict, unfinished = verdict_of(series), series.history.exposures("stress", "pause")
     criteria = {r.criterion.id + r.criterion.annex: r.criterion for r in requirements if r.criterion}
     wordings = [(_criterion_name(criterion), criterion.wording) for criterion in criteria.values()]
     affected = [e for e in exposures if e.observation.is_degraded or e.met is False]
     tables = [
-        _summary(exposures),
+        _summary([*exposures, *unfinished]),
+        _listing(tr("Seen outside finished steps"), unfinished, len(unfinished) > _MOST_ROWS),
         _listing(tr("Susceptibilities"), affected, len(affected) > _MOST_ROWS),
         _listing(tr("Threshold search"), series.searches, is_detail=True),
         _listing(tr("Every stress applied"), exposures, is_detail=True),
     ]
+    notes = [_left_out(series.left_out)] if series.left_out and verdict == Verdict.FAIL else []
+    set_up = list(dict.fromkeys(e.observation.text for e in series.history.exposures("set-up")))[:_MOST_NOTES]
     return Outcome(
         verdict,
-        _reason(verdict, series),
+        _reason(verdict, series, unfinished),
         findings=_findings(affected),
         setup=[*setup, *wordings],
         tables=[table for table in tables if table.rows],
         plots=_threshold_plots(exposures),
-        notes=[_left_out(series.left_out)] if series.left_out and verdict == Verdict.FAIL else [],
+        notes=[*notes, *set_up],
         entered_by_hand=any(e.observation.by_hand or e.applied.by_hand for e in exposures),
     )
 
@@ -100,12 +107,17 @@ def _worst(exposures: Iterable[Exposure]) -> Exposure:
     return max(exposures, key=badness)
 
 
-def _reason(verdict: Verdict, series: ExposureSeries) -> Text:
-    if not series.exposures:
+def _harmful(searches: Iterable[Exposure]) -> list[Exposure]:
+    """A search's level is below the test's, so what it does to the EUT counts. That it fell short does not."""
+    return [e for e in searches if not e.observation.meets(e.stress.requirement.criterion)]
+
+
+def _reason(verdict: Verdict, series: ExposureSeries, unfinished: Sequence[Exposure]) -> Text:
+    if not series.exposures and not unfinished:
         return tr("no stress was applied")
     has_failed = any(exposure.met is False for exposure in series.exposures)
-    lower = (e for e in series.searches if e.observation.eut_is_down or (e.met is False and not has_failed))
-    worst = _worst([*series.exposures, *lower])
+    lower = (e for e in _harmful(series.searches) if e.observation.eut_is_down or not has_failed)
+    worst = _worst([*series.exposures, *unfinished, *lower])
     criterion = worst.stress.requirement.criterion
     if verdict == Verdict.PASS:
         criteria = (exposure.stress.requirement.criterion for exposure in series.exposures)
@@ -133,7 +145,8 @@ def _what_happened(exposure: Exposure) -> Text:
 def _why_open(exposure: Exposure, criterion: Criterion | None) -> Text:
     observation = exposure.observation
     if exposure.applied.shortfall:
-        return Text.join([exposure.stress.title, exposure.applied.shortfall], ": ")
+        seen = observation.text if observation.is_degraded else ""
+        return Text.join([Text.join([exposure.stress.title, exposure.applied.shortfall], ": "), seen])
     if criterion is None or criterion.undecided_up_to:
         why = tr("the annex names no criterion to judge this by")
     elif not observation.awaits_reset and (unsettled := Text.join(observation.unsettled(criterion), ", ")):

@@ -77,6 +77,7 @@ class Result:
 
     applied: Applied
     observation: Observation
+    episodes: tuple[int, ...] = ()  # on a step's last result: those of the history that the step accounts for
 
 
 @dataclass(slots=True)

@@ -109,7 +109,7 @@ def usual(method, fails, folder):
 
 
 def keys_of(done):
-    return [key for test in done.tests for key, _ in test.steps()]
+    return [key for test in done.tests for key, _ in test.steps() if not key.startswith("observation ")]
 
 
 def case_of(seed, methods):

@@ -12,6 +12,7 @@ from emclab.report.plots.chart import Chart, chart_of
 from emclab.text import Text, tr, tr_in
 
 _CLIMATE = tr("Climate")
+_MOST_OBSERVED = 40
 _FIGURE = tr("Figure")
 _BY_HAND = tr("Results of this test were entered by hand, and not read from an instrument.")
 _LONG_TABLES = tr("The full lists of readings and stresses are in the XLSX and CSV forms of this report.")
@@ -24,13 +25,19 @@ def tests(source: Source, say: Wording, with_detail: bool) -> list[Section]:
         blocks.append(say.paragraph(_LONG_TABLES, "quiet"))
     sections = [Section("tests", TESTS, say(tr("Tests and results")), blocks, starts_page=True)]
     warnings: dict[str, list[str]] = {}
+    observed: dict[str, list[str]] = {}
     for event in source.run.events:
-        if event.kind == "warning":
+        if event.kind in ("observation", "answer"):
+            observed.setdefault(event.test_id, []).append(f"{event.time.replace('T', ' ')} {event.message}")
+        elif event.kind == "warning":
             warnings.setdefault(event.test_id, []).append(event.message)
     previous_has_plots = False
     for result in source.results:
         blocks = _blocks(source, result, say, with_detail)
         blocks += say.items(tr("Warnings during the test"), warnings.get(result.test.id, []))
+        if with_detail or not result.test.is_finished:  # a finished test has them in its tables
+            latest = observed.get(result.test.id, [])[0 if with_detail else -_MOST_OBSERVED :]
+            blocks += say.items(tr("Observations and answers, as they were made"), latest)
         # Short tests share a page. One with several plots has its pages to itself.
         has_plots = len(result.outcome.plots) > 1
         starts_page = len(sections) > 1 and (previous_has_plots or has_plots)

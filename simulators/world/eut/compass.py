@@ -18,7 +18,7 @@ class Compass(Part):
     """The EUT as a magnetic dipole, whose field falls with the cube of the distance."""
 
     section = "compass"
-    topics = ("earth-field", "compass-deflection", "compass-distance")
+    topics = ("earth-field", "compass-deflection", "compass-distance", "compass-free")
 
     class Scene(Schema):
         earth_field: float = Field(_REFERENCE_A_PER_M, gt=0)  # horizontal, in A/m
@@ -31,6 +31,11 @@ class Compass(Part):
         strength = _REFERENCE_A_PER_M * math.tan(math.radians(1)) * reach_m**3
         if topic == "earth-field":
             return f"{earth:g}"
+        is_stuck = any(one.part == "compass" for one in self.world.mishaps.active("freeze", "eut"))
+        if topic == "compass-free":
+            return "no" if is_stuck else "yes"
+        if is_stuck or not self.world.eut_is_on:
+            return "0"
         if topic == "compass-deflection":
             field = strength / (details["distance_m"] + _NEEDLE_TO_SURFACE_M) ** 3
             return f"{math.degrees(math.atan(field / earth)):.3f}"

@@ -58,7 +58,7 @@ class SimulatedEut(Part):
     section = "eut"
     topics = (
         *("eut-working", "eut-seen", "eut-note", "eut-effect", "eut-recovery-time", "eut-reset"),
-        *("guided-stress", "guided-complete", "repeat-step"),
+        *("guided-stress", "guided-complete", "guided-measured", "repeat-step"),
     )
 
     class Scene(Schema):
@@ -69,6 +69,8 @@ class SimulatedEut(Part):
         super().__init__(world, scene)
         self.received: deque[Received] = deque(maxlen=_MOST_REMEMBERED)  # tests check against it
         self.resets = 0
+        self.is_halted = False  # by a line to its console, until a reset
+        self._reported_s: dict[str, float] = {}
         self._sources: list[Callable[[], None]] = []
         self._held: dict[str, dict[int, _Upset]] = {}  # by source, then by the weakness's number
         self._upsets: list[_Upset] = []
@@ -87,7 +89,7 @@ class SimulatedEut(Part):
             before, now = self._held.pop(source, {}), {}
             if disturbance is not None:
                 self.received.append(Received(disturbance, at_s))
-                for number, weakness in self._upset_by(disturbance):
+                for number, weakness in self._upset_by(disturbance, at_s):
                     now[number] = (
                         before.pop(number) if number in before else self._add(weakness, at_s + weakness.delay)
                     )
@@ -106,7 +108,7 @@ class SimulatedEut(Part):
         with self.world.lock:
             at_s = self.world.clock.now() if at_s is None else at_s
             self.received.append(Received(disturbance, at_s, count))
-            for _, weakness in self._upset_by(disturbance):
+            for _, weakness in self._upset_by(disturbance, at_s):
                 if duration_s >= weakness.delay:
                     self._add(weakness, at_s + weakness.delay).stress_ended(at_s + duration_s)
 
@@ -114,7 +116,7 @@ class SimulatedEut(Part):
         """Clears a latch-up, but not damage."""
         with self.world.lock:
             self._catch_up()
-            self.resets += 1
+            self.resets, self.is_halted = self.resets + 1, False
             self._upsets = [u for u in self._upsets if u.weakness.response == "damaged" or not u.has_begun]
             self._held = {
                 source: {number: upset for number, upset in held.items() if upset in self._upsets}
@@ -125,7 +127,7 @@ class SimulatedEut(Part):
     def condition(self) -> Condition:
         with self.world.lock:
             self._catch_up()
-            if not self.world.eut_is_on:
+            if not self._is_running:
                 return Condition("degraded")
             return Condition.of([upset.weakness for upset in self._upsets if upset.has_begun])
 
@@ -138,7 +140,9 @@ class SimulatedEut(Part):
         with self.world.lock:
             self._catch_up()
             missed, self._unreported[observer] = self._unreported.get(observer, []), []
-            if not self.world.eut_is_on:
+            now_s = self.world.clock.now()
+            since_s, self._reported_s[observer] = self._reported_s.get(observer, now_s), now_s
+            if not self._is_running or self._lost_power(since_s, now_s):
                 return Condition("degraded")
             return Condition.of([*missed, *(upset.weakness for upset in self._upsets if upset.has_begun)])
 
@@ -161,7 +165,7 @@ class SimulatedEut(Part):
                 self.reset()
             case "guided-stress":
                 self.hit(Disturbance(**details))
-            case "guided-complete" | "repeat-step":  # a step that was cut short may always be applied again
+            case "guided-complete" | "guided-measured" | "repeat-step":
                 return "yes"
         return ""
 
@@ -169,11 +173,22 @@ class SimulatedEut(Part):
         self._catch_up()
         back_s = max((upset.end_s for upset in self._upsets), default=0.0)
         self.world.clock.sleep(min(back_s - self.world.clock.now() + 1e-9, within_s))
-        self._unreported[_OPERATOR] = []
+        self._unreported[_OPERATOR], self._reported_s[_OPERATOR] = [], self.world.clock.now()
         return self.is_working()
 
-    def _upset_by(self, disturbance: Disturbance) -> list[tuple[int, Weakness]]:
-        weaknesses = self.scene.susceptibilities if self.world.eut_is_on else ()
+    @property
+    def _is_running(self) -> bool:
+        return self.world.eut_is_on and not self.is_halted
+
+    def _lost_power(self, since_s: float, until_s: float) -> bool:
+        mishaps = self.world.mishaps
+        begins = [mishaps.span_s(one)[0] for one in mishaps.planted if one.kind == "kill"]
+        return any(mishaps.active("kill", "eut", at_s) for at_s in begins if since_s < at_s <= until_s)
+
+    def _upset_by(self, disturbance: Disturbance, at_s: float) -> list[tuple[int, Weakness]]:
+        """An EUT that is not running cannot be upset."""
+        is_off = self.world.setup.get("eut") == "off" or self.world.mishaps.active("kill", "eut", at_s)
+        weaknesses = () if is_off or self.is_halted else self.scene.susceptibilities
         return [(number, one) for number, one in enumerate(weaknesses) if one.is_upset_by(disturbance)]
 
     def _add(self, weakness: Weakness, start_s: float) -> _Upset:

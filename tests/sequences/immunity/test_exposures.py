@@ -12,6 +12,7 @@ from emclab.errors import InstrumentFault
 from emclab.monitoring import Watch
 from emclab.monitoring.entries import monitor_entries
 from emclab.planner import make_plan
+from emclab.roles.operator import Operator
 from emclab.rulebook.criteria import Behaviour, Effect
 from emclab.sequences.immunity.exposures import ExposureSeries
 from emclab.sequences.immunity.outcome import outcome_of
@@ -45,7 +46,16 @@ class Steps:
     """In place of a Context: it repeats a step after a fault, and records nothing."""
 
     def __init__(self, test, rig):
-        self.test, self.rig = test, rig
+        self.test, self.rig, self.operator = test, rig, Operator()
+
+    def has_flag(self, name):
+        return False
+
+    def set_flag(self, name, is_set):
+        pass
+
+    def observed(self, what):
+        pass
 
     def earlier(self, test_id, key, kind):
         return None
