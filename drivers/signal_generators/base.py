@@ -7,7 +7,7 @@ from emclab.roles.rf import CW, Envelope
 
 from ..base import ScpiDriver
 from ..link import InstrumentError
-from ..scpi import Number, Settings, Switch
+from ..scpi import Choice, Number, Settings, Switch
 from .ceiling import require_under_max_drive
 
 OUTPUT = Switch("OUTP:STAT")
@@ -16,6 +16,15 @@ _LEVEL = Number("SOUR:POW", unit="dBm", tolerance=0.02)
 _LEVEL_OFFSET = Number("SOUR:POW:OFFS", unit="dB", tolerance=0.005)
 _FREQUENCY_OFFSET = Number("SOUR:FREQ:OFFS", unit="Hz", tolerance=0.1)
 _MODULATIONS = {"am": Switch("SOUR:AM:STAT"), "pulse": Switch("SOUR:PULM:STAT")}
+
+
+class _FrequencyMode(Choice):
+    def decode(self, reply: str) -> str:
+        mode = super().decode(reply)
+        return "CW" if mode.startswith("FIX") else mode  # they are synonyms, and either may come back
+
+
+_FREQUENCY_MODE = _FrequencyMode("SOUR:FREQ:MODE", ["CW"])
 
 
 class ScpiGenerator(ScpiDriver):
@@ -38,6 +47,7 @@ class ScpiGenerator(ScpiDriver):
         self._frequency_hz: float | None = None
         self._level_dbm, self._envelope, self._shaped = self.range_dbm[0], CW, CW
         self.scpi.hold({OUTPUT: False, _LEVEL_OFFSET: 0, _FREQUENCY_OFFSET: 0, self._level: self._level_dbm})
+        self.scpi.hold({_FREQUENCY_MODE: "CW"})
         for modulation in _MODULATIONS.values():
             with suppress(InstrumentError):  # each modulator is an option
                 self.scpi.hold({modulation: False})

@@ -10,7 +10,6 @@ from ..scpi import Choice, Number
 from .base import ScpiGenerator
 
 _LIMIT = Number("SOUR:POW:LIM", unit="dBm", tolerance=0.02)
-_FREQUENCY_MODE = Choice("SOUR:FREQ:MODE", ["CW"])
 _AM_SOURCE = Choice("SOUR:AM:SOUR", ["INTernal", "LF1"])
 _AM_DEPTH = Number("SOUR:AM:DEPT", 0, 100, "%", tolerance=0.1)
 _AM_RATE = Number("SOUR:LFO:FREQ", 0.1, 1e6, "Hz", tolerance=0.1)
@@ -35,7 +34,6 @@ class RsSmb(ScpiGenerator):
 
     def initialise(self) -> None:
         super().initialise()
-        self.scpi.hold({_FREQUENCY_MODE: "CW"})
         self._may_be_locked = True
         with suppress(InstrumentError):  # the command is sourced only for the SMA100B
             self.scpi.command("SYST:KLOC ON")

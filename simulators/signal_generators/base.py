@@ -11,7 +11,7 @@ from ..world.rf.power import Carrier, RfPower
 CARRIER = "[SOURce<1-1>:]FREQuency[:CW|FIXed]"
 LEVEL = "[SOURce<1-1>:]POWer[:LEVel][:IMMediate][:AMPLitude]"
 _DBUV_AT_0_DBM = 106.99
-_SWEEP_START_HZ = 100e6  # where a sweep waits for its trigger
+_LIST_START_HZ = 100e6  # where a list waits for its trigger
 
 
 class Level(Number):
@@ -33,7 +33,7 @@ class SimulatedGenerator(ScpiSimulator):
     level_offset_db = setting("[SOURce<1-1>:]POWer[:LEVel][:IMMediate]:OFFSet", Number(-100, 100, "dB"), 0.0)
     frequency_offset_hz = setting("[SOURce<1-1>:]FREQuency:OFFSet", Number(-67e9, 67e9, "Hz"), 0.0)
     is_on = setting("OUTPut<1-1>[:STATe]", Boolean(), False)
-    frequency_mode = setting("[SOURce<1-1>:]FREQuency:MODE", Keyword("CW|FIXed|SWEep"), "CW")
+    frequency_mode = setting("[SOURce<1-1>:]FREQuency:MODE", Keyword("CW|FIXed|LIST"), "CW")
     modulates = setting("[SOURce<1-1>:]MODulation[:ALL][:STATe]", Boolean(), True)
     has_am = setting("[SOURce<1-1>:]AM<1-1>:STATe", Boolean(), False)
     am_depth = setting("[SOURce<1-1>:]AM<1-1>[:DEPTh]", Number(0, 100, "PCT", step=0.1), 30.0)
@@ -78,7 +78,7 @@ class SimulatedGenerator(ScpiSimulator):
             self.frequency_hz += self.frequency_offset_hz - self._offsets[1]
         self._offsets = self.level_offset_db, self.frequency_offset_hz
         frequency_hz = max(self.frequency_hz - self.frequency_offset_hz, 1.0)
-        frequency_hz = _SWEEP_START_HZ if self.frequency_mode == "SWE" else frequency_hz
+        frequency_hz = _LIST_START_HZ if self.frequency_mode == "LIST" else frequency_hz
         carrier = Carrier(frequency_hz, self.output_dbm, self.envelope) if self.is_on else None
         self._power.send(self.name, carrier)
 

@@ -11,16 +11,15 @@ from emclab.text import Text, tr
 from emclab.units import format_quantity
 
 from ..stress import Exposure
-from .load import MATCHED_DB, Load, coefficient
+from .levelling import NEXT_STEP_RATIO
+from .load import MATCHED_DB, Load, added_by_eut, coefficient
 from .rig import CURRENT_OVER_FLOOR, CURRENT_READING, GAIN_CHANGE, GAIN_DRIFT, LOAD_JUMP, MATCH_CHANGE
 
 _EVIDENCE = (MATCH_CHANGE, LOAD_JUMP, GAIN_CHANGE, GAIN_DRIFT, CURRENT_OVER_FLOOR)
 _NEARLY_ALL = 0.9  # an EUT moves the match up at one frequency and down at another, but a loss does not
 _OPEN_PORT_DB = 1.5  # with the usual tolerance, more than the 3.5 dB that an unearthed EUT adds to a CDN's
-_LEAST_RISE = 0.1  # of the reflection coefficient: any EUT makes a perfect match worse
 _READS_HIGH_DB = 0.9  # any more would take the level 0.5 dB under what is required
 _CURRENT_GONE_DB = 15.0  # in one step, to under the sensor's range
-_NEXT_STEP_RATIO = 1.11
 
 
 @dataclass(frozen=True)
@@ -81,7 +80,7 @@ def report_stress(context: Context, path: RfPath, sides: Sequence[Sequence[Evide
 
 
 def _faults(path: RfPath, side: Sequence[Evidence]) -> Iterator[Text]:
-    steps = [(a, b) for a, b in pairwise(side) if 1 < b.frequency_hz / a.frequency_hz <= _NEXT_STEP_RATIO]
+    steps = [pair for pair in pairwise(side) if _is_next_step(*pair)]
     yield from _forward_faults(path, side, steps)
     yield from _match_faults(path, side)
     currents_db = _figures(side, CURRENT_OVER_FLOOR)
@@ -103,11 +102,11 @@ def _forward_faults(
     path: RfPath, side: Sequence[Evidence], steps: Sequence[tuple[Evidence, Evidence]]
 ) -> Iterator[Text]:
     """More gain raises the reflected power too. A forward sensor that reads high does not."""
-    errors_db = [
-        min(max(figures[GAIN_CHANGE], figures[GAIN_DRIFT]), -figures[MATCH_CHANGE])
-        for figures in (dwell.figures_db for dwell in side)
-        if MATCH_CHANGE in figures
-    ]
+    errors_db, drift_db = [], 0.0
+    for figures in (dwell.figures_db for dwell in side):
+        drift_db = figures.get(GAIN_DRIFT, drift_db)  # compression may hide it at the full level
+        if MATCH_CHANGE in figures:
+            errors_db.append(min(max(figures[GAIN_CHANGE], drift_db), -figures[MATCH_CHANGE]))
     found_db = [median(errors_db)] if _nearly_all([error > _READS_HIGH_DB for error in errors_db]) else []
     for before, after in steps:
         gain_db, match_db = _step_db(before, after, GAIN_CHANGE), _step_db(before, after, MATCH_CHANGE)
@@ -127,28 +126,43 @@ def _match_faults(path: RfPath, side: Sequence[Evidence]) -> Iterator[Text]:
         "Check the cable, the transducer and {sensor}. If the EUT is the cause, raise the path's match_tolerance",
         sensor=path.reflected_sensor,
     )
-    for dwell in side:
-        if jump_db := dwell.figures_db.get(LOAD_JUMP):
-            yield tr(
-                "{path}: the reflected power jumped by {change_db:+.1f} dB during the sweep, at {frequency}. {remedy}",
-                path=path.name,
-                change_db=jump_db,
-                frequency=format_quantity(dwell.frequency_hz, "Hz", 5),
-                remedy=remedy,
-            )
-    read = [
-        (one.figures_db[MATCH_CHANGE], one.return_loss_db) for one in side if MATCH_CHANGE in one.figures_db
-    ]
-    most_db = path.match_tolerance + (_OPEN_PORT_DB if path.ends_in.level_per_volt else 0.0)
-    is_low = [change_db < -path.match_tolerance for change_db, _ in read]
-    is_high = [up > most_db and coefficient(was - up) - coefficient(was) > _LEAST_RISE for up, was in read]
-    if _nearly_all(is_low) or _nearly_all(is_high):
+    jumps = [(one.figures_db[LOAD_JUMP], one) for one in side if one.figures_db.get(LOAD_JUMP)]
+    read = [dwell for dwell in side if MATCH_CHANGE in dwell.figures_db]
+    for place, (before, after) in enumerate(pairwise(read), 1):
+        step_db = _step_db(before, after, MATCH_CHANGE)
+        was_off = GAIN_DRIFT in after.figures_db  # so the rig could not go back, to tell it from a resonance
+        is_sudden = was_off and _is_next_step(before, after) and abs(step_db) > path.match_tolerance
+        if is_sudden and (_is_off_throughout(path, read[:place]) or _is_off_throughout(path, read[place:])):
+            jumps.append((step_db, after))
+    for jump_db, dwell in jumps:
+        yield tr(
+            "{path}: the reflected power jumped by {change_db:+.1f} dB during the sweep, at {frequency}. {remedy}",
+            path=path.name,
+            change_db=jump_db,
+            frequency=format_quantity(dwell.frequency_hz, "Hz", 5),
+            remedy=remedy,
+        )
+    if _is_off_throughout(path, read):
         yield tr(
             "{path}: the reflected power is {change_db:+.1f} dB off the calibration's throughout. {remedy}",
             path=path.name,
-            change_db=median(change_db for change_db, _ in read),
+            change_db=median(_figures(read, MATCH_CHANGE)),
             remedy=remedy,
         )
+
+
+def _is_off_throughout(path: RfPath, dwells: Sequence[Evidence]) -> bool:
+    changes = [(dwell.figures_db[MATCH_CHANGE], dwell.return_loss_db) for dwell in dwells]
+    most_db = path.match_tolerance + (_OPEN_PORT_DB if path.ends_in.level_per_volt else 0.0)
+    is_high = [
+        up_db > most_db and coefficient(was_db - up_db) - coefficient(was_db) > added_by_eut(path)
+        for up_db, was_db in changes
+    ]
+    return _nearly_all(is_high) or _nearly_all([up_db < -path.match_tolerance for up_db, _ in changes])
+
+
+def _is_next_step(before: Evidence, after: Evidence) -> bool:
+    return 1 < after.frequency_hz / before.frequency_hz <= NEXT_STEP_RATIO
 
 
 def _figures(side: Sequence[Evidence], name: str) -> list[float]:

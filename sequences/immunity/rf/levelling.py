@@ -17,7 +17,7 @@ _BAND_DB = 0.2
 _CEILING_MARGIN_DB = 0.5
 _APPROACH_DB = 20.0
 _CLEAR_OF_FLOOR_DB = 10.0
-_NEXT_STEP_RATIO = 1.11
+NEXT_STEP_RATIO = 1.11
 _MOST_READINGS = 8
 _LOST_DB = 3.0
 
@@ -74,7 +74,7 @@ class Leveller:
 
     def is_next_step(self, frequency_hz: float) -> bool:
         """Whether the last step says enough about this one for RF to stay on."""
-        is_near = 1 <= frequency_hz / self.chain.frequency_hz <= _NEXT_STEP_RATIO
+        is_near = 1 <= frequency_hz / self.chain.frequency_hz <= NEXT_STEP_RATIO
         return self._last is not None and is_near and self.chain.stays_on_at(frequency_hz)
 
     def reach(self, demand: Demand) -> Reached:

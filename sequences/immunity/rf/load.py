@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emclab.bench.paths.rf import RfPath
 from emclab.calibration import Calibration
 from emclab.roles.rf import Envelope
 
@@ -15,10 +16,12 @@ _OPEN_DB = 1.5
 # What an EUT may do to the reflection coefficient at one frequency, before `match_tolerance` is added. A CDN's
 # rises by half when its port is open, and halves when it is earthed. As ratios they hold behind any cable or pad.
 _MOST_RISE, _MOST_FALL = 1.3, 1.7
-_MOST_ADDED = 0.04  # where the load is so well matched that a ratio means nothing
+# What it may add where the load is so well matched that a ratio means nothing: in a field, and on a cable.
+_ADDED_IN_A_FIELD, _ADDED_ON_A_CABLE = 0.1, 0.04
 _NULLS_MOVE = 1.05  # in frequency, when a cable is laid another way
 _LEAKAGE = 0.01  # a reflection coefficient under this is the coupler's own
-_NOISE_DB = 10.0  # how far under a sensor's range its reading still shows that the power has gone
+_LEAST_CHANGE = 0.003  # in a null of the reflection, a cable that sways makes decibels of less than this
+_CLEAR_OF_FLOOR_DB = 6.0  # so that a fall can be seen, and a sensor's noise is none
 _AS_BEFORE_DB = 1.0  # less than the 1.2 dB that 80 % AM adds
 
 _CHECK_LOAD = "Check the cable to the antenna, network or clamp."
@@ -103,7 +106,10 @@ class Load:
         return repeated.change_db - now.change_db if repeated and self._differ(now, repeated) else 0.0
 
     def _differ(self, one: _Reading, other: _Reading) -> bool:
-        return abs(one.change_db - other.change_db) > self._chain.path.match_tolerance
+        was_db = self.return_loss_at(one.frequency_hz)
+        change = coefficient(was_db - one.change_db) - coefficient(was_db - other.change_db)
+        is_large = abs(one.change_db - other.change_db) > self._chain.path.match_tolerance
+        return is_large and abs(change) > _LEAST_CHANGE
 
     @property
     def _floor_dbm(self) -> float:
@@ -112,9 +118,12 @@ class Load:
     def _reading(self, forward_dbm: float, reflected_dbm: float) -> _Reading | None:
         chain, return_loss_db = self._chain, self.return_loss_at(self._chain.frequency_hz)
         expected_dbm = forward_dbm - return_loss_db
-        if not self.is_calibrated or expected_dbm < self._floor_dbm or coefficient(return_loss_db) < _LEAKAGE:
+        is_weak = (
+            expected_dbm < self._floor_dbm + _CLEAR_OF_FLOOR_DB or coefficient(return_loss_db) < _LEAKAGE
+        )
+        if is_weak or not self.is_calibrated:
             return None
-        change_db = max(reflected_dbm, self._floor_dbm - _NOISE_DB) - expected_dbm
+        change_db = max(reflected_dbm, self._floor_dbm) - expected_dbm
         return _Reading(chain.frequency_hz, chain.drive_dbm, chain.envelope, change_db)
 
     def _trouble(self, forward_dbm: float, reflected_dbm: float) -> tuple[str, str] | None:
@@ -129,8 +138,8 @@ class Load:
             *self._return_loss_db[abs(self._log_hz - math.log(frequency_hz)) < math.log(_NULLS_MOVE)],
         ]
         slack = 10 ** (path.match_tolerance / 20)
-        highest = slack * (_MOST_RISE * coefficient(min(near_db)) + _MOST_ADDED)
-        lowest = coefficient(max(near_db)) / (slack * _MOST_FALL) - slack * _MOST_ADDED
+        highest = slack * (_MOST_RISE * coefficient(min(near_db)) + added_by_eut(path))
+        lowest = coefficient(max(near_db)) / (slack * _MOST_FALL) - slack * added_by_eut(path)
         figures = f"the return loss is {now_db:.1f} dB, and was {was_db:.1f} dB in calibration"
         if is_readable and was_db > MATCHED_DB and now_db < _OPEN_DB:
             return "nearly all the power is reflected", _CHECK_LOAD
@@ -142,6 +151,10 @@ class Load:
             return "the reflected power is absent", f"Check {path.reflected_sensor} and its cable."
         remedy = f"Look for a loss after the coupler, and check {path.reflected_sensor}. {_OR_THE_EUT}"
         return f"too little power is reflected: {figures}", remedy
+
+
+def added_by_eut(path: RfPath) -> float:
+    return _ADDED_ON_A_CABLE if path.ends_in.level_per_volt else _ADDED_IN_A_FIELD
 
 
 def coefficient(return_loss_db: float) -> float:

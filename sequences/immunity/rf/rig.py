@@ -24,7 +24,7 @@ FACE_NAMES = {
 }
 LEVEL_READING = "Level reached"
 CURRENT_READING = "Limited current (mA)"
-# These are recorded with each dwell as evidence of the bench, in dB.
+# These are recorded with each dwell as evidence of the bench, in dB. The drift is there only if RF came on for it.
 MATCH_CHANGE, LOAD_JUMP, GAIN_CHANGE, GAIN_DRIFT = "match change", "load jump", "gain change", "gain drift"
 CURRENT_OVER_FLOOR = "current over floor"
 
@@ -99,7 +99,7 @@ class SweepRig(Rig):
         if not is_next_step:
             self._check_earlier_dwells()
         reached = leveller.reach(demand)
-        readings = _readings(reached)
+        readings = _readings(reached) | ({} if is_next_step else {GAIN_DRIFT: round(reached.drift_db, 2)})
         if reached.forward_dbm + signal.crest_db > chain.max_reflected_dbm:
             readings[LOAD_JUMP] = leveller.load.check_for_jump(reached.forward_dbm)
         self._unchecked_dwells += 1
@@ -195,7 +195,7 @@ def _facing(face: str) -> Text:
 
 def _readings(reached: Reached) -> dict[str, float]:
     readings = {"Forward power (dBm)": reached.forward_dbm, LEVEL_READING: reached.level}
-    readings |= {GAIN_CHANGE: round(reached.gain_change_db, 2), GAIN_DRIFT: round(reached.drift_db, 2)}
+    readings[GAIN_CHANGE] = round(reached.gain_change_db, 2)
     if reached.is_current_limited and reached.current_a:
         readings[CURRENT_READING] = reached.current_a * 1e3
     return readings
