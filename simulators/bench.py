@@ -47,6 +47,8 @@ class SimulatedBench(Simulation):
                     self.servers[name] = (serve_serial if is_serial else serve_tcp)(simulator)
             self._scene_faults = self.world.part(WireFaults).hook()
             self.inject(None)
+            for name in self.world.part(WireFaults).scene.one_client:
+                self.servers[name].most_clients = 1
         except BaseException:
             self.close()
             raise

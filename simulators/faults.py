@@ -48,11 +48,16 @@ class WireFaults(Part):
         instruments: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()
         seconds: _Duration = _PAST_THE_USUAL_TIMEOUT_S  # of a late reply or a hang
         most: int | None = Field(None, ge=0)
+        one_client: Annotated[tuple[str, ...], BeforeValidator(as_list)] = ()  # these hang up on a second
         at: Annotated[tuple[_Planted, ...], Field(max_length=1000), BeforeValidator(as_list)] = ()
 
     def hook(self) -> FaultHook | None:
         scene, known = self.scene, self.world.simulators
-        for name in [*scene.instruments, *(one.instrument for one in scene.at if one.instrument)]:
+        for name in [
+            *scene.instruments,
+            *scene.one_client,
+            *(one.instrument for one in scene.at if one.instrument),
+        ]:
             if name not in known:
                 cause, remedy = f"no simulator is called '{name}'", suggest(name, known)
                 raise InputError(cause, file=self.world.scene_file, place="faults", remedy=remedy)

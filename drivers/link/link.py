@@ -1,6 +1,7 @@
 """The connection to one instrument. Each exchange has a deadline, and threads take turns."""
 
 import re
+import socket
 import time
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, suppress
@@ -8,10 +9,11 @@ from functools import partial
 from typing import Self, TypeVar
 
 from emclab.clock import Clock
-from emclab.errors import InputError, LinkError
+from emclab.errors import InputError, InstrumentFault, LinkError
 
 from .errors import CHECK_FORMAT, ConnectionLost, Garbled, WireFault, excerpt
 from .opening import is_address, open_transport
+from .patience import Patience
 from .replies import NoReply, Replies
 from .resync import Probe, Resync, Take
 from .transport import SerialSettings
@@ -59,6 +61,11 @@ class Link:
         self._needs_clear = False
         self._resync = Resync(self._read_end, partial(self._record, "discard"), probe)
         self._unlogged: list[tuple[str, bytes]] = []
+        # A bench sets these three, to watch the link while outputs may be on.
+        self.before_sending: Callable[[tuple[socket.socket, ...]], None] = lambda sockets: None
+        self.on_silence: Callable[[float], bool] = lambda waited_s: False
+        self.measuring_s = 0.0
+        self._patience = Patience()
 
     def __str__(self) -> str:
         return f"{self.name} ({self.address})"
@@ -85,6 +92,7 @@ class Link:
             )
         with self._turns, self._turns.wire:
             self._disconnect()
+            self._patience.begin([], self.timeout_s)
             try:
                 replies = self._connect(self.timeout_s)
                 if self._resync.needed and not self._resync.probe:
@@ -187,6 +195,17 @@ class Link:
         line = self._exchange([], lambda replies: replies.line_if_any(wait_s), wait_s + self.timeout_s)
         return line or None
 
+    def ask_if_there(self, idle_s: float) -> None:
+        """Asks for the identity, if no reply has come for `idle_s` and the caller can have none to fetch."""
+        with self._turns:
+            probe, is_scpi = self._resync.probe, not self._resync.given_probe
+            is_free = self._is_open and not (
+                self._unsolicited or (self._replies and self._replies.buffer.strip())
+            )
+            if probe and is_free and self._patience.is_idle(idle_s, is_scpi=is_scpi):
+                through = partial(Replies.through, pattern=re.compile(probe.reply, re.DOTALL))
+                self._exchange([probe.message], _text_line if is_scpi else through, None, is_quick=True)
+
     def bad_reply(self, command: str | bytes, reply: str | bytes) -> LinkError:
         """The error to raise for a reply that makes no sense. The next query first gets back in step."""
         with self._turns, self._turns.wire:
@@ -195,15 +214,34 @@ class Link:
             f"{self} answered {excerpt(command)} with {excerpt(reply)}, which makes no sense. {CHECK_FORMAT}"
         )
 
-    def _exchange(self, messages: list[bytes], take: Take | None, timeout_s: float | None) -> bytes:
+    def _exchange(
+        self, messages: list[bytes], take: Take | None, timeout_s: float | None, is_quick: bool = False
+    ) -> bytes:
+        # A caller that gives a timeout of its own knows the command to be slow, such as zeroing.
+        busy_s = 0.0 if is_quick else timeout_s or self.measuring_s
         timeout_s = self.timeout_s if timeout_s is None else timeout_s
         with self._turns:
             try:
                 with self._turns.wire:
-                    return self._try(messages, take, timeout_s)
+                    self._patience.begin(messages, busy_s)
+                    reply = self._try(messages, take, timeout_s)
+                    self._patience.ended(has_reply=bool(take))
+                    if self._patience.is_overdue:
+                        self.clock.check()  # outputs went off meanwhile, so the reply does not count
+                    return reply
             finally:
                 if self._unlogged:  # only now, so that a slow log cannot hold up an "off" command
                     self._write_log()
+
+    def _check_while_waiting(self) -> None:
+        if not self.clock.is_making_safe:
+            self._patience.look(self.on_silence)
+        try:
+            self._turns.check()
+        except InstrumentFault:
+            if not self._patience.is_overdue:  # else RF is off, and waiting on shows if it is only slow
+                raise
+            self._turns.check_holder()
 
     def _try(self, messages: list[bytes], take: Take | None, timeout_s: float) -> bytes:
         try:
@@ -243,8 +281,9 @@ class Link:
     def _send(self, replies: Replies, messages: list[bytes]) -> None:
         if not messages:
             return
+        self.before_sending(replies.transport.sockets)
         try:
-            replies.transport.send(messages, replies.deadline, self._turns.check)
+            replies.transport.send(messages, replies.deadline, self._check_while_waiting)
         except BaseException:
             self._disconnect()  # half a command must not be completed by the next
             raise
@@ -268,7 +307,7 @@ class Link:
         return self._connect(timeout_s)
 
     def _connect(self, timeout_s: float) -> Replies:
-        check, making_safe = self._turns.check, self.clock.is_making_safe
+        check, making_safe = self._check_while_waiting, self.clock.is_making_safe
         check()
         timeout_s = max(timeout_s, _LEAST_SAFE_OPEN_S if making_safe else _LEAST_OPEN_S)
         transport = open_transport(

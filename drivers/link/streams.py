@@ -30,6 +30,7 @@ class SocketTransport(Transport):
         connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
         connection.setblocking(False)
         self._resource, self._socket = resource, connection
+        self.sockets = (connection,)
         self._readable = selectors.DefaultSelector()
         self._readable.register(connection, selectors.EVENT_READ)
 
@@ -76,6 +77,8 @@ class SocketTransport(Transport):
 
     def close(self) -> None:
         self._readable.close()
+        with suppress(OSError):
+            self._socket.shutdown(socket.SHUT_RDWR)
         with suppress(Exception):
             self._resource.close()
 

@@ -1,6 +1,7 @@
 """The interface between the link and a connection, and a worker thread for calls that may block."""
 
 import queue
+import socket
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -36,6 +37,8 @@ class Transport(ABC):
     """A connection that sends and receives bytes. Deadlines are times on `time.monotonic`."""
 
     is_serial = False
+    sockets: tuple[socket.socket, ...] = ()
+    """Those that it uses, where they are known. Another process may hold copies, so `close` shuts them down."""
     marks_end = False
     """Whether the end of a message is signalled apart from its bytes, as by GPIB's EOI line."""
     ended = False

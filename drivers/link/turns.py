@@ -54,6 +54,9 @@ class Turns:
 
     def check(self) -> None:
         self._clock.check()
+        self.check_holder()
+
+    def check_holder(self) -> None:
         if self._holder != threading.get_ident():
             raise WireFault("was interrupted to make the bench safe", "Repeat the step.")
 

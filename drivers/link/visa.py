@@ -36,7 +36,7 @@ class VisaTransport(Transport):
         settings: SerialSettings,
         sockets: tuple[socket.socket, ...] = (),
     ) -> None:
-        self._resource, self._bus, self._sockets = resource, bus, sockets
+        self._resource, self._bus, self.sockets = resource, bus, sockets
         self.is_serial = bus == "serial"
         self.marks_end = bus not in ("socket", "serial")
         # Old GPIB instruments send no EOI. The other buses that mark the end always do so.
@@ -70,7 +70,7 @@ class VisaTransport(Transport):
         return data
 
     def waiting(self) -> bytes:
-        if self._sockets and _is_closed(self._sockets[0]):
+        if self.sockets and _is_closed(self.sockets[0]):
             raise ConnectionLost("closed the connection")
         if not self.is_serial:
             return b""
@@ -90,7 +90,7 @@ class VisaTransport(Transport):
 
     def _cut_sockets(self) -> None:
         """Wakes a call that is blocked on one."""
-        for connection in self._sockets:
+        for connection in self.sockets:
             with suppress(OSError):
                 connection.shutdown(socket.SHUT_RDWR)
 

@@ -18,16 +18,18 @@ from emclab.bench.file import (
     reached_through,
 )
 from emclab.bench.guard import Guard
-from emclab.bench.interlocks import BenchClock, InterlockWatch
+from emclab.bench.interlocks import BenchClock
+from emclab.bench.links import link_of
 from emclab.bench.lock import BenchLock
 from emclab.bench.outputs import Outputs
 from emclab.bench.paths.base import SignalPath
-from emclab.bench.safety import alert, make_safe, make_safe_twice, unsafe_error
+from emclab.bench.safety import alert, unsafe_error
 from emclab.bench.served_world import ServedWorld
 from emclab.bench.signals import shielded, stopping_on_signals
 from emclab.bench.simulation import Simulation, find_simulation
+from emclab.bench.supervisor import Supervisor
 from emclab.clock import Clock, VirtualClock
-from emclab.errors import BenchError, InputError, InstrumentFault, LinkError, UnsafeBench, suggest
+from emclab.errors import BenchError, InputError, LinkError, UnsafeBench, suggest
 from emclab.roles.instrument import SIMULATED_MARK, Instrument, Interface, Role, Surroundings
 from emclab.roles.operator import Operator
 from emclab.roles.terminal_operator import TerminalOperator
@@ -63,7 +65,6 @@ class Bench:
         self.unconfirmed: dict[str, str] = {}  # outputs not confirmed off at the start, each with the reason
         self.messages_sent = 0
         self.is_lost = False  # an instrument was waited for in vain, and has not been reached since
-        self.guard: Guard | None = None
         visa_library = "@py" if simulation else file.lab.visa_library
         self._surroundings = Surroundings(
             clock, operator, self.instrument, visa_library, self._log, list(file.paths.values())
@@ -72,12 +73,9 @@ class Bench:
         self._open: set[str] = set()
         self._used: set[str] = set()  # asked for or written to, since their settings were last confirmed
         self._ever_opened: dict[str, None] = {}  # in order, so that a LISN reopens after its receiver
-        self._output_links: set[str] = set()  # the instruments through which an output can be switched on
-        self._interlocks = InterlockWatch(self._alarm, self._make_safe_from_thread)
+        self._supervisor = Supervisor(file, clock, self._drivers, self._open)
         self._lock: BenchLock | None = None
         self._held = ExitStack()
-        self._making_safe = threading.Lock()  # held while another thread makes the bench safe
-        self._was_unsafe = False
         self._served_world = ServedWorld(file, operator)
         operator.before_hands_on = self.make_safe
 
@@ -116,13 +114,15 @@ class Bench:
         if driver.has_output and self.guard:
             self.guard.ensure(self.clock)
         if name not in self._open:
-            driver.open()
+            with self._supervisor.lost.trying:
+                driver.open()
+                self._supervisor.lost.found(name)
             self._open.add(name)
             self._ever_opened[name] = None
             if not self.simulation:  # on virtual time a dwell is over before any thread could look
-                self._interlocks.add(driver)
+                self._supervisor.interlocks.add(driver)
         if driver.has_output:
-            self._interlocks.arm()
+            self._supervisor.handing_out(driver)
         return driver
 
     def driver(self, name: str) -> Instrument:
@@ -130,8 +130,8 @@ class Bench:
         if name not in self._drivers:
             entry = replace(self.file.instruments[name], address=self.require_address(name))
             driver = driver_of(entry)
-            self._drivers.setdefault(name, driver(entry, options_of(entry), self._surroundings))
-            self._output_links.update(reached_through(self.file, name) if driver.has_output else ())
+            made = driver(entry, options_of(entry), self._surroundings)
+            self._supervisor.add(self._drivers.setdefault(name, made))
         return self._drivers[name]
 
     def require_address(self, name: str) -> str:
@@ -140,6 +140,10 @@ class Bench:
         if driver_of(entry).has_address and not address:
             raise self._no_address(name)
         return address
+
+    @property
+    def guard(self) -> Guard | None:
+        return self._supervisor.guard
 
     @property
     def in_use(self) -> list[Instrument]:
@@ -162,24 +166,29 @@ class Bench:
         self._used.clear()
 
     def make_safe(self) -> None:
-        """Raises UnsafeBench if any output cannot be confirmed off."""
+        """Raises UnsafeBench if any output cannot be confirmed off, and StoppedAnswering if that is news."""
+        missed = self.clock.unraised_lapse() if isinstance(self.clock, BenchClock) else None
+        self.recover()
+        if missed:
+            raise missed
+
+    def recover(self) -> None:
+        """As `make_safe`, for a caller that will use nothing measured since its last `check`."""
         with shielded():
             try:
-                self._turn_outputs_off()
+                self._supervisor.turn_off()
             finally:
-                with (
-                    self._making_safe
-                ):  # a late "off" from another thread must not land in the caller's next step
-                    self._forget_fault()
+                with self._supervisor.making_safe:
+                    self._supervisor.forget_fault()
 
     def disconnect(self) -> None:
         """Each instrument is opened afresh, identity and all, when it is next asked for."""
-        self._interlocks.clear()
-        with self._making_safe:
+        self._supervisor.interlocks.clear()
+        with self._supervisor.making_safe:
             for driver in self.in_use:
                 driver.close()
             self._open.clear()
-            self._forget_fault()
+            self._supervisor.forget_fault()
 
     def forget(self, name: str) -> None:
         """Drops an instrument that could not be opened, and so was never switched on."""
@@ -202,28 +211,17 @@ class Bench:
         """`error` is what the caller is raising, if anything."""
         with shielded():
             try:
-                self.make_safe()
+                self.recover()
             except UnsafeBench as unsafe:
                 raise (error := unsafe) from None
             finally:
                 self.disconnect()
+                self._supervisor.lost.replace([])  # the guard takes them over
                 self._drivers.clear()
                 if self.simulation:
                     self.simulation.close()
-                self._lock = self.guard = None
+                self._lock = self._supervisor.guard = None
                 self._held.__exit__(type(error) if error else None, error, None)
-
-    def _turn_outputs_off(self) -> None:
-        self._interlocks.disarm()
-        # What has just failed twice is tried only once, or a hung instrument would hold up the way out.
-        unconfirmed = (make_safe if self._was_unsafe else make_safe_twice)(self.in_use, self.clock)
-        self._was_unsafe = bool(unconfirmed)
-        if unconfirmed:
-            raise unsafe_error(unconfirmed)
-
-    def _forget_fault(self) -> None:
-        if isinstance(self.clock, BenchClock):
-            self.clock.fault = None
 
     def _take_over(self, signals: socket.socket | None) -> None:
         """Locks and guards a real bench. A simulated one needs neither: its simulators end with this process."""
@@ -232,8 +230,8 @@ class Bench:
         lock, ended = BenchLock(self.file), threading.Event()
         lock.take(self.clock)
         self._held.callback(lock.release)
-        self._lock, self.guard = lock, Guard(self.file, signals)
-        self._held.callback(self.guard.dismiss)
+        self._lock = lock
+        self._held.callback(self._supervisor.new_guard(signals).dismiss)
         self._held.callback(ended.set)
         self._held.enter_context(self._served_world.following_operator())
         threading.Thread(target=self._await_stop_request, args=(ended,), daemon=True).start()
@@ -249,29 +247,14 @@ class Bench:
     def _look_for_stop_request(self) -> None:
         """Without this a run would judge with its outputs off, and then switch them on again."""
         lock = self._lock
-        if lock and lock.was_asked_to_stop() and self._output_links:
+        if lock and lock.was_asked_to_stop() and self._supervisor.output_links:
             self.clock.stop(StoppedByHand("stopped by `emclab safe`."))
-            self._make_safe_from_thread()
+            self._supervisor.make_safe_from_thread()
 
     def _heard_signal(self) -> None:
         if guard := self.guard:
             guard.signal_was_heard()
-        self._make_safe_from_thread()
-
-    def _alarm(self, trouble: BenchError) -> None:
-        if isinstance(trouble, InstrumentFault) and isinstance(self.clock, BenchClock):
-            self.clock.fault = self.clock.fault or trouble
-        else:
-            self.clock.stop(trouble)
-
-    def _make_safe_from_thread(self) -> None:
-        """Called from another thread, since the one that works the bench may be blocked for a long time."""
-        try:
-            with self._making_safe:
-                if self._open:
-                    self._turn_outputs_off()
-        except UnsafeBench as unsafe:
-            alert(str(unsafe))
+        self._supervisor.make_safe_from_thread()
 
     def _no_address(self, name: str) -> InputError:
         if self.simulation:
@@ -293,11 +276,13 @@ class Bench:
         raise InputError(f"the bench has no '{role}'", file=self.file.file, remedy=suggest(role, known))
 
     def _log(self, instrument: str, direction: str, data: bytes) -> None:
-        if direction == "write" and not self.clock.is_making_safe:
+        if direction == "write" and not (
+            self.clock.is_making_safe or self._supervisor.interlocks.is_own_thread
+        ):
             self.messages_sent += 1
             self._used.add(instrument)
-            if instrument in self._output_links:  # the caller may have kept the driver since before a prompt
-                self._interlocks.arm()
+            if not self.simulation and instrument in self._drivers and not link_of(self._drivers[instrument]):
+                self._supervisor.note_use(instrument)
         if self.log:
             self.log(instrument, direction, data)
 

@@ -38,6 +38,7 @@ class Lab(Schema):
     visa_library: str = "@py"
     calibrations: RelativePath | None = None  # the folder for `emclab calibrate`
     reconnect_time: Annotated[Seconds, Field(ge=0, le=3600)] = 20.0  # the wait for a lost instrument
+    keep_trying_time: Annotated[Seconds, Field(ge=0, le=86400)] = 600.0  # to turn a lost output off
     required_checks: Annotated[tuple[CheckTopic, ...], BeforeValidator(as_list)] = ()  # no pass without them
     # `emclab simulate` writes this: where its world is told what the operator does by hand
     simulated_world: Annotated[str, AfterValidator(_on_loopback)] = ""

@@ -1,8 +1,10 @@
-"""This module watches the interlocks while outputs may be on."""
+"""This module watches the interlocks, and the links that RF depends on, while outputs may be on."""
 
 import threading
 from collections.abc import Callable
 
+from emclab.bench.links import RF_ROLES, link_of
+from emclab.bench.liveness import StoppedAnswering
 from emclab.clock import Clock
 from emclab.errors import BenchError, InstrumentFault, Interrupted
 from emclab.roles.instrument import Instrument
@@ -24,17 +26,25 @@ class BenchClock(Clock):
     def __init__(self) -> None:
         super().__init__()
         self.fault: InstrumentFault | None = None
+        self.look_for_fault: Callable[[], None] = lambda: None
         self._owner = threading.get_ident()
         self._raised: BaseException | None = None
 
     def check(self) -> None:
         try:
             super().check()
+            if not self.is_making_safe:
+                self.look_for_fault()
             if (fault := self.fault) and not self.is_making_safe:
                 raise fault
         except BaseException as reason:
             self._raised = reason if threading.get_ident() == self._owner else self._raised
             raise
+
+    def unraised_lapse(self) -> StoppedAnswering | None:
+        self.look_for_fault()
+        fault = self.fault
+        return fault if isinstance(fault, StoppedAnswering) and fault is not self._raised else None
 
     def unraised(self) -> BaseException | None:
         """A stop or a fault that has not been raised in the thread that opened the bench."""
@@ -54,19 +64,32 @@ class InterlockWatch:
     """An InterlockWatch polls each interlock in its own thread, so that a hung instrument delays no other.
 
     It is armed from the first use of an output until the bench is next made safe. In between, a person may
-    open the door.
+    open the door. While RF may be on it also asks each idle RF instrument whether it is still there.
     """
 
-    def __init__(self, alarm: Callable[[BenchError], None], make_safe: Callable[[], None]) -> None:
-        self._alarm, self._make_safe = alarm, make_safe
+    def __init__(
+        self,
+        alarm: Callable[[BenchError], None],
+        make_safe: Callable[[], None],
+        rf_may_be_on: Callable[[], bool],
+    ) -> None:
+        self._alarm, self._make_safe, self._rf_may_be_on = alarm, make_safe, rf_may_be_on
         self._is_armed = False
         self._times_disarmed = 0
         self._deciding = threading.Lock()
         self._watched: dict[str, threading.Event] = {}
         self._own_thread = threading.local()
 
+    @property
+    def is_own_thread(self) -> bool:
+        return getattr(self._own_thread, "is_watching", False)
+
+    @property
+    def is_watching_rf(self) -> bool:
+        return self._is_armed and self._rf_may_be_on()
+
     def arm(self) -> None:
-        if not getattr(self._own_thread, "is_watching", False):
+        if not self.is_own_thread:
             self._is_armed = True
 
     def disarm(self) -> None:
@@ -75,7 +98,8 @@ class InterlockWatch:
             self._times_disarmed += 1
 
     def add(self, instrument: Instrument) -> None:
-        if has_interlock(instrument) and instrument.name not in self._watched:
+        is_watched = has_interlock(instrument) or instrument.entry.role in RF_ROLES
+        if is_watched and instrument.name not in self._watched:
             ended = self._watched[instrument.name] = threading.Event()
             name = f"emclab-interlock-{instrument.name}"
             threading.Thread(target=self._watch, args=(instrument, ended), name=name, daemon=True).start()
@@ -87,20 +111,33 @@ class InterlockWatch:
 
     def _watch(self, instrument: Instrument, ended: threading.Event) -> None:
         self._own_thread.is_watching = True
+        # Only the watch would know of a link that dropped in its hands, so there one failure is enough.
+        look, most_failures = (
+            (_trouble_with, _FAILED_POLLS) if has_interlock(instrument) else (self._silence_of, 1)
+        )
         failures = 0
         while not ended.wait(_POLL_S):
             times_disarmed = self._times_disarmed
             try:
-                trouble = _trouble_with(instrument) if self._is_armed else None
+                trouble = look(instrument) if self._is_armed else None
             except Interrupted:
                 return
             failures = failures + 1 if trouble else 0
-            if trouble and (isinstance(trouble, InterlockOpen) or failures >= _FAILED_POLLS):
+            if trouble and (isinstance(trouble, InterlockOpen) or failures >= most_failures):
                 with self._deciding:
-                    if times_disarmed != self._times_disarmed or instrument.clock.stopped:
+                    is_dealt_with = instrument.clock.stopped or getattr(instrument.clock, "fault", None)
+                    if times_disarmed != self._times_disarmed or is_dealt_with:
                         continue
                     self._alarm(trouble)
                 self._make_safe()
+
+    def _silence_of(self, instrument: Instrument) -> BenchError | None:
+        try:
+            if self.is_watching_rf and (link := link_of(instrument)):
+                link.ask_if_there(_POLL_S / 2)
+        except Exception as error:
+            return InstrumentFault(f"RF was turned off, since {error}")
+        return None
 
 
 def _trouble_with(instrument: Instrument) -> BenchError | None:

@@ -19,6 +19,8 @@ from emclab.clock import Clock
 from emclab.errors import BenchError
 
 _GUARD_WAIT_S = 15.0
+_STAYING_GUARD_WAIT_S = 5.0  # enough for one more try, if the link has just been mended
+_STAYING_GUARD = "the guard of an earlier run"
 _LONGEST_NOTE = 2000
 _OPEN_FLAGS = getattr(os, "O_NOFOLLOW", 0) | getattr(os, "O_BINARY", 0)
 _LAN_ADDRESS = re.compile(r"tcpip\d*::(\[.*\]|[^:]+)(?:::(.*?))??(?:::(?:instr|socket))?")
@@ -71,6 +73,7 @@ class FileLock:
                     os.close(descriptor)
         with suppress(OSError):  # a full disk, or another user's file
             os.ftruncate(self._descriptor, 0)
+            os.lseek(self._descriptor, 0, os.SEEK_SET)
             os.write(self._descriptor, note.encode())
         return True
 
@@ -116,14 +119,15 @@ class BenchLock:
         """Refuses a bench that is in use, and waits for one that a killed run's guard is making safe."""
         try:
             taken = self._take(self._locks("lock"))
-            deadline_s = clock.now() + _GUARD_WAIT_S
-            while not taken and (taken := self._held_among("guard")) and clock.now() < deadline_s:
-                taken = None
-                clock.sleep(0.05)
+            began_s = clock.now()
+            while not taken and (taken := self._held_among("guard")):
+                if clock.now() - began_s < (_STAYING_GUARD_WAIT_S if _is_staying(taken) else _GUARD_WAIT_S):
+                    taken = None
+                    clock.sleep(0.05)
             if taken:
+                remedy = "" if _is_staying(taken) else " Wait for that to end, or stop it."
                 raise BenchError(
-                    f"{self._bench.file}: the bench is in use, locked by {taken.holder}. "
-                    "Wait for that to end, or stop it."
+                    f"{self._bench.file}: the bench is in use, locked by {taken.holder}.{remedy}"
                 )
         except BaseException:
             self.release()
@@ -131,6 +135,19 @@ class BenchLock:
 
     def take_as_guard(self) -> bool:
         return not self._take(self._locks("guard"))
+
+    def stay(self, why: str) -> None:
+        """For a guard that outlives its run: tells whoever finds the bench locked why it is."""
+        self._note = f"{_STAYING_GUARD} (pid {os.getpid()}), {why}"
+        for lock in self._held:
+            lock.take(self._note)
+
+    def staying_guard(self, *, release: bool = False) -> str:
+        """What such a guard says, if there is one. With `release` it is asked to end. It never raises."""
+        with suppress(OSError, BenchError):
+            if (lock := self._held_among("guard")) and _is_staying(lock):
+                return _ask_to_stop(lock) if release else lock.holder
+        return ""
 
     def release(self) -> None:
         while self._held:
@@ -140,13 +157,7 @@ class BenchLock:
         """Returns the holder's name, if any. It never raises, so that the caller can still make the bench safe."""
         with suppress(OSError, BenchError):
             if lock := self._held_among("lock"):
-                with suppress(OSError):
-                    request = lock.file.with_suffix(".stop")
-                    request.unlink(missing_ok=True)
-                    with request.open("xb") as stream:
-                        stream.write(lock.holder.encode())
-                    request.chmod(0o666)
-                return lock.holder
+                return _ask_to_stop(lock)
         return ""
 
     def was_asked_to_stop(self) -> bool:
@@ -190,6 +201,21 @@ class BenchLock:
                 f"{self._folder}: the bench cannot be locked ({error.strerror}). Let every user of the bench "
                 "write to this folder, or set EMCLAB_LOCKS to the same other folder for all of them."
             ) from None
+
+
+def _is_staying(lock: FileLock) -> bool:
+    return lock.holder.startswith(_STAYING_GUARD)
+
+
+def _ask_to_stop(lock: FileLock) -> str:
+    holder = lock.holder
+    with suppress(OSError):
+        request = lock.file.with_suffix(".stop")
+        request.unlink(missing_ok=True)
+        with request.open("xb") as stream:
+            stream.write(holder.encode())
+        request.chmod(0o666)
+    return holder
 
 
 def lock_folder() -> Path:

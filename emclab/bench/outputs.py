@@ -1,6 +1,6 @@
 """This module turns off all outputs of a bench, for `emclab safe`, the guard and the start of a run."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,10 +8,20 @@ from typing import Any
 from emclab.bench.file import BenchFile, Lab, driver_of, options_of, reached_through, require_bench_file
 from emclab.bench.safety import make_safe_twice
 from emclab.clock import Clock
-from emclab.errors import InputError
+from emclab.errors import BenchError, InputError
 from emclab.files.toml.reader import read_toml
 from emclab.roles.instrument import Instrument, InstrumentEntry, Surroundings
 from emclab.roles.operator import Operator
+
+
+class _EndingClock(Clock):
+    """A clock that can end even the threads that are making safe."""
+
+    has_ended = False
+
+    def check(self) -> None:
+        if self.has_ended:
+            raise BenchError("turning off was given up")
 
 
 class Outputs:
@@ -24,7 +34,8 @@ class Outputs:
         self._unusable: dict[str, str] = {}
         self._drivers: dict[str, Instrument] = {}
         library = bench.lab.visa_library
-        self._surroundings = Surroundings(Clock(), Operator(), self._drivers.__getitem__, library)
+        self._clock = _EndingClock()
+        self._surroundings = Surroundings(self._clock, Operator(), self._drivers.__getitem__, library)
         for name, entry in bench.instruments.items():
             try:
                 if driver_of(entry).has_output:
@@ -32,14 +43,19 @@ class Outputs:
             except Exception as error:
                 self._unusable[name] = str(error)
 
-    def turn_off(self) -> dict[str, str]:
+    def turn_off(self, only: Collection[str] | None = None) -> dict[str, str]:
         """Returns those that could not be confirmed off, each with the reason."""
         try:
-            drivers = [self._drivers[name] for name in self.reachable]
-            return self._unusable | make_safe_twice(drivers, self._surroundings.clock)
+            drivers = [self._drivers[name] for name in self.reachable if only is None or name in only]
+            unusable = {name: why for name, why in self._unusable.items() if only is None or name in only}
+            return unusable | make_safe_twice(drivers, self._clock)
         finally:
             for driver in self._drivers.values():
                 driver.close()
+
+    def give_up(self) -> None:
+        """A thread that still waits for a silent instrument sends nothing more."""
+        self._clock.has_ended = True
 
     def _add(self, name: str, chain: list[InstrumentEntry]) -> None:
         addresses = [entry.address for entry in chain if driver_of(entry).has_address]

@@ -15,13 +15,32 @@ _TIMEOUT_S = 30.0  # the world answers only between two of its simulators' compu
 _SIMULATORS_ADDRESSES = ("TCPIP::127.0.0.1::", "ASRL/dev/pts/", "ASRL/dev/ttys")
 
 
+def has_ended(bench: BenchFile) -> bool:
+    """Whether the bench was a served one, whose simulators are gone. Their ports may be another program's by now."""
+    try:
+        if address := _address_of(bench):
+            _connect(address).close()
+    except OSError as error:
+        return isinstance(error, ConnectionRefusedError)
+    return False
+
+
+def _address_of(bench: BenchFile) -> str:
+    # A served file that somebody has pointed at real instruments may still have the key.
+    is_served = any(one.address.startswith(_SIMULATORS_ADDRESSES) for one in bench.instruments.values())
+    return bench.lab.simulated_world if is_served else ""
+
+
+def _connect(address: str) -> socket.socket:
+    host, _, port = address.partition(":")
+    return socket.create_connection((host, int(port)), _TIMEOUT_S)
+
+
 class ServedWorld:
     """A ServedWorld is the line to `[lab] simulated_world`. On a real bench it does nothing."""
 
     def __init__(self, bench: BenchFile, operator: Operator) -> None:
-        # A served file that somebody has pointed at real instruments may still have the key.
-        is_served = any(one.address.startswith(_SIMULATORS_ADDRESSES) for one in bench.instruments.values())
-        self._address = bench.lab.simulated_world if is_served else ""
+        self._address = _address_of(bench)
         self._file, self._operator = bench.file, operator
         self._told: dict[str, str] = {}
 
@@ -56,9 +75,8 @@ class ServedWorld:
         return asking
 
     def _tell(self, topic: str, details: Mapping[str, Any]) -> None:
-        host, _, port = self._address.partition(":")
         try:
-            with socket.create_connection((host, int(port)), _TIMEOUT_S) as line:
+            with _connect(self._address) as line:
                 line.sendall(json.dumps({"topic": topic, "details": details}, default=str).encode() + b"\n")
                 with line.makefile("rb") as replies:
                     reply = replies.readline(1000).decode(errors="replace").strip()

@@ -1,5 +1,7 @@
 """`emclab safe` turns every output of the bench off."""
 
+from typing import Annotated
+
 import typer
 
 from emclab.bench.lock import BenchLock
@@ -15,18 +17,34 @@ from emclab.errors import InputError
 _RUN_NOTICES_S = 0.5
 
 
-def command(lab: LabOption = DEFAULT_LAB, as_json: JsonFlag = False) -> None:
+def command(
+    lab: LabOption = DEFAULT_LAB,
+    as_json: JsonFlag = False,
+    release: Annotated[
+        bool,
+        typer.Option(
+            "--release", help="End a guard that keeps trying: you have switched its outputs off by hand."
+        ),
+    ] = False,
+) -> None:
     ignore_output_errors()
     bench = load_instruments(lab)
     outputs = Outputs(bench)
     with stopping_on_signals(Clock(), until_exit=True), shielded():
-        holder = BenchLock(bench).ask_holder_to_stop()
+        lock = BenchLock(bench)
+        holder = lock.ask_holder_to_stop()
+        guard = lock.staying_guard(release=release)
         unconfirmed = outputs.turn_off()
-        if holder:  # that process may have switched an output on again before it saw the request
+        # A run may have switched an output on again before it saw the request. A guard may have had the line.
+        if holder or (guard and unconfirmed):
             Clock().sleep(_RUN_NOTICES_S)
             unconfirmed = outputs.turn_off()
         if unconfirmed:
             say(f"emclab: {unsafe_error(unconfirmed)}", "bold red")
+        if guard and (release or unconfirmed):
+            say(
+                "The guard has been told to end." if release else f"The bench is locked by {guard}.", "yellow"
+            )
     if outputs.without_address and not (outputs.reachable or unconfirmed):
         cause = "no instrument with an output has an address, so nothing was turned off"
         raise InputError(cause, file=lab, remedy="Fill the addresses in, or name another file with --lab.")

@@ -104,7 +104,7 @@ def _left_open(bench: Bench) -> Iterator[Bench]:
     try:
         yield bench
     finally:
-        bench.make_safe()
+        bench.recover()
 
 
 def _note_stop(writer: RecordWriter, error: BaseException) -> None:

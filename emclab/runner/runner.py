@@ -59,7 +59,7 @@ class ActiveRun:
             try:
                 outcome, is_finished = self._outcome(job)
             finally:  # however the test ends, outputs are off before anything is recorded or shown
-                self.bench.make_safe()
+                self.bench.recover()
         except (UnsafeBench, RecordUnwritable, InterlockOpen):
             raise
         except Exception as error:

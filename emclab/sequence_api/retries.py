@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar
 
 from emclab.bench import Bench
@@ -46,7 +47,7 @@ def with_retries(
 
 def _make_safe_and_warn(bench: Bench, fault: InstrumentFault, warn: Callable[[str], None]) -> None:
     try:
-        bench.make_safe()
+        bench.recover()
     except UnsafeBench as unsafe:  # reconnecting turns it off, or else the run stops with this
         warn(f"{fault} {unsafe}")
     else:
@@ -58,7 +59,8 @@ def _reconnect(bench: Bench) -> None:
     patience_s = 0.0 if bench.is_lost else bench.file.lab.reconnect_time
     deadline_s, pause_s = bench.clock.now() + patience_s, _FIRST_PAUSE_S
     while True:
-        bench.clock.sleep(pause_s)
+        with suppress(InstrumentFault):  # a further fault: reconnecting deals with that too
+            bench.clock.sleep(pause_s)
         try:
             return bench.reconnect()
         except InstrumentFault:

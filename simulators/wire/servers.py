@@ -54,6 +54,7 @@ class Server:
 
     def __init__(self, device: WireDevice, faults: FaultHook | None, address: str) -> None:
         self.device, self.faults, self.address = device, faults, address
+        self.most_clients = MAX_CLIENTS
         self.crashes: list[Exception] = []
         self._clients: list[Client] = []
         self._threads: list[threading.Thread] = []
@@ -238,7 +239,7 @@ class _TcpServer(Server):
         self._drop_all()
 
     def _admit(self, connection: socket.socket) -> None:
-        if len(self._clients) >= MAX_CLIENTS:
+        if len(self._clients) >= self.most_clients:
             connection.close()
             return
         client = _SocketClient(connection)
