@@ -14,6 +14,7 @@ from emclab.errors import InputError, suggest
 from emclab.files.schema import Schema, Seconds
 
 Kind = Literal["unplug", "swap", "loss", "kill", "compress", "slip", "freeze", "setting"]
+TURNED_BY_HAND = ("polarisation", "side", "face")
 
 
 class Mishap(Schema):
@@ -42,6 +43,8 @@ class Mishap(Schema):
     def check_against(self, path: MeasuringPath, bench: BenchFile, file: Path | None) -> None:
         """A misspelt name would leave an emission path sound."""
         names = {"correction": (self.part, [one.name for one in path.loaded_corrections])}
+        if self.kind in ("slip", "freeze"):
+            names = {"part that turns": (self.part, list(TURNED_BY_HAND))}
         if self.kind == "swap":
             names["path"] = self.other, list(bench.paths)
         for what, (name, known) in names.items():

@@ -140,7 +140,7 @@ class Motion(Part):
     """All the axes of the bench."""
 
     section = "positioners"
-    topics = ("position", "polarisation")
+    topics = ("position", "polarisation", "side")
 
     class Scene(Schema):
         stalls: list[Stall] = []
@@ -176,4 +176,4 @@ class Motion(Part):
             return f"{position % 360:.0f}" if details["unit"] == "deg" else f"{position:.2f}"
         if name in self.motors:
             return "vertical" if self.motors[name].is_vertical else "horizontal"
-        return self.world.setup.get("polarisation", choices[0])
+        return self.world.setup.get(topic, str(details["places"][0]))

@@ -2,10 +2,8 @@
 
 from emclab.bench import BenchFile
 
-from .mishaps import Mishaps
+from .mishaps import TURNED_BY_HAND, Mishaps
 from .relays import Setup
-
-_TURNED_BY_HAND = ("polarisation", "side", "face")
 
 
 class SetupByHand(Setup):
@@ -18,5 +16,5 @@ class SetupByHand(Setup):
 
     def __setitem__(self, key: str, asked: str) -> None:
         part = key.rpartition("_")[2]  # an immunity antenna's key begins with its path
-        if part not in _TURNED_BY_HAND or all(self._mishaps.turns(at, part) for at in self._places):
+        if part not in TURNED_BY_HAND or all(self._mishaps.turns(at, part) for at in self._places):
             super().__setitem__(key, asked)

@@ -30,6 +30,7 @@ from ..target import targets_of
 from ..waiver import MARGIN_STEP
 from .ports import PortSequence, PortSettings
 from .routes import Route
+from .standing_wave import check_slide
 from .wiring import Wiring
 
 _LIGHT_M_PER_S = 299_792_458.0
@@ -171,6 +172,8 @@ class DisturbancePower(PortSequence):
             travel_m = nearest_m, min(farthest_m, round(nearest_m + half_wave_m, 2))
             search.scan_along(context, self.settings, clamp_places_m(travel_m, self.settings.step))
             search.measure(context, self.settings)
+            if isinstance(search.prescan, AlongLead):
+                check_slide(context, f"{key}, {target.name}", search, search.prescan.places)
             searches.append(search)
         return searches
 

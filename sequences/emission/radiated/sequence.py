@@ -16,6 +16,7 @@ from emclab.verdict import Verdict
 from ..settings import FFT_SPAN_HZ
 from ..waiver import waived_band
 from .outcome import outcome_of
+from .positions import check_positions
 from .search import StationSearch
 from .settings import RadiatedSettings
 from .stations import Option, Station, kinds_for, options_on
@@ -87,6 +88,7 @@ class RadiatedEmission(Sequence):
         for done, search in enumerate(searches):
             context.progress(done / len(searches))
             search.run()
+            check_positions(search)
         outcome = outcome_of(searches, option, self.settings)
         if outcome.verdict == Verdict.FAIL and not option.can_fail:
             why = tr("the vehicle's own antenna can only show a pass")

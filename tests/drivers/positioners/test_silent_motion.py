@@ -55,7 +55,10 @@ def test_an_antenna_that_does_not_turn_leaves_the_height_alone(tmp_path, control
         bench["mast"].move_to(2)
         bench.confirm_settings()
         motion = bench.simulation.world.part(Motion)
-        assert motion.answer("polarisation", ("horizontal", "vertical"), {"axis": "mast"}) == "horizontal"
+        assert (
+            motion.answer("polarisation", (), {"axis": "mast", "places": ["horizontal", "vertical"]})
+            == "horizontal"
+        )
         assert truly_at(bench, "mast") == 2
 
 
