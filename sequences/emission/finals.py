@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from emclab.results import Array
 from emclab.roles.receiver import Reading, Scan
 from emclab.verdict import Detector
 
@@ -14,7 +15,7 @@ from .settings import SearchSettings
 from .target import Target
 
 _RETUNE_BANDWIDTHS = 1.5
-_WIDEST_DRIFT = 0.01  # of the frequency
+WIDEST_DRIFT = 0.01  # of the frequency
 _SAME_LEVEL_DB = 0.3
 _SAME_PEAK_DB = 1.0  # the peak of noise grows with the time that it is watched
 
@@ -37,7 +38,7 @@ def take_final(meter: Meter, target: Target, suspect: Suspect, settings: SearchS
     attempts = [
         (near_hz, settings.final_dwell),
         (near_hz, settings.observation),
-        (near_hz + _WIDEST_DRIFT * suspect.frequency_hz, settings.observation),
+        (near_hz + WIDEST_DRIFT * suspect.frequency_hz, settings.observation),
     ]
     scans: list[Scan] = []
     readings: list[Reading] = []
@@ -81,8 +82,9 @@ def _scan_around(
     return meter.scan(*span, target.detectors, max(min(dwell_s, round(affordable_s)), settings.final_dwell))
 
 
-def _retuned_hz(scan: Scan, target: Target, detector: Detector) -> float:
-    frequency_hz, level = scan.frequency_hz, np.nan_to_num(scan.levels[detector], nan=-300.0)
+def top_of(frequency_hz: Array, level: Array) -> tuple[float, float]:
+    """The frequency and level of a trace's highest signal, which may lie between two points."""
+    level = np.nan_to_num(level, nan=-300.0)
     top = int(np.argmax(level))
     if 0 < top < len(level) - 1:
         # In dB a Gaussian filter's top is a parabola, so three points give the sine's own frequency.
@@ -90,9 +92,15 @@ def _retuned_hz(scan: Scan, target: Target, detector: Detector) -> float:
         curve = np.polyfit(frequency_hz[around] - frequency_hz[top], level[around], 2)
         if curve[0] < 0:
             offset_hz = round(-curve[1] / (2 * curve[0]))
-            place = int(np.searchsorted(frequency_hz, frequency_hz[top] + offset_hz))
-            frequency_hz = np.insert(frequency_hz, place, frequency_hz[top] + offset_hz)
-            level = np.insert(level, place, np.polyval(curve, offset_hz))
+            return float(frequency_hz[top] + offset_hz), float(np.polyval(curve, offset_hz))
+    return float(frequency_hz[top]), float(level[top])
+
+
+def _retuned_hz(scan: Scan, target: Target, detector: Detector) -> float:
+    frequency_hz, level = scan.frequency_hz, np.nan_to_num(scan.levels[detector], nan=-300.0)
+    top_hz, top = top_of(frequency_hz, level)
+    place = int(np.searchsorted(frequency_hz, top_hz))
+    frequency_hz, level = np.insert(frequency_hz, place, top_hz), np.insert(level, place, top)
     candidates_hz = with_corners(frequency_hz, target)
     margin_db = target.margin_db(detector, candidates_hz, np.interp(candidates_hz, frequency_hz, level))
     return float(candidates_hz[np.argmin(np.nan_to_num(margin_db, nan=np.inf))])

@@ -37,18 +37,18 @@ class Search:
 
     def scan_ambient(self, context: Context, settings: SearchSettings) -> None:
         action = partial(self._prescan, context, settings)
-        self.ambient = context.attempt(f"{self._key}: ambient", Prescan, action, eut_on=False)
+        self.ambient = context.attempt(f"{self.key}: ambient", Prescan, action, eut_on=False)
 
     def scan_and_measure(self, context: Context, settings: SearchSettings) -> None:
         action = partial(self._prescan, context, settings)
-        self.prescan = context.attempt(f"{self._key}: prescan", Prescan, action)
+        self.prescan = context.attempt(f"{self.key}: prescan", Prescan, action)
         self.measure(context, settings)
 
     def measure(self, context: Context, settings: SearchSettings) -> None:
         if self.prescan is None:
             return
         for suspect in self._in_order(self._suspects(self.prescan, settings)):
-            key = f"{self._key}: final near {suspect.frequency_hz:.0f} Hz, {suspect.detector}"
+            key = f"{self.key}: final near {suspect.frequency_hz:.0f} Hz, {suspect.detector}"
             action = partial(self._final, context, settings, suspect, self.prescan.attenuation_db)
             if final := context.attempt(key, Final, action):
                 self.finals.append((suspect, final))
@@ -95,21 +95,21 @@ class Search:
         return [reason]
 
     @property
-    def _key(self) -> str:
+    def key(self) -> str:
         return ", ".join(filter(None, (self.label, self.position, self.target.path.name, self.target.name)))
 
-    def _meter(self, context: Context, attenuation_db: float, preamplifier: bool) -> Meter:
+    def meter(self, context: Context, attenuation_db: float, preamplifier: bool) -> Meter:
         self.connect()
         receiver = context.bench.get(RECEIVER, self.target.path)
         stand_ins = stand_ins_for(receiver, self.target.detectors)
         return Meter(receiver, self.target.bandwidth_hz, attenuation_db, preamplifier, stand_ins)
 
     def _prescan(self, context: Context, settings: SearchSettings) -> Prescan:
-        meter = self._meter(context, settings.attenuation, settings.preamplifier)
+        meter = self.meter(context, settings.attenuation, settings.preamplifier)
         return take_prescan(meter, self.target, settings)
 
     def _final(
         self, context: Context, settings: SearchSettings, suspect: Suspect, attenuation_db: float
     ) -> Final:
-        meter = self._meter(context, attenuation_db, settings.preamplifier)
+        meter = self.meter(context, attenuation_db, settings.preamplifier)
         return take_final(meter, self.target, suspect, settings)

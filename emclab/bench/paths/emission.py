@@ -7,7 +7,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from emclab.bench.paths.base import SignalPath
 from emclab.files import Correction
-from emclab.files.schema import Decibels, Hertz, Schema
+from emclab.files.schema import Decibels, Hertz, Schema, Seconds
 
 _COVERAGE_FACTOR = 2
 _DIVISORS = {"rectangular": math.sqrt(3), "triangular": math.sqrt(6), "u-shaped": math.sqrt(2)}
@@ -63,6 +63,15 @@ class MeasuringPath(SignalPath):
 
     uncertainty: _Uncertainty | None = None  # U_lab with k = 2, or the budget that gives it
     u_cispr: _Size | None = None  # in place of the default for this kind of measurement
+    corrections_confirmed: bool = False  # true figures that look impossible, such as an active antenna's
+    # The check with a comb generator:
+    check_tolerance: Annotated[Decibels, Field(gt=0, le=10)] = 2.0
+    check_valid: Annotated[Seconds, Field(gt=0, le=400 * 86_400)] = 86_400.0
+    check_lines: Annotated[list[Literal["L1", "L2", "L3", "N"]], Field(min_length=1, max_length=4)] = [
+        "L1",
+        "N",
+    ]
+    closing_check: bool = False  # after every test that would pass
 
     @property
     def budget(self) -> list[Contribution]:

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from emclab.bench.paths.emission import MeasuringPath
 from emclab.files.corrections.correction import corrected_unit
-from emclab.files.schema import Metres
+from emclab.files.schema import Decibels, Metres
 
 FREE_SPACE_DB = 51.5  # 377 Ω: a loop's dBµA/m as the dBµV/m that some tables print
 
@@ -24,6 +24,7 @@ class RadiatedPath(MeasuringPath):
     diameter: _Length | None = None  # of a loop
     route: str = ""  # the RF switch's setting; without one the cable is changed by hand
     open_site: bool = False  # unscreened, so the ambient is always scanned
+    check_tolerance: Annotated[Decibels, Field(gt=0, le=10)] = 3.0  # a field repeats less well than a voltage
 
     @model_validator(mode="after")
     def _is_complete(self) -> Self:

@@ -19,6 +19,7 @@ from emclab.text import Text, tr
 from emclab.units import format_quantity
 from emclab.verdict import Detector, Verdict
 
+from ..bench_checks import Visit, check_bench, open_checks
 from ..finals import Final
 from ..judge import decide, emissions_of, gaps_of
 from ..outcome import outcome_of
@@ -93,7 +94,7 @@ class ClampSearch(Search):
         places: dict[float, Prescan] = {}
         for done, place_m in enumerate(places_m):
             context.progress(done / (len(places_m) + 1))
-            key = f"{self._key}: prescan at {place_m:g} m"
+            key = f"{self.key}: prescan at {place_m:g} m"
             if not (prescan := context.attempt(key, Prescan, partial(scan_at, place_m))):
                 break
             places[place_m] = prescan
@@ -103,6 +104,11 @@ class ClampSearch(Search):
         assert isinstance(self.prescan, AlongLead)
         levels = np.nan_to_num(self.prescan.standing_wave(suspect.frequency_hz, suspect.detector), nan=-300.0)
         return list(self.prescan.places)[int(np.argmax(levels))]
+
+    def visits(self) -> list[Visit]:
+        return [
+            Visit(self, final, partial(self.slide, self.place_m(suspect))) for suspect, final in self.finals
+        ]
 
     def remark_on(self, suspect: Suspect) -> str:
         return f"{self.place_m(suspect):.2f} m"
@@ -159,6 +165,7 @@ class DisturbancePower(PortSequence):
 
         key = ", ".join(filter(None, (label, route.path.name, f"travel from {route.limit.start_hz:.0f} Hz")))
         nearest_m, farthest_m = context.step(key, list[float], lambda: list(slide().travel), eut_on=None)
+        open_checks(context, route.path)
         searches = []
         for target in targets_of(route.limit, route.path):
             connect, half_wave_m = Wiring(context, route.path).connect, _LIGHT_M_PER_S / target.start_hz / 2
@@ -175,6 +182,9 @@ class DisturbancePower(PortSequence):
             if isinstance(search.prescan, AlongLead):
                 check_slide(context, f"{key}, {target.name}", search, search.prescan.places)
             searches.append(search)
+        emissions = [emission for search in searches for emission in emissions_of(search)]
+        visits = [visit for search in searches for visit in search.visits()]
+        check_bench(context, self.session, [*searches], emissions, self.settings, visits)
         return searches
 
     def _margin_rule(self, context: Context, limit: Limit, searches: list[ClampSearch]) -> Text:

@@ -2,6 +2,7 @@
 
 import math
 from functools import partial
+from itertools import pairwise
 from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
@@ -18,7 +19,9 @@ from emclab.sequence_api import Context, Needs
 from emclab.session import PlannedTest
 from emclab.text import tr
 from emclab.units import format_quantity
+from emclab.verdict import Verdict
 
+from ..checks.proof import Proof, open_checks
 from ..uncertainty import added_uncertainty_db
 from .click_outcome import Channel, click_outcome
 from .ports import PortSequence, PortSettings
@@ -31,6 +34,8 @@ if TYPE_CHECKING:
 
 _TRIGGER_UNDER_LIMIT_DB = 1.0
 _PAST_THE_END_S = 2.0  # for the last click's meter
+# Clicks that come at random leave a silence so many times their longest gap on one line in 500.
+_LONG_SILENCE, _FEWEST_GAPS = 4.0, 8
 
 
 class DiscontinuousDisturbance(PortSequence):
@@ -66,13 +71,21 @@ class DiscontinuousDisturbance(PortSequence):
         path, lines = routes[0].path, self.lines(context)
         channels = [_channel(limit, path, frequency_hz) for frequency_hz in FREQUENCIES_HZ]
         wiring, results = Wiring(context, path, lines, CLICK_RECEIVER.name), {}
+        open_checks(context, path)
         for done, line in enumerate(lines):
             context.progress(done / len(lines))
             key = ", ".join(filter(None, (label, line)))
             observe = partial(self._observe, wiring, line, channels, rules)
             if seen := context.attempt(f"{key}: observation", list[ClickObservation], observe):
                 results[line] = judge_clicks(seen, rules, self._switching(context, key, seen, rules))
-        return click_outcome(results, channels, limit, path, rules)
+        outcome = click_outcome(results, channels, limit, path, rules)
+        margin_db = min((one.margin_db or 0.0 for one in outcome.findings), default=math.inf)
+        key, span_hz = f"{label} {path.name}, bench".strip(), (FREQUENCIES_HZ[0], FREQUENCIES_HZ[-1])
+        can_pass = outcome.verdict == Verdict.PASS
+        proof = Proof(context, self.session, path, key, span_hz, margin_db if can_pass else None, len(lines))
+        _doubt_silence(proof, {line: [one.observation for one in own] for line, own in results.items()})
+        proof.conclude()
+        return outcome
 
     def _observe(
         self, wiring: Wiring, line: str, channels: list[Channel], rules: "ClickRules"
@@ -111,6 +124,24 @@ class DiscontinuousDisturbance(PortSequence):
 
         count = context.attempt(f"{key}: switching operations", float, ask, eut_on=None)
         return None if count is None else Switching(count, time_s)
+
+
+def _doubt_silence(proof: Proof, by_line: "dict[str, list[ClickObservation]]") -> None:
+    """A line with no disturbance at all, or whose disturbances stop, may have lost its cable or its EUT."""
+    watched = {line: max(own, key=lambda one: len(one.disturbances)) for line, own in by_line.items()}
+    starts_s = {line: [0.0, *(one.start_s for one in seen.disturbances)] for line, seen in watched.items()}
+    gaps_s = [later - earlier for own in starts_s.values() for earlier, later in pairwise(own)]
+    longest_s = _LONG_SILENCE * max(gaps_s) if len(gaps_s) >= _FEWEST_GAPS else math.inf
+    for line, seen in watched.items():
+        if not seen.disturbances:
+            proof.doubts.append(tr("no disturbance at all was seen on {line}", line=line))
+        elif seen.duration_s - starts_s[line][-1] > longest_s:
+            minutes = starts_s[line][-1] / 60
+            proof.doubts.append(
+                tr("the disturbances on {line} stop after {minutes:.0f} min", line=line, minutes=minutes)
+            )
+            proof.has_stopped = True
+    proof.is_silent = bool(proof.doubts)
 
 
 def _channel(limit: Limit, path: EmissionPath, frequency_hz: float) -> Channel:

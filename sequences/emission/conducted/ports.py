@@ -101,7 +101,8 @@ class PortSequence(Sequence):
             ]
             outcome, points = _joined(outcomes), context.open_points
             if outcome.verdict == Verdict.PASS and len(points) > earlier:
-                outcome = replace(outcome, verdict=Verdict.INCONCLUSIVE, reason=points[-1].reason)
+                reason = Text.join(point.reason for point in points[earlier:])
+                outcome = replace(outcome, verdict=Verdict.INCONCLUSIVE, reason=reason)
             tried.append((option, outcome))
             if outcome.verdict == Verdict.PASS:
                 context.open_points.clear()  # they are of alternatives that are no longer needed

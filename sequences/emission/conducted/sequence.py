@@ -16,6 +16,7 @@ from emclab.text import Text, tr
 from emclab.units import format_quantity
 from emclab.verdict import Verdict
 
+from ..bench_checks import check_bench, open_checks
 from ..judge import emissions_of
 from ..outcome import outcome_of
 from ..prescan import STEP_LOSS_DB, stretches_around
@@ -54,22 +55,33 @@ class ConductedEmission(PortSequence):
     def measure(self, context: Context, limit: Limit, routes: list[Route], label: str) -> Outcome:
         lines = self.lines(context) if is_line_by_line(limit, self.test) else ()
         cable = _WHOLE_CABLE.get(limit.transducer, "{}").format(self.test.port.name)
-        searches = [
-            Search(
-                line or cable, target, partial(Wiring(context, route.path, lines).connect, line), label=label
-            )
+        by_route = [
+            [
+                Search(
+                    line or cable,
+                    target,
+                    partial(Wiring(context, route.path, lines).connect, line),
+                    label=label,
+                )
+                for line in lines or [""]
+                for target in targets_of(route.limit, route.path)
+            ]
             for route in routes
-            for line in lines or [""]
-            for target in targets_of(route.limit, route.path)
         ]
+        searches = [search for own in by_route for search in own]
+        for route in routes:
+            open_checks(context, route.path)
         for search in searches if self.settings.ambient else []:
             search.scan_ambient(context, self.settings)
-        for done, search in enumerate(list(searches)):
-            context.progress(done / len(searches))
-            search.scan_and_measure(context, self.settings)
-            for again in _retests(search, limit.retest):
-                again.scan_and_measure(context, self.settings)
-                searches.append(again)
+        for own in by_route:
+            for search in own:
+                context.progress(sum(one.prescan is not None for one in searches) / len(searches))
+                search.scan_and_measure(context, self.settings)
+                for again in _retests(search, limit.retest):
+                    again.scan_and_measure(context, self.settings)
+                    searches.append(again)
+            emissions = [emission for search in searches for emission in emissions_of(search)]
+            check_bench(context, self.session, own, emissions, self.settings)
         heading = tr("Line") if lines else tr("Port")
         outcome = outcome_of(searches, limit, self.settings, heading)
         outcome.notes.extend(_retest_notes(searches, limit))

@@ -36,6 +36,6 @@ def comb_at(world: World, path: SignalPath) -> Sines | None:
     frequency_hz = frequency_hz[(frequency_hz >= path.range_hz[0]) & (frequency_hz <= path.range_hz[1])]
     level = _LEVELS.get(corrected_unit("dBuV", path.loaded_corrections), _USUAL_LEVEL)
     level += _PLACING_DB * world.random("comb", path.name).standard_normal()
-    if line and terminal(line) != terminal(wired_line(world, path)):
+    if path.kind == "lisn" and terminal(line) != terminal(wired_line(world, path)):
         level += _OTHER_LINE_DB
     return Sines(frequency_hz, np.full(frequency_hz.shape, level))

@@ -14,19 +14,27 @@ from emclab.verdict import Detector
 
 from ..world import World
 from .pickup import Arrival, Pickup, ideal_levels, path_gain_db
-from .placing import Placed, wired_line, wired_port
+from .placing import Placed, terminal, wired_line, wired_port
 from .signals import Gain, Sweep
 from .sources import Source
 from .weighting import standard_bandwidth_hz
 
 _POWERED = ["ac-mains", "ac-output", "dc-power", "dc-output", "load"]
 _DATA = ["network", "fibre", "signal", "antenna"]
+_TERMINALS = ("L1", "N", "L2", "L3")
+_UNBALANCE_DB = 0.045
 
 
 class LineSource(Source, Placed):
     """A source of conducted emission. `level` is in dBµV."""
 
     impedance: Annotated[Ohms, Field(gt=0)] = 150.0  # the voltage over the current that a probe finds
+
+    def on_line_db(self, line: str) -> float:
+        """No real source is quite balanced, so of lines that are given one level, each is lower than the last."""
+        stated = super().on_line_db
+        earlier = _TERMINALS[: _TERMINALS.index(own)] if (own := terminal(line)) in _TERMINALS else ()
+        return stated(line) - _UNBALANCE_DB * sum(stated(one) == stated(line) for one in earlier)
 
 
 def _quiet_product() -> list[LineSource]:

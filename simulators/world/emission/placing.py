@@ -43,10 +43,7 @@ def wired_port(world: World, path: SignalPath) -> str:
 
 def wired_line(world: World, path: SignalPath) -> str:
     """Empty for a cable that is measured whole."""
-    transducer = _transducer(world, path)
-    if stuck := world.mishaps.active("freeze", path.name) or world.mishaps.active("freeze", transducer):
-        return stuck[0].other or "L1"
-    key = line_key(transducer)
+    key = line_key(_transducer(world, path))
     if path.kind == "lisn":
         return world.setup.get(key) or world.setup.get("line", "L1")
     port, _, line = world.setup.get(key, "").rpartition(": ")

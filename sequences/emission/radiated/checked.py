@@ -1,0 +1,19 @@
+"""Searches one station, between the checks that show its bench to have been working."""
+
+from functools import partial
+
+from emclab.session import Session
+
+from ..bench_checks import Visit, check_bench, open_checks
+from .search import StationSearch
+
+
+def search_and_check(search: StationSearch, session: Session) -> None:
+    context, station = search.context, search.station
+    open_checks(context, station.path)
+    search.run()
+    judged = [one for one in search.found if not one.is_retested]
+    maxima = [(one.place.search, one.maximum) for one in judged if one.maximum]
+    visits = [Visit(own, maximum.final, partial(search.rig.go, maximum.pose)) for own, maximum in maxima]
+    searches, emissions = [place.search for place in search.places], [one.emission for one in judged]
+    check_bench(context, session, searches, emissions, search.settings, visits if station.is_turned else None)
