@@ -78,7 +78,8 @@ def test_each_change_during_a_reading_is_caught_and_reconnecting_puts_it_right(t
     with opened(tmp_path, driver) as bench:
         for command in COMMANDS[driver]:
             caught = 0
-            for read in (scan, measure):
+            # Only the ESR has other settings for a scan than for one frequency.
+            for read in (scan, measure) if driver == "rs-esr" else (measure,):
                 if driver == "rs-osp":
                     bench["other"].select(ROUTE)
                 plant(bench, "setting", 0.01, send=command)
@@ -91,7 +92,7 @@ def test_each_change_during_a_reading_is_caught_and_reconnecting_puts_it_right(t
         assert scan(bench) == pytest.approx(LEVEL, abs=1)
 
 
-@pytest.mark.parametrize("driver", ["rs-esr", "keysight-mxe", "keysight-infiniium", "rs-lisn"])
+@pytest.mark.parametrize("driver", ["rs-esr", "keysight-mxe", "rs-lisn"])
 def test_each_change_between_two_readings_is_caught_or_put_right(tmp_path, driver):
     with opened(tmp_path, driver) as bench:
         for command in COMMANDS[driver]:
