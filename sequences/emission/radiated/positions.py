@@ -11,7 +11,14 @@ from emclab.units import format_quantity
 
 from ..position_checks import CLEAR_DB, Checked, Evidence, Scale, Selector, report_positions, scatter_db
 from ..search import Search
-from .patterns import ALIKE, HEIGHT_DEPTH_DB, Witness, mast_evidence, polarisation_evidence, table_evidence
+from .pattern_signs import (
+    ALIKE,
+    HEIGHT_DEPTH_DB,
+    Witness,
+    mast_evidence,
+    polarisation_evidence,
+    table_evidence,
+)
 from .rig import PLACE_NAMES
 from .search import StationSearch
 from .selection import Candidate

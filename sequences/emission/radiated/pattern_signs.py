@@ -160,15 +160,16 @@ def _has_stopped(witnesses: list[Witness], patterned: list[Witness]) -> bool:
 
 def _closes(witness: Witness) -> bool | None:
     """Whether 360° reads as 0° does. A drift in time differs from a slip in that it changes sign on the way back."""
-    signs = []
+    signs, ways = [], set()
     for turn in (one for one in witness.steady_turns if np.ptp(one.position) > 359):
         ends = turn.level[[np.argmin(turn.position), np.argmax(turn.position)]]
         if witness.is_clear(ends):
             is_apart = witness.varies(ends) and np.ptp(10 ** ((ends - turn.level.max()) / 20)) > _NULL_SHARE
             signs.append(int(np.sign(ends[1] - ends[0])) if is_apart else 0)
+            ways |= {bool(turn.position[0] < turn.position[-1])} if is_apart else set()
     if signs and not any(signs):
         return True
-    return False if 2 * abs(sum(signs)) > len(signs) else None
+    return False if 2 * abs(sum(signs)) > len(signs) and len(ways) == min(len(signs), 2) else None
 
 
 def _has_shifted(witnesses: list[Witness]) -> bool:
