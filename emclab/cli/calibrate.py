@@ -1,4 +1,4 @@
-"""`emclab calibrate` calibrates RF immunity paths and measures path loss."""
+"""`emclab calibrate` calibrates RF immunity paths, checks emission paths and measures path loss."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -9,18 +9,29 @@ from typing import Annotated, Any
 
 import typer
 
-from emclab.bench import BenchFile, load_bench_file, open_bench
+from emclab.bench import BenchFile, load_bench_file
 from emclab.bench.paths.rf import RfPath
 from emclab.calibration import Calibration, CalibrationStore, judge, read_calibration
 from emclab.calibration.calibrator import Calibrator, Request, find_calibrator
 from emclab.calibration.model import frequency_steps, now
+from emclab.calibration.path_history import SUFFIX
 from emclab.calibration.summary import by_frequency, newest_of_each, summary, write_loss_table
+from emclab.cli.calibrate_options import BenchOptions, PathArgument, say_if_simulated
+from emclab.cli.calibrate_path import (
+    check_path,
+    drift,
+    newest_path_checks,
+    print_path_checks,
+    show_path_check,
+)
 from emclab.cli.options import DEFAULT_LAB, LabOption, SimulateFlag, quantity, with_option_groups
 from emclab.cli.output import JsonFlag, print_json, print_line, print_table, say
 from emclab.errors import BenchError, InputError, suggest
 from emclab.units import format_quantity
 
 command = typer.Typer(no_args_is_help=True, rich_markup_mode=None)
+command.command("path")(check_path)
+command.command()(drift)
 
 _HEADINGS = {
     "frequency_hz": "Frequency",
@@ -31,10 +42,6 @@ _HEADINGS = {
     "return_loss_db": "Return loss (dB)",
 }
 
-PathArgument = Annotated[
-    str | None,
-    typer.Argument(metavar="[PATH]", help="A path of the bench file. [default: the first that fits]"),
-]
 Step = Annotated[str, typer.Option(metavar="PERCENT", help="From one frequency to the next.")]
 Polarisation = Annotated[
     str | None, typer.Option(metavar="WHICH", help="vertical or horizontal. [default: both]")
@@ -55,18 +62,10 @@ class _SweepOptions:
     ] = False
 
 
-@dataclass(frozen=True)
-class _BenchOptions:
-    lab: LabOption = DEFAULT_LAB
-    simulate: SimulateFlag = False
-    scene: Annotated[Path | None, typer.Option(metavar="FILE", help="With --simulate: a scene file.")] = None
-
-    @contextmanager
-    def calibrator(self) -> Iterator[Calibrator]:
-        if self.scene and not self.simulate:
-            raise InputError("a scene is for a simulated bench", place="--scene", remedy="Add --simulate.")
-        with open_bench(self.lab, simulate=self.simulate, scene=self.scene) as bench:
-            yield find_calibrator()(bench, say)
+@contextmanager
+def _calibrator(setup: BenchOptions) -> Iterator[Calibrator]:
+    with setup.open() as bench:
+        yield find_calibrator()(bench, say)
 
 
 @command.command()
@@ -79,11 +78,11 @@ def field(
     polarisation: Polarisation = None,
     *,
     sweep: _SweepOptions,
-    setup: _BenchOptions,
+    setup: BenchOptions,
     as_json: JsonFlag = False,
 ) -> None:
     """Calibrate a uniform field area, or the reference point of an antenna, stripline or TEM cell."""
-    with setup.calibrator() as calibrator:
+    with _calibrator(setup) as calibrator:
         chosen = _path(calibrator.bench.file, path, "field", lambda one: not one.ends_in.level_per_volt)
         method = _choice(method, ("constant-field", "constant-power"), "--method")
         request = _request(chosen, method, sweep)
@@ -95,10 +94,10 @@ def field(
 @command.command("level")
 @with_option_groups
 def level_setting(
-    path: PathArgument = None, *, sweep: _SweepOptions, setup: _BenchOptions, as_json: JsonFlag = False
+    path: PathArgument = None, *, sweep: _SweepOptions, setup: BenchOptions, as_json: JsonFlag = False
 ) -> None:
     """Set the level of a CDN, a clamp or a BCI probe."""
-    with setup.calibrator() as calibrator:
+    with _calibrator(setup) as calibrator:
         chosen = _path(calibrator.bench.file, path, "level", lambda one: bool(one.ends_in.level_per_volt))
         request = _request(chosen, "constant-field", sweep)
         _calibrate(calibrator, chosen, None, lambda one: calibrator.calibrate(chosen, one, request), as_json)
@@ -110,11 +109,11 @@ def saturation(
     path: PathArgument = None,
     polarisation: Polarisation = None,
     *,
-    setup: _BenchOptions,
+    setup: BenchOptions,
     as_json: JsonFlag = False,
 ) -> None:
     """Check the amplifier again against a path's calibration. Each calibration ends with this check."""
-    with setup.calibrator() as calibrator:
+    with _calibrator(setup) as calibrator:
         chosen = _path(calibrator.bench.file, path, "saturation", lambda one: True)
         _calibrate(
             calibrator, chosen, polarisation, lambda one: calibrator.check_saturation(chosen, one), as_json
@@ -135,7 +134,7 @@ def loss(
         Path | None, typer.Option(metavar="FILE", help="[default: among the calibrations]")
     ] = None,
     *,
-    setup: _BenchOptions,
+    setup: BenchOptions,
     as_json: JsonFlag = False,
 ) -> None:
     """Measure the loss of a passive item, and write it as a correction table."""
@@ -145,7 +144,7 @@ def loss(
         raise InputError(
             "it is there already, and is left alone", file=out, remedy="Give --out another name."
         )
-    with setup.calibrator() as calibrator:
+    with _calibrator(setup) as calibrator:
         bench = calibrator.bench
         source = _instrument(bench.file, generator, "signal_generator", "--generator")
         meter = _instrument(bench.file, sensor, "power_sensor", "--sensor")
@@ -159,7 +158,7 @@ def loss(
         return
     print_line(f"{item}: {min(loss_db):.2f} to {max(loss_db):.2f} dB. Add this to a path's corrections:")
     print_line(f'{{ file = "{file.as_posix()}", kind = "loss" }}')
-    _say_if_simulated(store.simulated)
+    say_if_simulated(store.simulated)
 
 
 @command.command("list")
@@ -170,19 +169,27 @@ def list_calibrations(
     bench = load_bench_file(lab)
     store = CalibrationStore(bench, bench.calibration_folder, simulated=simulate)
     entries, missing = newest_of_each(store)
+    checks, unchecked = newest_path_checks(bench, simulated=simulate)
     if as_json:
-        print_json({"simulated": simulate, "calibrations": entries, "missing": missing})
+        of_emission = {"path_checks": checks, "unchecked": unchecked}
+        print_json({"simulated": simulate, "calibrations": entries, "missing": missing} | of_emission)
         return
     _print_entries(entries)
     if missing:
         print_line(f"Not calibrated in {store.folder}: {', '.join(missing)}")
+    print_path_checks(checks)
+    if unchecked:
+        print_line(f"Never checked with a comb: {', '.join(unchecked)}")
 
 
 @command.command()
 def show(
     file: Annotated[Path, typer.Argument(help="A calibration file.")], as_json: JsonFlag = False
 ) -> None:
-    """Print a calibration frequency by frequency."""
+    """Print a calibration or a path check frequency by frequency."""
+    if file.name.lower().endswith(SUFFIX):
+        show_path_check(file, as_json)
+        return
     calibration = read_calibration(file)
     columns, problems = by_frequency(calibration), [problem.en for problem in judge(calibration).problems]
     if as_json:
@@ -198,7 +205,7 @@ def show(
     )
     for problem in problems:
         print_line(problem, "bold red")
-    _say_if_simulated(calibration.simulated)
+    say_if_simulated(calibration.simulated)
 
 
 def _calibrate(
@@ -223,7 +230,7 @@ def _calibrate(
         print_json({"usable": is_usable, "simulated": store.simulated, "calibrations": entries})
     else:
         _print_entries(entries)
-        _say_if_simulated(store.simulated)
+        say_if_simulated(store.simulated)
     raise typer.Exit(0 if is_usable else BenchError.exit_status)
 
 
@@ -251,13 +258,6 @@ def _print_entries(entries: list[dict[str, Any]]) -> None:
     for entry in entries:
         for line in [*entry["problems"], *entry["notes"], entry["file"]]:
             print_line(f"{name(entry)}: {line}", "bold red" if line in entry["problems"] else "")
-
-
-def _say_if_simulated(is_simulated: bool) -> None:
-    if is_simulated:
-        print_line(
-            "SIMULATED: nothing real was measured, and it is of no use on a real bench.", "bold yellow"
-        )
 
 
 def _path(bench: BenchFile, name: str | None, job: str, fits: Callable[[RfPath], bool]) -> RfPath:

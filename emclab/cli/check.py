@@ -6,7 +6,10 @@ import typer
 
 from emclab.bench import Bench, SignalPath, open_bench
 from emclab.bench.checks import calibration_problems, example_problems
+from emclab.bench.paths.emission import MeasuringPath
 from emclab.calibration import CalibrationStore
+from emclab.calibration.path_history import PathHistory
+from emclab.calibration.plausibility import correction_problems
 from emclab.calibration.summary import newest_of_each
 from emclab.cli.options import DEFAULT_LAB, LabOption, SimulateFlag
 from emclab.cli.output import JsonFlag, print_json, print_line, print_table, say
@@ -26,6 +29,7 @@ def command(lab: LabOption = DEFAULT_LAB, simulate: SimulateFlag = False, as_jso
             *example_problems(bench, paths),
         ]
         problems += [] if simulated else _rf_calibration_problems(bench)
+        problems += _emission_path_problems(bench)
 
     if as_json:
         spans = [
@@ -77,6 +81,17 @@ def _rf_calibration_problems(bench: Bench) -> list[str]:
     summaries, missing = newest_of_each(CalibrationStore.of(bench))
     problems = [f"The path {name} has no calibration: use `emclab calibrate`." for name in missing]
     return problems + [f"{one['file']}: {problem}." for one in summaries for problem in one["problems"]]
+
+
+def _emission_path_problems(bench: Bench) -> list[str]:
+    """A path need not have a comb check unless the lab requires it. A failed one is always a problem."""
+    problems, is_required = [], "path" in bench.file.lab.required_checks
+    for path in (one for one in bench.file.paths.values() if isinstance(one, MeasuringPath)):
+        problems += correction_problems(path)
+        standing = PathHistory(bench.file, path, simulated=bench.is_simulated).standing()
+        if standing.state == "failed" or (is_required and standing.state == "none"):
+            problems.append(standing.detail)
+    return [f"{one.en[0].upper()}{one.en[1:].rstrip('.')}." for one in problems]
 
 
 def _row(path: SignalPath) -> list[str]:

@@ -7,7 +7,7 @@ from emclab.bench import SignalPath
 from emclab.bench.paths.emission import MeasuringPath
 from emclab.calibration.path_history import PathHistory, Standing
 from emclab.calibration.plausibility import correction_problems
-from emclab.errors import InputError
+from emclab.errors import InputError, NeedsOperator
 from emclab.roles.receiver import RECEIVER
 from emclab.sequence_api import Context
 from emclab.session import Session
@@ -47,6 +47,9 @@ class Proof:
     doubts: list[Text] = field(default_factory=list)  # what only a path check can answer
     is_silent: bool = False  # the EUT was not seen somewhere, so there is no pass unless it is shown to run
     is_faint: bool = False  # what was seen may be ambients
+    is_excused: bool = (
+        False  # a sound bench often leaves these doubts, so a path check is used but not needed
+    )
     has_stopped: bool = False  # the morning's check cannot answer for what stopped during the test
 
     def __post_init__(self) -> None:
@@ -73,7 +76,7 @@ class Proof:
             self.doubts.append(
                 tr("the lab asks for a closing check, which takes a reference and an operator")
             )
-            self.has_stopped = True
+            self.has_stopped, self.is_excused = True, False
         for fault in self.faults:
             self.context.check_failed("path", fault)
         if closing and standing.state == "valid":
@@ -94,8 +97,9 @@ class Proof:
         if running is None:
             return False
         if running.is_running is None:
-            context.not_checked("eut", running.detail, is_needed=self.is_silent)
-            return not self.is_silent
+            is_needed = self.is_silent and not self.is_excused
+            context.not_checked("eut", running.detail, is_needed=is_needed)
+            return not is_needed
         (context.confirmed if running.is_running else context.check_failed)("eut", running.detail)
         return running.is_running
 
@@ -113,7 +117,10 @@ class Proof:
                 return []
             if history.misfit(found[0], as_reference=True):
                 return []
-            done = checker.check(*found)
+            try:
+                done = checker.check(*found)
+            except NeedsOperator:  # a terminal finds out only by asking
+                return []
             return [history.standing_of(history.save(done), done)]
 
         def remove() -> bool:
@@ -137,11 +144,11 @@ class Proof:
             )
             context.check_failed("path", Text.join([hidden, detail]))
         elif lack := self._lack(standing, is_closing):
-            is_needed = self.is_open and bool(self.doubts)
+            is_needed = self.is_open and bool(self.doubts) and not self.is_excused
             remedy = tr(
                 "check the cables, run `emclab calibrate path {path}` and test again", path=self.path.name
             )
-            parts = [*self.doubts, lack, remedy] if is_needed else [lack]
+            parts = [*self.doubts, lack, remedy] if is_needed else [*self.doubts, lack]
             context.not_checked("path", Text.join(parts), is_needed=is_needed)
         else:
             detail = tr("after the test, {check}", check=detail) if is_closing else detail

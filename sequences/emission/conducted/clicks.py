@@ -142,6 +142,8 @@ def _doubt_silence(proof: Proof, by_line: "dict[str, list[ClickObservation]]") -
             )
             proof.has_stopped = True
     proof.is_silent = bool(proof.doubts)
+    # The receiver keeps only what is near the limit, so one line may well have nothing where another has.
+    proof.is_excused = bool(gaps_s) and not proof.has_stopped
 
 
 def _channel(limit: Limit, path: EmissionPath, frequency_hz: float) -> Channel:

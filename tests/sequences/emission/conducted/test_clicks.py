@@ -54,7 +54,7 @@ def test_a_gap_in_the_observation_is_no_pass(tmp_path):
 
 def test_after_a_restart_the_observation_begins_again(tmp_path):
     watcher = Watcher(NthMessage(80, "reboot", device="click_receiver", matching="FETC"))
-    done = run_annex(tmp_path, 5, "9814-1", scene={"clicks": {"sources": []}}, watcher=watcher)
+    done = run_annex(tmp_path, 5, "9814-1", watcher=watcher)
     assert (done.outcome.verdict, len(watcher.warnings)) == ("pass", 1)
     assert done.run.bench_time_s > 2 * 7200 + 900
 

@@ -88,7 +88,8 @@ def test_a_rare_burst_is_watched_until_it_comes(tmp_path):
 def test_a_stepped_receiver_catches_a_burst_in_its_quick_passes(tmp_path, level, verdict):
     # On for 0.5 s, the average reads 1.6 dB low, and its limit is 50.
     burst = tone("8 MHz", level, on="0.5 s", every="9.3 s", lines={"L": -30})
-    assert measure(tmp_path, burst, bench=STEPPED, session=QUICK_PASSES).run.verdict == verdict
+    clock = tone("1 MHz", 30)  # or L would have nothing but noise
+    assert measure(tmp_path, burst, clock, bench=STEPPED, session=QUICK_PASSES).run.verdict == verdict
 
 
 def test_an_emission_that_does_not_come_again_is_inconclusive(tmp_path):

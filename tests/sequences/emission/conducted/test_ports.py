@@ -166,13 +166,13 @@ among = ["13.4 ~ 13.7 MHz"]
 def test_exempt_bands_and_the_second_chance(tmp_path, source, verdict, words):
     (tmp_path / "ours.toml").write_text(OWN_LIMIT, "utf-8")
     session = {"plan": {"limits": ["ours.toml"]}}
-    outcome = measure(tmp_path, 9, "9816-2-1/mains/lab/ours", source, session=session)
+    outcome = measure(tmp_path, 9, "9816-2-1/mains/lab/ours", source, tone("2 MHz", 25), session=session)
     assert (outcome.verdict, words in notes_of(outcome)) == (verdict, True)
     assert setup_of(outcome)["Exempt bands"] == "13.4 MHz – 13.7 MHz"
 
 
 def test_a_noise_floor_near_the_limit_is_flagged(tmp_path):
-    outcome = measure(tmp_path, 9, "9816-2-1/mains", settings={"attenuation": "50 dB"})
+    outcome = measure(tmp_path, 9, "9816-2-1/mains", tone("200 kHz", 49), settings={"attenuation": "50 dB"})
     assert (outcome.verdict, "noise floor is less than 6 dB" in notes_of(outcome)) == ("pass", True)
 
 
