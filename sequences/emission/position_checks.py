@@ -203,7 +203,7 @@ def _try_places(context: Context, selector: Selector) -> Text | None:
     by_answer = {str(number): one for number, one in enumerate(places, 1)} | {
         one.lower(): one for one in places
     }
-    for wanted in places[::-1][:2]:
+    for wanted in places[:2]:
         selector.select(wanted)
         answer = context.operator.ask(question, (), topic=selector.topic, axis=selector.name, places=places)
         if (seen := by_answer.get(answer.strip().lower())) is None:

@@ -5,6 +5,7 @@ from functools import partial
 from emclab.session import Session
 
 from ..bench_checks import Visit, check_bench, open_checks
+from .positions import check_positions, may_be_ambient
 from .search import StationSearch
 
 
@@ -12,8 +13,13 @@ def search_and_check(search: StationSearch, session: Session) -> None:
     context, station = search.context, search.station
     open_checks(context, station.path)
     search.run()
+    if may_be_ambient(search):
+        for place in search.places:
+            place.search.scan_ambient(context, search.settings)
     judged = [one for one in search.found if not one.is_retested]
     maxima = [(one.place.search, one.maximum) for one in judged if one.maximum]
+    maxima.sort(key=lambda pair: search.rig.way_to(pair[1].pose))
     visits = [Visit(own, maximum.final, partial(search.rig.go, maximum.pose)) for own, maximum in maxima]
     searches, emissions = [place.search for place in search.places], [one.emission for one in judged]
     check_bench(context, session, searches, emissions, search.settings, visits if station.is_turned else None)
+    check_positions(search)

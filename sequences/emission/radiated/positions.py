@@ -9,7 +9,16 @@ from emclab.roles.positioner import MAST, TURNTABLE
 from emclab.text import Text, tr
 from emclab.units import format_quantity
 
-from ..position_checks import CLEAR_DB, Checked, Evidence, Scale, Selector, report_positions, scatter_db
+from ..position_checks import (
+    CLEAR_DB,
+    PATTERN_DEPTH_DB,
+    Checked,
+    Evidence,
+    Scale,
+    Selector,
+    report_positions,
+    scatter_db,
+)
 from ..search import Search
 from .pattern_signs import (
     ALIKE,
@@ -34,14 +43,27 @@ _TOP_DB = 3.0  # a signal's skirts are left out of a comparison: a little drift 
 def check_positions(search: StationSearch) -> None:
     if not all(place.search.prescan for place in search.places):
         return
-    margins_db = [one.emission.margin_db for one in search.found if not one.is_retested]
     axes = _turned_axes(search) if search.station.is_turned else _fixed_axes(search)
     if search.station.path.is_on_mast and not search.rig.scans_height:
         mast = _instrument(search, MAST.name)
         detail = tr("'{axis}' stood at one height, which no pattern can confirm", axis=mast)
         axes.append((Scale(mast, "m"), Evidence("unknown", detail, HEIGHT_DEPTH_DB)))
     station = search.station
-    report_positions(search.context, station.key, station.name, axes, min(margins_db, default=math.inf))
+    report_positions(search.context, station.key, station.name, axes, _least_margin_db(search))
+
+
+def may_be_ambient(search: StationSearch) -> bool:
+    """Whether a pass would rest on signals that change with nothing, and that were not sought with the EUT off."""
+    margin_db = _least_margin_db(search)
+    if any(place.search.ambient for place in search.places) or not 0 <= margin_db < PATTERN_DEPTH_DB:
+        return False
+    witnesses = _witnesses(search)
+    patterns = [(one, pattern) for one in witnesses for pattern in (*one.all_turns, *one.height_patterns)]
+    return bool(patterns) and not any(one.varies(pattern.level) for one, pattern in patterns)
+
+
+def _least_margin_db(search: StationSearch) -> float:
+    return min((one.emission.margin_db for one in search.found if not one.is_retested), default=math.inf)
 
 
 def _instrument(search: StationSearch, role: str) -> str:

@@ -15,6 +15,7 @@ from ..target import Target
 from .settings import RadiatedSettings
 from .stations import Station
 
+_RISE_PER_TURN_M = 6.0  # at the usual 20 cm/s and 12°/s
 PLACE_NAMES = {
     "horizontal": tr("horizontal"),
     "vertical": tr("vertical"),
@@ -46,6 +47,7 @@ class Rig:
         self.settings = settings
         fixed_m = station.height_m
         self.heights_m = (fixed_m, fixed_m) if fixed_m else (settings.lowest_height, settings.highest_height)
+        self._last = Pose(0.0, self.heights_m[0])
 
     @property
     def table(self) -> Positioner:
@@ -103,6 +105,14 @@ class Rig:
             # A prompt stops every motor, so whatever is moved by hand goes first.
             for axis, target in sorted(moves, key=lambda move: move[0].is_motorised):
                 moving.enter_context(axis.moving_to(target))
+        self._last = pose
+
+    def way_to(self, pose: Pose) -> float:
+        """How far it is from the last pose gone to, in whole turns' time. It touches no instrument."""
+        return max(
+            abs(pose.angle_deg - self._last.angle_deg) / 360,
+            abs(pose.height_m - self._last.height_m) / _RISE_PER_TURN_M,
+        )
 
     def pose(self) -> Pose:
         return Pose(self.table.position(), self.mast.position() if self.scans_height else self.heights_m[0])

@@ -15,8 +15,8 @@ from emclab.verdict import Verdict
 
 from ..settings import FFT_SPAN_HZ
 from ..waiver import waived_band
+from .checked import search_and_check
 from .outcome import outcome_of
-from .positions import check_positions
 from .search import StationSearch
 from .settings import RadiatedSettings
 from .stations import Option, Station, kinds_for, options_on
@@ -87,8 +87,7 @@ class RadiatedEmission(Sequence):
         searches = [StationSearch(context, station, self.settings) for station in option.stations]
         for done, search in enumerate(searches):
             context.progress(done / len(searches))
-            search.run()
-            check_positions(search)
+            search_and_check(search, self.session)
         outcome = outcome_of(searches, option, self.settings)
         if outcome.verdict == Verdict.FAIL and not option.can_fail:
             why = tr("the vehicle's own antenna can only show a pass")
