@@ -227,7 +227,7 @@ def _setup(random, method, span_hz, margin_db):
     path = METHODS[method][3]
     path = "injection_clamp" if path == "cdn" and random.random() < 0.4 else path
     has_reflected = path not in ("stripline", "tem_cell") or random.random() < 0.5
-    keys = {"reflected_sensor": "reflected_sensor"} if has_reflected else {}
+    keys = {"reflected_sensor": "reflected_sensor" if has_reflected else ""}
     keys |= {"level": {"9610-4-6": "3 V", "9610-4-3": "3 V/m"}[method]} if method[0] == "9" else {}
     bench = small_bench(method, (span_hz[0] / 1.001, span_hz[1] * 1.001), path, **keys)
     if random.random() < 0.3:

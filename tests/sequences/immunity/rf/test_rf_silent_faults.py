@@ -8,6 +8,7 @@ from simulated import Watcher, merged
 from emclab.errors import InputError
 
 SPAN_HZ = (100e6, 107e6)
+UNWATCHED = {"reflected_sensor": ""}
 
 
 def swept_with(folder, *mishaps, method="9610-4-6", path=None, keys=None, lab=None, scene=None, watcher=None):
@@ -98,14 +99,16 @@ def test_what_an_eut_or_a_warm_amplifier_does_is_no_fault(tmp_path, method, rf):
 
 @pytest.mark.parametrize(("required", "verdict"), [([], "pass"), (["stress"], "inconclusive")])
 def test_with_no_reflected_sensor_the_load_is_not_checked(tmp_path, required, verdict):
-    swept = swept_with(tmp_path, method="vehicle-stripline", lab={"required_checks": required})
+    swept = swept_with(
+        tmp_path, method="vehicle-stripline", keys=UNWATCHED, lab={"required_checks": required}
+    )
     assert (swept.outcome.verdict, checks(swept)) == (verdict, {"stress": "not_checked"})
 
 
 @pytest.mark.parametrize(("after", "dwells"), [("0 s", 0), ("8 s", 9), ("99 s", 9)])
 def test_the_system_check_shows_a_loss_that_nothing_else_can(tmp_path, after, dwells):
     loss = {"kind": "loss", "at": "stripline", "size": 2, "after": after}
-    keys, lab = {"system_check": "1 dB"}, {"required_checks": ["stress"]}
+    keys, lab = UNWATCHED | {"system_check": "1 dB"}, {"required_checks": ["stress"]}
     swept = swept_with(tmp_path, loss, method="vehicle-stripline", keys=keys, lab=lab)
     assert len(swept.exposures) == dwells
     if after == "99 s":
