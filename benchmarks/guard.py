@@ -18,6 +18,7 @@ def cases(delay_s):
     """Each is a name, the seconds allowed, and the trial. `delay_s` is from RF coming on to the event."""
     for link in trials.LINKS:
         yield f"SIGSTOP, {link}", 5, partial(trials.frozen_run, link=link, after_s=delay_s)
+    yield "SIGSTOP in a train of surges", 5, trials.frozen_surges
     for how in trials.HOLD_UPS:
         yield f"held up by {how}", 5, partial(trials.held_up_script, how=how)
     for name in ("signal_generator", "forward_sensor", "reflected_sensor", "amplifier"):

@@ -73,9 +73,9 @@ class Clock:
 class VirtualClock(Clock):
     """A clock that advances only in `sleep`. A simulated run shares one with its simulators."""
 
-    def __init__(self) -> None:
+    def __init__(self, start_s: float = 0.0) -> None:
         super().__init__()
-        self._now = 0.0
+        self._now = start_s
         self._advancing = threading.Lock()
 
     def now(self) -> float:

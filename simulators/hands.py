@@ -1,16 +1,21 @@
 """The door through which a served world learns what another process's operator has done by hand."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 
+from emclab.clock import VirtualClock
 from emclab.errors import EmclabError
 from emclab.text import Text
 
 from .operator import SimulatedOperator
+from .pulse_generators.engine import PulseBench
 from .wire import WireDevice
 from .world.world import World
 
 # Other topics only ask what the operator sees, and the real operator has answered those.
-_HANDWORK = ("arrange", "eut-reset", "guided-stress", "pulse-set", "pulse-trigger", "pulse-fire")
+_FIRING = ("pulse-trigger", "pulse-fire")
+_HANDWORK = ("arrange", "eut-reset", "guided-stress", "pulse-set", *_FIRING)
 
 
 class Hands(WireDevice):
@@ -29,7 +34,19 @@ class Hands(WireDevice):
             if topic in _HANDWORK:
                 for simulator in self._world.simulators.values():
                     simulator.update()  # what happened until now happened with the old set-up
-                self._operator.ask(Text(topic), (), topic=topic, **details)
+                train = topic in _FIRING and self._world.part(PulseBench).engine(details["generator"]).train
+                with self._in_the_last(train.span_s if train else 0.0):
+                    self._operator.ask(Text(topic), (), topic=topic, **details)
         except (ValueError, LookupError, TypeError, RecursionError, EmclabError) as error:
             return f"refused: {error!a}"[:500]
         return "ok"
+
+    @contextmanager
+    def _in_the_last(self, seconds: float) -> Iterator[None]:
+        """The person has taken that time already. Taking it again would hold up every simulator."""
+        if seconds:
+            self._world.clock = VirtualClock(start_s=self.clock.now() - seconds)
+        try:
+            yield
+        finally:
+            self._world.clock = self.clock

@@ -7,15 +7,17 @@ import math
 import signal
 import subprocess
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
-from night_runs import NIGHTLY, RF_BENCH, rf_session
+from night_runs import NIGHTLY, RF_BENCH, keywords, rf_session, write_files
 from served import running, seconds_until, serving
 from simulated import merged, write_session
 
 from emclab.bench import load_bench_file
 from emclab.bench.lock import BenchLock
 from emclab.record import Run
+from emclab.record.writer import RecordWriter
+from emclab.simulators.pulse_generators.engine import PulseBench
 from emclab.simulators.wire import Fault
 from emclab.simulators.world.eut.state import SimulatedEut
 
@@ -120,6 +122,30 @@ def frozen_run(folder, link, after_s=0.5):
         process.send_signal(signal.SIGCONT)
         require_repeated(served, process, off_s)
     assert "the program stopped answering" in events(folder)
+    return took_s
+
+
+def frozen_surges(folder):
+    """The train is stopped, and is not fired again unasked."""
+    own = keywords("surge", folder)
+    session, _ = write_files(folder, own)
+    with serving(folder, own["bench"]) as served:
+        engine, out = served.world.part(PulseBench).engine("pulse_generator"), folder / "run"
+        with running(
+            "-m", "emclab", "run", session, "--lab", served.file, "--unattended", "--out", out
+        ) as process:
+            seconds_until(lambda: served.world.outputs_on() and engine.total)
+            process.send_signal(signal.SIGSTOP)
+            took_s = seconds_until(lambda: not served.world.outputs_on(), 20)
+            process.send_signal(signal.SIGCONT)
+            seconds_until(lambda: "the program stopped answering" in events(folder), 30)
+            time.sleep(2)
+            process.terminate()
+            process.wait(30)
+    said = events(folder)
+    assert not any(one["kind"] == "repeated" for one in Run(out).facts["plan"]["deviations"]), said
+    with closing(RecordWriter(Run(out).file)) as record:
+        assert record.steps_cut_short(Run(out).tests[0].id), said
     return took_s
 
 
