@@ -8,11 +8,11 @@ from functools import partial
 
 import numpy as np
 
-from emclab.bench.paths.emission import MeasuringPath
+from emclab.bench.paths.emission import EmissionPath, MeasuringPath
 from emclab.roles.receiver import RECEIVER
 from emclab.sequence_api import Context
 from emclab.session import Session
-from emclab.text import tr
+from emclab.text import Text, tr
 from emclab.units import format_quantity
 from emclab.verdict import Verdict
 
@@ -90,32 +90,48 @@ def _check_gain(proof: Proof, search: Search) -> None:
 def _check_signals(
     proof: Proof, by_position: dict[str, list[Signals]], settings: SearchSettings, visits: list[Visit] | None
 ) -> None:
-    context = proof.context
     heard = {
         position: own for position, own in by_position.items() if any(one.is_signal.any() for one in own)
     }
-    witnesses = next(filter(None, (witnesses_of(own, visits) for own in heard.values())), [])
-    listen = partial(hear, context, witnesses, settings, proof.margin_db or 0.0)
-    testimony = context.attempt(f"{proof.key}: first signal again", Testimony, listen) if witnesses else None
-    if testimony and testimony.state == "lower":
-        fault = tr(
-            "the signal at {frequency} ({position}) is {drop:.1f} dB lower at the end of the test: the path "
-            "'{path}' has come apart or lost gain, or the EUT has stopped. If its cycle is longer, raise observation",
-            frequency=format_quantity(testimony.frequency_hz, "Hz", 5),
-            position=witnesses[0].search.position,
-            drop=testimony.drop_db,
-            path=proof.path.name,
+    chosen = [own for own in (witnesses_of(found, visits) for found in heard.values()) if own]
+    # The first signal spans the whole test. Another line's is quick to read too, if it is steady.
+    later = chosen[1:] if isinstance(proof.path, EmissionPath) else []
+    steady = [[one for one in own if one.is_steady] for own in reversed(later)]
+    for witnesses in filter(None, [*steady, *chosen[:1]]):
+        position, listen = (
+            witnesses[0].search.position,
+            partial(hear, proof.context, witnesses, settings, proof.margin_db or 0.0),
         )
-        proof.faults.append(fault)
-    elif testimony and testimony.state == "spur":
-        heard = {}
-    if quiet := [position for position in by_position if position not in heard]:
-        proof.doubts.append(
-            tr("nothing of the EUT stands out of the noise ({positions})", positions=", ".join(quiet))
-        )
+        testimony = proof.context.attempt(f"{proof.key}: {position} again", Testimony, listen)
+        if testimony and testimony.state == "spur":
+            del heard[position]
+        elif testimony and testimony.state != "there":
+            proof.faults.append(_change(testimony, position, proof.path))
+            return
+    if quiet := ", ".join(position for position in by_position if position not in heard):
+        proof.doubts.append(tr("nothing of the EUT stands out of the noise ({positions})", positions=quiet))
         proof.is_silent = True
-    elif testimony is None:
+    elif not chosen:
         proof.is_faint = True
     elif (proof.margin_db or 0.0) > _AMBIENT_UNDER_LIMIT_DB:
         found = [one for own in heard.values() for one in own]
         proof.is_faint = are_few(found) and not all(one.search.ambient for one in found)
+
+
+def _change(testimony: Testimony, position: str, path: MeasuringPath) -> Text:
+    place = f"{format_quantity(testimony.frequency_hz, 'Hz', 5)}, {position}"
+    if testimony.state == "higher":
+        return tr(
+            "the signal at {place} is {rise:.1f} dB higher at the end of the test: the path '{path}' has a "
+            "loose contact, or the EUT had not settled",
+            place=place,
+            rise=-testimony.drop_db,
+            path=path.name,
+        )
+    return tr(
+        "the signal at {place} is {drop:.1f} dB lower at the end of the test: the path '{path}' has come "
+        "apart or lost gain, or the EUT has stopped. If its cycle is longer, raise observation",
+        place=place,
+        drop=testimony.drop_db,
+        path=path.name,
+    )

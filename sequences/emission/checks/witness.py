@@ -52,7 +52,7 @@ class Witness:
 class Testimony:
     """This is what became of a witness. A spur is the receiver's own, and never came through the path."""
 
-    state: Literal["there", "lower", "spur"]
+    state: Literal["there", "lower", "higher", "spur"]
     frequency_hz: float
     drop_db: float
 
@@ -90,12 +90,13 @@ def hear(context: Context, witnesses: list[Witness], settings: SearchSettings, m
     """The first witness that is still there, else the first that is lower. One source may stop, but not all.
 
     A drop matters once it is as large as the test's margin, since such a loss could hide an excess.
+    So does a rise: the loss may have been there earlier.
     """
     heard = []
     for witness in witnesses:
         allowed_db = max(min(margin_db, _MOST_DROP_DB, witness.height_db / 2), _LEAST_DROP_DB)
         heard.append(_hear(context, witness, settings, allowed_db))
-        if heard[-1].state == "there":
+        if heard[-1].state in ("there", "higher"):
             return heard[-1]
     return min(heard, key=lambda one: one.state == "spur")
 
@@ -107,6 +108,8 @@ def _hear(context: Context, witness: Witness, settings: SearchSettings, allowed_
     witness.go_back()
     dwell_s = _GLANCE_S if detector == "peak" else settings.final_dwell
     level = meter.measure(frequency_hz, (detector,), dwell_s).levels[detector]
+    if witness.is_steady and level - witness.level_dbuv > allowed_db:
+        return Testimony("higher", frequency_hz, witness.level_dbuv - level)
     if witness.level_dbuv - level <= allowed_db:
         is_spur = _is_own(meter, witness, level, dwell_s)
         return Testimony("spur" if is_spur else "there", frequency_hz, witness.level_dbuv - level)
