@@ -33,10 +33,10 @@ _PORTS = [
     _Port(13, "9816-2-1/motor", "voltage_probe", (0.6e6, 29e6), 64, 18, ("1", "2", "3")),
     _Port(12, "9816-2-1/cable/playing", "tuner", (40e6, 900e6), 46, 145),
     _Port(5, "9816-2-2", "clamp", (35e6, 190e6), 35, 600),
-    _Port(5, "9814-1", "mains", (150e3, 150e3), 86, 1600, ("L", "N")),
+    _Port(5, "9814-1", "mains", (150e3, 150e3), 110, 14_400, ("L", "N")),
 ]
 _PAD = {"name": "pad", "kind": "loss", "points": [["30 MHz", 7.6], ["2.2 GHz", 8.9]]}
-_CLICK_S, _EVERY_S = 0.03, 20.0  # three a minute relax 66 dBµV by 20 dB
+_CLICK_S, _EVERY_S = 0.03, 1100.0  # so few clicks relax 66 dBµV by 44 dB
 
 
 def case(seed, is_over):
@@ -102,9 +102,8 @@ def _tones(port, excess_db, random):
 def _clicks(port, excess_db, random):
     level = port.limit + excess_db - 20 * math.log10(burst_weight("qp", _CLICK_S, _EVERY_S, 9e3))
     timing = {"duration": f"{_CLICK_S} s", "every": f"{_EVERY_S} s"}
-    # Only 150 kHz is watched for long: the higher frequencies have the clicks too, under their click limits.
     return {
-        "clicks": {"sources": [{"levels": [level], "slope": -32, "lines": _offsets(port, random)} | timing]}
+        "clicks": {"sources": [{"levels": [level], "slope": -120, "lines": _offsets(port, random)} | timing]}
     }
 
 
