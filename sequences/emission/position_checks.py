@@ -53,7 +53,7 @@ class Scale:
 
     name: str  # in the bench file
     unit: str
-    travel: tuple[float, float] | None = None  # None if it stood in one place throughout
+    travel: tuple[float, float]  # that was used; both are the same if it stood in one place
 
 
 @dataclass(frozen=True)
@@ -147,8 +147,11 @@ def _look_at(context: Context, axes: list[Scale | Selector]) -> list[Text | None
         for axis in axes
         if isinstance(axis, Scale)
     }
+    fixed = [scale for scale in scales if scale.travel[0] == scale.travel[1]]
+    for scale in fixed:
+        scales[scale].move_to(scale.travel[0])
     wrong = {scale.name: _read(context, scale, drive) for scale, drive in scales.items()}
-    again = [scale for scale in scales if scale.travel and not wrong[scale.name]]
+    again = [scale for scale in scales if scale not in fixed and not wrong[scale.name]]
     with ExitStack() as moving:
         # A prompt stops every motor, so whatever is moved by hand goes first.
         for scale in sorted(again, key=lambda one: scales[one].is_motorised):
@@ -158,7 +161,6 @@ def _look_at(context: Context, axes: list[Scale | Selector]) -> list[Text | None
 
 
 def _second_place(scale: Scale, here: float) -> float:
-    assert scale.travel
     (lowest, highest), stride = scale.travel, _SECOND_LOOK[scale.unit]
     if here + stride <= highest:
         return here + stride
@@ -203,7 +205,7 @@ def _try_places(context: Context, selector: Selector) -> Text | None:
     by_answer = {str(number): one for number, one in enumerate(places, 1)} | {
         one.lower(): one for one in places
     }
-    for wanted in places[:2]:
+    for wanted in places[::-1][:2]:
         selector.select(wanted)
         answer = context.operator.ask(question, (), topic=selector.topic, axis=selector.name, places=places)
         if (seen := by_answer.get(answer.strip().lower())) is None:

@@ -47,7 +47,7 @@ def check_positions(search: StationSearch) -> None:
     if search.station.path.is_on_mast and not search.rig.scans_height:
         mast = _instrument(search, MAST.name)
         detail = tr("'{axis}' stood at one height, which no pattern can confirm", axis=mast)
-        axes.append((Scale(mast, "m"), Evidence("unknown", detail, HEIGHT_DEPTH_DB)))
+        axes.append((Scale(mast, "m", search.rig.heights_m), Evidence("unknown", detail, HEIGHT_DEPTH_DB)))
     station = search.station
     report_positions(search.context, station.key, station.name, axes, _least_margin_db(search))
 

@@ -68,3 +68,11 @@ def test_only_a_kept_margin_waives_the_radiated_band(tmp_path, mocker, level, ba
     burst = {"frequency": "299 MHz", "level": level, "on": "0.2 s", "every": "1 s"}
     assert measure(tmp_path, burst).verdict == "pass"
     assert (waived[0] and waived[0][0]) == band
+
+
+def test_a_slide_that_stays_in_a_null_gives_no_pass(tmp_path):
+    source = {"frequency": "40 MHz", "level": quasi_peak_limit(40) - 7, "maximum": 0.25}
+    scene = {"disturbance_power": {"sources": [source]}, "mishaps": [{"kind": "freeze", "at": "slide"}]}
+    outcome = run_annex(tmp_path, 5, "9816-2-2", scene=scene).outcome
+    assert (outcome.verdict, outcome.worst.margin_db > 0) == ("inconclusive", True)
+    assert "'slide' does not follow its position" in outcome.reason.en
