@@ -143,11 +143,10 @@ class MeterMonitor(Monitor):
             return Sign("degraded", f"{value:.4g} {entry.unit}".strip())
         if not entry.steady:
             self._steadiness.add(value, self._bench.clock.now())
-        if self._steadiness.is_frozen:
+        if self._steadiness.has_frozen:
             cause = tr(
-                "seems frozen: its reading stays at {value:.10g} to the last digit. Take the meter out of hold, "
-                "or set steady = true if that is its nature",
-                value=value,
+                "seems frozen: its reading stayed the same to the last digit. Take the meter out of hold, "
+                "or set steady = true if that is its nature"
             )
             raise MonitorBlind.because(self.name, cause)
         return NORMAL

@@ -22,7 +22,7 @@ _CTRL_C, _CTRL_Z = "\x03", "\x1a"
 
 
 class Lines:
-    """A source of answers. This base is the one that has none."""
+    """A source of answers."""
 
     is_keyboard = False
 
@@ -32,7 +32,7 @@ class Lines:
 
     def poll(self) -> str | None:
         """The next whole line, None if there is none yet, or "" at the end of input."""
-        return ""
+        raise NotImplementedError
 
 
 class Pipe(Lines):
@@ -55,7 +55,7 @@ class Pipe(Lines):
     def _read_line(self) -> None:
         try:
             self._read.put(self._stream.readline())
-        except (OSError, ValueError):
+        except (OSError, ValueError, AttributeError):
             self._read.put("")
 
 
@@ -147,11 +147,16 @@ class Console(Lines):
 
 
 @lru_cache(maxsize=1)  # all operators of a process share the one reader of its input
-def lines_of(stream: TextIO | None) -> Lines:
-    if stream is None or stream.closed:
-        return Lines()
-    if not stream.isatty():
-        return Pipe(stream)
+def lines_of(stream: TextIO) -> Lines:
+    with suppress(
+        OSError, ValueError, AttributeError
+    ):  # an editor's shell says that it is a terminal, and is none
+        if stream.isatty():
+            return _keyboard(stream)
+    return Pipe(stream)
+
+
+def _keyboard(stream: TextIO) -> Lines:
     if sys.platform == "win32":  # where NUL, too, says that it is a terminal
         handle, mode = ctypes.c_void_p(msvcrt.get_osfhandle(stream.fileno())), ctypes.c_ulong()
         is_console = ctypes.windll.kernel32.GetConsoleMode(handle, ctypes.byref(mode))

@@ -82,12 +82,11 @@ class Proof:
         elif is_proved:
             context.confirmed("monitor", self._success(names))
         elif self._monitors:
-            detail = tr(
-                "{names}: the proof with a stopped EUT was not completed. It needs an operator, "
-                "or `stop` in a [[monitors]] table",
-                names=names,
+            detail = tr("{names}: the proof with a stopped EUT was not completed", names=names)
+            remedy = (
+                "" if self._can_be_done else tr("it needs an operator, or `stop` in a [[monitors]] table")
             )
-            context.not_checked("monitor", detail, is_needed=True)
+            context.not_checked("monitor", Text.join([detail, remedy]), is_needed=True)
         if unproved:
             detail = tr(
                 "{names}: not shown a stopped EUT. Set prove = true in the [[monitors]] table",

@@ -186,15 +186,16 @@ def test_some_blind_monitors_show_without_a_proof(tmp_path, monitor, mishap, sai
         (lambda n: 5.0 + 0.01 * (n < 100 and n % 4 == 0), False),
         (lambda n: 5.0012345 + 1e-6 * (n // 40), False),
         (lambda n: 5.0012345, True),
+        (lambda n: 5.0012345 + 1e-6 * max(n, 15), True),
         (lambda n: 5.0 + 0.001 * (min(n, 30) % 7), True),
     ],
-    ids=["coarse", "flickers and settles", "slow", "fine", "was lively"],
+    ids=["coarse", "flickers and settles", "slow", "fine", "thawed", "was lively"],
 )
 def test_a_steady_meter_is_told_from_a_frozen_one(reading, is_frozen):
     steadiness, found = Steadiness(), []
     for n in range(300):
         steadiness.add(reading(n), 0.2 * n)
-        found.append(steadiness.is_frozen)
+        found.append(steadiness.has_frozen)
     assert any(found) == is_frozen
 
 

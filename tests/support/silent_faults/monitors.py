@@ -10,10 +10,6 @@ from simulated import merged
 
 from . import Case, pulses, supply
 
-# A loss of supply that begins after the last look before a stress, and ends by itself, is just what an upset
-# looks like. It gets through where the criterion allows an upset that recovers.
-MAY_GET_THROUGH = ("EUT unpowered for a while",)
-
 _SWEEPS = {
     "9610-4-6": ((150e3, 70e6), 3.0),
     "9610-4-3": ((80e6, 880e6), 3.0),
@@ -30,7 +26,7 @@ _LOOP_BACK, _KILL = {"kind": "swap", "other": "loopback"}, {"kind": "kill", "at"
 # Each with its monitor, its mishaps, and whether only a proof can show it.
 _FAULTS = {
     "console frozen": (_CONSOLE, [_FREEZE], True),
-    "console frozen for a while": (_CONSOLE, [_FREEZE], False),
+    "console frozen for a while": (_CONSOLE, [_FREEZE], True),
     "console of another unit": (_CONSOLE, [_OTHER], True),
     "console unplugged": (_CONSOLE | {"recovery": "0.1 s"}, [_UNPLUG], False),
     "console looped back": (_CONSOLE | {"expect": "STATUS*"}, [_LOOP_BACK], False),
