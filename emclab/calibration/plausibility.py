@@ -1,5 +1,6 @@
 """This module finds corrections that cannot be right for their kind of emission path."""
 
+import re
 from collections.abc import Iterator
 from itertools import combinations
 
@@ -13,6 +14,8 @@ from emclab.units import format_quantity
 
 _RIPPLE_DB = 0.5  # by which the calibration of a passive part can show a gain
 _PASSIVE_KINDS = ("lisn", "aan", "voltage-probe", "capacitive-probe")
+_PASSIVE_NAME = re.compile(r"^(?!.*amp).*(cable|attenuator|limiter|\bpad\b)", re.IGNORECASE)
+_LEAST_PREAMPLIFIER_DB = 15.0  # a "cable" with more gain has one in its table
 _MOST_GAIN_DB = 70.0  # of all the amplifiers in a path
 _ISOTROPIC_DB = 149.79  # an antenna's gain in dBi is 20 lg f, less this and its factor
 _MOST_DBI, _MOST_DBI_ABOVE_1_GHZ = 21.0, 32.0  # well over any log-periodic antenna, and any horn
@@ -43,11 +46,10 @@ def net_gain_db(path: MeasuringPath, frequency_hz: Array) -> Array:
 
 def _causes(path: MeasuringPath) -> Iterator[Text]:
     corrections = path.loaded_corrections
-    for entry, one in zip(path.corrections, corrections, strict=True):
-        if entry.kind == "loss" and one.value_db.min() < -_RIPPLE_DB:
-            yield tr("the loss '{name}' is a gain of {gain:.1f} dB", name=one.name, gain=-one.value_db.min())
-        if entry.kind == "gain" and one.value_db.min() > _RIPPLE_DB:
-            yield tr("the gain '{name}' is a loss of {loss:.1f} dB", name=one.name, loss=one.value_db.max())
+    for one in corrections:
+        gain_db = -float(one.value_db.min()) if one.unit == "dB" else 0.0
+        if _RIPPLE_DB < gain_db < _LEAST_PREAMPLIFIER_DB and _PASSIVE_NAME.search(one.name):
+            yield tr("'{name}' has a gain of {gain:.1f} dB", name=one.name, gain=gain_db)
         if path.kind == "antenna" and one.unit == "dB/m":
             yield from _as_antenna(one, path)
         if one.value_db.min() < _LEAST_FACTORS_DB.get(one.unit, -np.inf):

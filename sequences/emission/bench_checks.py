@@ -108,9 +108,13 @@ def _check_signals(
         elif testimony and testimony.state != "there":
             proof.faults.append(_change(testimony, position, proof.path))
             return
-    if quiet := ", ".join(position for position in by_position if position not in heard):
-        proof.doubts.append(tr("nothing of the EUT stands out of the noise ({positions})", positions=quiet))
+    if quiet := [position for position in by_position if position not in heard]:
+        doubt = tr("nothing of the EUT stands out of the noise ({positions})", positions=" / ".join(quiet))
+        proof.doubts.append(doubt)
         proof.is_silent = True
+        # A position may be a side and a polarisation. An EUT need not radiate to every side.
+        loud = {position.rpartition(", ")[2] for position in heard}
+        proof.is_excused = all(position.rpartition(", ")[2] in loud for position in quiet)
     elif not chosen:
         proof.is_faint = True
     elif (proof.margin_db or 0.0) > _AMBIENT_UNDER_LIMIT_DB:

@@ -37,12 +37,16 @@ def _small_computer() -> list[Radiator]:
         Radiator(frequency=742.5e6, level=24, azimuth=140, polarisation=10, height=1.2, beamwidth=60),
         Radiator(kind="pulses", frequency=62e6, level=24, rate=500, q=3, azimuth=20, polarisation=80),
         Radiator(frequency=1.2e9, level=32, azimuth=250, polarisation=65, beamwidth=50),
+        Radiator(frequency=1.32e9, level=28, polarisation=45, beamwidth=200, back=-6),
         Radiator(frequency=1.485e9, level=30, azimuth=100, beamwidth=50, elevation=25),
     ]
 
 
 def _small_converter() -> list[Radiator]:
-    return [Radiator(kind="harmonics", frequency=66e3, level=10, slope=-30, even=-9, azimuth=40)]
+    return [
+        Radiator(kind="harmonics", frequency=66e3, level=10, slope=-30, even=-9, azimuth=40),
+        Radiator(frequency=153e3, level=19.5, azimuth=45, twist=0),
+    ]
 
 
 @dataclass(frozen=True)
