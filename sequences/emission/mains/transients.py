@@ -23,8 +23,6 @@ from . import evidence
 from .outcome import SetupLine, Source, outcome_of
 from .sampled import SampledSequence, SampledSettings, frozen
 
-_Record = tuple[Transient, Judgement, Source]
-
 _SECONDS_PER_SWITCHING = 5.0
 _RUNNING_SUPPLY = 13.5 / 12
 _LEAST_SUPPLY_SHARE = 0.92  # ISO 7637-2 allows 4 %, and a probe that loses 1 dB reads 0.89
@@ -78,12 +76,15 @@ class TransientEmission(SampledSequence):
     def run(self, context: Context) -> Outcome:
         from emclab.analysis.tables import LIMIT, checks_table
 
-        count, records = len(self.captures) or 2 * self.settings.repeats, list[_Record]()
+        count, records = (
+            len(self.captures) or 2 * self.settings.repeats,
+            list[tuple[Transient, Judgement, Source]](),
+        )
         for number in range(count):
             context.progress(number / count)
             earlier = {source.checksum for *_, source in records}
             action, key = partial(self._measure, context, number, earlier), f"record {number + 1}"
-            records.append(self.step(context, _Record, action, key))
+            records.append(self.step(context, tuple[Transient, Judgement, Source], action, key))
         self._check_the_bench(context, [transient for transient, *_ in records])
         trusted = [record for record in records if record[1].is_valid] or records
         worst = {
@@ -126,7 +127,7 @@ class TransientEmission(SampledSequence):
         if not shows_the_eut:
             current_a = self.step(context, float, partial(self._current_a, context), "current")
             context.confirmed(
-                "eut", tr("the EUT drew up to {current}", current=format_quantity(current_a, "A", 2))
+                "eut", tr("the EUT drew up to {current}", current=format_quantity(current_a, "A", 3))
             )
 
     def _supply_check(self, measured_v: float) -> BenchCheck:

@@ -17,9 +17,11 @@ from .feeding import Feeder
 _MEASURED_FROM_S = 1.0  # a shorter hold may be over before the source's meter has a reading
 _MUST_BE_MEASURED_FROM_S = 4.0
 _SETTLING_S = 0.25
+_NEAR_THE_END, _SURELY_RUNNING = 0.9, 0.99  # of an event's time; the second allows for the source's clock
 _POLL_S, _SPARE_S = 0.02, 2.0
 
 _NOT_FIRED = tr("the source does not confirm the event, and the trigger is not sent again")
+_ENDED_EARLY = tr("the event ended early: keep the source's front panel and other programs off it")
 _NOT_MEASURED = tr("the source could not be read while the event lasted")
 
 
@@ -91,6 +93,7 @@ class EventRig(Rig):
         self._start()
         latest_s = self._clock.now()
         problem = self._measure_holds(steady, programme, watch, (earliest_s, latest_s), readings)
+        problem = problem or self._early_end(earliest_s, programme.span_s, watch)
         state = self._state() if problem else self._wait_for_end(latest_s + programme.span_s, watch)
         if not state.is_on:
             raise self._feeder.failure(state_problem(state))
@@ -127,6 +130,14 @@ class EventRig(Rig):
                 readings |= {"THD (%)": reading.distortion_percent} if programme.shape else {}
                 readings |= {"Ripple (V)": reading.ripple_v} if programme.ripple_v else {}
         return NO_TROUBLE
+
+    def _early_end(self, began_s: float, span_s: float, watch: Watch) -> Text:
+        """A source that was aborted may look afterwards like one that has finished."""
+        if span_s < _MEASURED_FROM_S:
+            return NO_TROUBLE
+        watch.wait(max(began_s + _NEAR_THE_END * span_s - self._clock.now(), 0.0))
+        is_early = not self._state().is_running and self._clock.now() < began_s + _SURELY_RUNNING * span_s
+        return _ENDED_EARLY if is_early else NO_TROUBLE
 
     def _wait_for_end(self, end_s: float, watch: Watch) -> SourceState:
         # The source may first have waited a cycle for the phase angle.

@@ -7,6 +7,7 @@ from supply_runs import delivered, run_short
 from emclab.simulators.sources.own_scpi_tone import CoilSourceSimulator
 
 KNOWN_COIL = {"paths": {"coil": {"resistance": "90 mOhm", "inductance": 0.0004}}}
+UNKNOWN_COIL = {"paths": {"coil": {"resistance": None, "inductance": None}}}
 NETWORK = {"bands": None, "level": "10 V", "frequency": "60 Hz", "source": "200 Ω", "capacitor": "1 µF"}
 
 
@@ -27,8 +28,8 @@ def results(outcome):
         ("9610-4-11", {"supply": {"dip_floor": "50 %"}}, {}, "lowest voltage was 109.9 V, not 88 V"),
         ("9610-4-11", mishap("kill", "ac_source", part="programme"), {}, "lowest voltage was 219.8 V, not 88 V"),
         ("9610-4-29", mishap("loss", "dc_source", size=1), {}, "lowest voltage"),
-        ("9610-4-8", mishap("kill", "coil"), {}, "short circuit"),
-        ("9610-4-8", mishap("loss", "coil", size=3, after="30 s"), {}, "shorted turns"),
+        ("9610-4-8", mishap("kill", "coil"), {"bench": UNKNOWN_COIL}, "short circuit"),
+        ("9610-4-8", mishap("loss", "coil", size=3, after="30 s"), {"bench": UNKNOWN_COIL}, "shorted turns"),
         ("9610-4-8", mishap("loss", "coil", size=1), {"bench": KNOWN_COIL}, "shorted turns"),
         ("9610-4-8", mishap("loss", "coil", size=1), {"settings": {"verify": True}}, "measured 26.74 A/m"),
         ("9610-4-8", mishap("freeze", "coil_source", after="30 s"), {}, "does not follow its drive"),
@@ -46,7 +47,7 @@ def test_it_is_caught_and_named(tmp_path, method, scene, options, words):
     ("method", "options", "result"),
     [
         ("9610-4-11", {"row": {"remaining": "0 %", "cycles": 0.5, "phase": ["90 deg"]}}, "confirmed"),
-        ("9610-4-8", {}, "not_checked"),
+        ("9610-4-8", {"bench": UNKNOWN_COIL}, "not_checked"),
         ("9610-4-8", {"bench": KNOWN_COIL}, "confirmed"),
         ("9610-4-16", {}, "confirmed"),
         ("9610-4-16", {"row": NETWORK}, "not_checked"),
@@ -81,3 +82,8 @@ def test_a_short_field_that_is_switched_off_early_does_not_count(tmp_path):
     scene = mishap("setting", "coil_source", send="OUTP OFF", after="0.5 s")
     row = {"level": "300 A/m", "variant": "short", "duration": "1 s"}
     assert "turned itself off" in run_short(tmp_path, "9610-4-8", row, scene=scene).outcome.reason.en
+
+
+def test_an_event_that_is_aborted_does_not_count(tmp_path):
+    scene = mishap("setting", "ac_source", send="ABOR", after="8 s")
+    assert "ended early" in run_short(tmp_path, "9610-4-11", {"cycles": 300}, scene=scene).outcome.reason.en
