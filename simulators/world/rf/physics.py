@@ -54,7 +54,7 @@ class Physics:
 
     def return_loss_db(self, frequency_hz: ArrayLike) -> Array:
         """At the coupler, with no EUT."""
-        return -20 * np.log10(self._reflection(frequency_hz)) + 2 * self.feed_loss_db
+        return np.asarray(-20 * np.log10(self._reflection(frequency_hz)) + 2 * self.feed_loss_db)
 
     def load_return_loss_db(self, frequency_hz: float, *, has_eut: bool) -> float:
         """At the transducer's own connector."""
