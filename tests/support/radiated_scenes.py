@@ -1,7 +1,8 @@
 """Random EUTs whose true highest emissions are known, and how a run's results compare with that truth."""
 
 import tomllib
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +14,13 @@ from emclab.clock import VirtualClock
 from emclab.runner import run
 from emclab.simulators.world.emission.radiated import Radiated
 from emclab.simulators.world.world import World
+from emclab.units import parse_quantity
 
 MULTIMEDIA = Path(__file__).parents[2] / "examples" / "multimedia.toml"
 BELOW_1_GHZ = "9816-2-3/enclosure/radiated/streaming"
 ABOVE_1_GHZ = "9816-2-3/enclosure/radiated-above-1ghz/streaming"
 REPORTED = 6
+HARD_KINDS = ("two-level", "two sources", "aperiodic", "spread", "narrow beam", "by an ambient")
 
 # The radiated part of the shipped bench, and a receiver.
 _SHIPPED = tomllib.loads(templates.bench_text())
@@ -64,30 +67,33 @@ SITES = (
 )
 
 
+def _log_uniform(random, low, high):
+    return float(np.exp(random.uniform(np.log(low), np.log(high))))
+
+
+def _source(random, site, kind, frequency_hz, over_db, **more):
+    uniform = random.uniform
+    angles = {
+        "azimuth": uniform(0, 360), "beamwidth": uniform(40, 180), "twist": uniform(-90, 90),
+        "lean": uniform(-6, 6), "split": uniform(-90, 90), "polarisation": uniform(0, 90),
+        "elevation": uniform(-5, 35),
+    }  # fmt: skip
+    return {
+        "kind": kind,
+        "frequency": f"{frequency_hz:.0f} Hz",
+        "level": site.limit(site.detectors[0], max(frequency_hz, site.start_hz)) + over_db,
+        "back": -uniform(4, 20),
+        "ripple": -uniform(0, 8),
+        "size": f"{uniform(0.1, 0.6):.2f} m",
+        "height": f"{uniform(0.8, 1.5):.2f} m",
+        **{key: f"{value:.1f} deg" for key, value in angles.items()},
+        **more,
+    }
+
+
 def random_sources(random, site):
     """A clock's harmonics, lone tones, broadband peaks, and now and then a source that drifts or comes and goes."""
-
-    def log_uniform(low, high):
-        return float(np.exp(random.uniform(np.log(low), np.log(high))))
-
-    def source(kind, frequency_hz, over_db, **more):
-        uniform = random.uniform
-        angles = {
-            "azimuth": uniform(0, 360), "beamwidth": uniform(40, 180), "twist": uniform(-90, 90),
-            "lean": uniform(-6, 6), "split": uniform(-90, 90), "polarisation": uniform(0, 90),
-            "elevation": uniform(-5, 35),
-        }  # fmt: skip
-        return {
-            "kind": kind,
-            "frequency": f"{frequency_hz:.0f} Hz",
-            "level": site.limit(site.detectors[0], max(frequency_hz, site.start_hz)) + over_db,
-            "back": -uniform(4, 20),
-            "ripple": -uniform(0, 8),
-            "size": f"{uniform(0.1, 0.6):.2f} m",
-            "height": f"{uniform(0.8, 1.5):.2f} m",
-            **{key: f"{value:.1f} deg" for key, value in angles.items()},
-            **more,
-        }
+    log_uniform, source = partial(_log_uniform, random), partial(_source, random, site)
 
     def anywhere():
         return log_uniform(1.05 * site.start_hz, 0.97 * site.stop_hz)
@@ -110,11 +116,50 @@ def random_sources(random, site):
     return sources
 
 
+def hard_sources(random, site, kind):
+    """One emission of that kind, made of one or two sources. Every cycle fits the default `observation`."""
+    uniform, log_uniform = random.uniform, partial(_log_uniform, random)
+    line = partial(_source, random, site, "tone", log_uniform(1.05 * site.start_hz, 0.97 * site.stop_hz))
+    bursts = {"on": f"{log_uniform(0.5, 4):.2f} s", "every": f"{uniform(6, 14):.2f} s"}
+    uneven = bursts | {"irregular": uniform(0.5, 1)}
+    two_levels = (uneven if random.random() < 0.3 else bursts) | {"quiet": -uniform(3, 10)}
+    if kind == "two-level":
+        return [line(0, **two_levels)]
+    if kind == "two sources":  # on one frequency, each with its own pattern
+        return [line(-uniform(3, 10)), line(0, **bursts)]
+    if kind == "aperiodic":
+        return [line(0, **uneven)]
+    if kind == "spread":
+        return [line(0, spread=log_uniform(0.0025, 0.025), **(two_levels if random.random() < 0.2 else {}))]
+    if kind == "narrow beam":
+        beam = {"beamwidth": log_uniform(8, 25), "elevation_width": uniform(15, 40)}
+        beam["elevation"] = uniform(0, 35 if site.distance_m == 3 else 15)
+        beam = {key: f"{value:.1f} deg" for key, value in beam.items()} | {"back": -uniform(12, 25)}
+        return [line(0, **beam, **(two_levels if random.random() < 0.2 else {}))]
+    return [line(0)]  # "by an ambient", which is added once the levels are settled
+
+
+def ambient_near(random, site, source):
+    """A broadcast or a keyed transmitter, on the line or beside it, and at least 6 dB under the limit."""
+    apart_hz = random.uniform(-2, 2) * (1e6 if site.path == "horn" else 120e3)
+    frequency_hz = parse_quantity(source["frequency"], "Hz") + apart_hz
+    modulations = (
+        {"deviation": "75 kHz"},
+        {"depth": random.uniform(0.5, 1)},
+        {"on": f"{random.uniform(0.2, 3):.2f} s", "every": f"{random.uniform(4, 12):.2f} s", "irregular": 1},
+    )
+    level = site.limit(site.detectors[0], frequency_hz) - random.uniform(6, 12)
+    return {"frequency": f"{frequency_hz:.0f} Hz", "level": level, "ambient": True} | modulations[
+        random.integers(3)
+    ]
+
+
 @dataclass(frozen=True)
 class Truth:
     margin_db: float
     frequency_hz: float
     span_hz: tuple  # a final anywhere in it is a final of this emission
+    is_broadband: bool = False
 
 
 def true_emissions(radiated, site):
@@ -126,13 +171,14 @@ def true_emissions(radiated, site):
         return site.limit(detector, frequency_hz) - maximum.level
 
     half_band_hz = 500e3 if site.path == "horn" else 60e3
-    for source in (one for one in radiated.sources if one.kind != "pulses"):
+    for source in (one for one in radiated.sources if one.kind != "pulses" and not one.ambient):
         count = int(site.stop_hz // source.frequency) if source.kind == "harmonics" else 1
         for frequency_hz in source.frequency * np.arange(1, count + 1):
             if frequency_hz >= site.start_hz:
                 reach_hz = source.drift + half_band_hz
-                span_hz = frequency_hz - reach_hz, frequency_hz + reach_hz
-                emissions.append(Truth(margin_db(frequency_hz), frequency_hz, span_hz))
+                low_hz = frequency_hz * (1 - source.spread)  # the limit is never lower at the other end
+                span_hz = low_hz - reach_hz, frequency_hz + reach_hz
+                emissions.append(Truth(margin_db(max(low_hz, site.start_hz)), frequency_hz, span_hz))
     skirts_hz = [(one.span_hz[0] - 3 * half_band_hz, one.span_hz[1] + 3 * half_band_hz) for one in emissions]
 
     # Sines within half a bandwidth make one peak on any receiver, so they are one emission.
@@ -151,7 +197,7 @@ def true_emissions(radiated, site):
             for one in tried_hz
             for beside_hz in next((skirt for skirt in skirts_hz if _is_in(one, [skirt])), [one])
         ]
-        emissions.append(Truth(*min((margin_db(one), one) for one in tried_hz), span_hz))
+        emissions.append(Truth(*min((margin_db(one), one) for one in tried_hz), span_hz, True))
     return sorted(emissions, key=lambda emission: emission.margin_db)
 
 
@@ -168,19 +214,48 @@ class SceneResult:
         return self.truths[0].margin_db
 
 
-def make_scene(folder, seed):
-    """Every source is moved by the same dB, to put the truth 1 to 3 dB over the limit or 1 to 6 dB under it."""
-    random, site = np.random.default_rng(seed), SITES[seed % len(SITES)]
-    sources = random_sources(random, site)
-    scene = {"seed": seed, "radiated": {"sources": sources}}
-    bench = load_bench_file(write_bench(folder))
-    world = World(bench, VirtualClock(), write_toml(folder / "scene.toml", scene))
-    truths = true_emissions(world.part(Radiated), site)
-    wanted_db = -1 - 2 * random.random() ** 2 if random.random() < 0.5 else random.uniform(1, 6)
+def _truths(folder, site, sources):
+    scene = write_toml(folder / "scene.toml", {"radiated": {"sources": sources}})
+    world = World(load_bench_file(write_bench(folder)), VirtualClock(), scene)
+    return true_emissions(world.part(Radiated), site)
+
+
+def _move(folder, site, sources, wanted_db):
+    """Moves every source by the same dB, so that the worst has that margin, and returns the truths."""
+    truths = _truths(folder, site, sources)
     shift_db = truths[0].margin_db - wanted_db
     for source in sources:
         source["level"] = float(source["level"] + shift_db)
-    return site, scene, [Truth(one.margin_db - shift_db, one.frequency_hz, one.span_hz) for one in truths]
+    return [replace(one, margin_db=one.margin_db - shift_db) for one in truths]
+
+
+def _wanted_margin_db(random):
+    """1 to 3 dB over the limit, most often just 1 dB, or 1 to 6 dB under it."""
+    return -1 - 2 * random.random() ** 2 if random.random() < 0.5 else random.uniform(1, 6)
+
+
+def make_scene(folder, seed):
+    random, site = np.random.default_rng(seed), SITES[seed % len(SITES)]
+    sources = random_sources(random, site)
+    truths = _move(folder, site, sources, _wanted_margin_db(random))
+    return site, {"seed": seed, "radiated": {"sources": sources}}, truths
+
+
+def hard_kind(seed):
+    return HARD_KINDS[seed % len(HARD_KINDS)]
+
+
+def make_hard_scene(folder, seed):
+    """The worst emission is a hard one, and no other would fail the EUT. A second hard one lies lower."""
+    random, site = np.random.default_rng(seed), SITES[seed % len(SITES)]
+    worst_db, sources = _wanted_margin_db(random), random_sources(random, site)
+    _move(folder, site, sources, max(worst_db, 1) + random.uniform(0, 5))
+    second = random.choice(HARD_KINDS), max(worst_db, 1) + random.uniform(0, 12)
+    for kind, margin_db in ((hard_kind(seed), worst_db), second):
+        own = hard_sources(random, site, kind)
+        _move(folder, site, own, margin_db)
+        sources += own + ([ambient_near(random, site, own[0])] if kind == "by an ambient" else [])
+    return site, {"seed": seed, "radiated": {"sources": sources}}, _truths(folder, site, sources)
 
 
 def run_scene(folder, made, strategy="fast", bench=None):
@@ -193,11 +268,11 @@ def run_scene(folder, made, strategy="fast", bench=None):
     }
     done = simulate(folder, base=MULTIMEDIA, only=site.test, scene=scene, session=session, bench=bench)
     findings = [one for one in done.outcome.findings if one.detector == site.detectors[0]]
-    sines = [truth.span_hz for truth in truths if truth.span_hz[1] < 1.01 * truth.span_hz[0]]
+    sines = [truth.span_hz for truth in truths if not truth.is_broadband]
 
     def error_db(truth):
         inside = [one for one in findings if _is_in(one.frequency_hz, [truth.span_hz])]
-        if truth.span_hz not in sines:
+        if truth.is_broadband:
             inside = [one for one in inside if not _is_in(one.frequency_hz, sines)]
         return truth.margin_db - min((one.margin_db for one in inside), default=np.inf)
 

@@ -9,10 +9,14 @@ from emclab.roles.positioner import Positioner
 
 from ..finals import Final, take_final
 from ..peaks import Suspect
+from .bursts import BurstFollower
+from .patterns import Pattern, is_narrow_beam, top_of
 from .rig import Pose, Rig
-from .suspects import Pattern, RadiatedSuspect
+from .steadiness import LOUDER_DB, UNSTEADY_DB
+from .suspects import RadiatedSuspect
 from .traverse import traverse
-from .tuning import STEADY_DWELL_S, QuickReading, TimeBehaviour, Tuner, observe_behaviour
+from .tuning import WINDOW_S, QuickReading, TimeBehaviour, Tuner
+from .watching import watch_here
 
 _LIGHT_M_PER_S = 299_792_458
 _HIGHEST_SOURCE_M = 1.5  # the highest source has the narrowest lobes in height, which the steps must not skip
@@ -26,6 +30,11 @@ _MOST_RIVALS = 2  # limits the time spent on other lobes where each reading is l
 _BETWEEN_READINGS_DB = 2.5  # what a lobe may gain between two readings; a lower lobe is not tried
 _NEIGHBOURS_DEG = 70.0  # keeps the finer turn over neighbouring lobes from growing into a whole turn
 _CLEAR_DB = 10.0  # nearer than this to the noise floor, scatter could be taken for a pattern
+_NEAR_DB = 6.0  # this near the limit a verdict may rest on the suspect, so no short cut is taken
+_RIPPLE_DB = 2.0  # keeps a broad beam with a ripple on it from getting a narrow one's many height scans
+_BEAM_STEP_DEG = 4.0  # the top of a beam of 8° is within 1 dB of a reading
+_MOST_BEAM_STEPS = 5  # to each side; a level that keeps rising with time must not keep the mast running
+_LONG_DWELL_S = 4.0  # with a shorter one, waiting for the bursts saves less than noticing them costs
 
 
 @dataclass(frozen=True)
@@ -38,14 +47,14 @@ class Maximum:
     turn: Pattern
     height_scan: Pattern | None
     is_maximised: bool = True  # false if it came too seldom to be maximised
+    behaviour: TimeBehaviour | None = None  # as it was known in the end
 
 
 def part_of_height_m(
     rig: Rig, suspect: RadiatedSuspect, behaviour: TimeBehaviour
 ) -> tuple[float, float] | None:
     """The heights that the prescan found best, or None if it could not tell."""
-    is_unsteady = behaviour.dwell_s > STEADY_DWELL_S
-    if not suspect.heights_m or is_unsteady or _height_step_m(rig, suspect) < _RESOLVED_M:
+    if not suspect.heights_m or behaviour.is_unsteady or _height_step_m(rig, suspect) < _RESOLVED_M:
         return None
     lowest_m, highest_m = rig.heights_m
     return max(suspect.heights_m[0] - _SPARE_M, lowest_m), min(suspect.heights_m[1] + _SPARE_M, highest_m)
@@ -64,10 +73,11 @@ def maximise(rig: Rig, tuner: Tuner, is_critical: bool) -> Maximum:
     if behaviour.is_lost:
         return maximiser.final()
     maximiser.run(is_critical)
-    if behaviour.dwell_s == STEADY_DWELL_S and maximiser.has_missed():
-        # The prescan saw more than is there now, so the source comes and goes after all.
-        behaviour = observe_behaviour(rig, tuner.meter, tuner.target, tuner.suspect, is_intermittent=True)
-        return maximise(rig, replace(tuner, behaviour=behaviour), is_critical)
+    if not behaviour.is_unsteady and (pose := maximiser.where_to_watch()):
+        rig.go(pose)
+        maximiser.tuner = tuner = replace(tuner, behaviour=watch_here(rig, tuner))
+        if tuner.behaviour.is_unsteady:  # so that a loud moment may have chosen the position
+            return maximise(rig, tuner, is_critical)
     return maximiser.final()
 
 
@@ -82,84 +92,128 @@ class _Maximiser:
         self.turn = max(self.turns, key=lambda turn: turn.level.max())
         if self.suspect.is_narrowband and self.suspect.is_impulsive and not self.suspect.is_intermittent:
             # The narrowband signal was picked by its average, but the pulses on it may count for more.
-            self.pose = Pose(_top_of(self.turn), self.turn.fixed)
+            self.pose = Pose(top_of(self.turn), self.turn.fixed)
         self.seen_pose, self.seen = self.pose, float(self.turn.level.max())
+        self.peak, watch = self.suspect.peak, tuner.behaviour.watch
+        if watch and (watched := tuner.behaviour.watched(self.suspect.detectors[0])) > self.seen:
+            self.seen_pose, self.seen, self.peak = watch.pose, watched, max(watch.peak, self.peak)
+            self.pose = watch.pose
         self.height_scan: Pattern | None = None
-        self.peaks: list[float] = []  # of every reading along an axis
+        self.peaks: list[list[float]] = []  # of the readings of each run along an axis
         self.step_deg = next(deg for hz, deg in _ANGLE_STEPS_DEG if self.suspect.frequency_hz <= hz)
+        if self._is_unsteady:  # the readings are at rest, with none in between
+            self.step_deg = min(self.step_deg, rig.settings.angle_step)
+        has_bursts = watch and watch.burst_s and tuner.behaviour.dwell_s >= _LONG_DWELL_S
+        is_followed = has_bursts and rig.settings.strategy == "fast"
+        self.follower = BurstFollower(rig.clock, tuner, watch) if watch and is_followed else None
         self.step_m = _height_step_m(rig, self.suspect)
 
     def run(self, is_critical: bool) -> None:
         if self.rig.settings.strategy == "baseline" or self._has_own_turn:
             self._whole_turn()
         else:
-            self.pose = replace(self.pose, angle_deg=_top_of(self.turn))
-        if is_critical or not self._part_of_height():
+            self.pose = replace(self.pose, angle_deg=top_of(self.turn))
+        is_narrow = is_narrow_beam(self.turn, _RIPPLE_DB)
+        if is_narrow:
+            self._centre_on_beam()
+        if is_critical or is_narrow or not self._part_of_height():
             self._whole_height()
-        if self.rig.settings.strategy == "fast" and not self._is_angle_known():
+        if is_narrow:
+            self._follow_beam()
+        elif self._is_unsteady:
+            self._refine_angle()
+            self._rivals_at_rest()
+        elif self.rig.settings.strategy == "fast" and not self._is_angle_known():
             self._other_lobe()
             self._rival_lobes()
             self._refine_angle()
-            self._rivals_at_rest()
         if self.has_missed(_WORTH_A_MOVE_DB) and self._try(self.seen_pose):
             self._whole_height()
             self._refine_angle()
 
+    def where_to_watch(self) -> Pose | None:
+        """A suspect that seems steady is watched if it may come near the limit, or if the prescan saw more."""
+        is_known = self.tuner.behaviour.watch or self.suspect.swing_db is not None
+        if self.has_missed() and not self.tuner.behaviour.watch:
+            return self.seen_pose
+        return self.pose if self._margin_db < (_NEAR_DB if is_known else LOUDER_DB) else None
+
     def has_missed(self, by_db: float = _MISSED_DB) -> bool:
         """Whether the prescan saw more. Near the noise floor that means nothing: it has many more readings."""
-        is_clear = self.suspect.peak > self.suspect.floor + _CLEAR_DB
+        is_clear = self.peak > self.suspect.floor + _CLEAR_DB
         return is_clear and self.best is not None and self.best.level < self.seen - by_db
 
     def final(self) -> Maximum:
         rig, suspect, behaviour, target = self.rig, self.suspect, self.tuner.behaviour, self.tuner.target
         rig.go(self.pose)
-        frequency_hz = self.tuner.read().frequency_hz if suspect.is_wide else suspect.frequency_hz
-        if self._is_unsteady and not suspect.is_narrowband and not behaviour.is_lost:
+        frequency_hz, best = suspect.frequency_hz, self.best
+        if suspect.is_wide:
+            frequency_hz = self.tuner.read().frequency_hz
+        elif self._is_unsteady and not suspect.is_narrowband and not behaviour.is_lost:
             frequency_hz = self.tuner.broadband_top_hz()
-        best = self.best
         if best is None or self.has_missed():
-            level = float(behaviour.level(suspect.detectors[0], suspect.peak, suspect.average))
-            best = QuickReading(level + suspect.allowance_db, suspect.peak, frequency_hz)
+            level = max(
+                float(behaviour.level(suspect.detectors[0], suspect.peak, suspect.average)), self.seen
+            )
+            best = QuickReading(level + suspect.allowance_db, self.peak, suspect.average, frequency_hz)
         margins = {one: float(target.margin_db(one, frequency_hz, best.level)) for one in suspect.detectors}
         room_hz = max(2 * target.bandwidth_hz, (suspect.span_hz[1] - suspect.span_hz[0]) * suspect.is_wide)
         # The peak over a hidden suspect is that of other pulses, which a reading catches only now and then.
         peak = min(best.peak, best.level) if suspect.is_hidden else best.peak
         for_final = Suspect(frequency_hz, margins, {"peak": peak}, room_hz, False)
-        # A dwell of one period catches a burst's peak, but may cut the burst short for the slower detectors.
-        dwell_s = max(rig.settings.final_dwell, min(3 * behaviour.dwell_s, rig.settings.observation))
-        settings = rig.settings.model_copy(update={"final_dwell": dwell_s})
+        settings = rig.settings.model_copy(update={"final_dwell": self._final_dwell_s})
         final = take_final(self.tuner.meter, target, for_final, settings)
+        if behaviour.dwell_s > WINDOW_S:  # two long readings agree, as each holds the loudest moment
+            final = replace(final, is_steady=False)
         is_maximised = not (behaviour.is_lost or self._has_holes)
-        return Maximum(self.pose, for_final, final, self.turn, self.height_scan, is_maximised)
+        return Maximum(self.pose, for_final, final, self.turn, self.height_scan, is_maximised, behaviour)
+
+    @property
+    def _margin_db(self) -> float:
+        """Of the best reading so far."""
+        best, target = self.best, self.tuner.target
+        assert best
+        levels = {"peak": best.peak, "av": best.average}
+        return min(
+            float(target.margin_db(one, best.frequency_hz, levels.get(one, best.level)))
+            for one in self.suspect.detectors
+        )
+
+    @property
+    def _final_dwell_s(self) -> float:
+        behaviour, settings = self.tuner.behaviour, self.rig.settings
+        is_changing = behaviour.watch and behaviour.watch.swing_db > UNSTEADY_DB / 3
+        if is_changing and self.best and self._margin_db < _NEAR_DB:
+            return max(settings.final_dwell, settings.observation)
+        # A dwell of one period catches a burst's peak, but may cut the burst short for the slower detectors.
+        return max(settings.final_dwell, min(3 * behaviour.dwell_s, settings.observation))
 
     @property
     def _has_holes(self) -> bool:
         """Whether even readings with the longest dwell missed the emission, next to where it was highest."""
         if self.tuner.behaviour.dwell_s < self.rig.settings.observation or not self.peaks:
             return False
-        top, floor = max(self.peaks), self.suspect.floor
-        return top > floor + _CLEAR_DB and any(
-            max(pair) > top - _CLEAR_DB / 2 and min(pair) < floor + _CLEAR_DB / 2
-            for pair in pairwise(self.peaks)
+        top, floor = max(map(max, self.peaks)), self.suspect.floor
+        return top > floor + 1.5 * _CLEAR_DB and any(
+            max(pair) > top - _CLEAR_DB / 3 and min(pair) < floor + _CLEAR_DB / 2
+            for run in self.peaks
+            for pair in pairwise(run)
         )
 
     @property
     def _is_unsteady(self) -> bool:
-        return self.tuner.behaviour.dwell_s > STEADY_DWELL_S
+        return self.tuner.behaviour.is_unsteady
 
     @property
     def _has_own_turn(self) -> bool:
         """Whether the suspect needs a whole turn of its own, as the prescan's turns say too little."""
-        return self.suspect.is_intermittent or self.suspect.is_crowded or self._is_unsteady
-
-    @property
-    def _coarseness(self) -> float:
-        """The factor on the steps. With a long dwell they are wider, and `_refine_angle` makes up for it."""
-        return 1.5 if self.rig.settings.strategy == "fast" and self.tuner.behaviour.dwell_s > 1 else 1.0
+        if self.suspect.is_crowded or self._is_unsteady:
+            return True
+        return self.suspect.is_intermittent and not is_narrow_beam(self.turn)  # whose flanks are as steep
 
     def _whole_turn(self) -> None:
         ends = _cheaper_way(self.rig.turn_deg, self.rig.table.position(), self.pose.angle_deg)
-        self.turn = self._along_table(*ends, self._coarseness * self.step_deg, self.step_deg / 2)
+        self.turn = self._along_table(*ends, self.step_deg, self.step_deg / 2)
 
     def _whole_height(self) -> None:
         if self.rig.scans_height:
@@ -177,11 +231,11 @@ class _Maximiser:
         return all(abs(self.pose.height_m - end_m) > _SPARE_M / 4 for end_m in cut_ends_m)
 
     def _along_mast(self, ends_m: tuple[float, float]) -> None:
-        rig, step_m = self.rig, self._coarseness * self.step_m
+        rig, step_m = self.rig, self.step_m
         start, stop = _cheaper_way(ends_m, rig.mast.position(), self.pose.height_m)
         rig.go(replace(self.pose, height_m=start))
         self.height_scan = self._along(rig.mast, start, stop, step_m, 0.2, self.pose.angle_deg)
-        self.pose = replace(self.pose, height_m=_top_of(self.height_scan))
+        self.pose = replace(self.pose, height_m=top_of(self.height_scan))
 
     @property
     def _is_turn_fine(self) -> bool:
@@ -190,7 +244,7 @@ class _Maximiser:
     def _is_angle_known(self) -> bool:
         """Whether the prescan already turned at the best height, with a clear signal and fine steps."""
         suspect, turn = self.suspect, self.turn
-        is_clear = turn.level.max() > suspect.floor + _CLEAR_DB and not (self._is_unsteady or suspect.is_wide)
+        is_clear = turn.level.max() > suspect.floor + _CLEAR_DB and not suspect.is_wide
         return bool(is_clear and self._is_turn_fine and abs(turn.fixed - self.pose.height_m) <= _SPARE_M)
 
     def _other_lobe(self) -> None:
@@ -200,14 +254,14 @@ class _Maximiser:
         ours = turn.level[apart_deg <= max(self.step_deg, apart_deg.min())].max()
         is_clear = turn.level.max() > self.turn.level.max() - _CLEAR_DB
         if is_clear and not self._has_own_turn and turn.level.max() > ours + _WORTH_A_MOVE_DB:
-            self._try(replace(self.pose, angle_deg=_top_of(turn)))
+            self._try(replace(self.pose, angle_deg=top_of(turn)))
 
     def _rival_lobes(self) -> None:
         """Turns finely over neighbouring lobes that read a little less: their tops may lie between sweeps."""
         turn, (lowest, highest) = self.turn, self.rig.table.travel
         apart_deg = np.abs(turn.position - self.pose.angle_deg)
         is_rival = (turn.level > turn.level.max() - _MISSED_DB) & (apart_deg < _NEIGHBOURS_DEG)
-        if self._is_turn_fine or self._is_unsteady or not np.any(is_rival & (apart_deg > 2 * self.step_deg)):
+        if self._is_turn_fine or not np.any(is_rival & (apart_deg > 2 * self.step_deg)):
             return
         angles_deg = [self.pose.angle_deg, *turn.position[is_rival].tolist()]
         ends = max(min(angles_deg) - self.step_deg, lowest), min(max(angles_deg) + self.step_deg, highest)
@@ -215,18 +269,18 @@ class _Maximiser:
         self._along_table(start, stop, self.step_deg, self.step_deg / 2)
 
     def _rivals_at_rest(self) -> None:
-        """With a long dwell the steps are wide, so the turn's other tops each get a reading at rest."""
-        if not self._is_unsteady or self._is_turn_fine:
+        """With a long dwell the readings are few, so the turn's other tops each get one at rest."""
+        if self._margin_db > _NEAR_DB or (self.follower and self.follower.goes_by_quiet):
             return
         turn, (lowest, highest) = self.turn, self.rig.table.travel
-        shift_deg = self.pose.angle_deg - _top_of(turn)  # lobes lean with the height
+        shift_deg = self.pose.angle_deg - top_of(turn)  # lobes lean with the height
         level = np.pad(turn.level, 1, constant_values=-np.inf)
         tops = np.flatnonzero((turn.level > level[:-2]) & (turn.level >= level[2:]))
         for top in tops[np.argsort(-turn.level[tops])][1 : 1 + _MOST_RIVALS]:
             if self.best is None or turn.level[top] < turn.level.max() - _BETWEEN_READINGS_DB:
                 return
             around = slice(max(top - 1, 0), top + 2)
-            angle_deg = _top_of(Pattern(turn.fixed, turn.position[around], turn.level[around])) + shift_deg
+            angle_deg = top_of(Pattern(turn.fixed, turn.position[around], turn.level[around])) + shift_deg
             pose, best = self.pose, self.best
             rival = replace(pose, angle_deg=float(np.clip(angle_deg, lowest, highest)))
             self.rig.go(rival)
@@ -236,10 +290,35 @@ class _Maximiser:
                 if self.best.level < best.level:
                     self.pose, self.best = pose, best
 
+    def _centre_on_beam(self) -> None:
+        self._turn_to_top(min(self.step_deg, 1.5 * _BEAM_STEP_DEG))
+
+    def _follow_beam(self) -> None:
+        """A narrow beam may lean with the height, so that one height scan meets it at only one height."""
+        lowest, highest = self.rig.table.travel
+        assert self.best
+        first_deg, top = self.pose.angle_deg, (self.best, self.pose, self.height_scan)
+        for side in (1, -1) if self.rig.scans_height and self._margin_db < _NEAR_DB else ():
+            for steps in range(1, _MOST_BEAM_STEPS + 1):
+                angle_deg = float(np.clip(first_deg + side * steps * _BEAM_STEP_DEG, lowest, highest))
+                self.pose = replace(self.pose, angle_deg=angle_deg)
+                self._whole_height()
+                is_falling = self.best.level < top[0].level - _WORTH_A_MOVE_DB
+                top = max(top, (self.best, self.pose, self.height_scan), key=lambda one: one[0].level)
+                if is_falling:
+                    break
+        self.best, self.pose, self.height_scan = top
+        self._centre_on_beam()
+
     def _refine_angle(self) -> None:
+        first_deg, reach_deg = self.pose.angle_deg, min(self.step_deg, 10.0)
+        self._turn_to_top(reach_deg)
+        if abs(self.pose.angle_deg - first_deg) > 2 * reach_deg:  # this far round, another height may be best
+            self._whole_height()
+
+    def _turn_to_top(self, reach_deg: float) -> None:
         """Makes a short turn at the best height, and goes on for as long as its top lies at an end."""
-        (lowest, highest), reach_deg = self.rig.table.travel, min(self.step_deg, 10.0)
-        first_deg = self.pose.angle_deg
+        lowest, highest = self.rig.table.travel
         for _ in range(6):  # a level that keeps rising with time must not keep the table turning
             middle_deg = self.pose.angle_deg
             start, stop = max(middle_deg - reach_deg, lowest), min(middle_deg + reach_deg, highest)
@@ -247,8 +326,6 @@ class _Maximiser:
             is_rising = max(level[0], level[-1]) > level[1:-1].max(initial=-np.inf) + 0.05  # over scatter
             if not is_rising or self.pose.angle_deg in (lowest, highest):
                 break
-        if abs(self.pose.angle_deg - first_deg) > 2 * reach_deg:  # this far round, another height may be best
-            self._whole_height()
 
     def _try(self, pose: Pose) -> bool:
         self.rig.go(pose)
@@ -260,15 +337,18 @@ class _Maximiser:
     def _along_table(self, start: float, stop: float, step: float, finest: float) -> Pattern:
         self.rig.go(replace(self.pose, angle_deg=start))
         pattern = self._along(self.rig.table, start, stop, step, finest, self.pose.height_m)
-        self.pose = replace(self.pose, angle_deg=_top_of(pattern))
+        self.pose = replace(self.pose, angle_deg=top_of(pattern))
         return pattern
 
     def _along(
         self, axis: Positioner, start: float, stop: float, step: float, finest: float, fixed: float
     ) -> Pattern:
-        samples = traverse(axis, self.rig.clock, start, stop, step, self.tuner.read, finest=finest)
+        if self.follower:
+            samples = self.follower.traverse(axis, start, stop, step, min(step / 2, finest))
+        else:
+            samples = traverse(axis, self.rig.clock, start, stop, step, self.tuner.read, finest=finest)
         self.best = max((sample.value for sample in samples), key=lambda one: one.level)
-        self.peaks += [sample.value.peak for sample in samples]
+        self.peaks.append([sample.value.peak for sample in samples])
         positions = np.clip([sample.position for sample in samples], min(start, stop), max(start, stop))
         return Pattern(fixed, positions, np.array([sample.value.level for sample in samples]))
 
@@ -276,16 +356,3 @@ class _Maximiser:
 def _cheaper_way(ends: tuple[float, float], here: float, likely_top: float) -> tuple[float, float]:
     """The direction with less travel to its start, and back from its end."""
     return min(ends, (ends[1], ends[0]), key=lambda way: abs(way[0] - here) + abs(way[1] - likely_top))
-
-
-def _top_of(pattern: Pattern) -> float:
-    """The position of the top, between samples, by a parabola through the highest and its neighbours."""
-    position, first = np.unique(pattern.position.round(3), return_index=True)
-    level = pattern.level[first]
-    top = int(np.argmax(level))
-    if 0 < top < len(level) - 1:
-        around = slice(top - 1, top + 2)
-        curve = np.polyfit(position[around] - position[top], 10 ** ((level[around] - level[top]) / 20), 2)
-        if curve[0] < 0:
-            return float(position[top] - curve[1] / (2 * curve[0]))
-    return float(position[top])

@@ -118,6 +118,7 @@ def _row(found: LocatedEmission, has_added: bool) -> list[Cell]:
         tr("retest") if found.is_retest else "",
         one.doubt or "",
         "" if one.is_steady else UNSTEADY,
+        one.remark,
     ]
     return [
         *(one.frequency_hz / 1e6, place_name(found.place), maximum.pose.angle_deg % 360 if maximum else None),
@@ -139,7 +140,7 @@ def _ambient_table(search: StationSearch) -> list[Table]:
             frequency_hz = float(ambient.frequency_hz[point])
             if all(abs(frequency_hz - other) > target.bandwidth_hz for other in listed_hz):
                 listed_hz.append(frequency_hz)
-                level = float(peak[point] + target.path.correction_db(frequency_hz))
+                level = float(peak[point] + target.path.correction_db(frequency_hz) + target.added_db)
                 margins_db = [float(target.margin_db(one, frequency_hz, peak[point])) for one in target.lines]
                 rows.append([frequency_hz / 1e6, place_name(place), level, min(margins_db)])
     columns = [

@@ -11,9 +11,9 @@ from ..judge import DETECTOR_NAMES
 from ..outcome import AMBIENT_TRACE, spectrum_plot
 from ..prescan import Prescan
 from ..target import Target
+from .patterns import Pattern
 from .rig import PLACE_NAMES
 from .search import LocatedEmission, Place, StationSearch
-from .suspects import Pattern
 
 _MOST_POINTS = 4000  # of a plotted trace, to keep reports small; the record's steps keep every point
 _MOST_CURVES = 3  # more patterns in one plot are hard to read
@@ -46,7 +46,7 @@ def _spectrum(search: StationSearch, name: Text, highest: list[LocatedEmission])
 def _piece(prescan: Prescan, detector: Detector, target: Target) -> Array:
     """The highest point of each small stretch, and a NaN that parts it from the next piece."""
     frequency_hz = prescan.frequency_hz
-    level = prescan.held(detector) + target.path.correction_db(frequency_hz)
+    level = prescan.held(detector) + target.path.correction_db(frequency_hz) + target.added_db
     share = np.log(frequency_hz / frequency_hz[0]) / np.log(frequency_hz[-1] / frequency_hz[0])
     stretch = (share * _MOST_POINTS).astype(int)
     order = np.lexsort((-level, stretch))
@@ -73,4 +73,6 @@ def _patterns(search: StationSearch, highest: list[LocatedEmission]) -> list[Plo
 def _curve(found: LocatedEmission, pattern: Pattern, where: str) -> Series:
     emission, order = found.emission, np.argsort(pattern.position, kind="stable")
     name = Text.join([format_quantity(emission.frequency_hz, "Hz", 5), place_name(found.place), where], ", ")
-    return Series(name, pattern.position[order], pattern.level[order] + emission.correction_db)
+    return Series(
+        name, pattern.position[order], pattern.level[order] + emission.correction_db + emission.added_db
+    )

@@ -9,19 +9,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from emclab.roles.receiver import Scan
-from emclab.verdict import Detector
 
+from ..meter import Meter
 from ..prescan import Prescan
 from ..target import Target
 from .rig import Pose, Rig
+from .steadiness import survey
 from .suspects import RadiatedSuspect, SuspectFinder
-from .sweeps import Leg, Sweeps
+from .sweeps import QUICK, Leg, Sweeps, shortest_dwell_s
 from .traverse import Sample, traverse
 
-QUICK: tuple[Detector, ...] = ("peak", "av")  # the average shows sines that pulses hide from the peak
-
-# The least dwell up to each bandwidth. With less, the receiver's filter has not settled and reads low.
-_SHORTEST_DWELL_S = ((200, 10e-3), (10e3, 0.5e-3), (120e3, 0.06e-3), (np.inf, 0.01e-3))
 _TURN_HEIGHTS = (0.0, 0.43, 1.0)  # of the mast's run; uneven, so that they do not all fall into nulls
 _BASELINE_HEIGHTS = 4  # the usual procedure has no height scan here, and needs more turns to avoid nulls
 _HEIGHT_STEP_M = 0.25  # the most between two sweeps, so that the height scan does not skip a wide lobe
@@ -46,7 +43,7 @@ class _Sweeper:
         self.count = 0
         self._clock, self._random = rig.clock, np.random.default_rng(0)
         dwell_s = rig.settings.sweep_time * 0.01 / sum(self._times_s([0.01] * len(targets)))
-        self.dwells_s = [max(dwell_s, _shortest_dwell_s(target)) for target in targets]
+        self.dwells_s = [max(dwell_s, shortest_dwell_s(target)) for target in targets]
         self.times_s = self._times_s(self.dwells_s)
 
     def sweep(self) -> int:
@@ -75,10 +72,6 @@ class _Sweeper:
         ]
 
 
-def _shortest_dwell_s(target: Target) -> float:
-    return next(dwell_s for widest_hz, dwell_s in _SHORTEST_DWELL_S if target.bandwidth_hz <= widest_hz)
-
-
 def _rounded(scan: Scan) -> Scan:
     return replace(scan, levels={detector: level.round(2) for detector, level in scan.levels.items()})
 
@@ -92,6 +85,8 @@ def take_prescans(rig: Rig, targets: list[Target], polarisation: str) -> Polaris
     for number, sweeps in enumerate(sweeper.sweeps):
         finder = SuspectFinder(sweeps, legs, (ends[number], ends[number + 1]), number)
         suspects += finder.find(rig.settings.subranges)
+    if rig.settings.strategy == "fast":
+        suspects = survey(rig, sweeper.meters, targets, suspects)
     return PolarisationPrescan(sweeper.prescans(), suspects)
 
 
@@ -105,6 +100,12 @@ def take_ambient(rig: Rig, targets: list[Target], polarisation: str) -> list[Pre
     while sweeper.count * sum(sweeper.times_s) < rig.settings.observation:
         sweeper.sweep()
     return sweeper.prescans()
+
+
+def watch_ambient(rig: Rig, meter: Meter, pose: Pose, frequency_hz: float) -> float:
+    """The highest peak with the EUT off, without the gaps in which a transmitter's bursts escape the sweeps."""
+    rig.go(pose)
+    return meter.measure(frequency_hz, ("peak",), rig.settings.observation).levels["peak"]
 
 
 def _on_the_move(rig: Rig, sweeper: _Sweeper) -> list[Leg]:

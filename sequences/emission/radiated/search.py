@@ -10,10 +10,13 @@ reading takes about a second, so it cannot be taken at every frequency in every 
    so each has an allowance: how much higher it may really be.
 4. Selection (selection.py). Maximisation takes most of the time, so only suspects that may be near the limit
    or among the highest get it. Each final may rule out others, so the selection is made again after each.
-5. Time behaviour (tuning.py). An intermittent suspect needs a dwell that always catches it, or a pause would
-   look like a bad angle. A pulsed one gets one quasi-peak reading, from which the others are estimated.
-6. Maximisation (maximisation.py). The receiver stays on the suspect while the mast and the table move.
+5. Time behaviour (watching.py). An unsteady suspect needs a dwell that always catches its loud level, or a
+   pause would look like a bad angle. A pulsed one gets one quasi-peak reading, from which the others are estimated.
+6. Maximisation (maximisation.py, bursts.py). The receiver stays on the suspect while the mast and the table
+   move. It is then watched at its best position, and maximised again if it is not steady after all.
 7. Final (../finals.py), at the best position. If it fails and the limit has a retest, that is measured too.
+8. The other suspects that a louder level would bring near the limit are watched, unless a survey at the end of
+   the prescan (steadiness.py) has shown them steady. Those that are not go back to 4.
 
 Without a turntable, each side and polarisation is searched as one line of a conducted test is (../search.py).
 Each measurement is a recorded step, and decisions use only what steps return, so a run can be resumed.
@@ -38,15 +41,17 @@ from ..search import Search
 from ..settings import SearchSettings
 from ..target import Target, targets_of
 from .maximisation import Maximum, maximise, part_of_height_m
-from .prescan import PolarisationPrescan, take_ambient, take_prescans
+from .prescan import PolarisationPrescan, take_ambient, take_prescans, watch_ambient
 from .rig import Pose, Rig
-from .selection import Candidate, first_of_route, is_critical, still_wanted
+from .selection import Candidate, first_of_route, is_critical, still_unwatched, still_wanted
 from .settings import RadiatedSettings
 from .stations import Station
 from .suspects import INTERMITTENT_DB
-from .tuning import TimeBehaviour, Tuner, observe_behaviour
+from .tuning import TimeBehaviour, Tuner
+from .watching import observe_behaviour
 
 _SAME_ALL_ROUND_DB = 1.5  # a level that varies less in a whole turn may be an ambient, not the EUT
+_NEW_AMBIENT_DB = 3.0  # noise alone reads a little higher in a long watch than in the ambient scan
 
 
 @dataclass(frozen=True)
@@ -118,6 +123,7 @@ class StationSearch:
         if is_suspicious and not has_ambient:
             self._scan_ambient()
             self._collect()
+        self._watch_ambients()
         self.found = [one for found in self.found for one in self._with_retest(found)]
 
     def _search(self, side: str, polarisation: str, target: Target) -> Search:
@@ -142,6 +148,26 @@ class StationSearch:
             for search, scan in zip(self._searches(polarisation), scans or [], strict=False):
                 search.ambient = scan
 
+    def _watch_ambients(self) -> None:
+        """Watches with the EUT off wherever it would be failed for a level that stays the same all round."""
+        blamed = [one for one in self.found if one.emission.verdict == Verdict.FAIL and one.is_same_all_round]
+        for found in blamed:
+            search, frequency_hz = found.place.search, found.emission.frequency_hz
+            key = f"{self.station.key}, {search.position}: ambient at {frequency_hz:.0f} Hz, {found.emission.detector}"
+            peak = self.context.attempt(key, float, partial(self._watch_ambient, found), eut_on=False)
+            if peak is not None and (ambient := search.ambient):
+                is_near = np.abs(ambient.frequency_hz - frequency_hz) <= search.target.bandwidth_hz / 2
+                if peak > ambient.held("peak")[is_near].max() + _NEW_AMBIENT_DB:
+                    earlier = -np.inf if ambient.bursts is None else ambient.bursts
+                    search.ambient = replace(ambient, bursts=np.where(is_near, peak, earlier))
+        if blamed:
+            self._collect()
+
+    def _watch_ambient(self, found: LocatedEmission) -> float:
+        assert found.maximum
+        meter = self._meter(found.place.search)
+        return watch_ambient(self.rig, meter, found.maximum.pose, found.emission.frequency_hz)
+
     def _take_prescans(self) -> None:
         for polarisation in self.station.polarisations:
             action = partial(take_prescans, self.rig, self.station.targets, polarisation)
@@ -159,31 +185,38 @@ class StationSearch:
         pose, polarisation = Pose(0.0, self.rig.heights_m[0]), self.station.polarisations[-1]
         # Turning a loop or an antenna by hand takes far longer than any move.
         is_by_hand = not self.station.path.is_on_mast or not self.rig.mast.is_motorised
-        while wanted := still_wanted(self.candidates, self.settings):
+        while True:
+            for_finals = still_wanted(self.candidates, self.settings)
+            if not (wanted := for_finals or still_unwatched(self.candidates)):
+                return
             wanted = [one for one in wanted if one.behaviour is None] or wanted
             if is_by_hand:
                 wanted = [one for one in wanted if one.polarisation == polarisation] or wanted
-            candidate = first_of_route(wanted, [self._scan_m(one) for one in wanted], pose, polarisation)
+            scans_m = [self._scan_m(one, bool(for_finals)) for one in wanted]
+            candidate = first_of_route(wanted, scans_m, pose, polarisation)
             suspect, polarisation = candidate.suspect, candidate.polarisation
             number = self.candidates.index(candidate) + 1
             # "lead" is a suspect and "habit" its time behaviour. The keys show in the terminal and in reports.
             key = f"{self.station.key}, {polarisation}: lead {number} at {suspect.frequency_hz:.0f} Hz"
-            if candidate.behaviour is None:
-                observe = partial(self._observe, candidate)
-                candidate.behaviour = self.context.attempt(f"{key}, habit", TimeBehaviour, observe)
+            if candidate.behaviour is None or not for_finals:
+                is_watched = candidate.seems_unsteady or candidate.behaviour is not None
+                key += ", habit" if candidate.behaviour is None else ", watch"
+                observe = partial(self._observe, candidate, is_watched)
+                candidate.behaviour = self.context.attempt(key, TimeBehaviour, observe)
                 candidate.is_done = candidate.behaviour is None
-                pose = suspect.pose if suspect.is_intermittent or suspect.is_hidden else pose
+                pose = suspect.pose if is_watched or suspect.is_hidden else pose
             else:
                 measure = partial(self._maximise, candidate)
                 candidate.maximum = self.context.attempt(f"{key}, final", Maximum, measure)
                 candidate.is_done = True
-                pose = candidate.maximum.pose if candidate.maximum else pose
+                if maximum := candidate.maximum:
+                    pose, candidate.behaviour = maximum.pose, maximum.behaviour or candidate.behaviour
                 self._check_maximised(candidate)
 
-    def _scan_m(self, candidate: Candidate) -> tuple[float, float]:
+    def _scan_m(self, candidate: Candidate, is_for_final: bool) -> tuple[float, float]:
         """The heights that the candidate's next step will run through."""
         suspect, behaviour = candidate.suspect, candidate.behaviour
-        if behaviour is None:
+        if behaviour is None or not is_for_final:
             return suspect.pose.height_m, suspect.pose.height_m
         part_m = part_of_height_m(self.rig, suspect, behaviour)
         return part_m if part_m and not is_critical(candidate, self.candidates) else self.rig.heights_m
@@ -205,15 +238,17 @@ class StationSearch:
         search.connect()
         return self.rig.meter(target or search.target, search.prescan.attenuation_db)
 
-    def _observe(self, candidate: Candidate) -> TimeBehaviour:
-        search, suspect = candidate.search, candidate.suspect
-        meter = self._meter(search)
-        return observe_behaviour(self.rig, meter, search.target, suspect, suspect.is_intermittent)
+    def _tuner(self, candidate: Candidate) -> Tuner:
+        search = candidate.search
+        return Tuner(
+            self._meter(search), search.target, candidate.suspect, candidate.behaviour or TimeBehaviour()
+        )
+
+    def _observe(self, candidate: Candidate, is_watched: bool) -> TimeBehaviour:
+        return observe_behaviour(self.rig, self._tuner(candidate), is_watched)
 
     def _maximise(self, candidate: Candidate) -> Maximum:
-        search, behaviour = candidate.search, candidate.behaviour or TimeBehaviour()
-        tuner = Tuner(self._meter(search), search.target, candidate.suspect, behaviour)
-        return maximise(self.rig, tuner, is_critical(candidate, self.candidates))
+        return maximise(self.rig, self._tuner(candidate), is_critical(candidate, self.candidates))
 
     def _collect(self) -> None:
         self.found = []

@@ -13,13 +13,16 @@ from emclab.verdict import Detector
 from ..prescan import STEP_LOSS_DB
 from ..search import Search
 from .maximisation import Maximum
+from .patterns import is_narrow_beam
 from .rig import Pose
 from .settings import RadiatedSettings
+from .steadiness import LOUDER_DB, UNSTEADY_DB
 from .suspects import RadiatedSuspect
 from .tuning import TimeBehaviour
 
 _AMBIENT_WITHIN_DB = 3.0  # an ambient this near explains a suspect, which must not displace the EUT's own
 _SAME_SINE = 0.75  # bandwidths; two prescans may place one sine a step apart, and it must count once
+_UNSEEN_TOP_DB = 15.0  # the most by which the prescan is taken to have missed a narrow beam, or a loud level
 _FEW = 3  # so many of the highest get a whole height scan, in case the prescan misjudged their height
 _MOST_PLANNED = 8  # the time to plan a route more than doubles with each suspect in it
 _TURNING_DEG_PER_S, _RISING_M_PER_S, _POLARISING_S = 12.0, 0.2, 3.0  # typical; only to order the moves
@@ -48,8 +51,26 @@ class Candidate:
             is_near = np.abs(ambient.frequency_hz - suspect.frequency_hz) <= target.bandwidth_hz / 2
             self.is_ambient = bool(ambient.held("peak")[is_near].max() > suspect.peak - _AMBIENT_WITHIN_DB)
         is_weighted = any(one not in ("peak", "av") for one in suspect.detectors)
-        if not suspect.is_intermittent and not (suspect.is_impulsive and is_weighted):
+        turns = suspect.average_turns if suspect.is_narrowband else suspect.turns
+        self._best_turn = max(turns, key=lambda turn: turn.level.max())
+        if not self.seems_unsteady and not (suspect.is_impulsive and is_weighted):
             self.behaviour = TimeBehaviour()
+
+    @property
+    def seems_unsteady(self) -> bool:
+        """A lone lobe may be a narrow beam or a loud moment, unless the survey has settled that."""
+        suspect = self.suspect
+        if suspect.swing_db is None:
+            return suspect.is_intermittent or (suspect.is_distinct and is_narrow_beam(self._best_turn))
+        return suspect.is_intermittent or suspect.swing_db >= UNSTEADY_DB
+
+    @property
+    def is_watched(self) -> bool:
+        return bool(self.behaviour and self.behaviour.watch) or self.suspect.swing_db is not None
+
+    @property
+    def is_watched_steady(self) -> bool:
+        return bool(self.behaviour and self.behaviour.watch and not self.behaviour.is_unsteady)
 
     def seen_db(self, detector: Detector) -> float:
         """The margin of what has been seen of it, which maximising can only lessen."""
@@ -63,13 +84,28 @@ class Candidate:
         """The level seen and the likely one. With no quasi-peak reading yet, they go by average and by peak."""
         suspect, key = self.suspect, (detector, self.behaviour)
         if key not in self._known:
-            highest = (self.behaviour or TimeBehaviour()).level(detector, suspect.peak, suspect.average)
+            behaviour = self.behaviour or TimeBehaviour()
+            highest = float(behaviour.level(detector, suspect.peak, suspect.average))
+            highest = max(highest, behaviour.watched(detector))
             seen = (self.behaviour or TimeBehaviour(weight=0.0)).seen(suspect, detector)
-            self._known[key] = seen, float(highest) + suspect.height_gain_db
+            self._known[key] = seen, highest + suspect.height_gain_db
         return self._known[key]
 
     def least_db(self, detector: Detector) -> float:
         return self.likely_db(detector) - self.suspect.allowance_db
+
+    def worst_db(self, detector: Detector) -> float:
+        """The margin if the prescan had ill luck too. It counts against the limit, but not for the ranking."""
+        suspect, behaviour = self.suspect, self.behaviour
+        unseen_db = suspect.swing_db or 0.0
+        if behaviour and behaviour.watch:
+            swing_db = behaviour.watch.swing_db * behaviour.has_pauses
+            # If the watch read more than the prescan, so much of the swing is in the likely level already.
+            gained_db = behaviour.watched(detector) - behaviour.level(detector, suspect.peak, suspect.average)
+            unseen_db = max(swing_db - max(float(gained_db), 0), 0)
+        if is_narrow_beam(self._best_turn, unseen_db):
+            unseen_db += max(_UNSEEN_TOP_DB - suspect.allowance_db, 0)
+        return self.least_db(detector) - suspect.is_distinct * min(unseen_db, _UNSEEN_TOP_DB)
 
     def touches(self, other: "Candidate") -> bool:
         one, two = self.suspect, other.suspect
@@ -143,9 +179,24 @@ def still_wanted(candidates: list[Candidate], settings: RadiatedSettings) -> lis
             to_beat_db = max(to_beat_db, STEP_LOSS_DB / 2)
             if candidate.likely_db(detector) < to_beat_db:
                 likely.append(candidate)
-            elif candidate.least_db(detector) < to_beat_db:
+            elif candidate.least_db(detector) < to_beat_db or candidate.worst_db(detector) < STEP_LOSS_DB / 2:
                 possible.append(candidate)
     return likely or possible
+
+
+def still_unwatched(candidates: list[Candidate]) -> list[Candidate]:
+    """Those that get no final, but would come near the limit if they were louder at times."""
+    steady = [one for one in candidates if one.is_watched_steady]
+    return [
+        candidate
+        for candidate in candidates
+        if candidate.suspect.is_distinct
+        and not (candidate.is_done or candidate.is_watched)
+        and min(map(candidate.worst_db, candidate.suspect.detectors)) < LOUDER_DB
+        and not any(
+            one.polarisation != candidate.polarisation and one.is_same_emission(candidate) for one in steady
+        )
+    ]
 
 
 def is_critical(candidate: Candidate, candidates: list[Candidate]) -> bool:

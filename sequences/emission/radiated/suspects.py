@@ -12,6 +12,7 @@ import numpy as np
 from emclab.results import Array
 from emclab.verdict import Detector
 
+from .patterns import Pattern
 from .rig import Pose
 from .sweeps import NO_READING_DB, Leg, Sweeps
 
@@ -32,15 +33,6 @@ _BROADBAND_SKIRT_DB = (
     6.0  # a broadband peak reaches this far down, so that its slopes do not count as other emissions
 )
 _DIP_DB = 1.5  # a dip this deep parts two broadband peaks, so that the higher does not hide the lower
-
-
-@dataclass(frozen=True)
-class Pattern:
-    """A pattern is the level against the angle at one height, or against the height at one angle."""
-
-    fixed: float
-    position: Array
-    level: Array
 
 
 @dataclass(frozen=True)
@@ -67,6 +59,7 @@ class RadiatedSuspect:
     is_distinct: bool = True  # neither noise nor the slope of a broadband peak
     is_hidden: bool = False  # a broadband peak that only the average shows, under higher but slower pulses
     is_crowded: bool = False  # another signal is so near that the prescan's turns may show that one
+    swing_db: float | None = None  # how its level changed in a survey at rest, if one showed it
 
     def crowded(self, peak: float, average: float) -> "RadiatedSuspect":
         """The suspect beside a close neighbour. The patterns may be the neighbour's, so they are capped."""

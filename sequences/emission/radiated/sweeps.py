@@ -13,10 +13,18 @@ from ..target import Target
 from .rig import Pose
 from .traverse import Sample
 
+QUICK: tuple[Detector, ...] = ("peak", "av")  # the average shows sines that pulses hide from the peak
+
+# The least dwell up to each bandwidth. With less, the receiver's filter has not settled and reads low.
+_SHORTEST_DWELL_S = ((200, 10e-3), (10e3, 0.5e-3), (120e3, 0.06e-3), (np.inf, 0.01e-3))
 _BIN_BANDWIDTHS = 2  # every sweep in full would take too much memory
 _SINE_DB = 2.0  # over the level half a bandwidth to each side; keeps flat spectra from counting as sines
 _TOGETHER = 5  # sweeps that must show two signals at once, so that noise is not taken for the second
 NO_READING_DB = -300.0  # for NaN in the bins. The held maximum keeps the NaN, which then bars a pass
+
+
+def shortest_dwell_s(target: Target) -> float:
+    return next(dwell_s for widest_hz, dwell_s in _SHORTEST_DWELL_S if target.bandwidth_hz <= widest_hz)
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,7 @@ def traverse(
     if start == stop:
         return samples
     if axis.is_motorised and (clock.now() - began_s) * axis.speed <= _SLOWEST_ON_THE_MOVE * step:
-        samples += _on_the_move(axis, clock, start, stop, min(step, finest) / axis.speed, read)
+        samples += on_the_move(axis, clock, start, stop, min(step, finest) / axis.speed, read)
         samples.append(Sample(stop, stop, read()))
         # An overload, a slow link or an axis faster than stated leaves holes; they are filled on the way back.
         for one, other in reversed(list(pairwise(sample.position for sample in samples))):
@@ -69,9 +69,10 @@ def _marks(start: float, stop: float, step: float) -> list[float]:
     return list(np.linspace(start, stop, math.ceil(abs(stop - start) / step - 1e-6) + 1).tolist())
 
 
-def _on_the_move(
+def on_the_move(
     axis: Positioner, clock: Clock, start: float, stop: float, pace_s: float, read: Callable[[], Value]
 ) -> list[Sample[Value]]:
+    """Moves from where the axis stands, and begins a reading every `pace_s`."""
     samples = []
     with axis.moving_to(stop):
         known_s, known = clock.now(), start

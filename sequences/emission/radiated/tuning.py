@@ -1,7 +1,6 @@
-"""Keeps the receiver on one suspect, and finds out how long a reading of it has to dwell."""
+"""Keeps the receiver on one suspect, and reads it with the dwell that its time behaviour needs."""
 
 from dataclasses import dataclass, replace
-from itertools import groupby
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,19 +13,30 @@ from emclab.verdict import Detector
 
 from ..meter import Meter
 from ..target import Target
-from .prescan import QUICK
-from .rig import Rig
-from .suspects import Pattern, RadiatedSuspect
-from .sweeps import NO_READING_DB
+from .patterns import Pattern
+from .rig import Pose
+from .suspects import RadiatedSuspect
+from .sweeps import QUICK
 
 STEADY_DWELL_S = 0.02  # a shorter dwell could miss pulses that come at twice the mains frequency
-_WINDOW_S = 0.25  # the dwell while an on-off cycle is timed; slow pulses would leave a shorter one empty
+WINDOW_S = 0.5  # the dwell of each reading in a watch; slow pulses would leave a shorter one empty
 _SAME_DB = 3.0  # levels this near count as the same, so that scatter is not taken for a change
-_HALF_A_BURST_DB = 6.5  # what the average loses of a burst that straddles two windows; it still counts as on
 _RETUNE_REACH = 0.02  # of the frequency; keeps the retuning from wandering to another broadband peak
 _LONGEST_RETUNE_S = 60.0  # keeps a stepped receiver from spending minutes on that retuning
-_VISIBLE_DB = 10.0  # nearer to the noise, or further under the prescan, a reading may not be the suspect's
+_FLAT_TOP_DB = 0.5  # further down is a skirt, whose level would jump from scan to scan
 _TRIES = 3  # one invalid reading must not end the maximisation, nor a dead receiver hold it up
+
+
+@dataclass(frozen=True)
+class Watch:
+    """This is what a suspect did while it was watched in one position. The levels are the highest."""
+
+    pose: Pose
+    peak: float
+    average: float
+    swing_db: float  # from the lowest to the highest
+    burst_s: float = 0.0  # how long it stays loud, if it switches between two levels
+    pause_s: float = 0.0  # ... and quiet
 
 
 @dataclass(frozen=True)
@@ -37,6 +47,16 @@ class TimeBehaviour:
     weight: float = 1.0  # how far the limit's detector reads from the average towards the peak, in volts
     is_lost: bool = False  # it did not come again
     over_average_db: float | None = None  # in the place of the weight, where the peak is another source's
+    watch: Watch | None = None
+
+    @property
+    def is_unsteady(self) -> bool:
+        return self.dwell_s > STEADY_DWELL_S
+
+    @property
+    def has_pauses(self) -> bool:
+        """Whether it is quiet for so long at a time that the prescan may have passed its top meanwhile."""
+        return self.dwell_s > 2 * WINDOW_S
 
     def level(self, detector: Detector, peak: ArrayLike, average: ArrayLike) -> Array:
         """Quasi-peak is too slow to read on the move, so it is estimated from the two quick detectors."""
@@ -54,7 +74,11 @@ class TimeBehaviour:
         ]
 
     def seen(self, suspect: RadiatedSuspect, detector: Detector) -> float:
-        return max(float(turn.level.max()) for turn in self.turns(suspect, detector))
+        in_turns = max(float(turn.level.max()) for turn in self.turns(suspect, detector))
+        return max(in_turns, self.watched(detector))
+
+    def watched(self, detector: Detector) -> float:
+        return float(self.level(detector, self.watch.peak, self.watch.average)) if self.watch else -np.inf
 
 
 @dataclass(frozen=True)
@@ -63,6 +87,7 @@ class QuickReading:
 
     level: float  # as the limit's detector would read it
     peak: float
+    average: float
     frequency_hz: float
 
 
@@ -97,82 +122,37 @@ class Tuner:
         return float(scan.frequency_hz[best]) if margin_db[best] < np.inf else suspect.frequency_hz
 
     def read(self) -> QuickReading:
-        """Takes one reading. An invalid one is taken again, since it may hide the very top."""
+        """Takes one reading that is sure to catch the suspect."""
+        behaviour = self.behaviour
+        return self._read(behaviour.dwell_s) if behaviour.is_unsteady else self.read_window(STEADY_DWELL_S)
+
+    def read_window(self, window_s: float) -> QuickReading:
+        """Takes a reading of about that length, however many steps the receiver needs to cover the suspect."""
+        if not self.suspect.is_wide:
+            return self._read(window_s)
+        dwell_s = window_s**2 / self.meter.scan_time_s(*self.reach_hz, QUICK, window_s)
+        return self._read(max(dwell_s, STEADY_DWELL_S if self.suspect.is_impulsive else 1e-3))
+
+    def _read(self, dwell_s: float) -> QuickReading:
+        """An invalid reading is taken again, since it may hide the very top."""
         for _ in range(_TRIES):
-            if np.isfinite((quick := self._read_once()).level):
+            if np.isfinite((quick := self._read_once(dwell_s)).level):
                 return quick
         at = format_quantity(self.suspect.frequency_hz, "Hz", 6)
         reason = tr("the readings at {frequency} are invalid", frequency=at)
         raise Inconclusive(reason)
 
-    def _read_once(self) -> QuickReading:
-        suspect, dwell_s = self.suspect, self.behaviour.dwell_s
+    def _read_once(self, dwell_s: float) -> QuickReading:
+        suspect, detector = self.suspect, self.suspect.detectors[0]
         if suspect.is_wide:
-            if dwell_s == STEADY_DWELL_S and not suspect.is_impulsive:
-                dwell_s = max(dwell_s**2 / self.meter.scan_time_s(*self.reach_hz, QUICK, dwell_s), 1e-3)
             scan = self.meter.scan(*self.reach_hz, QUICK, dwell_s)
-            top = int(np.argmax(np.nan_to_num(scan.levels["av"], nan=NO_READING_DB)))
+            # A flat top may lie across a step of the limit, or on a slope of the corrections.
+            margin_db = self.target.margin_db(detector, scan.frequency_hz, scan.levels["av"])
+            is_high = scan.levels["av"] > np.fmax.reduce(scan.levels["av"]) - _FLAT_TOP_DB
+            top = int(np.argmin(np.where(is_high, margin_db, np.inf)))
             frequency_hz, levels = float(scan.frequency_hz[top]), [scan.levels[one][top] for one in QUICK]
         else:
             reading = self.meter.measure(suspect.frequency_hz, QUICK, dwell_s)
             frequency_hz, levels = suspect.frequency_hz, [reading.levels[one] for one in QUICK]
         peak, average = map(float, levels)
-        level = float(self.behaviour.level(suspect.detectors[0], peak, average))
-        return QuickReading(level, peak, frequency_hz)
-
-
-def observe_behaviour(
-    rig: Rig, meter: Meter, target: Target, suspect: RadiatedSuspect, is_intermittent: bool
-) -> TimeBehaviour:
-    """Finds a suspect's time behaviour. The table and mast move only if it is not seen well from here."""
-    behaviour = TimeBehaviour()
-    if suspect.is_hidden:
-        rig.go(suspect.pose)
-        detectors = (*QUICK, suspect.detectors[0])
-        levels = meter.measure(suspect.frequency_hz, detectors, rig.settings.final_dwell).levels
-        over_db = levels[suspect.detectors[0]] - levels["av"]
-        if not is_intermittent and np.isfinite(over_db) and levels["av"] > suspect.average - _SAME_DB:
-            return TimeBehaviour(over_average_db=over_db)
-    if is_intermittent:
-        rig.go(suspect.pose)
-        windows = TimeBehaviour(_WINDOW_S, weight=float(not suspect.is_narrowband))
-        behaviour = _on_off_cycle(rig, Tuner(meter, target, suspect, windows))
-    quick = Tuner(meter, target, suspect, behaviour).read() if not behaviour.is_lost else None
-    visible = min(suspect.floor + _VISIBLE_DB, suspect.peak - _SAME_DB)
-    if quick and not is_intermittent and quick.peak < visible:
-        rig.go(suspect.pose)
-    detector = next((one for one in suspect.detectors if one not in QUICK), None)
-    if quick is None or detector is None or not suspect.is_impulsive:
-        return behaviour
-    dwell_s = max(rig.settings.final_dwell, behaviour.dwell_s)
-    levels = meter.measure(quick.frequency_hz, (*QUICK, detector), dwell_s).levels
-    peak, average, own = (10 ** (levels[one] / 20) for one in (*QUICK, detector))
-    # A weight from a reading that missed the emission, or an invalid one, must not make it seem small.
-    is_sound = peak > 1.05 * average and levels["peak"] > quick.peak - _SAME_DB and np.isfinite(own)
-    weight = float(np.clip((own - average) / (peak - average), 0, 1)) if is_sound else 1.0
-    return TimeBehaviour(behaviour.dwell_s, weight)
-
-
-def _on_off_cycle(rig: Rig, tuner: Tuner) -> TimeBehaviour:
-    """Times the pauses of an intermittent suspect. The dwell must be longer than the longest."""
-    suspect, observation_s = tuner.suspect, rig.settings.observation
-    least_peak = max(suspect.peak - _VISIBLE_DB, suspect.floor + _SAME_DB)
-    readings: list[QuickReading] = []
-    runs: list[tuple[bool, int]] = []
-    for _ in range(round(observation_s / _WINDOW_S)):
-        readings.append(tuner.read())
-        top = max(quick.level for quick in readings)
-        states = (one.level > top - _HALF_A_BURST_DB for one in readings)
-        runs = [(is_on, len(list(run))) for is_on, run in groupby(states)]
-        # Pulses that fill eight windows in a row are just slow. A sine may yet switch off.
-        is_train = not suspect.is_narrowband and runs == [(True, 8)]
-        is_there = max(one.peak for one in readings) > least_peak
-        if is_there and (is_train or len(runs) > 6):  # about three cycles
-            break
-    if not is_there:
-        return TimeBehaviour(observation_s, is_lost=True)
-    gaps = [length for is_on, length in runs if not is_on]
-    has_whole_gap = any(not is_on for is_on, _ in runs[1:-1])
-    if gaps and not has_whole_gap:
-        return TimeBehaviour(observation_s)
-    return TimeBehaviour(min((max(gaps) + 2) * _WINDOW_S, observation_s) if gaps else _WINDOW_S)
+        return QuickReading(float(self.behaviour.level(detector, peak, average)), peak, average, frequency_hz)
