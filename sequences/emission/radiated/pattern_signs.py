@@ -10,8 +10,8 @@ from emclab.results import Array
 from emclab.text import tr
 
 from ..position_checks import CLEAR_DB, PATTERN_DEPTH_DB, Evidence, scatter_db
+from .patterns import Pattern
 from .stations import Station
-from .suspects import Pattern
 
 _WAVE_NUMBER = 2 * np.pi / 299_792_458  # per hertz
 _FLAT_DB = 1.0  # an EUT's level wanders this much by itself
