@@ -45,7 +45,8 @@ def _small_computer() -> list[Radiator]:
 def _small_converter() -> list[Radiator]:
     return [
         Radiator(kind="harmonics", frequency=66e3, level=10, slope=-30, even=-9, azimuth=40),
-        Radiator(frequency=153e3, level=19.5, azimuth=45, twist=0),
+        Radiator(frequency=153e3, level=7, azimuth=45, twist=0),
+        Radiator(frequency=180e3, level=25, azimuth=45, twist=0, modes=["auxiliaries on"]),  # a train's
     ]
 
 
