@@ -150,6 +150,11 @@ def test_far_under_the_limit_it_passes_with_nobody_there(tmp_path, nobody_looks)
     assert (outcome.verdict, "not_checked" in results(outcome)) == ("pass", True)
 
 
+def test_a_polarisation_that_was_silent_only_for_its_prescan_gives_no_pass(tmp_path):
+    outcome = run(tmp_path, "vhf", OVER, {"kind": "unplug", "at": "bilog", "lasts": "200 s"})
+    assert (outcome.verdict, "out of the noise (horizontal)" in outcome.reason.en) == ("inconclusive", True)
+
+
 def test_a_large_loop_that_is_never_switched_is_named(tmp_path):
     source = {"frequency": "1 MHz", "level": 12, "polarisation": "80 deg"}
     outcome = run(
