@@ -83,7 +83,10 @@ class KeysightU2000(_Sensor):
 
     driver = "keysight-u2000"
     identity_pattern = r"(Agilent|Keysight)[^,]*, ?U20\d\d"
-    rests_on = "Public clients for the U2000 series, and the E4418B's programming guide for READ?. The duty cycle is from clients for other Keysight meters."
+    rests_on = (
+        "Public clients for the U2000 series, and the E4418B's programming guide for READ?. "
+        "The duty cycle is from clients for other Keysight meters."
+    )
     usual_range_dbm = (-55.0, 20.0)
     trigger = ()
     result_query = "READ?"
