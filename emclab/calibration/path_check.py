@@ -52,7 +52,7 @@ class PathCheck(Versioned):
 
     @property
     def deviation_db(self) -> Array:
-        return np.array(self.levels, float) - np.array(self.reference_levels, float)
+        return np.asarray(np.subtract(self.levels, self.reference_levels), float)
 
     @property
     def worst_db(self) -> float:

@@ -87,6 +87,7 @@ class Proof:
     def _report_eut(self) -> bool:
         context = self.context
         if not self.is_open:
+            context.not_checked("eut", tr("the test cannot pass, so nothing more was asked of the EUT"))
             return False
         if not (self.is_silent or self.is_faint):
             context.confirmed("eut", tr("its emissions were seen from the start of the test to the end"))

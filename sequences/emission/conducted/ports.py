@@ -107,6 +107,8 @@ class PortSequence(Sequence):
             if outcome.verdict == Verdict.PASS:
                 context.open_points.clear()  # they are of alternatives that are no longer needed
                 break
+            if any((check.topic, check.result) == ("eut", "failed") for check in context.checks):
+                break  # another alternative would only measure the same dead EUT
         order = [Verdict.PASS, Verdict.FAIL, Verdict.INCONCLUSIVE]
         deciding = min(tried, key=lambda pair: order.index(pair[1].verdict))
         outcome = deciding[1]

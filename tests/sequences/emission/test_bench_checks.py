@@ -43,10 +43,18 @@ def check_path(tmp_path, cli):
 @pytest.mark.parametrize(
     ("sources", "mishap", "words"),
     [
-        ([OVER_ON_N], {"kind": "unplug", "at": "mains"}, "nothing of the EUT stands out of the noise (L / N)"),
+        (
+            [OVER_ON_N],
+            {"kind": "unplug", "at": "mains"},
+            "nothing of the EUT stands out of the noise (L / N)",
+        ),
         ([OVER_ON_N], {"kind": "unplug", "at": "mains", "after": "1 s"}, "lower at the end"),
         ([OVER_ON_N], {"kind": "loss", "at": "mains", "size": 4, "after": "3 s"}, "4.0 dB lower at the end"),
-        ([OVER_ON_N], {"kind": "loss", "at": "mains", "size": 4, "lasts": "8.05 s"}, "4.0 dB higher at the end"),
+        (
+            [OVER_ON_N],
+            {"kind": "loss", "at": "mains", "size": 4, "lasts": "8.05 s"},
+            "4.0 dB higher at the end",
+        ),
         ([OVER_ON_N], {"kind": "freeze", "at": "lisn"}, "the lines L and N read the same"),
         ([OVER_ON_N, AMBIENT], DEAD, "the EUT was not running, by its monitors"),
     ],
