@@ -44,7 +44,9 @@ class Motor:
         self.is_linear = entry.role != "turntable"
         self.speed = options.speed * speed_factor
         self.speed_step = self._rated_step = options.speed_step or _FASTEST_STEP
-        self.limits = [min(options.lowest, 0.0), max(options.highest, 6.0)] if self.is_linear else [-200, 400]
+        self.limits = (
+            [min(options.lowest, 0.0), max(options.highest, 6.0)] if self.is_linear else [-200.0, 400.0]
+        )
         self.stalls: list[float] = []  # each catches one move that passes it
         self.is_vertical = self.says_vertical = False
         self.travelled = 0.0

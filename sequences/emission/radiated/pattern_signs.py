@@ -91,7 +91,7 @@ class Witness:
 
 
 def _is_graded(level: Array) -> bool:
-    return np.count_nonzero(np.histogram(level, 5)[0]) > 2
+    return bool(np.count_nonzero(np.histogram(level, 5)[0]) > 2)
 
 
 def _level_at(turn: Pattern, angles_deg: Array) -> Array:
@@ -257,6 +257,8 @@ def _compare(witness: Witness, twin: Witness) -> bool | None:
             between_db = np.median(np.abs(np.diff(other.level))) / 4  # its readings are at other angles
             scatter = scatter_db(np.median(turn.level[is_clear]), witness.floor) / 4 + between_db
             excesses_db.append(np.median(np.abs(turn.level - theirs)[is_clear]) - scatter)
-    if not excesses_db or _ALIKE_DB <= max(excesses_db) <= _DIFFERENT_DB:
-        return None
-    return bool(max(excesses_db) < _ALIKE_DB)
+    if max(excesses_db, default=0.0) > _DIFFERENT_DB:
+        return False
+    # The two height patterns cross somewhere, so one height proves nothing.
+    is_enough = len(excesses_db) >= min(len(witness.turns), 2)
+    return True if is_enough and max(excesses_db) < _ALIKE_DB else None

@@ -80,7 +80,9 @@ def _polarisation(search: StationSearch) -> Selector:
 def _turned_axes(search: StationSearch) -> Checked:
     station, witnesses = search.station, _witnesses(search)
     table, mast = _instrument(search, TURNTABLE.name), _instrument(search, MAST.name)
-    angles_deg = np.concatenate([one.suspect.turns[0].position for one in search.candidates] or [[0, 360]])
+    angles_deg = np.concatenate(
+        [one.suspect.turns[0].position for one in search.candidates] or [np.array([0.0, 360.0])]
+    )
     axes: Checked = [
         (Scale(table, "deg", (angles_deg.min(), angles_deg.max())), table_evidence(witnesses, table)),
         (_polarisation(search), polarisation_evidence(witnesses, station)),
