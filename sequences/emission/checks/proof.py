@@ -23,9 +23,8 @@ def open_checks(context: Context, path: SignalPath) -> Standing:
     """Call it before measuring. A path that is mended and checked before `resume` must not vouch for old scans."""
     assert isinstance(path, MeasuringPath)
     key = f"{path.name}: path check before"
-    if (standing := context.earlier(context.test.id, key, Standing)) is None:
-        context.remember(key, Standing, standing := _history(context, path).standing())
-    return standing
+    standing = context.earlier(context.test.id, key, Standing)
+    return standing or context.step(key, Standing, _history(context, path).standing, eut_on=None)
 
 
 def _history(context: Context, path: MeasuringPath) -> PathHistory:
