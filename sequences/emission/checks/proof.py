@@ -23,8 +23,11 @@ def open_checks(context: Context, path: SignalPath) -> Standing:
     """Call it before measuring. A path that is mended and checked before `resume` must not vouch for old scans."""
     assert isinstance(path, MeasuringPath)
     key = f"{path.name}: path check before"
-    standing = context.earlier(context.test.id, key, Standing)
-    return standing or context.step(key, Standing, _history(context, path).standing, eut_on=None)
+    if stored := context.earlier(context.test.id, key, Standing):
+        return stored
+    standing = _history(context, path).standing()
+    was_never_checked = standing.state == "none" and not standing.file
+    return standing if was_never_checked else context.step(key, Standing, lambda: standing, eut_on=None)
 
 
 def _history(context: Context, path: MeasuringPath) -> PathHistory:
