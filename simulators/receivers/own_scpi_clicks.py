@@ -71,6 +71,7 @@ class SimulatedClickReceiver(ScpiSimulator):
         paths = [one for one in world.bench.paths_of(*_PATH_KINDS) if connected in ("", one.name.casefold())]
         if not paths or not world.eut_is_on:
             return []
+        self._path = paths[0]
         gain_db = float(path_gain_db(paths[0], np.array([frequency_hz]))[0])
         arriving = []
         for source in world.part(Clicking).scene.sources:
@@ -86,7 +87,9 @@ class SimulatedClickReceiver(ScpiSimulator):
         for source, volts in self._sources[channel]:
             for number in source.numbers(start_s, stop_s):
                 begins_s = source.start_s(number)
-                loss_db = self._input.loss_db((self._started_s or 0.0) + begins_s)
+                time_s = (self._started_s or 0.0) + begins_s
+                loss_db = self._input.loss_db(time_s)
+                loss_db += self.world.part(Clicking).loss_db(self._path, self.frequency_hz[channel], time_s)
                 peak_v = volts[number % len(volts)] * 10 ** (-loss_db / 20)
                 bursts.append((begins_s, begins_s + source.duration, peak_v))
         return sorted(bursts)

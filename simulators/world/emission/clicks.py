@@ -4,11 +4,14 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field
 
+from emclab.bench import SignalPath
 from emclab.files.schema import Schema, Seconds
 
 from ..world import Part
+from .chain import OPEN_DB, Chain
 from .placing import Placed
 
 
@@ -43,6 +46,13 @@ class Clicking(Part):
             ClickSource(levels=[88, 84], duration=0.03, every=1100, first=300, slope=-20, lines={"N": -3})
         ]
         gap_at: Seconds | None = None  # the receiver loses samples so long into every observation
+
+    def loss_db(self, path: SignalPath, frequency_hz: float, time_s: float) -> float:
+        """What the mishaps of the path and the EUT take from a click at this time."""
+        mishaps = self.world.mishaps
+        if mishaps.active("kill", "eut", time_s) or mishaps.active("swap", path.name, time_s):
+            return -OPEN_DB
+        return -float(Chain(self.world, path).change_db(np.array([frequency_hz]), np.array([time_s]))[0])
 
     def answer(self, topic: str, choices: Sequence[str], details: Mapping[str, Any]) -> str:
         sources = [
