@@ -3,6 +3,8 @@
 faulty: an EUT 1 to 6 dB beyond its limit or threshold, and a fault that no instrument reports.
 served: the same in real time against `emclab simulate`, so that the guard, lock and interlock take part.
 sound:  an EUT 1 to 6 dB within, and no fault. Release 0.1, which has no checks, gives the time to compare with.
+
+Each run is also written to standard error, as a line of JSON.
 """
 
 import argparse
@@ -14,6 +16,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+import tomllib
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
@@ -25,7 +28,7 @@ sys.path.insert(0, str(ROOT / "tests" / "support"))
 
 from silent_faults import run_case  # noqa: E402
 from silent_faults.drawing import FAMILIES, draw, family_of  # noqa: E402
-from simulated import write_bench, write_session  # noqa: E402
+from simulated import merged, write_session, write_toml  # noqa: E402
 
 import emclab  # noqa: E402
 
@@ -58,12 +61,18 @@ def one_run(seed, *, is_over=True, is_faulty=True, is_served=False):
 
 def run_all(seeds, processes, **options):
     with ProcessPoolExecutor(processes) as pool:
-        return list(pool.map(partial(one_run, **options), seeds))
+        rows = []
+        for row in pool.map(partial(one_run, **options), seeds):
+            print(json.dumps(row), file=sys.stderr, flush=True)
+            rows.append(row)
+        return rows
 
 
 def show(title, rows):
     for row in rows:
-        print(f"{title}: seed {row['seed']}, {row['method']}, {row['fault']}: {row['verdict']}: {row['reason']}")
+        print(
+            f"{title}: seed {row['seed']}, {row['method']}, {row['fault']}: {row['verdict']}: {row['reason']}"
+        )
     return len(rows)
 
 
@@ -79,10 +88,12 @@ def print_verdicts(rows):
 
 def faulty(seeds, processes, is_served=False):
     rows = run_all(seeds, processes, is_served=is_served)
-    controls = run_all(seeds[::CONTROL_EVERY], 2, is_faulty=False)
+    controls = run_all(seeds[::CONTROL_EVERY], processes, is_faulty=False, is_served=is_served)
     print_verdicts(rows)
     unfelt = sum(not row["is_felt"] for row in rows)
-    print(f"{len({row['fault'] for row in rows})} kinds of fault. In {unfelt} runs the fault came too late to act.")
+    print(
+        f"{len({row['fault'] for row in rows})} kinds of fault. In {unfelt} runs the fault came too late to act."
+    )
     print(f"With no fault, {sum(row['verdict'] == 'fail' for row in controls)} of {len(controls)} EUTs fail.")
     wrong = [row for row in rows if row["verdict"] in ("pass", "not_applicable")]
     crashed = [row for row in rows if "internal error" in row["reason"]]
@@ -99,9 +110,10 @@ def in_release_0_1(seeds):
             tar.extractall(folder, filter="data")
         for outer in ("drivers", "sequences", "simulators"):
             shutil.move(folder / outer, folder / "emclab")
+        shipped = tomllib.loads((folder / "lab.toml").read_text("utf-8"))
         for seed in seeds:
             case, own = draw(seed, is_over=False), folder / str(seed)
-            write_bench(own, case.bench)
+            write_toml(own / "lab.toml", merged(shipped, case.bench))
             write_session(own, case.session, base=case.base, scene=case.scene)
             lines.append(json.dumps([str(own), case.only]))
         done = subprocess.run(
@@ -121,7 +133,9 @@ def sound(seeds, processes):
     for family in (*FAMILIES, "all"):
         own = [(row, old) for row, old in pairs if family in (row["family"], "all") and old[0] == "pass"]
         added[family] = sum(row["time_s"] for row, _ in own) / (sum(old[1] for _, old in own) or 1) - 1
-        print(f"{family}: bench time {added[family]:+.1%} against release 0.1, over {len(own)} runs that it passes")
+        print(
+            f"{family}: bench time {added[family]:+.1%} against release 0.1, over {len(own)} runs that it passes"
+        )
     refused = show("NO PASS", [row for row in rows if row["verdict"] != "pass"])
     return refused > 0.01 * len(rows) or added["all"] > 0.05
 

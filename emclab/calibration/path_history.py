@@ -1,6 +1,5 @@
 """This module keeps the checks of an emission path. It never replaces one, and the newest rules."""
 
-import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -14,6 +13,7 @@ from emclab.bench import BenchFile
 from emclab.bench.paths.emission import MeasuringPath
 from emclab.calibration.model import now
 from emclab.calibration.path_check import PathCheck, setup_of, site_of
+from emclab.calibration.store import write_whole
 from emclab.errors import InputError
 from emclab.files.source import MEGABYTE, find_encoding, read_bytes
 from emclab.text import Text, tr
@@ -126,14 +126,8 @@ class PathHistory:
         """Files are numbered, so that a clock that is put back cannot hide the newest."""
         number = max((number for number, _ in self._numbered()), default=0) + 1
         file = self.folder / f"{self._stem}.{number:05}.{check.measured:%Y%m%d-%H%M%S}{SUFFIX}"
-        self.folder.mkdir(parents=True, exist_ok=True)
-        scratch = file.with_suffix(".tmp")
-        with scratch.open("w", encoding="utf-8") as stream:
-            stream.write(check.model_dump_json() + "\n")
-            stream.flush()
-            if not self.simulated:
-                os.fsync(stream.fileno())
-        return scratch.rename(file)
+        write_whole(file, check, survive_power_cut=not self.simulated)
+        return file
 
     def _numbered(self) -> list[tuple[int, Path]]:
         numbers = {file: file.name.split(".")[1] for file in self.folder.glob(f"{self._stem}.*{SUFFIX}")}

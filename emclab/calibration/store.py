@@ -15,6 +15,7 @@ from emclab.bench.paths.rf import RfPath
 from emclab.calibration.judging import judge
 from emclab.calibration.model import Calibration, calibration_name, setup_of
 from emclab.errors import Inconclusive, InputError
+from emclab.files.schema import Schema
 from emclab.files.source import MEGABYTE, find_encoding, read_bytes
 from emclab.text import Text, tr
 from emclab.units import format_quantity
@@ -126,25 +127,26 @@ class CalibrationStore:
         stem = f"{_stem(calibration.path, calibration.polarisation)}.{calibration.checked:%Y%m%d-%H%M%S}"
         names = (f"{stem}{f'-{number}' if number > 1 else ''}.json" for number in count(1))
         file = next(self.folder / name for name in names if not (self.folder / name).exists())
-        self._write(file, calibration)
+        write_whole(file, calibration, survive_power_cut=not self.simulated)
         return file
 
     def save_draft(self, calibration: Calibration) -> None:
-        self._write(self.draft_file(calibration), calibration)
+        write_whole(self.draft_file(calibration), calibration, survive_power_cut=not self.simulated)
 
     def draft_file(self, calibration: Calibration) -> Path:
         return self.folder / f"{_stem(calibration.path, calibration.polarisation)}.unfinished.json"
 
-    def _write(self, file: Path, calibration: Calibration) -> None:
-        """The file appears whole or not at all."""
-        file.parent.mkdir(parents=True, exist_ok=True)
-        scratch = file.with_suffix(".tmp")
-        with scratch.open("w", encoding="utf-8") as stream:
-            stream.write(calibration.model_dump_json() + "\n")
-            stream.flush()
-            if not self.simulated:
-                os.fsync(stream.fileno())
-        scratch.replace(file)
+
+def write_whole(file: Path, content: Schema, *, survive_power_cut: bool) -> None:
+    """The file appears whole or not at all."""
+    file.parent.mkdir(parents=True, exist_ok=True)
+    scratch = file.with_suffix(".tmp")
+    with scratch.open("w", encoding="utf-8") as stream:
+        stream.write(content.model_dump_json() + "\n")
+        stream.flush()
+        if survive_power_cut:
+            os.fsync(stream.fileno())
+    scratch.replace(file)
 
 
 def due_date(path: RfPath, calibration: Calibration) -> date:

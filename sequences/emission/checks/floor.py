@@ -19,6 +19,7 @@ _LOG_AVERAGE_DB = 2.5  # the most by which an average detector reads noise low
 _STRETCHES = 16
 _LEAST_GAIN_DB = 10.0  # the noise of a weaker amplifier is lost in any receiver's
 _STEP_ERROR = 0.12  # of the noise power: 0.5 dB for the attenuator and the scatter
+_REPEATS = 6  # a pulse of the EUT that meets only the second scan looks like the receiver's noise
 _BANDWIDTHS, _CRESTS = 30, 600  # how wide the noise is scanned, and for how long: bandwidth times dwell
 
 
@@ -55,15 +56,19 @@ def lacks_gain(
     """
     span_hz = span_hz[0], min(span_hz[1], span_hz[0] + _BANDWIDTHS * bandwidth_hz)
     meter, dwell_s = Meter(receiver, bandwidth_hz, used_db, False), _CRESTS / bandwidth_hz
+    least_dbuv = _thermal_dbuv(bandwidth_hz) + float(net_gain_db(path, np.array(span_hz)).min()) - _SLACK_DB
+    least_power = 10 ** (least_dbuv / 10) * math.log(_CRESTS)  # the logarithm: the peak
+    return all(_most_power_coming_in(meter, span_hz, dwell_s) < least_power for _ in range(_REPEATS))
+
+
+def _most_power_coming_in(meter: Meter, span_hz: tuple[float, float], dwell_s: float) -> float:
     low = meter.scan(*span_hz, ("peak",), dwell_s)
     if (attenuated := meter.with_more_attenuation()) is None:
-        return False
+        return math.inf
     high = attenuated.scan(*span_hz, ("peak",), dwell_s)
     low_power, high_power = (10 ** (float(np.median(one.levels["peak"])) / 10) for one in (low, high))
     own = (high_power - low_power) / (10 ** ((high.attenuation_db - low.attenuation_db) / 10) - 1)
-    most_coming_in = low_power * (1 + _STEP_ERROR) - own
-    least_dbuv = _thermal_dbuv(bandwidth_hz) + float(net_gain_db(path, np.array(span_hz)).min()) - _SLACK_DB
-    return bool(most_coming_in < 10 ** (least_dbuv / 10) * math.log(_CRESTS))  # the logarithm: the peak
+    return float(low_power * (1 + _STEP_ERROR) - own)
 
 
 def _thermal_dbuv(bandwidth_hz: float) -> float:
