@@ -44,8 +44,9 @@ def take_final(meter: Meter, target: Target, suspect: Suspect, settings: SearchS
     readings: list[Reading] = []
     for reach_hz, dwell_s in attempts:
         scans.append(_scan_around(meter, target, suspect, reach_hz, dwell_s, settings))
-        # Detectors that take turns must each see all that the EUT does.
-        dwell_s = dwell_s if meter.reads_together else max(dwell_s, settings.observation)
+        # Detectors that take turns must each see all that the EUT does, and so must an unwatched suspect.
+        if suspect.is_unwatched or not meter.reads_together:
+            dwell_s = max(dwell_s, settings.observation)
         readings.append(
             meter.measure(_retuned_hz(scans[-1], target, suspect.detector), target.detectors, dwell_s)
         )

@@ -14,6 +14,7 @@ from .target import Target
 _PROMINENCE_DB = 1.0  # a lesser bump is part of its higher neighbour
 _CLEAR_OF_NOISE_DB = 12.0  # so that the floor adds under 0.3 dB to a reading
 _FLOOR_PERCENTILE = 10
+LOUDER_DB = 10.0  # how much louder at times a suspect may be, that has not been watched
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Suspect:
     readings: dict[Detector, float]  # what the prescan read there, raw
     room_hz: float  # half the way to the next peak
     is_weighted: bool  # the prescan had every detector and time to settle, so its reading can stand
+    is_unwatched: bool = False  # the prescan may have met only a quiet level, and a loud one would matter
 
     @property
     def detector(self) -> Detector:
@@ -75,8 +77,12 @@ def _for_one_limit(
     worst_of_subrange = peaks[np.unique(subrange, return_index=True)[1]]
     stands_out = ceiling[peaks] > np.nanpercentile(ceiling, _FLOOR_PERCENTILE) + _CLEAR_OF_NOISE_DB
     may_be_over = peaks[(margin_db[peaks] < STEP_LOSS_DB)]
+    # Quick passes show a level that is louder by more than STEP_LOSS_DB, so they leave less to be watched.
+    reach_db = LOUDER_DB if prescan.bursts is None else 2 * STEP_LOSS_DB
+    is_unwatched = (margin_db < reach_db) & (prescan.dwell_s < settings.observation)
     chosen = {
         peaks[0],
+        *peaks[stands_out & is_unwatched[peaks]],
         *may_be_over,
         *worst_of_subrange[margin_db[worst_of_subrange] < settings.margin],
         *peaks[stands_out][: settings.reported],
@@ -93,6 +99,7 @@ def _for_one_limit(
             _readings_at(float(frequency_hz[index]), prescan, held),
             float(min(gaps_hz[place : place + 2])) / 2,
             is_weighted,
+            bool(is_unwatched[index]),
         )
         for place, index in enumerate(sorted(chosen))
     ]

@@ -57,7 +57,7 @@ class BurstFollower:
         position = start
         while True:
             axis.move_to(position)
-            readings, has_begun = self._until_jump(is_rise=True)
+            readings, has_begun = self._until_jump(True, WINDOW_S if run > step / 2 else 2 * WINDOW_S)
             readings.append(self._glance())  # the last window's average has had only the burst's start
             samples.append(Sample(position, position, max(readings, key=lambda one: one.level)))
             if has_begun and axis.is_motorised and position != stop and run > step / 2:
@@ -115,12 +115,12 @@ class BurstFollower:
             self._swings_db.append(loud.level - quiet.level)
         return quiet, loud
 
-    def _until_jump(self, is_rise: bool) -> tuple[list[QuickReading], bool]:
+    def _until_jump(self, is_rise: bool, window_s: float = WINDOW_S) -> tuple[list[QuickReading], bool]:
         """The readings until the level jumps that way, and whether it did before the dwell was over."""
         ends_s = self._clock.now() + self._tuner.behaviour.dwell_s
         readings = [self._tuner.read_window(WINDOW_S)]
         while self._clock.now() < ends_s:
-            readings.append(self._tuner.read_window(WINDOW_S))
+            readings.append(self._tuner.read_window(window_s))
             if self._rise_db(*(readings[-2:] if is_rise else readings[:-3:-1])) > UNSTEADY_DB:
                 return readings, True
         return readings, False

@@ -8,11 +8,11 @@ import numpy as np
 from emclab.roles.positioner import Positioner
 
 from ..finals import Final, take_final
-from ..peaks import Suspect
+from ..peaks import LOUDER_DB, Suspect
 from .bursts import BurstFollower
 from .patterns import Pattern, is_narrow_beam, top_of
 from .rig import Pose, Rig
-from .steadiness import LOUDER_DB, UNSTEADY_DB
+from .steadiness import UNSTEADY_DB
 from .suspects import RadiatedSuspect
 from .traverse import traverse
 from .tuning import WINDOW_S, QuickReading, TimeBehaviour, Tuner

@@ -10,13 +10,14 @@ import numpy as np
 
 from emclab.verdict import Detector
 
+from ..peaks import LOUDER_DB
 from ..prescan import STEP_LOSS_DB
 from ..search import Search
 from .maximisation import Maximum
 from .patterns import is_narrow_beam
 from .rig import Pose
 from .settings import RadiatedSettings
-from .steadiness import LOUDER_DB, UNSTEADY_DB
+from .steadiness import UNSTEADY_DB
 from .suspects import RadiatedSuspect
 from .tuning import TimeBehaviour
 

@@ -10,13 +10,13 @@ from emclab.roles.receiver import Scan
 from emclab.verdict import Detector
 
 from ..meter import Meter
+from ..peaks import LOUDER_DB
 from ..target import Target
 from .rig import Pose, Rig
 from .suspects import RadiatedSuspect
 from .sweeps import QUICK, shortest_dwell_s
 
 UNSTEADY_DB = 1.0  # with a smaller swing, a loud moment cannot make a wrong position look much better
-LOUDER_DB = 10.0  # how much louder at times a suspect may be, that has not been watched
 # What noise alone may add from one reading to another, in volts, as a share of the peak's floor.
 _SCATTER: dict[Detector, float] = {"peak": 0.7, "av": 0.1}
 _CLEAR_DB: dict[Detector, float] = {"peak": 10.0, "av": -4.0}  # over that floor; nearer, noise hides a swing

@@ -113,11 +113,9 @@ def _weighed(rig: Rig, tuner: Tuner) -> TimeBehaviour:
     """Takes one reading with the limit's slow detector, from which its others are estimated."""
     suspect, behaviour, watch = tuner.suspect, tuner.behaviour, tuner.behaviour.watch
     detector = next((one for one in suspect.detectors if one not in QUICK), None)
-    if watch and watch.burst_s > 2 * WINDOW_S and suspect.is_narrowband:
-        if rise_db(watch.average, watch.peak, suspect.floor, "peak") < UNSTEADY_DB:
-            return replace(
-                behaviour, weight=0.0
-            )  # every detector reads it alike, and the average has least noise
+    is_alike = watch and rise_db(watch.average, watch.peak, suspect.floor, "peak") < UNSTEADY_DB
+    if watch and is_alike and watch.burst_s > 2 * WINDOW_S and suspect.is_narrowband:
+        return replace(behaviour, weight=0.0)  # any detector would do, and the average has the least noise
     if behaviour.is_lost or detector is None or not suspect.is_impulsive:
         return behaviour
     quick = tuner.read_window(min(behaviour.dwell_s, WINDOW_S))

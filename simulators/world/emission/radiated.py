@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,7 @@ _SIDES_DEG = {"front": 0.0, "right": 90.0, "back": 180.0, "left": 270.0}
 _VEHICLE_ANTENNA_DB = -10.0  # dBµV at the feed over the level at 10 m
 _THINNING = 32  # a pulse's gain is smooth, so a long scan works it out at fewer points
 _STILL_S = 0.03
+_FEW_POINTS = 256  # with more, the work on the arrays outweighs what remembering a gain saves
 _MAGNETIC_KINDS = ("loop", "large-loop")
 
 
@@ -50,7 +52,7 @@ def _small_converter() -> list[Radiator]:
     ]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Emitter:
     """One signal, with a column of `shapes` for each of its sines."""
 
@@ -119,8 +121,13 @@ class Radiated(Pickup):
         view, pose = self._as_set_up(path)
         if path.name not in self._through:
             self._through[path.name] = _through(path)
+
+        @cache
+        def pose_at(time_s: float) -> tuple[float, ...]:
+            return tuple(float(one.flat[0]) for one in pose(np.array([time_s])))
+
         return [
-            Arrival(emitter.signal, _Gain(emitter, view, pose, self._through[path.name]))
+            Arrival(emitter.signal, _Gain(emitter, view, pose, pose_at, self._through[path.name]))
             for emitter in self._emitters_for(path, lambda source: source.is_active(self.world))
         ]
 
@@ -206,8 +213,16 @@ def _with_steady_sines_merged(emitters: list[_Emitter]) -> list[_Emitter]:
 class _Gain:
     """From one emitter to the receiver, for one reading."""
 
-    def __init__(self, emitter: _Emitter, view: View, pose: Pose, through: Array) -> None:
-        self._emitter, self._view, self._pose, self._through = emitter, view, pose, through
+    def __init__(
+        self,
+        emitter: _Emitter,
+        view: View,
+        pose: Pose,
+        pose_at: Callable[[float], tuple[float, ...]],
+        through: Array,
+    ) -> None:
+        self._emitter, self._view, self._through = emitter, view, through
+        self._pose, self._pose_at = pose, pose_at
         self._last: tuple[Array, float, Array] | None = None
 
     def __call__(self, frequency_hz: Array, time_s: Array) -> Array:
@@ -230,11 +245,22 @@ class _Gain:
             return np.asarray(through_db + _VEHICLE_ANTENNA_DB)
         if self._emitter.is_ambient:  # it comes from far away, so its level is the field at the antenna
             return np.asarray(through_db)
+        if frequency_hz.size <= _FEW_POINTS and time_s[0] == time_s[-1]:
+            pose = self._pose_at(float(time_s[0]))
+            return np.asarray(
+                through_db + _in_one_pose(self._emitter, self._view, frequency_hz.tobytes(), pose)
+            )
         shape = self._emitter.shape_at(frequency_hz)
-        if frequency_hz.size == 1:  # numbers are several times quicker than arrays of one
-            pose: list[Any] = [one.flat[0] for one in self._pose(time_s)]
-            return np.asarray(through_db + self._view.gain_db(shape, frequency_hz[0], *pose))
         return np.asarray(through_db + self._view.gain_db(shape, frequency_hz, *self._pose(time_s)))
+
+
+@lru_cache(maxsize=64)
+def _in_one_pose(emitter: _Emitter, view: View, frequencies: bytes, pose: tuple[Any, ...]) -> Array:
+    """A watch asks for the same gains again and again."""
+    frequency_hz = np.frombuffer(frequencies)
+    # Numbers are several times quicker than arrays of one.
+    at_hz = frequency_hz[0] if frequency_hz.size == 1 else frequency_hz
+    return view.gain_db(emitter.shape_at(frequency_hz), at_hz, *pose)
 
 
 def _highest(

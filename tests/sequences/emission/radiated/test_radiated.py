@@ -228,7 +228,7 @@ def test_a_high_noise_floor_is_flagged_and_never_blamed_on_the_eut(measure):
 
 def test_a_stalled_mast_is_tried_again(measure):
     outcome = measure(tone(20), scene={"positioners": {"stalls": [{"axis": "mast", "at": 3.0}]}})
-    assert "mast stalled" in measure.record.add_event.call_args.args[1]
+    assert any("mast stalled" in call.args[1] for call in measure.record.add_event.call_args_list)
     assert outcome.worst.level == pytest.approx(measure.truth("bilog", 10, "qp", 100e6).level, abs=0.2)
 
 
