@@ -63,7 +63,7 @@ SITES = (
     Site(BELOW_1_GHZ, "bilog", 3, 30e6, 1e9, ("qp",)),
     Site(BELOW_1_GHZ, "bilog", 10, 30e6, 1e9, ("qp",)),
     Site(BELOW_1_GHZ, "bilog", 3, 30e6, 1e9, ("qp",)),
-    Site(ABOVE_1_GHZ, "horn", 3, 1e9, 6e9, ("av",)),
+    Site(ABOVE_1_GHZ, "horn", 3, 1e9, 6e9, ("av", "peak")),
 )
 
 
@@ -164,9 +164,9 @@ class Truth:
 
 def true_emissions(radiated, site):
     """Each sine, and the worst frequency of each broadband peak, at its own best angle, height and polarisation."""
-    detector, emissions = site.detectors[0], []
+    emissions = []
 
-    def margin_db(frequency_hz):
+    def margin_db(frequency_hz, detector=site.detectors[0]):
         maximum = radiated.true_maximum(site.path, site.distance_m, detector, frequency_hz)
         return site.limit(detector, frequency_hz) - maximum.level
 
@@ -178,7 +178,10 @@ def true_emissions(radiated, site):
                 reach_hz = source.drift + half_band_hz
                 low_hz = frequency_hz * (1 - source.spread)  # the limit is never lower at the other end
                 span_hz = low_hz - reach_hz, frequency_hz + reach_hz
-                emissions.append(Truth(margin_db(max(low_hz, site.start_hz)), frequency_hz, span_hz))
+                # Only a spread clock's peak is far enough over its average to reach a limit of its own.
+                detectors = site.detectors if source.spread else site.detectors[:1]
+                own_db = min(margin_db(max(low_hz, site.start_hz), one) for one in detectors)
+                emissions.append(Truth(own_db, frequency_hz, span_hz))
     skirts_hz = [(one.span_hz[0] - 3 * half_band_hz, one.span_hz[1] + 3 * half_band_hz) for one in emissions]
 
     # Sines within half a bandwidth make one peak on any receiver, so they are one emission.
@@ -267,7 +270,7 @@ def run_scene(folder, made, strategy="fast", bench=None):
         "monitors": None,
     }
     done = simulate(folder, base=MULTIMEDIA, only=site.test, scene=scene, session=session, bench=bench)
-    findings = [one for one in done.outcome.findings if one.detector == site.detectors[0]]
+    findings = [one for one in done.outcome.findings if one.detector in site.detectors]
     sines = [truth.span_hz for truth in truths if not truth.is_broadband]
 
     def error_db(truth):

@@ -20,7 +20,9 @@ from .tuning import STEADY_DWELL_S, WINDOW_S, QuickReading, Tuner, Watch
 Samples = list[Sample[QuickReading]]
 
 _LARGEST_JUMP_DB = 3.0  # where another source adds to the reading, a burst shows less than in the watch
-_CLEAR_DB = 10.0  # over the noise; nearer to it, the quiet level makes the swing seem less
+_NOISE_DB = (3.0, -7.0)  # over the peak's floor: the most that noise alone reads by peak, and by average
+_CLEAR_DB = 3.0  # over that; nearer, the quiet level does not show its pattern
+_MOST_REPEATS = 3  # of a stretch that a burst has spoilt; more would save no time
 _SAME_DB = 0.6  # what scatter may make of the difference between two swings
 _LEAST_SWING_DB = 2.5  # a smaller swing would be the same everywhere within that scatter, whatever its source
 
@@ -31,12 +33,10 @@ class BurstFollower:
     def __init__(self, clock: Clock, tuner: Tuner, watch: Watch) -> None:
         self._clock, self._tuner, self._watch, self._floor = clock, tuner, watch, tuner.suspect.floor
         self._glance = partial(tuner.read_window, STEADY_DWELL_S)
-        self._swings_db: list[float] = []  # wherever the quiet level was clear
-        # The average's noise lies about as far under the peak's.
-        self._clear = float(
-            tuner.behaviour.level(tuner.suspect.detectors[0], self._floor + _CLEAR_DB, self._floor)
-        )
-        is_clear = tuner.behaviour.watched(tuner.suspect.detectors[0]) - watch.swing_db > self._clear + 1
+        behaviour, detector = tuner.behaviour, tuner.suspect.detectors[0]
+        self._noise = float(behaviour.level(detector, *(self._floor + one for one in _NOISE_DB)))
+        self._least_swing_db, self._most_swing_db = 0.0, math.inf  # that all bursts so far allow
+        is_clear = behaviour.watched(detector) - watch.swing_db > self._noise + _CLEAR_DB
         # Whether the quiet level is taken to have the loud level's pattern. Each burst puts that to the test.
         self.goes_by_quiet = (
             is_clear and watch.swing_db >= _LEAST_SWING_DB and watch.pause_s > 2 * watch.burst_s
@@ -58,7 +58,6 @@ class BurstFollower:
         while True:
             axis.move_to(position)
             readings, has_begun = self._until_jump(True, WINDOW_S if run > step / 2 else 2 * WINDOW_S)
-            readings.append(self._glance())  # the last window's average has had only the burst's start
             samples.append(Sample(position, position, max(readings, key=lambda one: one.level)))
             if has_begun and axis.is_motorised and position != stop and run > step / 2:
                 for sample in self._run(axis, position, _towards(stop, position, run), finest):
@@ -79,27 +78,33 @@ class BurstFollower:
         """
         run = (self._watch.pause_s - 2 * WINDOW_S) * axis.speed
         samples: Samples = []
-        cycles: list[tuple[QuickReading, QuickReading]] = []
         position = start
         axis.move_to(start)
         while not samples or position != stop:
-            cycles.append(self._cycle())
-            if np.ptp(self._swings_db or [0.0]) > _SAME_DB:
+            quiet, _ = self._cycle()
+            if not self._has_one_swing:
                 return []
             end = _towards(stop, position, run)
-            samples += [Sample(position, position, cycles[-1][0]), *self._run(axis, position, end, finest)]
+            samples += [Sample(position, position, quiet), *self._run(axis, position, end, finest)]
             position = end
-        top = max(samples, key=lambda sample: sample.value.level)
-        axis.move_to(float(np.clip(top.position, min(start, stop), max(start, stop))))
-        quiet, loud = self._cycle()
-        swing_db = loud.level - quiet.level
-        is_same = np.ptp(self._swings_db or [np.inf, 0.0]) <= _SAME_DB and swing_db >= _LEAST_SWING_DB
-        is_bounded = all(
-            high.level < max(low.level, self._clear - _CLEAR_DB) + swing_db + _SAME_DB for low, high in cycles
-        )
-        if not (is_same and is_bounded and top.value.level < quiet.level + _SAME_DB):
-            return []
-        return [replace(sample, value=_louder(sample.value, quiet, loud)) for sample in samples]
+        for _ in range(1 + _MOST_REPEATS):
+            top = max(samples, key=lambda sample: sample.value.level)
+            axis.move_to(position := float(np.clip(top.position, min(start, stop), max(start, stop))))
+            quiet, loud = self._cycle()
+            if not self._has_one_swing or self._least_swing_db < _LEAST_SWING_DB:
+                break
+            if top.value.level < quiet.level + _SAME_DB:
+                samples.sort(key=lambda sample: abs(sample.position - start))
+                return [replace(one, value=_louder(one.value, quiet, loud)) for one in samples]
+            ends = [_towards(end, position, self._watch.burst_s * axis.speed) for end in (start, stop)]
+            axis.move_to(ends[0])
+            samples = [one for one in samples if not min(ends) <= one.position <= max(ends)]
+            samples += [Sample(position, position, quiet), *self._run(axis, ends[0], ends[1], finest)]
+        return []
+
+    @property
+    def _has_one_swing(self) -> bool:
+        return self._least_swing_db <= self._most_swing_db + _SAME_DB
 
     def _run(self, axis: Positioner, start: float, stop: float, finest: float) -> Samples:
         return on_the_move(axis, self._clock, start, stop, finest / axis.speed, self._glance)
@@ -111,8 +116,10 @@ class BurstFollower:
             readings, _ = self._until_jump(is_rise=False)
         readings.append(self._tuner.read_window(WINDOW_S))  # the last one may be partly loud
         quiet, loud = min(readings, key=lambda one: one.level), max(readings, key=lambda one: one.level)
-        if quiet.level > self._clear:
-            self._swings_db.append(loud.level - quiet.level)
+        self._least_swing_db = max(self._least_swing_db, loud.level - quiet.level)
+        if quiet.level > self._noise + _CLEAR_DB:  # noise raises the quiet level more than the loud one
+            own = [10 ** (one.level / 10) - 10 ** (self._noise / 10) for one in (quiet, loud)]
+            self._most_swing_db = min(self._most_swing_db, 10 * math.log10(own[1] / own[0]))
         return quiet, loud
 
     def _until_jump(self, is_rise: bool, window_s: float = WINDOW_S) -> tuple[list[QuickReading], bool]:
@@ -120,15 +127,18 @@ class BurstFollower:
         ends_s = self._clock.now() + self._tuner.behaviour.dwell_s
         readings = [self._tuner.read_window(WINDOW_S)]
         while self._clock.now() < ends_s:
-            readings.append(self._tuner.read_window(window_s))
-            if self._rise_db(*(readings[-2:] if is_rise else readings[:-3:-1])) > UNSTEADY_DB:
+            before, latest = readings[-1], self._tuner.read_window(window_s)
+            has_risen = self._rise_db(before, latest) > UNSTEADY_DB
+            # The window's average may have had only the start of the burst.
+            readings += [self._glance(), latest] if has_risen else [latest]
+            if has_risen if is_rise else self._rise_db(latest, before) > UNSTEADY_DB:
                 return readings, True
         return readings, False
 
     def _rise_db(self, low: QuickReading, high: QuickReading) -> float:
         by_peak = rise_db(low.peak, high.peak, self._floor, "peak")
-        by_average = rise_db(low.average, high.average, self._floor, "av")
-        return max(by_peak, by_average)
+        has_average = high.average != high.peak  # or else the peak stands in for it
+        return max(by_peak, rise_db(low.average, high.average, self._floor, "av") * has_average)
 
 
 def _towards(stop: float, position: float, by: float) -> float:

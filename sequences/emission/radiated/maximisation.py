@@ -10,11 +10,11 @@ from emclab.roles.positioner import Positioner
 from ..finals import Final, take_final
 from ..peaks import LOUDER_DB, Suspect
 from .bursts import BurstFollower
-from .patterns import Pattern, is_narrow_beam, top_of
+from .patterns import Pattern, is_narrow_beam, lobes_of, top_of
 from .rig import Pose, Rig
 from .steadiness import UNSTEADY_DB
 from .suspects import RadiatedSuspect
-from .traverse import traverse
+from .traverse import cheaper_way, traverse
 from .tuning import WINDOW_S, QuickReading, TimeBehaviour, Tuner
 from .watching import watch_here
 
@@ -32,6 +32,7 @@ _NEIGHBOURS_DEG = 70.0  # keeps the finer turn over neighbouring lobes from grow
 _CLEAR_DB = 10.0  # nearer than this to the noise floor, scatter could be taken for a pattern
 _NEAR_DB = 6.0  # this near the limit a verdict may rest on the suspect, so no short cut is taken
 _RIPPLE_DB = 2.0  # keeps a broad beam with a ripple on it from getting a narrow one's many height scans
+_LEANING_M = 0.7  # over less height, a lobe stays near enough to its angle for one height scan to find it
 _BEAM_STEP_DEG = 4.0  # the top of a beam of 8° is within 1 dB of a reading
 _MOST_BEAM_STEPS = 5  # to each side; a level that keeps rising with time must not keep the mast running
 _LONG_DWELL_S = 4.0  # with a shorter one, waiting for the bursts saves less than noticing them costs
@@ -130,6 +131,8 @@ class _Maximiser:
         if self.has_missed(_WORTH_A_MOVE_DB) and self._try(self.seen_pose):
             self._whole_height()
             self._refine_angle()
+        if self.height_scan and not is_narrow and -_WORTH_A_MOVE_DB < self._margin_db < _NEAR_DB / 2:
+            self._other_heights(self.height_scan)
 
     def where_to_watch(self) -> Pose | None:
         """A suspect that seems steady is watched if it may come near the limit, or if the prescan saw more."""
@@ -212,7 +215,7 @@ class _Maximiser:
         return self.suspect.is_intermittent and not is_narrow_beam(self.turn)  # whose flanks are as steep
 
     def _whole_turn(self) -> None:
-        ends = _cheaper_way(self.rig.turn_deg, self.rig.table.position(), self.pose.angle_deg)
+        ends = cheaper_way(self.rig.turn_deg, self.rig.table.position(), self.pose.angle_deg)
         self.turn = self._along_table(*ends, self.step_deg, self.step_deg / 2)
 
     def _whole_height(self) -> None:
@@ -232,7 +235,7 @@ class _Maximiser:
 
     def _along_mast(self, ends_m: tuple[float, float]) -> None:
         rig, step_m = self.rig, self.step_m
-        start, stop = _cheaper_way(ends_m, rig.mast.position(), self.pose.height_m)
+        start, stop = cheaper_way(ends_m, rig.mast.position(), self.pose.height_m)
         rig.go(replace(self.pose, height_m=start))
         self.height_scan = self._along(rig.mast, start, stop, step_m, 0.2, self.pose.angle_deg)
         self.pose = replace(self.pose, height_m=top_of(self.height_scan))
@@ -265,7 +268,7 @@ class _Maximiser:
             return
         angles_deg = [self.pose.angle_deg, *turn.position[is_rival].tolist()]
         ends = max(min(angles_deg) - self.step_deg, lowest), min(max(angles_deg) + self.step_deg, highest)
-        start, stop = _cheaper_way(ends, self.rig.table.position(), self.pose.angle_deg)
+        start, stop = cheaper_way(ends, self.rig.table.position(), self.pose.angle_deg)
         self._along_table(start, stop, self.step_deg, self.step_deg / 2)
 
     def _rivals_at_rest(self) -> None:
@@ -274,21 +277,39 @@ class _Maximiser:
             return
         turn, (lowest, highest) = self.turn, self.rig.table.travel
         shift_deg = self.pose.angle_deg - top_of(turn)  # lobes lean with the height
-        level = np.pad(turn.level, 1, constant_values=-np.inf)
-        tops = np.flatnonzero((turn.level > level[:-2]) & (turn.level >= level[2:]))
-        for top in tops[np.argsort(-turn.level[tops])][1 : 1 + _MOST_RIVALS]:
-            if self.best is None or turn.level[top] < turn.level.max() - _BETWEEN_READINGS_DB:
+        for angle_deg, level in lobes_of(turn)[1 : 1 + _MOST_RIVALS]:
+            if self.best is None or level < turn.level.max() - _BETWEEN_READINGS_DB:
                 return
-            around = slice(max(top - 1, 0), top + 2)
-            angle_deg = top_of(Pattern(turn.fixed, turn.position[around], turn.level[around])) + shift_deg
             pose, best = self.pose, self.best
-            rival = replace(pose, angle_deg=float(np.clip(angle_deg, lowest, highest)))
+            rival = replace(pose, angle_deg=float(np.clip(angle_deg + shift_deg, lowest, highest)))
             self.rig.go(rival)
             if self.tuner.read().level > best.level - _WORTH_A_MOVE_DB:
                 self.pose = rival
                 self._refine_angle()
                 if self.best.level < best.level:
                     self.pose, self.best = pose, best
+
+    def _other_heights(self, scan: Pattern) -> None:
+        """Lobes lean with the height, so the height scan may have run through a dip beside a higher one."""
+        (low_m, high_m), (lowest, highest), first = self.rig.heights_m, self.rig.table.travel, self.pose
+        lobes_m = [height_m for height_m, level in lobes_of(scan) if level > scan.level.max() - _CLEAR_DB]
+        heights_m = [first.height_m]
+        for height_m in (*lobes_m, first.height_m + _LEANING_M, first.height_m - _LEANING_M):
+            if (
+                low_m <= height_m <= high_m
+                and np.abs(np.subtract(heights_m, height_m)).min() > _LEANING_M / 2
+            ):
+                heights_m.append(height_m)
+        reach_deg = _NEIGHBOURS_DEG / (4 if self._is_unsteady else 1.5)
+        ends = max(first.angle_deg - reach_deg, lowest), min(first.angle_deg + reach_deg, highest)
+        for height_m in heights_m[1 : 1 + _MOST_RIVALS]:
+            pose, best, self.pose = self.pose, self.best, replace(first, height_m=height_m)
+            start, stop = cheaper_way(ends, self.rig.table.position(), first.angle_deg)
+            self._along_table(start, stop, min(self.step_deg, 10.0), _BEAM_STEP_DEG)
+            if self.best and best and self.best.level < best.level:
+                self.pose, self.best = pose, best
+        if self.pose != first and not self._is_unsteady:
+            self._whole_height()
 
     def _centre_on_beam(self) -> None:
         self._turn_to_top(min(self.step_deg, 1.5 * _BEAM_STEP_DEG))
@@ -351,8 +372,3 @@ class _Maximiser:
         self.peaks.append([sample.value.peak for sample in samples])
         positions = np.clip([sample.position for sample in samples], min(start, stop), max(start, stop))
         return Pattern(fixed, positions, np.array([sample.value.level for sample in samples]))
-
-
-def _cheaper_way(ends: tuple[float, float], here: float, likely_top: float) -> tuple[float, float]:
-    """The direction with less travel to its start, and back from its end."""
-    return min(ends, (ends[1], ends[0]), key=lambda way: abs(way[0] - here) + abs(way[1] - likely_top))

@@ -29,6 +29,15 @@ def is_narrow_beam(turn: Pattern, more_db: float = 0.0) -> bool:
     return bool(beside.size and beside.max() < turn.level.max() - _NARROW_DB - more_db)
 
 
+def lobes_of(pattern: Pattern) -> list[tuple[float, float]]:
+    """The position and level of each top, the highest first."""
+    level = np.pad(pattern.level, 1, constant_values=-np.inf)
+    tops = np.flatnonzero((pattern.level > level[:-2]) & (pattern.level >= level[2:]))
+    parts = [slice(max(top - 1, 0), top + 2) for top in tops[np.argsort(-pattern.level[tops])]]
+    lobes = [Pattern(pattern.fixed, pattern.position[part], pattern.level[part]) for part in parts]
+    return [(top_of(lobe), float(lobe.level.max())) for lobe in lobes]
+
+
 def top_of(pattern: Pattern) -> float:
     """The position of the top, between samples, by a parabola through the highest and its neighbours."""
     position, first = np.unique(pattern.position.round(3), return_index=True)

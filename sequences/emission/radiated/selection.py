@@ -55,7 +55,7 @@ class Candidate:
         turns = suspect.average_turns if suspect.is_narrowband else suspect.turns
         self._best_turn = max(turns, key=lambda turn: turn.level.max())
         if not self.seems_unsteady and not (suspect.is_impulsive and is_weighted):
-            self.behaviour = TimeBehaviour()
+            self.behaviour = TimeBehaviour.steady(suspect)
 
     @property
     def seems_unsteady(self) -> bool:

@@ -34,6 +34,8 @@ def rise_db(low: float, high: float, floor: float, detector: Detector) -> float:
 def swing_db(peaks: Sequence[float], averages: Sequence[float], floor: float) -> float:
     """From the lowest of some readings to the highest, by the detector that shows more."""
     by_peak = rise_db(min(peaks), max(peaks), floor, "peak")
+    if peaks == averages:  # the peak stands in for an average that the receiver lacks
+        return by_peak
     return max(by_peak, rise_db(min(averages), max(averages), floor, "av"))
 
 
@@ -71,7 +73,8 @@ def _is_in_doubt(suspect: RadiatedSuspect, target: Target) -> bool:
 
 
 def _is_clear(suspect: RadiatedSuspect, peak: np.ndarray, average: np.ndarray) -> np.ndarray:
-    detector: Detector = "av" if suspect.is_narrowband or suspect.is_hidden else "peak"
+    by_average = (suspect.is_narrowband or suspect.is_hidden) and suspect.average < suspect.peak
+    detector: Detector = "av" if by_average else "peak"
     level, top = (average, suspect.average) if detector == "av" else (peak, suspect.peak)
     return np.asarray(level > max(suspect.floor + _CLEAR_DB[detector], top - _NEAR_TOP_DB))
 

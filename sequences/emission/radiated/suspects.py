@@ -192,7 +192,10 @@ class SuspectFinder:
     ) -> list[RadiatedSuspect]:
         column = self._column(point)
         span_hz = float(self.fine_hz[skirts[0]]), float(self.fine_hz[skirts[1]])
-        detectors = tuple(self.target.lines)
+        # The first leads the maximisation. For a sine that is the average, which has far less noise than the peak.
+        levels = {one: (self.average if one == "av" else self.peak).fine[point] for one in self.target.lines}
+        margins_db = {one: self.target.margin_db(one, self.fine_hz[point], levels[one]) for one in levels}
+        detectors = tuple(sorted(levels, key=lambda one: float(margins_db[one])))
         # A sine is highest in one place for every detector. With pulses on it, it may not be.
         is_mixed = self._is_impulsive(column) and not seen.is_intermittent(self.legs, column)
         groups = [(one,) for one in detectors] if is_mixed else [detectors]

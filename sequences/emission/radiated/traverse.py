@@ -65,6 +65,11 @@ def traverse(
     return sorted(samples, key=lambda sample: abs(sample.position - start))
 
 
+def cheaper_way(ends: tuple[float, float], here: float, likely_top: float) -> tuple[float, float]:
+    """The direction with less travel to its start, and back from its end."""
+    return min(ends, (ends[1], ends[0]), key=lambda way: abs(way[0] - here) + abs(way[1] - likely_top))
+
+
 def _marks(start: float, stop: float, step: float) -> list[float]:
     return list(np.linspace(start, stop, math.ceil(abs(stop - start) / step - 1e-6) + 1).tolist())
 

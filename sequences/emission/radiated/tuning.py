@@ -49,6 +49,11 @@ class TimeBehaviour:
     over_average_db: float | None = None  # in the place of the weight, where the peak is another source's
     watch: Watch | None = None
 
+    @staticmethod
+    def steady(suspect: RadiatedSuspect) -> "TimeBehaviour":
+        """Every detector reads a steady sine alike, and the average has the least noise."""
+        return TimeBehaviour(weight=float(suspect.is_impulsive or not suspect.is_narrowband))
+
     @property
     def is_unsteady(self) -> bool:
         return self.dwell_s > STEADY_DWELL_S

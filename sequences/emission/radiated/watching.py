@@ -21,7 +21,7 @@ _BETWEEN_LEVELS = 0.2  # with more of its windows between the two extremes, a so
 def observe_behaviour(rig: Rig, tuner: Tuner, is_watched: bool) -> TimeBehaviour:
     """Finds a suspect's time behaviour. The table and mast move only to watch it, or to see it at all."""
     suspect, meter = tuner.suspect, tuner.meter
-    tuner = replace(tuner, behaviour=TimeBehaviour())
+    tuner = replace(tuner, behaviour=TimeBehaviour.steady(suspect))
     if suspect.is_hidden:
         rig.go(suspect.pose)
         detectors = (*QUICK, suspect.detectors[0])
@@ -114,7 +114,7 @@ def _weighed(rig: Rig, tuner: Tuner) -> TimeBehaviour:
     suspect, behaviour, watch = tuner.suspect, tuner.behaviour, tuner.behaviour.watch
     detector = next((one for one in suspect.detectors if one not in QUICK), None)
     is_alike = watch and rise_db(watch.average, watch.peak, suspect.floor, "peak") < UNSTEADY_DB
-    if watch and is_alike and watch.burst_s > 2 * WINDOW_S and suspect.is_narrowband:
+    if watch and is_alike and watch.burst_s > 1.5 * WINDOW_S and suspect.is_narrowband:
         return replace(behaviour, weight=0.0)  # any detector would do, and the average has the least noise
     if behaviour.is_lost or detector is None or not suspect.is_impulsive:
         return behaviour

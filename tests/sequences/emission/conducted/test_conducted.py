@@ -92,6 +92,16 @@ def test_a_stepped_receiver_catches_a_burst_in_its_quick_passes(tmp_path, level,
     assert measure(tmp_path, burst, clock, bench=STEPPED, session=QUICK_PASSES).run.verdict == verdict
 
 
+@pytest.mark.parametrize("bench", [None, STEPPED])
+@pytest.mark.parametrize(
+    "more", [{"on": "0.7 s", "every": "14 s", "irregular": 0.3, "quiet": -7}, {"spread": 0.01, "level": 54}]
+)
+def test_a_two_level_or_spread_source_is_read_at_its_true_maximum(tmp_path, bench, more):
+    done = measure(tmp_path, tone("8 MHz", 52, lines={"L": -10}) | more, bench=bench)
+    truth = done.world.part(Conducted).true_levels("N", "av", 8e6)[0]
+    assert (done.run.verdict, done.outcome.worst.level) == ("fail", pytest.approx(truth, abs=0.3))
+
+
 def test_an_emission_that_does_not_come_again_is_inconclusive(tmp_path):
     def begin_just_before_the_burst(bench):
         ((_, signal),) = bench.simulation.world.part(Conducted).sources

@@ -14,8 +14,8 @@ from emclab.sequences.emission.radiated.pattern_signs import (
     polarisation_evidence,
     table_evidence,
 )
+from emclab.sequences.emission.radiated.patterns import Pattern
 from emclab.sequences.emission.radiated.stations import Station
-from emclab.sequences.emission.radiated.suspects import Pattern
 from emclab.simulators.world.emission.lead import LeadSource
 from emclab.simulators.world.motion import Motion
 

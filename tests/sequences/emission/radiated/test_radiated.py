@@ -2,17 +2,16 @@
 
 import math
 from dataclasses import replace
-from functools import cache
-from unittest.mock import MagicMock
 
 import numpy as np
 import pytest
-from radiated_scenes import BELOW_1_GHZ, BENCH, MULTIMEDIA, make_scene, run_scene, write_bench
+from radiated_runs import AT_4_M, FINE, TEN_M, THREE_M, cut, measurer, sequence_for, tone
+from radiated_scenes import BENCH, MULTIMEDIA, make_scene, run_scene, write_bench
 
 from emclab.bench import load_bench_file, open_bench
 from emclab.planner import make_plan
 from emclab.rulebook.limits.lookup import emission_entries, find_limit
-from emclab.sequence_api import Context, Listener, find_sequence
+from emclab.sequence_api import find_sequence
 from emclab.sequences.emission.meter import Meter
 from emclab.session import load_session
 from emclab.simulators.world.emission.radiated import Radiated
@@ -20,67 +19,14 @@ from emclab.simulators.world.motion import Motion
 from emclab.text import Text
 
 ANNEXES = MULTIMEDIA.parent / "annexes"
-TEN_M, THREE_M = (f"rra2023/12/radiated/class-b/{metres}m" for metres in (10, 3))
-# Where the search itself is not in question, a coarse one saves CPU time.
-QUICK = {"sweep_time": "3.5 s", "angle_step": "45 deg", "subranges": 1}
-FINE = {"sweep_time": "1.1 s", "angle_step": "15 deg"}
-AT_4_M = {"lowest_height": "4 m"}  # where a horizontal source at 100 MHz is highest
 BY_HAND = {"instruments": {"turntable": {"driver": "manual-turntable"}, "mast": {"driver": "manual-mast"}}}
 ANALYSER = {"instruments": {"receiver": {"driver": "siglent-ssa3000x", "time_domain": None}}}
 STEPPED = {"instruments": {"receiver": {"time_domain": False}}}
 
 
-def forgetful_record():
-    """Stands in for the record, which the runs of whole scenes cover."""
-    record = MagicMock()
-    record.stored_step.return_value = None
-    record.add_step.side_effect = lambda _test, _key, _kind, result, *_: result
-    return record
-
-
-@cache
-def planned():
-    session = load_session(MULTIMEDIA)
-    return session, make_plan(session, only=BELOW_1_GHZ).tests[0]
-
-
-def sequence_for(options, settings=None):
-    session, test = planned()
-    return find_sequence(
-        replace(test, options=options), replace(session, settings={"9816-2-3": settings or {}})
-    )
-
-
-def cut(name, start_mhz=95, stop_mhz=105):
-    return find_limit(name).within(start_mhz * 1e6, stop_mhz * 1e6)
-
-
 @pytest.fixture
 def measure(tmp_path):
-    def run(*sources, limits=None, settings=None, bench=None, scene=None, magnetic=()):
-        sequence = sequence_for(tuple((limit,) for limit in limits or [cut(TEN_M)]), QUICK | (settings or {}))
-        scene = {"radiated": {"sources": list(sources), "magnetic": list(magnetic)}, **(scene or {})}
-        with open_bench(write_bench(tmp_path, bench), simulate=True, scene=scene) as opened:
-            assert sequence.needs(opened.file).lacking == []
-            run.record, run.world = forgetful_record(), opened.simulation.world
-            run.context = Context(sequence.test, opened, run.record, Listener())
-            outcome = sequence.run(run.context)
-            assert run.world.outputs_on() == []
-        run.truth = run.world.part(Radiated).true_maximum
-        return outcome
-
-    return run
-
-
-def tone(level, frequency=100e6, **more):
-    return {
-        "frequency": frequency,
-        "level": level,
-        "azimuth": 137,
-        "beamwidth": 60,
-        "polarisation": 0,
-        **more,
-    }
+    return measurer(tmp_path)
 
 
 def words(outcome):
@@ -152,6 +98,7 @@ def test_a_source_that_never_comes_again_gives_no_pass(measure):
         outcome = measure(tone(33, on=4, every=5000), settings=FINE | AT_4_M)
     assert outcome.verdict == "inconclusive"
     assert "did not come again" in outcome.reason.en
+    assert "lower than in the prescan" in outcome.tables[0].rows[0][-1].en
 
 
 def test_a_rare_source_that_only_the_final_catches_gives_no_pass(measure, monkeypatch):
