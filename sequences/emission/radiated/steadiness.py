@@ -57,9 +57,10 @@ def survey(
         best = int(np.argmax(saved))
         if saved[best] <= 0 or not (seen := _sweep_at(rig, poses[best], meters, targets, suspects)):
             break
-        for n, (suspect, levels) in enumerate(zip(suspects, np.moveaxis(seen, 0, -1), strict=True)):
+        levels = np.array(seen)
+        for n, suspect in enumerate(suspects):
             if suspect.swing_db is None:
-                suspects[n] = replace(suspect, swing_db=_swing_of(suspect, *levels))
+                suspects[n] = replace(suspect, swing_db=_swing_of(suspect, levels[:, n, 0], levels[:, n, 1]))
         tried = {n for n, is_shown in zip(left, shows[:, best], strict=True) if is_shown}
         left = [n for n in left if suspects[n].swing_db is None and n not in tried]
     return suspects

@@ -59,7 +59,7 @@ class Bursts:
         """When those bursts begin that may lie between the two times, and some more."""
         round_s = self._begins_s[-1]
         rounds = np.arange((first_s - self.offset_s) // round_s - 1, (last_s - self.offset_s) / round_s)
-        return (self.offset_s + round_s * rounds[:, None] + self._begins_s[:-1]).ravel()
+        return np.ravel(self.offset_s + round_s * rounds[:, None] + self._begins_s[:-1])
 
     def seen_s(self, start_s: Array, dwell_s: float) -> Array:
         """The longest stretch of one burst inside each window."""
