@@ -60,7 +60,7 @@ def set_up(*extras: str) -> None:
 def update_catalogue() -> None:
     """Makes the Korean catalogue list the messages that the source has now. It keeps their translations."""
     template = VENV / "messages.pot"
-    babel = (PYTHON, "-W", "ignore", "-m", "babel.messages.frontend", "--quiet")
+    babel = (PYTHON, "-m", "babel.messages.frontend", "--quiet")
     keywords = ("--no-default-keywords", "--keyword=tr", "--keyword=tr_in:1c,2")
     run(*babel, "extract", *keywords, "--add-location=file", "--project=emclab", "-o", template, *SOURCE)
     options = ("--no-fuzzy-matching", "--ignore-obsolete", "--ignore-pot-creation-date", "--width=110")

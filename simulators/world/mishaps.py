@@ -18,7 +18,7 @@ TURNED_BY_HAND = ("polarisation", "side", "face")
 
 
 class Mishap(Schema):
-    """One fault that no instrument reports. docs/simulation.md says what each kind does to each thing."""
+    """One fault that no instrument reports. docs/mishaps.md says what each kind does to each thing."""
 
     kind: Kind
     at: str  # a path, an instrument, or "eut"
