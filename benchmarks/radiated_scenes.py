@@ -1,6 +1,7 @@
 """Radiated emission on seeded scenes: the accuracy and bench time of each strategy, against the world's truth."""
 
 import argparse
+import gc
 import sys
 import tempfile
 import time
@@ -49,6 +50,7 @@ def results_of(seed, strategies, bench, is_plain):
 
 
 def main():
+    gc.set_threshold(50_000, 20, 100)  # at the usual rate, collecting takes a tenth of the time
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--count", type=int, default=100)
     parser.add_argument("--first", type=int, default=0, help="the first seed")

@@ -8,6 +8,7 @@ Each run is also written to standard error, as a line of JSON.
 """
 
 import argparse
+import gc
 import io
 import json
 import os
@@ -141,6 +142,7 @@ def sound(seeds, processes):
 
 
 def main():
+    gc.set_threshold(50_000, 20, 100)  # at the usual rate, collecting takes a tenth of the time
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", choices=("faulty", "served", "sound"))
     parser.add_argument("--first", type=int, default=700_000, help="the first seed")

@@ -149,7 +149,9 @@ def chain(queries: Sequence[str]) -> str:
 
 
 def _fields(message: str) -> list[str]:
-    return [field.strip() for field in _FIELD.findall(message)]
+    plain, quote, rest = message.partition('"')  # the pattern is slow, and only quoted text needs it
+    *fields, last = plain.split(";")
+    return [field.strip() for field in (*fields, *_FIELD.findall(last + quote + rest))]
 
 
 @lru_cache(maxsize=1024)

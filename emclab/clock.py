@@ -10,13 +10,17 @@ from emclab.errors import InstrumentFault
 _STOP_CHECK_S = 0.05
 
 
+class _ThreadState(threading.local):
+    making_safe = False
+
+
 class Clock:
     """A clock in real time. Every wait goes through a clock, so that every wait can be aborted."""
 
     def __init__(self) -> None:
         self._origin = time.monotonic()
         self._stop_reason: BaseException | None = None
-        self._thread_state = threading.local()
+        self._thread_state = _ThreadState()
 
     def now(self) -> float:
         """Seconds since the clock was made."""
@@ -58,7 +62,7 @@ class Clock:
 
     @property
     def is_making_safe(self) -> bool:
-        return getattr(self._thread_state, "making_safe", False)
+        return self._thread_state.making_safe
 
     @contextmanager
     def making_safe(self) -> Iterator[None]:

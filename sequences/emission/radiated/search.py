@@ -196,11 +196,10 @@ class StationSearch:
             candidate = first_of_route(wanted, scans_m, pose, polarisation)
             suspect, polarisation = candidate.suspect, candidate.polarisation
             number = self.candidates.index(candidate) + 1
-            # "lead" is a suspect and "habit" its time behaviour. The keys show in the terminal and in reports.
-            key = f"{self.station.key}, {polarisation}: lead {number} at {suspect.frequency_hz:.0f} Hz"
+            key = f"{self.station.key}, {polarisation}: suspect {number} at {suspect.frequency_hz:.0f} Hz"
             if candidate.behaviour is None or not for_finals:
                 is_watched = candidate.seems_unsteady or candidate.behaviour is not None
-                key += ", habit" if candidate.behaviour is None else ", watch"
+                key += ", timing" if candidate.behaviour is None else ", watch"
                 observe = partial(self._observe, candidate, is_watched)
                 candidate.behaviour = self.context.attempt(key, TimeBehaviour, observe)
                 candidate.is_done = candidate.behaviour is None

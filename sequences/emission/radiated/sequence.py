@@ -22,8 +22,8 @@ from .settings import RadiatedSettings
 from .stations import Option, Station, kinds_for, options_on
 
 # Only for the estimate of bench time: one prescan and one maximisation at 12°/s and 20 cm/s, by strategy.
-_PRESCAN_S = {"fast": 110.0, "baseline": 260.0}
-_MAXIMISATION_S = {"fast": 35.0, "baseline": 80.0}
+_PRESCAN_S = {"fast": 135.0, "baseline": 260.0}
+_MAXIMISATION_S = {"fast": 50.0, "baseline": 95.0}
 
 
 class RadiatedEmission(Sequence):
