@@ -92,8 +92,8 @@ def top_of(frequency_hz: Array, level: Array) -> tuple[float, float]:
         around = slice(top - 1, top + 2)
         curve = np.polyfit(frequency_hz[around] - frequency_hz[top], level[around], 2)
         if curve[0] < 0:
-            offset_hz = round(-curve[1] / (2 * curve[0]))
-            return float(frequency_hz[top] + offset_hz), float(np.polyval(curve, offset_hz))
+            top_hz = round(frequency_hz[top] - curve[1] / (2 * curve[0]), -1)  # finer digits are noise
+            return float(top_hz), float(np.polyval(curve, top_hz - frequency_hz[top]))
     return float(frequency_hz[top]), float(level[top])
 
 

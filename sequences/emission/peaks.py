@@ -14,6 +14,7 @@ from .target import Target
 _PROMINENCE_DB = 1.0  # a lesser bump is part of its higher neighbour
 _CLEAR_OF_NOISE_DB = 12.0  # so that the floor adds under 0.3 dB to a reading
 _FLOOR_PERCENTILE = 10
+IMPULSIVE_DB = 18.0  # of the peak over the average; for noise that is at most 14 dB
 LOUDER_DB = 10.0  # how much louder at times a suspect may be, that has not been watched
 
 
@@ -82,7 +83,7 @@ def _for_one_limit(
     is_unwatched = (margin_db < reach_db) & (prescan.dwell_s < settings.observation)
     chosen = {
         peaks[0],
-        *peaks[stands_out & is_unwatched[peaks]],
+        *peaks[stands_out & is_unwatched[peaks] & ~_is_impulse(prescan, frequency_hz[peaks])],
         *may_be_over,
         *worst_of_subrange[margin_db[worst_of_subrange] < settings.margin],
         *peaks[stands_out][: settings.reported],
@@ -103,6 +104,14 @@ def _for_one_limit(
         )
         for place, index in enumerate(sorted(chosen))
     ]
+
+
+def _is_impulse(prescan: Prescan, frequency_hz: Array) -> np.ndarray:
+    """Slow pulses leave a peak wherever a step met one. They are one source, which the worst finals watch."""
+    if "av" not in prescan.detectors or "av" in prescan.stand_ins:
+        return np.zeros(frequency_hz.shape, bool)
+    crest_db = prescan.held("peak") - prescan.held("av")
+    return np.asarray(np.interp(frequency_hz, prescan.frequency_hz, crest_db) > IMPULSIVE_DB)
 
 
 def _readings_at(frequency_hz: float, prescan: Prescan, held: dict[Detector, Array]) -> dict[Detector, float]:

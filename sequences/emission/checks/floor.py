@@ -29,7 +29,7 @@ def floor_under_thermal(search: Search) -> Text | None:
         return None
     # A CISPR average needs time to rise, and the peak of noise is never under its average.
     level = prescan.held("av" if "av" in prescan.detectors and prescan.dwell_s >= 1 else "peak")
-    least = _thermal_dbuv(search.target.bandwidth_hz) + np.maximum(net_gain_db(path, prescan.frequency_hz), 0)
+    least = thermal_dbuv(search.target.bandwidth_hz) + np.maximum(net_gain_db(path, prescan.frequency_hz), 0)
     is_valid = np.isfinite(level)
     for part in np.array_split(np.flatnonzero(is_valid), _STRETCHES) if is_valid.sum() > _STRETCHES else []:
         if (under_db := float(np.median(least[part] - level[part]))) > _SLACK_DB + _LOG_AVERAGE_DB:
@@ -56,7 +56,7 @@ def lacks_gain(
     """
     span_hz = span_hz[0], min(span_hz[1], span_hz[0] + _BANDWIDTHS * bandwidth_hz)
     meter, dwell_s = Meter(receiver, bandwidth_hz, used_db, False), _CRESTS / bandwidth_hz
-    least_dbuv = _thermal_dbuv(bandwidth_hz) + float(net_gain_db(path, np.array(span_hz)).min()) - _SLACK_DB
+    least_dbuv = thermal_dbuv(bandwidth_hz) + float(net_gain_db(path, np.array(span_hz)).min()) - _SLACK_DB
     least_power = 10 ** (least_dbuv / 10) * math.log(_CRESTS)  # the logarithm: the peak
     return all(_most_power_coming_in(meter, span_hz, dwell_s) < least_power for _ in range(_REPEATS))
 
@@ -71,5 +71,5 @@ def _most_power_coming_in(meter: Meter, span_hz: tuple[float, float], dwell_s: f
     return float(low_power * (1 + _STEP_ERROR) - own)
 
 
-def _thermal_dbuv(bandwidth_hz: float) -> float:
+def thermal_dbuv(bandwidth_hz: float) -> float:
     return _THERMAL_DBUV_PER_HZ + 10 * math.log10(bandwidth_hz)

@@ -9,13 +9,15 @@ from emclab.calibration.plausibility import net_gain_db
 from emclab.results import Array
 from emclab.verdict import Detector
 
+from ..peaks import IMPULSIVE_DB
 from ..prescan import Prescan
 from ..search import Search
+from .floor import thermal_dbuv
 
 _LEAST_DB = 4.0  # over the floor beside it; less is the ripple of a real receiver's floor
 _SIGMAS = 6.5  # noise gets so high at fewer than one point in a thousand scans
 _BROAD_DB = 10.0  # over the lowest floor of the scan, which may slope and step by less
-_IMPULSIVE_DB = 18.0  # the peak of noise is at most 14 dB over its average
+_NOISIEST_DB = 60.0  # over thermal noise: a noise figure of 46 dB, and the peak of that noise
 _STRETCH = 200  # points that share one floor
 _OVER_AMBIENT_DB = 6.0
 _APART = 4  # points; nearer ones share their noise
@@ -60,10 +62,16 @@ def signals_of(search: Search) -> Signals:
     levels = {one: prescan.held(one) for one in detectors}
     gain_db = np.maximum(net_gain_db(path, prescan.frequency_hz), 0)
     heights_db = {one: heights_over_noise_db(level, gain_db) for one, level in levels.items()}
+    # A broadband emission can fill the whole scan, and leave no floor to stand out from.
+    most_noise = (
+        thermal_dbuv(search.target.bandwidth_hz) + np.maximum(gain_db, prescan.attenuation_db) + _NOISIEST_DB
+    )
+    for one, level in levels.items():
+        heights_db[one] = np.fmax(heights_db[one], np.where(heights_db[one] > 0, 0, level - most_noise))
     if "av" in levels:
         crest_db = np.nan_to_num(levels["peak"] - levels["av"], posinf=0.0)
-        is_pulsed = (crest_db > _IMPULSIVE_DB) & (heights_db["peak"] == 0)
-        heights_db["peak"][is_pulsed] = (crest_db - _IMPULSIVE_DB + _LEAST_DB)[is_pulsed]
+        is_pulsed = (crest_db > IMPULSIVE_DB) & (heights_db["peak"] == 0)
+        heights_db["peak"][is_pulsed] = (crest_db - IMPULSIVE_DB + _LEAST_DB)[is_pulsed]
     if search.ambient:
         for one in set(detectors) & set(search.ambient.detectors):
             heights_db[one] *= levels[one] > _around(search.ambient, one, prescan) + _least_rise_db(
