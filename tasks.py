@@ -81,9 +81,7 @@ def main(task: str = "", *arguments: str) -> None:
             "pytest",
             "-q",
             "-n",
-            "auto",
-            "--maxprocesses",
-            "4",
+            str(min((os.cpu_count() or 1) + 1, 4)),  # one more than the cores, since tests often wait
             "--dist",
             "worksteal",
             *arguments,

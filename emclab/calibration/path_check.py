@@ -74,7 +74,7 @@ class PathCheck(Versioned):
         position, line = divmod(int(np.argmax(np.abs(self.deviation_db))), len(self.frequency_hz))
         place = [format_quantity(self.frequency_hz[line], "Hz", 4), self.positions[position]]
         return tr(
-            "the comb reads {worst:+.1f} dB from its reference at {place}, and the tolerance is {tolerance:g} dB",
+            "the comb reads {worst:+z.1f} dB from its reference at {place}, and the tolerance is {tolerance:g} dB",
             worst=self.worst_db,
             place=Text.join(place, ", "),
             tolerance=tolerance_db,

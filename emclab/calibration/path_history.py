@@ -93,7 +93,7 @@ class PathHistory:
     def standing_of(self, file: Path, check: PathCheck) -> Standing:
         path, date = self.path, f"{check.measured.astimezone():%Y-%m-%d %H:%M}"
         detail = tr(
-            "the path '{path}' was checked with a comb on {date}: worst deviation {worst:+.1f} dB, "
+            "the path '{path}' was checked with a comb on {date}: worst deviation {worst:+z.1f} dB, "
             "tolerance {tolerance:g} dB",
             path=path.name,
             date=date,

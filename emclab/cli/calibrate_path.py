@@ -76,7 +76,7 @@ def drift(
     rows = [
         [
             f"{check.measured.astimezone():%Y-%m-%d %H:%M}",
-            *(f"{entry[key]:+.2f}" for key in ("mean_db", "worst_db")),
+            *(f"{entry[key]:+z.2f}" for key in ("mean_db", "worst_db")),
             "FAILED" if entry["state"] == "failed" else "reference" if entry["is_reference"] else "passed",
         ]
         for (_, check), entry in zip(checks, entries, strict=True)
@@ -103,7 +103,7 @@ def print_path_checks(entries: list[dict[str, Any]]) -> None:
     rows = [
         [
             one["path"],
-            "reference" if one["is_reference"] else f"{one['worst_db']:+.1f} dB",
+            "reference" if one["is_reference"] else f"{one['worst_db']:+z.1f} dB",
             f"{one['tolerance_db']:g} dB",
             one["due"][:16].replace("T", " "),
             _STATES[one["state"]],
@@ -179,7 +179,7 @@ def _print_lines(check: PathCheck) -> None:
             *(
                 cell
                 for level, off in zip(levels, offs, strict=True)
-                for cell in (f"{level:.2f}", f"{off:+.2f}")
+                for cell in (f"{level:.2f}", f"{off:+z.2f}")
             ),
         ]
         for frequency_hz, levels, offs in zip(
