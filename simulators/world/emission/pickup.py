@@ -74,10 +74,9 @@ def arrivals_at(world: World, receiver: str, frequency_hz: float) -> list[Arriva
         return []
 
     def out_of(own: SignalPath) -> list[Arrival]:
-        if not is_comb_on(world, path):
-            return _as_built(Chain(world, own), world.part(pickups[own.kind]).arrivals(own))
-        comb = comb_at(world, own)
-        picked_up = [Arrival(comb, lambda at_hz, _time_s: path_gain_db(own, at_hz))] if comb else []
+        picked_up = world.part(pickups[own.kind]).arrivals(own)  # ambients stay during a comb check
+        if is_comb_on(world, path) and (comb := comb_at(world, own)):
+            picked_up = [*picked_up, Arrival(comb, lambda at_hz, _time_s: path_gain_db(own, at_hz))]
         return _as_built(Chain(world, own), picked_up)
 
     chain, arrivals = Chain(world, path), out_of(path)

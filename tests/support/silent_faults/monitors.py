@@ -16,6 +16,12 @@ _SWEEPS = {
     "vehicle-bci": ((21e6, 1e9), 0.06),
 }
 _STEPS = 8
+_STRUCK = {"aircraft_lightning_zone": "3-1", "lightning_gap": "0.5m"}
+_GUIDED = [  # each with its highest level
+    ("aircraft-induced", "enclosure", {"position": "magnetic-equipment"}, 20, {}),
+    ("aircraft-lightning-induced", "power", {}, 250, {}),
+    ("aircraft-lightning-direct", "enclosure", {}, 790e3, _STRUCK),
+]
 _CONSOLE = HEARTBEAT | {"interval": "1 s", "recovery": "1 s"}
 _STREAM = {"kind": "heartbeat", "expect": "ALIVE *", "silence": "2 s", "interval": "1 s", "recovery": "3 s"}
 _METER = {"kind": "reading", "unit": "V", "low": 4.75, "high": 5.25, "interval": "0.5 s", "recovery": "3 s"}
@@ -95,13 +101,15 @@ def _sweep(seed, is_over):
 
 def _guided(draw, is_over):
     """The operator is the monitor here, so what is left to go wrong unseen is the EUT's supply."""
+    method, port, position, level, product = draw.choice(_GUIDED)
     weakness = {
-        "method": "aircraft-induced", "position": "magnetic-equipment", "threshold": 20 * _ratio(draw, is_over),
-        "response": "latches",
-    }  # fmt: skip
+        "method": method,
+        "threshold": level * _ratio(draw, is_over),
+        "response": "damaged",
+    } | position
     return Case(
-        "aircraft-induced", "EUT unpowered", {"mishaps": [_KILL | {"after": pulses.onset(draw, 1)}]},
-        "aircraft-induced/enclosure", scene={"eut": {"susceptibilities": [weakness]}},
+        method, "EUT unpowered", {"mishaps": [_KILL | {"after": pulses.onset(draw, 1)}]}, f"{method}/{port}",
+        scene={"eut": {"susceptibilities": [weakness]}}, session={"product": product},
         bench=only_instruments("eut_console"), base=ANNEXES / "18.toml", duration_s=1,
     )  # fmt: skip
 
