@@ -41,9 +41,9 @@ class Clicking(Part):
     topics = ("switching-operations",)
 
     class Scene(Schema):
-        # A thermostat that meets every annex's click limit.
+        # A thermostat that is over every continuous limit, and meets every click limit.
         sources: list[ClickSource] = [
-            ClickSource(levels=[88, 84], duration=0.03, every=1100, first=300, slope=-20, lines={"N": -3})
+            ClickSource(levels=[100, 96], duration=0.03, every=1100, first=300, slope=-20, lines={"N": -3})
         ]
         gap_at: Seconds | None = None  # the receiver loses samples so long into every observation
 
