@@ -60,6 +60,7 @@ def set_up(*extras: str) -> None:
 def update_catalogue() -> None:
     """Makes the Korean catalogue list the messages that the source has now. It keeps their translations."""
     template = VENV / "messages.pot"
+    # Babel warns of an f-string among a message's values. That does no harm.
     babel = (PYTHON, "-m", "babel.messages.frontend", "--quiet")
     keywords = ("--no-default-keywords", "--keyword=tr", "--keyword=tr_in:1c,2")
     run(*babel, "extract", *keywords, "--add-location=file", "--project=emclab", "-o", template, *SOURCE)
