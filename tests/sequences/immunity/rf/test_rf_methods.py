@@ -272,7 +272,7 @@ def test_resume_goes_on_only_with_the_calibration_that_it_began_with(tmp_path):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_a_fault_at_any_command_leaves_every_output_off(tmp_path, method):
-    """The methods share their commands, so each gets a sample here. The benchmark tries every message."""
-    every = {"9610-4-6": 3, "9610-4-3": 11}.get(method, 41)
+    """The methods share their commands, so one gets every message here, and the benchmark gives it to all."""
+    every = {"9610-4-6": 1, "9610-4-3": 7}.get(method, 41)
     verdicts = fail_every_command(tmp_path, every=every, **short(method, *SHORTEST_SPANS_HZ[method]))
     assert "pass" in verdicts
